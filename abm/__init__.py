@@ -1,0 +1,1 @@
+"""The Mesa models, their equilibrium solvers and the numba kernels."""

@@ -1,0 +1,1 @@
+"""The charter entry game in one city (Ferreyra and Kosenok, 2016)."""

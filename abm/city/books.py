@@ -1,0 +1,230 @@
+"""The year's books: what happened, and the metrics that sum it up."""
+
+import itertools
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from schoolmarket.abm.city import segregation
+from schoolmarket.abm.city.demand import Choices
+from schoolmarket.abm.city.households import Attendance
+from schoolmarket.abm.city.inputs import Setup
+from schoolmarket.abm.city.metrics import AREA_METRICS, GROUP_METRICS, opening_metrics
+from schoolmarket.abm.city.trips import median_miles
+from schoolmarket.agents.profile import Profile
+from schoolmarket.agents.rules import Rules
+from schoolmarket.agents.schools import CharterSchool, School
+from schoolmarket.agents.vocabulary import GRADES, IS_POOR, KINDS, RACES, SECTORS, Floats, Sector
+
+EventName = Literal["applied", "approved", "rejected", "opened", "moved", "closed", "reopened"]
+
+# Table 17's second assumption.
+PUBLIC_PREMIUM, CATHOLIC_COST_TO_TUITION = 1.2, 1.5
+
+# As in the paper's Tables 15 and 16.
+LEVELS = {"elementary": range(7), "middle": range(7, 9), "high": range(9, 13)}
+GROUPS = tuple(itertools.product(("all", *RACES), ("all", "poor", "nonpoor"), ("all", *LEVELS)))
+_MEMBERS = np.array(
+    [
+        np.outer(
+            [level == "all" or grade in LEVELS[level] for grade in range(len(GRADES))],
+            [
+                race in ("all", kind.race) and poverty in ("all", str(kind).split("_")[0])
+                for kind in KINDS
+            ],
+        )
+        for race, poverty, level in GROUPS
+    ],
+    float,
+)
+_PUBLIC, _CHARTER, _CATHOLIC = range(3)
+
+
+class Event(NamedTuple):
+    """Something that happened to a school or an applicant."""
+
+    year: int
+    event: EventName
+    school_id: str
+    sector: Sector
+    area: str
+    reason: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Books:
+    """One year's results."""
+
+    year: int
+    metrics: dict[str, float]
+    groups: Floats  # [GROUPS, GROUP_METRICS]
+    areas: Floats  # [area, AREA_METRICS]
+
+
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """NaN where there is nothing to divide by."""
+    out = np.full(np.broadcast(top, bottom).shape, np.nan)
+    return np.divide(top, bottom, out=out, where=bottom > 0)
+
+
+def close_books(
+    setup: Setup,
+    year: int,
+    rules: Rules,
+    schools: Sequence[School],
+    markets: Sequence[Choices],
+    uncapped: Sequence[Choices],
+    attendance: Sequence[Attendance],
+    events: Sequence[Event],
+) -> Books:
+    """Sum up a year. `schools` are in the order of the markets' own lists."""
+    students = np.concatenate([market.students for market in attendance])
+    sectors = np.concatenate([market.demand.sectors for market in markets])
+    size, by_kind = students.sum(axis=(1, 2)), students.sum(axis=1)
+    groups = _groups(schools, sectors, students, markets, attendance)
+    metrics = dict(zip(GROUP_METRICS, groups[0].tolist(), strict=True))
+    children, enrolled = metrics.pop("children"), size.sum()
+    is_new = np.array([_is_entrant(school.profile) for school in schools], bool)
+    demanded = np.concatenate([market.size for market in uncapped])
+    miles = median_miles((m.demand, a.flows) for m, a in zip(markets, attendance, strict=True))
+    by_race = by_kind.reshape(-1, len(RACES), 2).sum(axis=2)
+    black, white, hispanic = by_race.T
+    poor = by_kind[:, IS_POOR].sum(axis=1)
+    metrics |= {
+        "share_new_charters": float(ratio(size[is_new].sum(), enrolled)),
+        "share_private_uncapped": float(ratio(demanded[sectors > _CHARTER].sum(), demanded.sum())),
+        "students": float(enrolled),
+        "charters_open": float((sectors == _CHARTER).sum()),
+        "largest_school": float(size.max(initial=0.0)),
+        "median_miles_public": float(miles[_PUBLIC]),
+        "median_miles_charter": float(miles[_CHARTER]),
+        "dissimilarity_black_white": segregation.dissimilarity(black, white),
+        "dissimilarity_hispanic_white": segregation.dissimilarity(hispanic, white),
+        "dissimilarity_poor": segregation.dissimilarity(poor, size - poor),
+        "isolation_black": segregation.isolation(black, size),
+        "entropy_race": segregation.entropy_index(by_race),
+    }
+    costs = _costs(setup, rules, schools, sectors, by_kind, markets)
+    metrics |= {name: cost / children for name, cost in costs.items()}
+    metrics |= _counts(setup, events)
+    return Books(year, metrics, groups, _areas(setup, markets, attendance, events))
+
+
+def _is_entrant(profile: Profile) -> bool:
+    return profile.sector is Sector.CHARTER and not profile.observed
+
+
+def _groups(
+    schools: Sequence[School],
+    sectors: Floats,
+    students: Floats,
+    markets: Sequence[Choices],
+    attendance: Sequence[Attendance],
+) -> Floats:
+    def by_group(cells: Floats) -> Floats:
+        sums: Floats = np.einsum("...gt,ngt->...n", cells, _MEMBERS)
+        return sums
+
+    by_sector = by_group(np.array([students[sectors == s].sum(axis=0) for s in range(len(SECTORS))]))
+    enrolled = by_sector.sum(axis=0)
+    children = by_group(np.sum([market.children.sum(axis=2) for market in attendance], axis=0))
+    expected = np.sum([market.demand.population.children.sum(axis=2) for market in markets], axis=0)
+    welfare = np.sum([market.welfare.sum(axis=2) for market in markets], axis=0)
+    rates = np.array([school.proficiency for school in schools])
+    passing = np.einsum("j,jgt->gt", np.where(sectors <= _CHARTER, rates, 0.0), students)
+    columns = {
+        "children": children,
+        "welfare_per_student": ratio(by_group(welfare), by_group(expected)),
+        "proficiency": ratio(by_group(passing), by_sector[: _CHARTER + 1].sum(axis=0)),
+        "share_public": ratio(by_sector[_PUBLIC], enrolled),
+        "share_charter": ratio(by_sector[_CHARTER], enrolled),
+        "share_private": ratio(by_sector[_CATHOLIC:].sum(axis=0), enrolled),
+        "share_catholic": ratio(by_sector[_CATHOLIC], enrolled),
+        "share_not_enrolled": 1 - ratio(enrolled, children),
+    }
+    return np.column_stack([columns[name] for name in GROUP_METRICS])
+
+
+def _costs(
+    setup: Setup,
+    rules: Rules,
+    schools: Sequence[School],
+    sectors: Floats,
+    by_kind: Floats,
+    markets: Sequence[Choices],
+) -> dict[str, float]:
+    size = by_kind.sum(axis=1)
+    tuition = size * [school.profile.tuition for school in schools]
+    paid = (by_kind * np.concatenate([market.demand.net_tuition for market in markets])).sum()
+    public = setup.public_cost * size[sectors == _PUBLIC].sum()
+    charters = sum(
+        school.reimbursement(rules) * school.students
+        for school in schools
+        if isinstance(school, CharterSchool)
+    )
+    total = float(public + charters + tuition.sum())
+    subsidy = (CATHOLIC_COST_TO_TUITION - 1) * tuition[sectors == _CATHOLIC].sum()
+    return {
+        "cost_per_student": total,
+        "cost_per_student_high": float(total + (PUBLIC_PREMIUM - 1) * public + subsidy),
+        "taxpayer_cost_per_student": float(total - paid),
+    }
+
+
+def _counts(setup: Setup, events: Sequence[Event]) -> dict[str, float]:
+    seen = Counter(("private" if e.sector.is_private else e.sector, e.event) for e in events)
+    by_region = Counter(
+        setup.areas[setup.area_index[event.area]].region
+        for event in events
+        if event.event == "opened" and event.sector is Sector.CHARTER
+    )
+    counts = {
+        "applications": seen["charter", "applied"],
+        "approvals": seen["charter", "approved"],
+        "charter_openings": seen["charter", "opened"],
+        "charter_closings": seen["charter", "closed"],
+        "charter_moves": seen["charter", "moved"],
+        "public_closings": seen["public", "closed"],
+        "private_closings": seen["private", "closed"],
+    } | {name: by_region[region] for region, name in opening_metrics(setup.regions).items()}
+    return {name: float(count) for name, count in counts.items()}
+
+
+def _areas(
+    setup: Setup,
+    markets: Sequence[Choices],
+    attendance: Sequence[Attendance],
+    events: Sequence[Event],
+) -> Floats:
+    by_zone = np.empty((6, len(setup.zone_ids)))
+    for market, (_, flows, living) in zip(markets, attendance, strict=True):
+        demand = market.demand
+        by_zone[:, demand.population.zones] = (
+            living.sum(axis=(0, 1)),
+            demand.population.children.sum(axis=(0, 1)),
+            market.welfare.sum(axis=(0, 1)),
+            flows.sum(axis=0),
+            flows[demand.sectors == _CHARTER].sum(axis=0),
+            np.einsum("jz,jz->z", flows, demand.miles),
+        )
+    children, expected, welfare, enrolled, in_charters, miles = (
+        np.bincount(setup.zone_areas, row, len(setup.areas)).astype(float) for row in by_zone
+    )
+    openings, closings = np.zeros((2, len(setup.areas)))
+    for event in events:
+        if event.event == "closed":
+            closings[setup.area_index[event.area]] += 1
+        elif event.event == "opened" and event.sector is Sector.CHARTER:
+            openings[setup.area_index[event.area]] += 1
+    columns = {
+        "children": children,
+        "welfare_per_student": ratio(welfare, expected),
+        "share_charter": ratio(in_charters, enrolled),
+        "mean_miles": ratio(miles, enrolled),
+        "charter_openings": openings,
+        "closings": closings,
+    }
+    return np.column_stack([columns[name] for name in AREA_METRICS])

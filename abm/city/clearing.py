@@ -1,0 +1,150 @@
+"""Solving every market of a city for the schools that are open, and what-ifs around it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from schoolmarket.abm.city import forecast
+from schoolmarket.abm.city.competition import diversions
+from schoolmarket.abm.city.demand import Choices, Demand
+from schoolmarket.abm.city.equilibrium import Equilibrium, solve_equilibrium
+from schoolmarket.abm.city.founding import QUALITY_NODES, QUALITY_WEIGHTS, shifted
+from schoolmarket.abm.city.inputs import Setup
+from schoolmarket.abm.errors import InputError
+from schoolmarket.agents.profile import Profile
+from schoolmarket.agents.rules import Aid
+from schoolmarket.agents.schools import School
+from schoolmarket.agents.vocabulary import Floats, Sector
+
+
+class Transfer(NamedTuple):
+    """Students who go from a closed school to another, or to none."""
+
+    from_school: str
+    to_school: str | None
+    students: float
+    extra_miles: float
+
+
+class Clearing:
+    """The latest equilibrium of each market."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._vouchers: tuple[Aid, ...] = ()
+        self.equilibria: dict[int, Equilibrium] = {}
+        self.rosters: list[list[School]] = []  # by market, in the order of its arrays
+        self.most_iterations, self.worst_residual = 0, 0.0
+
+    @property
+    def choices(self) -> list[Choices]:
+        return [equilibrium.choices for equilibrium in self.equilibria.values()]
+
+    def clear(self, schools: Iterable[School], vouchers: tuple[Aid, ...]) -> None:
+        """Solve each market that has changed, and tell its schools their size and mix."""
+        self._vouchers = vouchers
+        self.rosters = self._by_market(schools)
+        for market, roster in enumerate(self.rosters):
+            profiles = tuple(school.profile for school in roster)
+            last = self.equilibria.get(market)
+            if last and (last.demand.schools, last.demand.vouchers) == (profiles, vouchers):
+                continue
+            solved = self.equilibria[market] = self._solve(market, profiles, _mixes(roster))
+            sizes = solved.choices.size.tolist()
+            for school, size, mix in zip(roster, sizes, solved.choices.mix, strict=True):
+                school.expected_students, school.mix = size, mix
+
+    def uncapped(self) -> list[Choices]:
+        """The choices if no school turned anyone away."""
+        return [
+            solve_equilibrium(e.demand, self._setup.solver, e.beliefs).choices
+            if e.shadow_prices.any()
+            else e.choices
+            for e in self.equilibria.values()
+        ]
+
+    def expected_size(self, entrant: Profile) -> float:
+        """Equation 18, by quadrature over the entrant's quality."""
+        last = self.equilibria[entrant.market]
+        qualities = self._setup.templates[entrant.market, Sector.CHARTER].spread * QUALITY_NODES
+        if self._setup.forecast == "fast":
+            sizes = forecast.entrant_sizes(last, entrant, qualities)
+        else:
+            others = last.demand.schools
+            sizes = np.array(
+                [self._size_among(others, last.beliefs, shifted(entrant, q)) for q in qualities]
+            )
+        return float(sizes @ QUALITY_WEIGHTS)
+
+    def sized(self, new: Profile, students: float, schools: Iterable[School]) -> Profile:
+        """`new`, with the appeal at which it draws `students` among `schools`."""
+        roster = self._by_market(schools)[new.market]
+        others = [school.profile for school in roster]
+        population = self._setup.populations[new.market]
+        children = population.children[new.span.grades].sum()
+        for _ in range(100 if students < children else 0):
+            size = min(self._size_among(others, _mixes(roster), new), children * (1 - 1e-9))
+            if abs(size - students) < 1e-3:
+                return new
+            odds = students / (children - students) * (children - size) / max(size, 1e-300)
+            new = shifted(new, float(np.log(odds).clip(-5, 5)))
+        raise InputError(
+            f"No quality gives the new school '{new.school_id}' {students:g} students: its grades "
+            f"hold {children:.0f} children, and some may not afford it.",
+            "Ask for fewer students, or give it more grades.",
+        )
+
+    def moving_shift(self, school: School, moved: Profile) -> float:
+        market = school.profile.market
+        index = self.rosters[market].index(school)
+        return forecast.moving_shift(self.equilibria[market], index, moved)
+
+    def transfers(self, closed: Iterable[School]) -> Iterator[Transfer]:
+        """Where the students that schools had before they closed are now."""
+        for market, gone in enumerate(self._by_market(closed)):
+            if not gone:
+                continue
+            now = self.equilibria[market]
+            remaining = now.demand.schools
+            demand = self._demand(market, [*remaining, *(school.profile for school in gone)])
+            utility = demand.utility(np.vstack([now.beliefs, _mixes(gone)]))
+            utility[: len(remaining)] = now.choices.utility
+            found = diversions(demand.choices(utility), range(len(remaining), len(utility)))
+            for school, (shares, miles) in zip(gone, found, strict=True):
+                source, size = school.school_id, school.expected_students
+                for to in np.flatnonzero(shares):
+                    yield Transfer(source, remaining[to].school_id, size * shares[to], miles[to])
+                yield Transfer(source, None, size * max(0.0, 1 - shares.sum()), np.nan)
+
+    def _by_market(self, schools: Iterable[School]) -> list[list[School]]:
+        rosters: list[list[School]] = [[] for _ in self._setup.populations]
+        for school in schools:
+            rosters[school.profile.market].append(school)
+        return rosters
+
+    def _demand(self, market: int, profiles: Sequence[Profile]) -> Demand:
+        behaviour, population = self._setup.behaviour, self._setup.populations[market]
+        return Demand(population, profiles, behaviour.tastes, behaviour.budgets, self._vouchers)
+
+    def _solve(self, market: int, profiles: Sequence[Profile], start: Floats) -> Equilibrium:
+        demand = self._demand(market, profiles)
+        seats = np.array([self._seats(p) for p in profiles]) if self._vouchers else None
+        solved = solve_equilibrium(demand, self._setup.solver, start, seats)
+        self.most_iterations = max(self.most_iterations, len(solved.residuals))
+        self.worst_residual = max(self.worst_residual, solved.residuals[-1])
+        return solved
+
+    def _seats(self, profile: Profile) -> float:
+        """Vouchers can only swell a private school so far; a new one has no limit."""
+        base = profile.observed.get(self._setup.base_year, 0.0)
+        limited = base and profile.sector.is_private and any(v.amount for v in self._vouchers)
+        return self._setup.private_capacity * base if limited else np.inf
+
+    def _size_among(self, others: Sequence[Profile], beliefs: Floats, new: Profile) -> float:
+        solved = self._solve(new.market, [*others, new], np.vstack([beliefs, new.anchor]))
+        return float(solved.choices.size[-1])
+
+
+def _mixes(schools: Sequence[School]) -> Floats:
+    return np.array([school.mix for school in schools]).reshape(-1, 3)

@@ -1,0 +1,176 @@
+"""One market's households facing one set of schools: the bridge from agents to kernels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from schoolmarket.abm.city.geography import points
+from schoolmarket.abm.city.inputs import Population
+from schoolmarket.abm.kernels import choice
+from schoolmarket.abm.kernels.jit import aligned_zeros
+from schoolmarket.abm.kernels.travel import miles_between
+from schoolmarket.agents.household import Family
+from schoolmarket.agents.parameters import Budgets, Tastes
+from schoolmarket.agents.profile import Profile
+from schoolmarket.agents.rules import Aid
+from schoolmarket.agents.vocabulary import GRADES, IS_POOR, KINDS, TRAITS, Floats, Ints
+
+_ACCESS_LIMITS = (-300.0, 50.0)  # of distance's utility, so that no product overflows
+
+
+def access_of(miles: Floats, per_mile: Floats | float) -> Floats:
+    """exp(utility of distance) [..., zone], with the empty zones that the kernels expect."""
+    zones = miles.shape[-1]
+    access = aligned_zeros(*miles.shape[:-1], zones + -zones % choice.ZONE_BLOCK)
+    utility = miles * per_mile
+    np.exp(utility.clip(*_ACCESS_LIMITS, out=utility), out=access[..., :zones])
+    return access
+
+
+class Demand:
+    """Choices as a function of beliefs about each school's mix."""
+
+    def __init__(
+        self,
+        population: Population,
+        schools: Sequence[Profile],
+        tastes: Tastes,
+        budgets: Budgets,
+        vouchers: Sequence[Aid] = (),
+    ) -> None:
+        self.population, self.schools, self.vouchers = population, tuple(schools), tuple(vouchers)
+        self.tastes, self.budgets = tastes, budgets
+        self.sectors = np.array([school.category[0] for school in schools], np.int64)
+        self.anchor = np.array([school.anchor for school in schools]).reshape(-1, 3)
+        self.net_tuition = Family.net_tuition(schools, vouchers)
+        self.peers = tastes.peer_response * tastes.peers
+        sites = points([school.lat for school in schools], [school.lon for school in schools])
+        self.miles = miles_between(sites, population.points)
+
+        # A school's best grade goes into its utility, so that only ratios are left to the offers.
+        effects = np.array([school.effects for school in schools]).reshape(-1, len(GRADES))
+        best = effects.max(axis=1, keepdims=True)
+        self.grade_weights = np.exp(effects - np.where(np.isfinite(best), best, 0.0))
+        self.anchored_utility = Family.utility(tastes, schools, self.net_tuition) + best
+        self._lay_out(effects > -np.inf)
+        zones = self.layout.access.shape[1]
+        self._totals = aligned_zeros(np.diff(self.layout.segment_start).max(), len(KINDS), zones)
+        self._weights = aligned_zeros(len(KINDS), zones)
+
+    def _lay_out(self, offered: Floats) -> None:
+        """Sort the offers into segments and tiers, and the families into the tiers they can afford."""
+        # The poor get segments of their own when they pay less, as they may rank prices otherwise.
+        split = bool(np.ptp(self.net_tuition, axis=1).any())
+        groups = [IS_POOR, ~IS_POOR] if split else [np.ones(len(KINDS), bool)]
+        prices = np.union1d(self.net_tuition, [0.0])
+        grades, count = len(GRADES), len(prices)
+        school, grade = np.nonzero(offered)
+        level = prices.searchsorted(self.net_tuition[:, [group.argmax() for group in groups]])
+        keys = ((np.arange(len(groups))[:, None] * grades + grade) * count + level[school].T).ravel()
+        order = keys.argsort(kind="stable")
+        self.offer_school = np.tile(school, len(groups))[order]
+        self.offer_grade = np.tile(grade, len(groups))[order]
+
+        free = np.arange(len(groups) * grades) * count
+        tiers = np.union1d(keys, free)
+        tier_segment, tier_level = np.divmod(tiers, count)
+        self.segment_grade = np.tile(np.arange(grades), len(groups))
+        self.tier_grade, self.tier_price = tier_segment % grades, prices[tier_level]
+        self.tier_kinds = np.array(groups)[tier_segment // grades]
+
+        people = self.population
+        able = np.zeros((count + 1, *people.children.shape[1:]))
+        for index, price in enumerate(prices):
+            able[index] = Family.share_affording(
+                self.budgets, price, people.median_income, people.share_poor, people.aid
+            )
+        next_level = np.append(tier_level[1:], 0)
+        next_level[next_level == 0] = count
+        access = access_of(self.miles, self.tastes.per_mile[self.sectors, None])
+        families = aligned_zeros(len(tiers), len(KINDS), access.shape[1])
+        share = able[tier_level] - able[next_level]
+        share[~self.tier_kinds] = 0.0
+        np.multiply(share, people.children[self.tier_grade], out=families[..., : share.shape[2]])
+        self.layout = choice.Layout(
+            access=access,
+            families=families,
+            segment_start=np.append(tiers.searchsorted(free), len(tiers)),
+            tier_start=np.append(keys[order].searchsorted(tiers), len(keys)),
+            offer_row=self.offer_school,
+            offer_school=self.offer_school,
+            offer_weight=self.grade_weights[self.offer_school, self.offer_grade],
+        )
+
+    def utility(self, beliefs: Floats) -> Floats:
+        """[school, type], before distance and the grade's weight."""
+        utility: Floats = self.anchored_utility + (beliefs - self.anchor) @ self.peers.T
+        return utility
+
+    def enrol(self, appeal: Floats, unit: Floats) -> Floats:
+        """Expected students by [offer, type]."""
+        return choice.choose(self.layout, appeal, unit, self._totals, self._weights)
+
+    def update(self, utility: Floats) -> tuple[Floats, Floats]:
+        """Each school's size and mix: the right side of equation 17."""
+        students = self.enrol(*choice.appeals(self.layout, utility))
+        return choice.peer_mix(self.offer_school, students, TRAITS, self.anchor)
+
+    def choices(self, utility: Floats, families: Floats | None = None) -> "Choices":
+        """All that follows from one set of utilities, for everyone or for some `families`."""
+        layout = self.layout if families is None else self.layout._replace(families=families)
+        appeal, unit = choice.appeals(layout, utility)
+        totals = aligned_zeros(*layout.families.shape)
+        by_offer = choice.choose(layout, appeal, unit, totals, self._weights)
+        size, mix = choice.peer_mix(self.offer_school, by_offer, TRAITS, self.anchor)
+        return Choices(self, layout, utility, appeal, unit, totals, by_offer, size, mix)
+
+    def tiers_of(self, grade: int, kind: int) -> Ints:
+        return np.flatnonzero((self.tier_grade == grade) & self.tier_kinds[:, kind])
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """Expected choices in one market."""
+
+    demand: Demand
+    layout: choice.Layout
+    utility: Floats  # [school, type]
+    appeal: Floats  # [offer, type]
+    unit: Floats  # [type]
+    totals: Floats  # [tier, type, zone]
+    by_offer: Floats  # [offer, type]
+    size: Floats  # [school]
+    mix: Floats  # [school, trait]
+
+    @cached_property
+    def students(self) -> Floats:
+        """[school, grade, type]."""
+        students = np.zeros((len(self.size), len(GRADES), len(KINDS)))
+        np.add.at(students, (self.demand.offer_school, self.demand.offer_grade), self.by_offer)
+        return students
+
+    @cached_property
+    def flows(self) -> Floats:
+        """[school, zone]."""
+        flows = choice.home_zones(self.layout, self.appeal, self.totals, len(self.size))
+        return flows[:, : self.demand.miles.shape[1]]
+
+    @cached_property
+    def welfare(self) -> Floats:
+        """Dollars [grade, type, zone], summed over children: the log-sum over phi."""
+        by_tier = np.log(self.totals)
+        by_tier += self.unit[:, None]
+        by_tier *= self.layout.families
+        by_segment = np.add.reduceat(by_tier, self.layout.segment_start[:-1])
+        by_grade = by_segment.reshape(-1, len(GRADES), *by_tier.shape[1:]).sum(axis=0)
+        welfare: Floats = by_grade[..., : self.demand.miles.shape[1]]
+        return welfare / self.demand.tastes.per_dollar
+
+    def school_appeal(self) -> Floats:
+        """exp(utility) [school, type], in the unit of `totals`."""
+        return np.exp(self.utility - self.unit)
+
+    def outside_appeal(self) -> Floats:
+        return np.exp(-np.minimum(self.unit, choice.UTILITY_LIMIT))

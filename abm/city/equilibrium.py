@@ -1,0 +1,98 @@
+"""The peer equilibrium: beliefs about each school's mix that households' choices confirm."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, eigs
+
+from schoolmarket.abm import fixed_point
+from schoolmarket.abm.city.demand import Choices, Demand
+from schoolmarket.abm.city.inputs import Solver
+from schoolmarket.abm.errors import ConvergenceError
+from schoolmarket.agents.vocabulary import Floats
+
+_MEMORY = 8
+_ACCELERATED_ITERATIONS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """A solved market."""
+
+    choices: Choices
+    beliefs: Floats  # [school, trait]
+    shadow_prices: Floats  # [school], the utility that rationing takes from a full school
+    residuals: tuple[float, ...]  # one for each iteration
+
+    @property
+    def demand(self) -> Demand:
+        return self.choices.demand
+
+
+def solve_equilibrium(
+    demand: Demand, solver: Solver, start: Floats | None = None, seats: Floats | None = None
+) -> Equilibrium:
+    """Solve beliefs = mix(beliefs), within the band (equation 17).
+
+    A school with finite `seats` has a shadow price, positive only if it is exactly full.
+    """
+    anchor, band = demand.anchor, demand.tastes.band
+    low, high = anchor - band, anchor + band
+    seats = np.full(len(anchor), np.inf) if seats is None else seats
+    limited = np.flatnonzero(np.isfinite(seats))
+
+    def unpack(state: Floats) -> tuple[Floats, Floats, Floats]:
+        beliefs, prices = state[: anchor.size].reshape(anchor.shape), state[anchor.size :]
+        utility = demand.utility(beliefs)
+        if len(limited):
+            utility[limited] -= prices[:, None]
+        return beliefs, prices, utility
+
+    def respond(state: Floats) -> Floats:
+        _, prices, utility = unpack(state)
+        size, mix = demand.update(utility)
+        if band < 1:
+            mix = mix.clip(low, high)
+        if not len(limited):
+            return mix.ravel()
+        excess = np.log(np.maximum(size[limited], 1e-300) / seats[limited])
+        return np.append(mix, np.maximum(prices + excess, 0.0))
+
+    first = np.append(anchor if start is None or solver.from_anchor else start, 0 * limited)
+    residuals: tuple[float, ...] = ()
+    for memory in (_MEMORY, 0) if solver.accelerate else (0,):
+        most = min(solver.max_iterations, _ACCELERATED_ITERATIONS if memory else 10**9)
+        found = fixed_point.solve(
+            respond, first, tolerance=solver.tolerance, max_iterations=most, memory=memory
+        )
+        residuals += found.residuals
+        if found.converged:
+            beliefs, prices, utility = unpack(found.point)
+            shadow_prices = np.zeros(len(anchor))
+            shadow_prices[limited] = prices
+            return Equilibrium(demand.choices(utility), beliefs, shadow_prices, residuals)
+    raise ConvergenceError(
+        f"The peer equilibrium did not converge: after {solver.max_iterations} iterations beliefs "
+        f"were still {residuals[-1]:.1e} from the mix that they produce.",
+        f"Try a lower peer_response (now {demand.tastes.peer_response:g}) or a higher "
+        "max_iterations, as in --set max_iterations=20000.",
+    )
+
+
+def spectral_radius(demand: Demand) -> float:
+    """How much a small error in beliefs at the anchor grows in a round; above 1 the market tips."""
+    count, step = demand.anchor.size, 1e-6
+    if count == 0 or not demand.peers.any():
+        return 0.0
+
+    def push(direction: Floats) -> Floats:
+        nudge = step * direction.reshape(demand.anchor.shape)
+        up, down = (demand.update(demand.utility(demand.anchor + s * nudge))[1] for s in (1, -1))
+        return (up - down).ravel() / (2 * step)
+
+    if count <= 60:
+        values = np.linalg.eigvals(np.array([push(row) for row in np.eye(count)]))
+    else:
+        jacobian = LinearOperator((count, count), push, dtype=float)
+        values = eigs(jacobian, k=1, v0=np.ones(count), tol=1e-5, return_eigenvectors=False)
+    return round(float(np.abs(values).max()), 3)

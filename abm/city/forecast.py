@@ -1,0 +1,58 @@
+"""How many students a charter would have at a site where it is not yet."""
+
+import numpy as np
+
+from schoolmarket.abm.city.demand import access_of
+from schoolmarket.abm.city.equilibrium import Equilibrium
+from schoolmarket.abm.kernels import newcomer
+from schoolmarket.agents.household import Family
+from schoolmarket.agents.profile import Profile
+from schoolmarket.agents.vocabulary import TRAITS, Floats
+
+
+def entrant_sizes(equilibrium: Equilibrium, entrant: Profile, qualities: Floats) -> Floats:
+    """Its enrolment at each quality, with its own mix solved and the incumbents' held fixed."""
+    site = _site(equilibrium, entrant)
+    return newcomer.entrant_sizes(_solved(equilibrium), site, entrant.anchor, qualities)
+
+
+def moving_shift(equilibrium: Equilibrium, index: int, moved: Profile) -> float:
+    """The change in appeal that leaves school `index` as many students at its new site."""
+    choices, demand = equilibrium.choices, equilibrium.demand
+    if choices.size[index] <= 0:
+        return 0.0
+    old = newcomer.Site(
+        demand.layout.access[index], demand.grade_weights[index], choices.utility[index]
+    )
+    return newcomer.moving_shift(
+        _solved(equilibrium),
+        old,
+        _site(equilibrium, moved),
+        moved.anchor,
+        equilibrium.beliefs[index],
+        choices.size[index],
+    )
+
+
+def _solved(equilibrium: Equilibrium) -> newcomer.Solved:
+    choices, demand = equilibrium.choices, equilibrium.demand
+    return newcomer.Solved(
+        families=demand.layout.families,
+        totals=choices.totals,
+        unit=choices.unit,
+        segment_start=demand.layout.segment_start,
+        segment_grade=demand.segment_grade,
+        peers=demand.peers,
+        traits=TRAITS,
+        band=demand.tastes.band,
+    )
+
+
+def _site(equilibrium: Equilibrium, charter: Profile) -> newcomer.Site:
+    demand, best = equilibrium.demand, charter.effects.max()
+    miles = demand.population.miles_from(charter.lat, charter.lon)
+    return newcomer.Site(
+        access=access_of(miles, demand.tastes.per_mile[charter.category[0]]),
+        grade_weight=np.exp(charter.effects - best),
+        utility=Family.utility(demand.tastes, [charter], np.zeros(1))[0] + best,
+    )

@@ -1,0 +1,15 @@
+"""Places as points in space, so that distance needs no map projection."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from schoolmarket.abm.kernels.jit import Floats
+
+EARTH_MILES = 3958.8
+
+
+def points(lat: ArrayLike, lon: ArrayLike) -> Floats:
+    """[axis, point] in miles. A chord is within 0.003% of the great circle up to 100 miles."""
+    north, east = np.radians(np.atleast_1d(lat)), np.radians(np.atleast_1d(lon))
+    ring = np.cos(north)
+    return EARTH_MILES * np.array([ring * np.cos(east), ring * np.sin(east), np.sin(north)])

@@ -1,0 +1,120 @@
+"""A calibrated city: all that the model needs to play it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from schoolmarket.abm.city.geography import points
+from schoolmarket.abm.kernels.travel import miles_between
+from schoolmarket.abm.luck import key_of
+from schoolmarket.agents.applicant import EntryPoint
+from schoolmarket.agents.parameters import Behaviour
+from schoolmarket.agents.profile import Area, Profile
+from schoolmarket.agents.vocabulary import TRAITS, Floats, Ints, Sector
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """The children of one market."""
+
+    name: str
+    zones: Ints  # their places in the city's list of zones
+    points: Floats  # [axis, zone]
+    children: Floats  # [grade, type, zone]
+    median_income: Floats  # [zone]
+    share_poor: Floats  # [zone]
+    aid: Floats  # [type], the share whose income does not limit them
+
+    @cached_property
+    def _traits(self) -> Floats:
+        by_type = self.children.sum(axis=0)
+        return np.vstack([TRAITS.T @ by_type, by_type.sum(axis=0)])
+
+    def miles_from(self, lat: float, lon: float) -> Floats:
+        miles: Floats = miles_between(points(lat, lon), self.points)[0]
+        return miles
+
+    def mix_around(self, miles: Floats) -> Floats:
+        """The mix of a place's neighbourhood: a child counts for 1/e less with each mile."""
+        counts = (self._traits * np.exp(-np.minimum(miles, 300))).sum(axis=1)
+        mix: Floats = counts[:-1] / counts[-1]
+        return mix
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """What a new school of one sector in one market is like."""
+
+    anchor: Floats  # [1 + trait, trait], its mix as a linear function of its neighbourhood's
+    match: Floats  # [type]
+    grade_effects: Floats  # [grade]
+    level: float  # the mean appeal of the sector's schools
+    spread: float  # and its standard deviation
+    tuition: float
+    productivities: Floats  # to draw from; empty if the sector is not tested
+
+
+@dataclass(frozen=True)
+class Solver:
+    """How the peer equilibrium is found."""
+
+    tolerance: float
+    max_iterations: int
+    accelerate: bool  # off where there may be several equilibria, so that the path picks one
+    from_anchor: bool  # start at the observed mix, as the paper does, and not at last year's
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A city with its parameters, fitted to the base year."""
+
+    name: str
+    base_year: int
+    zone_ids: tuple[str, ...]
+    zone_areas: Ints  # [zone], places in `areas`
+    areas: tuple[Area, ...]
+    populations: tuple[Population, ...]  # by market
+    schools: tuple[Profile, ...]
+    behaviour: Behaviour
+    templates: dict[tuple[int, Sector], Template]  # by market and sector
+    entry_points: tuple[EntryPoint, ...]
+    entrant_levels: tuple[float, ...]  # by market, the appeal of an entrant of average quality
+    entrant_productivity: float  # relative to the incumbents
+    move_chances: Floats  # [from area, to area]
+    public_cost: float  # a student
+    private_capacity: float  # under vouchers, as a multiple of base-year enrolment
+    charters_close: bool
+    households: Literal["groups", "individual"]
+    forecast: Literal["fast", "exact"]
+    solver: Solver
+
+    @cached_property
+    def area_index(self) -> dict[str, int]:
+        return {area.name: index for index, area in enumerate(self.areas)}
+
+    @cached_property
+    def entry_keys(self) -> Ints:
+        return np.array([key_of(point.name) for point in self.entry_points], np.int64)
+
+    @cached_property
+    def regions(self) -> tuple[str, ...]:
+        return tuple(sorted({area.region for area in self.areas} - {""}))
+
+    @cached_property
+    def zone_homes(self) -> Ints:
+        """[zone, 2]: each zone's market, and its place among that market's zones."""
+        homes = np.empty((len(self.zone_ids), 2), np.int64)
+        for market, population in enumerate(self.populations):
+            homes[population.zones, 0] = market
+            homes[population.zones, 1] = np.arange(len(population.zones))
+        return homes
+
+    def locate(self, lat: float, lon: float) -> tuple[int, Area, float]:
+        """The market and area of the zone nearest to a point, and the miles to it."""
+        miles = np.empty(len(self.zone_ids))
+        for population in self.populations:
+            miles[population.zones] = population.miles_from(lat, lon)
+        zone = int(miles.argmin())
+        return int(self.zone_homes[zone, 0]), self.areas[self.zone_areas[zone]], float(miles[zone])

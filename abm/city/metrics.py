@@ -1,0 +1,125 @@
+"""The city model's metrics. Shares are of those enrolled; "a student" is every child."""
+
+import re
+from collections.abc import Sequence
+
+from schoolmarket.abm.metric import Metric
+
+METRICS = {
+    "share_public": Metric("Public share", "share", "Students in public schools"),
+    "share_charter": Metric("Charter share", "share", "Students in charter schools"),
+    "share_private": Metric("Private share", "share", "Students in private schools"),
+    "share_catholic": Metric("Catholic share", "share", "Students in Catholic schools"),
+    "share_new_charters": Metric(
+        "New charters' share", "share", "Students in charters that opened during the run"
+    ),
+    "share_private_uncapped": Metric(
+        "Private demand",
+        "share",
+        "The expected private share if private schools had seats for every voucher holder",
+    ),
+    "share_not_enrolled": Metric("Not enrolled", "share", "Children in none of the schools"),
+    "students": Metric("Students", "count", "Children enrolled"),
+    "charters_open": Metric("Charters open", "count", "Charter schools open in the fall"),
+    "applications": Metric("Applications", "count", "Applications to open next fall"),
+    "approvals": Metric("Approvals", "count", "Applications approved, to open next fall"),
+    "charter_openings": Metric("Charter openings", "count", "Charters that opened this fall"),
+    "charter_closings": Metric(
+        "Charter closings",
+        "count",
+        "Charters closed in the year: by a policy before the fall, or by the regulator after it",
+    ),
+    "charter_moves": Metric("Charter moves", "count", "Charters that moved to another area"),
+    "public_closings": Metric("Public closings", "count", "Public schools shut before the fall"),
+    "private_closings": Metric("Private closings", "count", "Private schools shut before the fall"),
+    "largest_school": Metric("Largest school", "count", "Students in the largest school"),
+    "welfare_per_student": Metric(
+        "Welfare per student",
+        "dollars",
+        "What the schools on offer are worth to a family in a year, net of tuition. "
+        "Only differences are meaningful",
+    ),
+    "cost_per_student": Metric(
+        "Cost per student",
+        "dollars",
+        "Cost if a public school spends the base reimbursement and a private one its tuition",
+    ),
+    "cost_per_student_high": Metric(
+        "Cost per student, high",
+        "dollars",
+        "Cost if a public school spends 20% more, and tuition covers two thirds of a Catholic one's",
+    ),
+    "taxpayer_cost_per_student": Metric(
+        "Taxpayer cost per student",
+        "dollars",
+        "Public schools at the base reimbursement, charters' reimbursement and vouchers",
+    ),
+    "proficiency": Metric(
+        "Proficiency", "percent", "Public and charter students who pass the mathematics test"
+    ),
+    "median_miles_public": Metric(
+        "Median trip, public", "miles", "Median straight line from home to a public school"
+    ),
+    "median_miles_charter": Metric(
+        "Median trip, charter", "miles", "Median straight line from home to a charter"
+    ),
+    "dissimilarity_black_white": Metric(
+        "Black-white dissimilarity", "index", "Between Black and white or other students, 0 to 1"
+    ),
+    "dissimilarity_hispanic_white": Metric(
+        "Hispanic-white dissimilarity",
+        "index",
+        "Between Hispanic and white or other students, 0 to 1",
+    ),
+    "dissimilarity_poor": Metric(
+        "Poverty dissimilarity", "index", "Between poor and other students, 0 to 1"
+    ),
+    "isolation_black": Metric(
+        "Black isolation", "index", "The Black share of the average Black student's school"
+    ),
+    "entropy_race": Metric("Racial segregation", "index", "Theil's H over the three races, 0 to 1"),
+}
+
+GROUP_METRICS = {
+    "children": Metric("Children", "count", "Children, enrolled or not"),
+    **{
+        name: METRICS[name]
+        for name in (
+            "welfare_per_student",
+            "proficiency",
+            "share_public",
+            "share_charter",
+            "share_private",
+            "share_catholic",
+            "share_not_enrolled",
+        )
+    },
+}
+
+AREA_METRICS = {
+    "children": GROUP_METRICS["children"],
+    "welfare_per_student": METRICS["welfare_per_student"],
+    "share_charter": METRICS["share_charter"],
+    "mean_miles": Metric("Mean trip", "miles", "Mean straight line from home to school"),
+    "charter_openings": METRICS["charter_openings"],
+    "closings": Metric("Closings", "count", "Schools of any sector closed in the year"),
+}
+
+
+def opening_metrics(regions: Sequence[str]) -> dict[str, str]:
+    """For each region, the name of the metric that counts its charter openings."""
+    names: dict[str, str] = {}
+    for region in regions:
+        name = "charter_openings_" + re.sub(r"\W+", "_", region.lower()).strip("_")
+        while name in names.values():
+            name += "_"
+        names[region] = name
+    return names
+
+
+def city_metrics(regions: Sequence[str]) -> dict[str, Metric]:
+    """Every yearly metric of a city with these regions."""
+    return METRICS | {
+        name: Metric(f"Charter openings, {region}", "count", "Charters that opened in the region")
+        for region, name in opening_metrics(regions).items()
+    }

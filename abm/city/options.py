@@ -1,0 +1,48 @@
+"""One child's view of a solved market."""
+
+import numpy as np
+
+from schoolmarket.abm.city.demand import Choices
+from schoolmarket.agents.household import Option
+from schoolmarket.agents.vocabulary import Floats
+
+
+def options(
+    choices: Choices, beliefs: Floats, zone: int, grade: int, kind: int, ceiling: float | None
+) -> list[Option]:
+    """Each school that offers the grade, with its chance and the parts of its utility.
+
+    Without a `ceiling` on tuition, the chances are averaged over the zone's incomes.
+    """
+    demand, tastes = choices.demand, choices.demand.tastes
+    tiers = demand.tiers_of(grade, kind)
+    if ceiling is None:
+        weights = demand.layout.families[tiers, kind, zone].copy()
+        weights[0] += 1e-300  # a type that the zone lacks is shown as paying nothing
+    else:
+        weights = np.zeros(len(tiers))
+        weights[demand.tier_price[tiers].searchsorted(ceiling, side="right") - 1] = 1.0
+    weights = weights / weights.sum() / choices.totals[tiers, kind, zone]
+
+    found = [Option(None, float(choices.outside_appeal()[kind] * weights.sum()), 0, 0, 0, 0, 0)]
+    appeal = choices.school_appeal()[:, kind] * demand.layout.access[:, zone]
+    felt_mix = demand.anchor + tastes.peer_response * (beliefs - demand.anchor)
+    for index in np.flatnonzero(demand.grade_weights[:, grade]):
+        weight, price = demand.grade_weights[index, grade], demand.net_tuition[index, kind]
+        miles = float(demand.miles[index, zone])
+        peers = float(tastes.peers[kind] @ felt_mix[index])
+        tuition = float(-tastes.per_dollar * price)
+        found.append(
+            Option(
+                school_id=demand.schools[index].school_id,
+                probability=float(
+                    appeal[index] * weight * weights[demand.tier_price[tiers] >= price].sum()
+                ),
+                miles=miles,
+                distance=float(tastes.per_mile[demand.sectors[index]] * miles),
+                peers=peers,
+                quality=float(choices.utility[index, kind] + np.log(weight) - peers - tuition),
+                tuition=tuition,
+            )
+        )
+    return sorted(found, key=lambda option: -option.probability)

@@ -1,0 +1,126 @@
+"""The register of schools: which are open, and a log of every opening, move and closing."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from schoolmarket.abm.city import founding
+from schoolmarket.abm.city.books import Event, EventName
+from schoolmarket.abm.city.clearing import Clearing
+from schoolmarket.abm.city.inputs import Setup
+from schoolmarket.abm.luck import Luck
+from schoolmarket.agents.applicant import CharterApplicant
+from schoolmarket.agents.base import Market
+from schoolmarket.agents.profile import Area, Profile
+from schoolmarket.agents.rules import Opening, Rules
+from schoolmarket.agents.schools import CharterSchool, School, new_school
+from schoolmarket.agents.vocabulary import Sector
+
+BY_POLICY = "policy"
+
+
+class Register:
+    """Carries out what agents decide and what the rules order."""
+
+    def __init__(
+        self,
+        market: Market,
+        setup: Setup,
+        luck: Luck,
+        clearing: Clearing,
+        profiles: Iterable[Profile],
+    ) -> None:
+        self._market, self._setup, self._luck, self._clearing = market, setup, luck, clearing
+        self.schools = {profile.school_id: new_school(market, profile) for profile in profiles}
+        self.events: list[Event] = []
+        self._suspended: dict[str, School] = {}  # shut for as long as the rules say
+        self._ordered: set[str] = set()  # open for as long as the rules say
+
+    @property
+    def charters(self) -> list[CharterSchool]:
+        return [school for school in self.schools.values() if isinstance(school, CharterSchool)]
+
+    def log(self, event: EventName, who: School | CharterApplicant, reason: str = "") -> None:
+        if isinstance(who, School):
+            sector, area = who.sector, who.profile.area.name
+        else:
+            sector, area = Sector.CHARTER, who.area
+        self.events.append(Event(self._market.year, event, who.school_id, sector, area, reason))
+
+    def remove(self, school: School) -> None:
+        del self.schools[school.school_id]
+        school.remove()
+
+    def close(self, school: School, reason: str) -> None:
+        self.log("closed", school, reason)
+        self.remove(school)
+
+    def open_charter(self, applicant: CharterApplicant) -> None:
+        """Only now does anyone learn the school's quality and productivity."""
+        setup, name = self._setup, applicant.school_id
+        template = setup.templates[applicant.point.area.market, Sector.CHARTER]
+        quality = template.spread * founding.quality_from(self._luck.uniform("quality", name))
+        drawn = founding.productivity_from(template, self._luck.uniform("productivity", name))
+        profile = founding.average_entrant(setup, applicant.point, name)
+        profile = replace(profile, productivity=drawn + setup.entrant_productivity)
+        self._open(founding.shifted(profile, quality), "approved")
+
+    def move(self, school: CharterSchool, area: Area) -> None:
+        """The school keeps its enrolment: its fitted appeal belongs to its old site as well."""
+        if school.profile.lat != school.own_profile.lat:
+            return  # the rules have put it where it is
+
+        def there(profile: Profile) -> Profile:
+            return replace(profile, area=area, lat=area.lat, lon=area.lon)
+
+        shift = self._clearing.moving_shift(school, there(school.profile))
+        reason = f"from {school.profile.area.name}"
+        school.own_profile = founding.shifted(there(school.own_profile), shift)
+        school.profile = founding.shifted(there(school.profile), shift)
+        self.log("moved", school, reason)
+
+    def obey(self, rules: Rules) -> list[School]:
+        """Shut, reopen, change and open schools as the rules order. Returns those shut."""
+        wanted = {opening.school_id for opening in rules.openings}
+        ended = self._ordered - wanted
+        shut = [
+            school
+            for name, school in self.schools.items()
+            if name in rules.closed
+            or name in ended
+            or (school.sector is Sector.CHARTER and not rules.charters_allowed)
+        ]
+        for school in shut:
+            self.close(school, BY_POLICY)
+            self._suspended[school.school_id] = school
+        for name, school in list(self._suspended.items()):
+            if name in ended or (school.sector is Sector.CHARTER and not rules.charters_allowed):
+                del self._suspended[name]
+            elif name not in rules.closed:
+                self.schools[name] = new_school(self._market, self._suspended.pop(name).own_profile)
+                self.log("reopened", self.schools[name], BY_POLICY)
+        for school in self.schools.values():
+            self._change(school, rules)
+        for opening in rules.openings:
+            allowed = rules.charters_allowed or opening.sector is not Sector.CHARTER
+            if allowed and opening.school_id not in self._ordered | rules.closed:
+                self._ordered.add(opening.school_id)
+                self._change(self._open(self._as_ordered(opening), BY_POLICY), rules)
+        return shut
+
+    def _open(self, profile: Profile, reason: str) -> School:
+        school = new_school(self._market, replace(profile, opened=self._market.year))
+        self.schools[school.school_id] = school
+        self.log("opened", school, reason)
+        return school
+
+    def _change(self, school: School, rules: Rules) -> None:
+        school.profile = school.own_profile
+        for change in rules.changes:
+            if change.school_id == school.school_id:
+                school.profile = founding.changed(self._setup, school.profile, change)
+
+    def _as_ordered(self, opening: Opening) -> Profile:
+        profile = founding.ordered_school(self._setup, opening)
+        if opening.students is None:
+            return profile
+        return self._clearing.sized(profile, opening.students, self.schools.values())

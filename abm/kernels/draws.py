@@ -1,0 +1,80 @@
+"""Random numbers as hashes of what they are for, and the choices of individual children."""
+
+import numpy as np
+
+from schoolmarket.abm.kernels.jit import Floats, Ints, kernel
+
+NO_SCHOOL = -1
+
+
+@kernel
+def _scramble(stream: np.uint64, key: int) -> np.uint64:
+    """Output number `key` of the SplitMix64 generator (Steele, Lea and Flood, 2014)."""
+    x = stream + np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(31))
+
+
+@kernel
+def _to_unit(bits: np.uint64) -> float:
+    return (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@kernel
+def uniform(stream: int, key: int) -> float:
+    """A number strictly between 0 and 1."""
+    return _to_unit(_scramble(np.uint64(stream), key))
+
+
+@kernel
+def uniforms(stream: int, keys: Ints) -> Floats:
+    """`uniform` for each key."""
+    draws = np.empty(len(keys))
+    for index, key in enumerate(keys):
+        draws[index] = uniform(stream, key)
+    return draws
+
+
+@kernel
+def taste_shocks(stream: int, child: int, school_keys: Ints) -> Floats:
+    """The Gumbel shocks that `best_schools` gives one child; key 0 is the outside option."""
+    own = _scramble(np.uint64(stream), child)
+    shocks = np.empty(len(school_keys))
+    for index, key in enumerate(school_keys):
+        shocks[index] = -np.log(-np.log(_to_unit(_scramble(own, key))))
+    return shocks
+
+
+@kernel
+def best_schools(
+    stream: int,
+    children: Ints,
+    ceilings: Floats,
+    access: Floats,
+    appeal: Floats,
+    outside: Floats,
+    tuition: Floats,
+    school_keys: Ints,
+) -> Ints:
+    """The index of each child's best affordable school in one grade, or NO_SCHOOL.
+
+    `children` has rows of identifier, zone and type. `access` is [zone, school], `appeal` and
+    `tuition` are [type, school]. Utility plus a Gumbel shock is largest where
+    exp(utility) / -log(u) is, and since -log(u) >= 1 - u most schools lose without a logarithm.
+    """
+    best = np.full(len(children), NO_SCHOOL)
+    draws = np.empty(len(school_keys))
+    for index in range(len(children)):
+        child, zone, kind = children[index, 0], children[index, 1], children[index, 2]
+        own = _scramble(np.uint64(stream), child)
+        for school in range(len(draws)):
+            draws[school] = _to_unit(_scramble(own, school_keys[school]))
+        record = outside[kind] / -np.log(_to_unit(_scramble(own, 0)))
+        for school in range(len(draws)):
+            pull = access[zone, school] * appeal[kind, school]
+            if pull > record * (1 - draws[school]) and tuition[kind, school] <= ceilings[index]:
+                score = pull / -np.log(draws[school])
+                if score > record:
+                    record, best[index] = score, school
+    return best

@@ -1,0 +1,76 @@
+"""The frozen parameters on which agents decide. Money is in the city's own dollars."""
+
+from dataclasses import dataclass
+
+from schoolmarket.agents.vocabulary import Floats, Span
+
+
+@dataclass(frozen=True, eq=False)
+class Tastes:
+    """What families want (equations 8 to 10), in units of utility."""
+
+    school: Floats  # [sector, focus, secondary, multi-campus, type]
+    peers: Floats  # [type, trait]
+    per_mile: Floats  # [sector]
+    per_dollar: float  # the paper's phi, positive
+    peer_response: float  # how much of `peers` applies to a change in the mix
+    band: float  # how far beliefs may stray from the anchor
+
+
+@dataclass(frozen=True, eq=False)
+class Budgets:
+    """What families can pay."""
+
+    tuition_limit: float  # as a share of income
+    income_spread: float  # standard deviation of log income within a zone
+
+
+@dataclass(frozen=True)
+class Costs:
+    """A charter's revenue and costs (equations 19 and 23), a year."""
+
+    reimbursement: float  # R, a student
+    variable: float  # V, a student
+    fixed: float
+    high: float
+    mixed: float
+    entry_fee: float  # zeta, once
+    profit_spread: float  # sigma
+
+    def fixed_for(self, span: Span) -> float:
+        """F, before the area's share."""
+        return self.fixed + self.high * span.is_high + self.mixed * span.is_mixed
+
+
+@dataclass(frozen=True)
+class Closing:
+    """The indices of equation 20, and the rule for other schools."""
+
+    academic: float  # a^q
+    per_point: float  # b^q, a point of proficiency
+    eligible: float  # c^q
+    eligible_age: int
+    test_shift: float  # log-odds that put this city's test on the paper's scale
+    financial: float  # a^pi
+    exit_threshold: float  # of a public or private school's lowest observed enrolment
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """The log-odds of proficiency (equation 16)."""
+
+    school: Floats  # [sector, focus, secondary, multi-campus]
+    peers: Floats  # [trait]
+    noise: float  # standard deviation, a year
+
+
+@dataclass(frozen=True, eq=False)
+class Behaviour:
+    """All of the above."""
+
+    tastes: Tastes
+    budgets: Budgets
+    costs: Costs
+    closing: Closing
+    scores: Scores
+    forecast_factor: float  # the share of forecast enrolment that the regulator counts on

@@ -1,0 +1,63 @@
+"""What makes a school what it is, apart from who attends."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from schoolmarket.agents.vocabulary import FOCUSES, SECTORS, Floats, Focus, Sector, Span
+
+
+@dataclass(frozen=True)
+class Area:
+    """A neighbourhood where a charter may open, at the centre of its children."""
+
+    name: str
+    region: str
+    market: int
+    lat: float
+    lon: float
+    children: float
+    fixed_cost: float  # what running a charter here adds, a year
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """One school. A move or a policy gives it a new profile."""
+
+    school_id: str
+    name: str
+    sector: Sector
+    focus: Focus
+    area: Area
+    market: int
+    lat: float
+    lon: float
+    effects: Floats  # [grade], the paper's delta net of what is modelled; -inf if not offered
+    match: Floats  # [type], appeal to each type that the published tastes do not explain
+    anchor: Floats  # [trait], the mix at which `effects` and `match` hold
+    tuition: float = 0.0
+    opened: int | None = None
+    multi_campus: bool = False
+    productivity: float = math.nan  # log-odds of proficiency; NaN if the school is not tested
+    capacity: float = math.nan
+    other_students: float = 0.0
+    fixed_cost: float | None = None
+    observed: Mapping[int, float] = field(default_factory=dict)  # students by year, from the data
+
+    @cached_property
+    def span(self) -> Span:
+        offered = np.flatnonzero(self.effects > -np.inf)
+        return Span(int(offered[0]), int(offered[-1])) if len(offered) else Span(0, 0)
+
+    @cached_property
+    def category(self) -> tuple[int, int, int, int]:
+        """Its place in a table by sector, focus, secondary and multi-campus."""
+        return (
+            SECTORS.index(self.sector),
+            FOCUSES.index(self.focus),
+            int(self.span.is_secondary),
+            int(self.multi_campus),
+        )

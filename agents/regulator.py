@@ -1,0 +1,49 @@
+"""The board that approves and closes charters."""
+
+from collections.abc import Sequence
+
+from schoolmarket.agents.applicant import CharterApplicant
+from schoolmarket.agents.base import Agent
+from schoolmarket.agents.schools import CharterSchool
+
+
+def approve_on_profit(applicants: Sequence[CharterApplicant]) -> list[CharterApplicant]:
+    """The paper's rule: each application passes with probability logit(profit / sigma)."""
+    return [applicant for applicant in applicants if applicant.merit > 0]
+
+
+def close_failing(school: CharterSchool) -> str | None:
+    """The paper's rule: close on the worse of finances and test scores (equation 20)."""
+    if school.market.draw("closing", school.school_id) >= school.closing_chance:
+        return None
+    return "financial" if school.financial_index > school.academic_index else "academic"
+
+
+class Regulator(Agent):
+    """Applies the rules that will be in force next fall."""
+
+    def approve(
+        self, applicants: Sequence[CharterApplicant], charters_open: int
+    ) -> list[CharterApplicant]:
+        """Mark each application, and return those approved. Under a cap the strongest go first."""
+        rules = self.market.next_rules
+        passed = set(rules.approval(tuple(applicants)))
+        if not passed <= set(applicants):
+            raise TypeError("An approval rule must return some of the applicants it was given.")
+        room = len(passed)
+        if rules.max_approvals is not None:
+            room = min(room, rules.max_approvals)
+        if rules.max_charters is not None:
+            room = min(room, max(0, rules.max_charters - charters_open))
+        if room < len(passed):
+            passed = set(sorted(passed, key=lambda applicant: -applicant.merit)[:room])
+        for applicant in applicants:
+            applicant.approved = applicant in passed
+        return [applicant for applicant in applicants if applicant.approved]
+
+    def review(self, charters: Sequence[CharterSchool]) -> dict[CharterSchool, str]:
+        """The charters that must close when the school year ends, each with the reason."""
+        rule = self.market.next_rules.closing
+        if rule is None:
+            return {}
+        return {school: reason for school in charters if (reason := rule(school))}

@@ -1,0 +1,104 @@
+"""The rules in force in one year. Policies make new rules; agents only read them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from schoolmarket.agents.vocabulary import Focus, Sector, Span
+
+if TYPE_CHECKING:
+    from schoolmarket.agents.applicant import CharterApplicant
+    from schoolmarket.agents.schools import CharterSchool, School
+
+# All of a year's applications at once, as a quota needs, to those approved.
+ApprovalRule = Callable[[Sequence["CharterApplicant"]], Iterable["CharterApplicant"]]
+# A school to the reason why it must close, or to None.
+ClosingRule = Callable[["CharterSchool"], str | None]
+ExitRule = Callable[["School"], str | None]
+
+
+class Multiplier(NamedTuple):
+    """A factor for some regions and spans; none named means all."""
+
+    factor: float
+    regions: tuple[str, ...] = ()
+    spans: tuple[Span, ...] = ()
+
+    def covers(self, region: str, span: Span) -> bool:
+        """A school is covered if all of its grades are in the named spans."""
+        return (not self.regions or region in self.regions) and (
+            not self.spans
+            or all(
+                any(named.low <= grade <= named.high for named in self.spans)
+                for grade in range(span.low, span.high + 1)
+            )
+        )
+
+
+def combined(multipliers: Iterable[Multiplier], region: str, span: Span) -> float:
+    """The product of the factors that cover a region and span."""
+    product = 1.0
+    for multiplier in multipliers:
+        if multiplier.covers(region, span):
+            product *= multiplier.factor
+    return product
+
+
+class Aid(NamedTuple):
+    """A voucher: dollars a year off private tuition."""
+
+    amount: float
+    nonsectarian_only: bool = False
+    poor_only: bool = False
+
+
+class Opening(NamedTuple):
+    """An order to run a new school, in an area or at a point."""
+
+    school_id: str
+    name: str
+    sector: Sector
+    span: Span
+    focus: Focus = Focus.CORE
+    area: str | None = None
+    point: tuple[float, float] | None = None
+    students: float | None = None
+    quality: float = 0.0  # standard deviations among its sector
+    tuition: float | None = None
+    capacity: float | None = None
+
+
+class Change(NamedTuple):
+    """An order to run a school differently; None leaves a thing as it is."""
+
+    school_id: str
+    quality: float | None = None  # a rise, in standard deviations among its sector
+    tuition: float | None = None
+    focus: Focus | None = None
+    span: Span | None = None
+    point: tuple[float, float] | None = None
+    capacity: float | None = None
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Who may open, who must close, and who is paid what."""
+
+    approval: ApprovalRule
+    closing: ClosingRule | None
+    exits: tuple[ExitRule, ...]
+    charters_allowed: bool = True
+    max_charters: int | None = None
+    max_approvals: int | None = None
+    funding: tuple[Multiplier, ...] = ()
+    application_rates: tuple[Multiplier, ...] = ()
+    vouchers: tuple[Aid, ...] = ()
+    closed: frozenset[str] = frozenset()
+    openings: tuple[Opening, ...] = ()
+    changes: tuple[Change, ...] = ()
+
+    def replace(self, **changes: Any) -> Rules:
+        """These rules with some fields changed."""
+        return replace(self, **changes)

@@ -1,0 +1,116 @@
+"""Sectors, focuses, grades and the six types of household."""
+
+import re
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+
+class Sector(StrEnum):
+    PUBLIC = "public"
+    CHARTER = "charter"
+    CATHOLIC = "catholic"
+    OTHER_RELIGIOUS = "other_religious"
+    NONSECTARIAN = "nonsectarian"
+
+    @property
+    def is_private(self) -> bool:
+        return self not in (Sector.PUBLIC, Sector.CHARTER)
+
+
+class Focus(StrEnum):
+    CORE = "core"
+    ARTS = "arts"
+    LANGUAGE = "language"
+    VOCATIONAL = "vocational"
+    OTHER = "other"
+
+
+SECTORS, FOCUSES = tuple(Sector), tuple(Focus)
+GRADES = ("K", *(str(grade) for grade in range(1, 13)))
+
+
+class Span(NamedTuple):
+    """A range of grades, both ends included; kindergarten is 0."""
+
+    low: int
+    high: int
+
+    def __str__(self) -> str:
+        return GRADES[self.low] + (f"-{GRADES[self.high]}" if self.high > self.low else "")
+
+    @classmethod
+    def parse(cls, text: str) -> "Span":
+        """Read "K-5", "9" or the name of an entry span."""
+        name = re.sub(r"[\s/-]+", "_", text.strip().lower())
+        if name in ENTRY_SPANS:
+            return ENTRY_SPANS[name]
+        ends = re.split(r"\s*[-\u2013]\s*", text.strip().upper())
+        if len(ends) <= 2 and all(end in GRADES for end in ends):
+            span = cls(GRADES.index(ends[0]), GRADES.index(ends[-1]))
+            if span.low <= span.high:
+                return span
+        raise ValueError(
+            f"'{text}' is not a span of grades. Write a range such as K-5 or 9-12, "
+            f"or one of: {', '.join(ENTRY_SPANS)}"
+        )
+
+    @property
+    def grades(self) -> slice:
+        return slice(self.low, self.high + 1)
+
+    @property
+    def is_secondary(self) -> bool:
+        """The paper's "middle / high school": anything but elementary or elementary/middle."""
+        return self.low >= 5 or self.high >= 9
+
+    @property
+    def is_high(self) -> bool:
+        return self.high >= 9
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether it reaches well into two of elementary, middle and high school."""
+        return (self.low <= 4 and self.high >= 7) or (self.low <= 7 and self.high >= 10)
+
+
+ENTRY_SPANS = {
+    "elementary": Span(0, 5),
+    "middle": Span(6, 8),
+    "high": Span(9, 12),
+    "elementary_middle": Span(0, 8),
+    "middle_high": Span(6, 12),
+}
+
+
+class Kind(NamedTuple):
+    """A type of household."""
+
+    race: str
+    poor: bool
+
+    def __str__(self) -> str:
+        return f"{'poor' if self.poor else 'nonpoor'}_{self.race}"
+
+
+RACES = ("black", "white_other", "hispanic")
+KINDS = tuple(Kind(race, poor) for race in RACES for poor in (True, False))
+IS_POOR = np.array([kind.poor for kind in KINDS])
+
+# The paper's D: [type, trait]. A school's mix is the mean of these rows over its students.
+TRAIT_NAMES = ("white", "hispanic", "nonpoor")
+TRAITS = np.array(
+    [[kind.race == "white_other", kind.race == "hispanic", not kind.poor] for kind in KINDS], float
+)
+
+
+def kind_shares(mix: Floats) -> Floats:
+    """The shares [..., type] behind a mix [..., trait], with race and poverty independent."""
+    white, hispanic, nonpoor = np.moveaxis(mix, -1, 0)
+    races = (1 - white - hispanic, white, hispanic)
+    return np.stack([race * income for race in races for income in (1 - nonpoor, nonpoor)], -1)

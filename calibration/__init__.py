@@ -1,0 +1,1 @@
+"""Published estimates, city data, and fitting a market to them."""

@@ -1,0 +1,1 @@
+"""Scenarios, policies, the Monte Carlo runner and results."""
