@@ -69,7 +69,7 @@ class Clearing:
         last = self.equilibria[entrant.market]
         qualities = self._setup.templates[entrant.market, Sector.CHARTER].spread * QUALITY_NODES
         if self._setup.forecast == "fast":
-            sizes = forecast.entrant_sizes(last, entrant, qualities)
+            sizes = forecast.size_curve(last, entrant)(qualities)
         else:
             others = last.demand.schools
             sizes = np.array(

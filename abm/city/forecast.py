@@ -1,5 +1,8 @@
 """How many students a charter would have at a site where it is not yet."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from schoolmarket.abm.city.demand import access_of
@@ -10,10 +13,10 @@ from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import TRAITS, Floats
 
 
-def entrant_sizes(equilibrium: Equilibrium, entrant: Profile, qualities: Floats) -> Floats:
-    """Its enrolment at each quality, with its own mix solved and the incumbents' held fixed."""
+def size_curve(equilibrium: Equilibrium, entrant: Profile) -> Callable[[Floats], Floats]:
+    """Its enrolment at given qualities, with its own mix solved and the incumbents' held fixed."""
     site = _site(equilibrium, entrant)
-    return newcomer.entrant_sizes(_solved(equilibrium), site, entrant.anchor, qualities)
+    return partial(newcomer.entrant_sizes, _solved(equilibrium), site, entrant.anchor)
 
 
 def moving_shift(equilibrium: Equilibrium, index: int, moved: Profile) -> float:

@@ -1,1 +1,1 @@
-"""Cities: the folder format, the built-in city, and the base-year fit."""
+"""From a city's files to a market fitted to them."""

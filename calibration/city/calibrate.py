@@ -1,0 +1,122 @@
+"""A city and its parameters, made into a market that can be played."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from schoolmarket.abm.city.demand import Demand
+from schoolmarket.abm.city.equilibrium import spectral_radius
+from schoolmarket.abm.city.inputs import Setup, Solver
+from schoolmarket.agents.parameters import Behaviour
+from schoolmarket.calibration.city import behaviour, entry, incumbents
+from schoolmarket.calibration.city.choice_fit import fit_choices
+from schoolmarket.calibration.city.data import City
+from schoolmarket.calibration.city.observed import Observed, observe
+from schoolmarket.calibration.city.parameters import CityParameters
+from schoolmarket.calibration.city.templates import templates_of
+
+# What sets the scale of utility. The entrants' level is solved again only when one of these
+# changes; otherwise a change in funding or costs would calibrate its own effect away.
+_DEMAND_SIDE = (
+    *("calibration", "distance", "taste", "peer_w", "peer_h", "peer_n"),
+    *("tuition_limit", "income_spread", "entrant_size"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    setup: Setup
+    fitted: dict[str, float]
+    notes: tuple[str, ...]  # defaults used
+    warnings: tuple[str, ...]
+
+
+@lru_cache(maxsize=8)
+def calibrate(city: City, parameters: CityParameters) -> Calibration:
+    observed = observe(city)
+    entrants, reference, size = _entrants(observed, parameters.only(*_DEMAND_SIDE))
+    factor, warnings = parameters.forecast_factor, []
+    if factor is None:
+        costs, wanted = reference.behaviour.costs, parameters.approval_rate
+        factor, rate = entrants.forecast_factor(reference.entry_points, costs, wanted)
+        if abs(rate - wanted) > 0.005:
+            warnings.append(f"No forecast_factor approves {wanted:.0%}; the nearest is {rate:.0%}.")
+
+    setup = _setup(observed, parameters)
+    radius = max(map(spectral_radius, _demands(setup)))
+    if radius > 1:
+        warnings.append(
+            f"The observed market is unstable (spectral radius {radius:.2f}), so a small change "
+            "can tip schools. A lower peer_response makes it stable."
+        )
+    setup = replace(
+        setup,
+        behaviour=replace(setup.behaviour, forecast_factor=factor),
+        entrant_levels=tuple(entrants.levels),
+        solver=replace(setup.solver, accelerate=setup.solver.accelerate and radius <= 1),
+    )
+    choices = fit_choices(observed, parameters)
+    names = ("distance_public", "distance_charter", "distance_private")
+    fitted = dict(zip(names, choices.slopes, strict=True)) | {
+        "entrant_size": size,
+        "forecast_factor": factor,
+        "applications_per_year": sum(point.chance for point in setup.entry_points),
+        "peer_response": setup.behaviour.tastes.peer_response,
+        "spectral_radius": radius,
+    }
+    rounded = {name: round(float(value), 4) for name, value in fitted.items()}
+    return Calibration(setup, rounded, observed.notes + choices.notes, tuple(warnings))
+
+
+@lru_cache(maxsize=8)
+def _entrants(observed: Observed, parameters: CityParameters) -> tuple[entry.Entrants, Setup, float]:
+    setup, size = _setup(observed, parameters), entry.entrant_size_of(observed, parameters)
+    return entry.Entrants(setup, size), setup, size
+
+
+def _setup(observed: Observed, parameters: CityParameters) -> Setup:
+    """With entrant levels of zero and a forecast factor of one."""
+    choices = fit_choices(observed, parameters)
+    tastes = behaviour.tastes_of(parameters, observed.price_level, choices.slopes)
+    scores = behaviour.scores_of(parameters)
+    areas = incumbents.areas_of(observed, parameters)
+    schools = choices.applied(incumbents.unfitted_schools(observed, areas), tastes)
+    schools, test_shift = incumbents.with_productivity(observed, schools, scores)
+    anchored = parameters.is_anchored
+    return Setup(
+        name=observed.city.name,
+        base_year=observed.year,
+        zone_ids=tuple(observed.zones["zone_id"]),
+        zone_areas=np.unique(observed.zones["area"].to_numpy(), return_inverse=True)[1],
+        areas=areas,
+        populations=choices.populations,
+        schools=tuple(schools),
+        behaviour=Behaviour(
+            tastes=tastes,
+            budgets=behaviour.budgets_of(parameters),
+            costs=behaviour.costs_of(parameters, observed),
+            closing=behaviour.closing_of(parameters, test_shift),
+            scores=scores,
+            forecast_factor=1.0,
+        ),
+        templates=templates_of(choices.populations, schools, tastes, observed.price_level),
+        entry_points=entry.entry_points_of(observed, areas, parameters),
+        entrant_levels=(0.0,) * len(choices.populations),
+        entrant_productivity=parameters.entrant_productivity,
+        move_chances=entry.move_chances_of(areas, parameters),
+        public_cost=observed.reimbursement,
+        private_capacity=parameters.private_capacity,
+        charters_close=parameters.charters_close,
+        households=parameters.households,
+        forecast=parameters.forecast,
+        solver=Solver(parameters.tolerance, parameters.max_iterations, anchored, not anchored),
+    )
+
+
+def _demands(setup: Setup) -> list[Demand]:
+    tastes, budgets = setup.behaviour.tastes, setup.behaviour.budgets
+    return [
+        Demand(population, [s for s in setup.schools if s.market == market], tastes, budgets)
+        for market, population in enumerate(setup.populations)
+    ]

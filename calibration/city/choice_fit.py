@@ -1,0 +1,150 @@
+"""Households' side of a city: its children, its distance slopes and every school's appeal."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from schoolmarket.abm import fixed_point
+from schoolmarket.abm.city.demand import Demand
+from schoolmarket.abm.city.inputs import Population
+from schoolmarket.abm.city.trips import median_miles
+from schoolmarket.agents.household import Family
+from schoolmarket.agents.parameters import Tastes
+from schoolmarket.agents.profile import Profile
+from schoolmarket.agents.vocabulary import GRADES, KINDS, Floats, Sector, kind_shares
+from schoolmarket.calibration.city.behaviour import budgets_of, tastes_of
+from schoolmarket.calibration.city.fit import Appeal, fit_appeal
+from schoolmarket.calibration.city.incumbents import areas_of, unfitted_schools
+from schoolmarket.calibration.city.observed import Observed
+from schoolmarket.calibration.city.parameters import CityParameters
+from schoolmarket.calibration.city.population import population_of
+
+_USUAL_SLOPES = (-2.2, -0.75)  # public and charter, fitted to Washington in 2013
+_LOG_BOUNDS = np.log([0.01, 8.0])
+_MISS = 0.05  # miles
+
+
+@dataclass(frozen=True, eq=False)
+class ChoiceFit:
+    populations: tuple[Population, ...]
+    slopes: tuple[float, float, float]  # public, charter, private
+    appeal: Appeal
+    notes: tuple[str, ...]
+
+    def applied(self, schools: list[Profile], tastes: Tastes) -> list[Profile]:
+        """The schools, with what the tastes leave unexplained as their effects and match."""
+        explained = Family.utility(tastes, schools, Family.net_tuition(schools, ()))
+        match = self.appeal.by_kind - explained
+        mixes = kind_shares(np.array([school.anchor for school in schools]))
+        mean = (match * mixes).sum(axis=1, keepdims=True)
+        return [
+            replace(school, effects=effects, match=own)
+            for school, effects, own in zip(
+                schools, self.appeal.by_grade + mean, match - mean, strict=True
+            )
+        ]
+
+
+def fit_choices(observed: Observed, parameters: CityParameters) -> ChoiceFit:
+    # Under "anchored" the match absorbs any tastes, so one fit serves them all.
+    tastes = () if parameters.is_anchored else ("taste", "peer_w", "peer_h", "peer_n")
+    used = parameters.only("calibration", "distance", "tuition_limit", "income_spread", *tastes)
+    return _fit_choices(observed, used)
+
+
+@lru_cache(maxsize=8)
+def _fit_choices(observed: Observed, parameters: CityParameters) -> ChoiceFit:
+    fitter = _Fitter(observed, parameters)
+    if parameters.is_anchored:
+        slopes, notes = _fit_slopes(fitter, observed, parameters)
+    else:
+        public, notes = parameters.term("distance"), []
+        charter, private = (public + parameters.term(f"distance_x_{s}") for s in ("charter", "private"))
+        slopes = _overridden(parameters, public, charter, private)
+    fitter.fit(slopes)
+    return ChoiceFit(fitter.populations, slopes, fitter.appeal, tuple(notes))
+
+
+def _overridden(
+    parameters: CityParameters, public: float, charter: float, private: float | None = None
+) -> tuple[float, float, float]:
+    def given(value: float | None, otherwise: float) -> float:
+        return float(otherwise if value is None else value)
+
+    charter = given(parameters.distance_charter, charter)
+    private = given(parameters.distance_private, given(private, charter / 2))
+    return given(parameters.distance_public, public), charter, private
+
+
+class _Fitter:
+    """Fits every market at given slopes, each time from the last fit."""
+
+    def __init__(self, observed: Observed, parameters: CityParameters) -> None:
+        self._observed, self._parameters = observed, parameters
+        self._schools = unfitted_schools(observed, areas_of(observed, parameters))
+        self.populations = tuple(population_of(observed, name) for name in observed.markets)
+        count = len(self._schools)
+        self.appeal = Appeal(np.empty((count, len(GRADES))), np.empty((count, len(KINDS))))
+        self._demands: list[tuple[Demand, Appeal]] = []
+
+    def fit(self, slopes: tuple[float, float, float]) -> None:
+        tastes = tastes_of(self._parameters, self._observed.price_level, slopes)
+        starts = [appeal for _, appeal in self._demands] or [None] * len(self.populations)
+        self._demands = []
+        for market, (population, start) in enumerate(zip(self.populations, starts, strict=True)):
+            here = [i for i, school in enumerate(self._schools) if school.market == market]
+            schools = [self._schools[i] for i in here]
+            demand = Demand(population, schools, tastes, budgets_of(self._parameters))
+            students, anchored = self._observed.students[here], self._parameters.is_anchored
+            found = fit_appeal(demand, students, fit_mix=anchored, start=start)
+            self.appeal.by_grade[here], self.appeal.by_kind[here] = found
+            self._demands.append((demand, found))
+
+    def medians(self) -> Floats:
+        """Of trips to public and charter schools, at the last fit."""
+        flows = []
+        for demand, appeal in self._demands:
+            schools = [
+                replace(school, effects=effects)
+                for school, effects in zip(demand.schools, appeal.by_grade, strict=True)
+            ]
+            fitted = Demand(demand.population, schools, demand.tastes, demand.budgets)
+            utility = appeal.by_kind + appeal.by_grade.max(axis=1, keepdims=True)
+            flows.append((fitted, fitted.choices(utility).flows))
+        return median_miles(flows)[:2]
+
+
+def _fit_slopes(
+    fitter: _Fitter, observed: Observed, parameters: CityParameters
+) -> tuple[tuple[float, float, float], list[str]]:
+    """A steeper slope shortens trips about in proportion, which gives the iteration."""
+    sectors, settings = (Sector.PUBLIC, Sector.CHARTER), observed.city.settings
+    targets = np.array([settings.median_miles_public, settings.median_miles_charter], float)
+    present = set(observed.schools["sector"][observed.schools["students"] > 0])
+    free = np.array([parameters.distance_public is None, parameters.distance_charter is None])
+    sought = free & ~np.isnan(targets) & [sector in present for sector in sectors]
+    tried: list[tuple[float, Floats, Floats]] = []
+
+    def step(log_slopes: Floats) -> Floats:
+        log_slopes = log_slopes.clip(*_LOG_BOUNDS)
+        fitter.fit(_overridden(parameters, *-np.exp(log_slopes)))
+        medians = fitter.medians()
+        excess = np.where(sought, np.log(medians / targets), 0.0)
+        tried.append((float(np.abs(excess).sum()), -np.exp(log_slopes), medians))
+        return (log_slopes + 1.5 * excess.clip(-0.7, 0.7)).clip(*_LOG_BOUNDS)
+
+    slopes, medians = np.array(_USUAL_SLOPES), targets
+    if sought.any():
+        fixed_point.solve(step, np.log(-slopes), tolerance=2e-3, max_iterations=25, memory=3)
+        _, slopes, medians = min(tried, key=lambda attempt: attempt[0])
+    notes = []
+    for index, sector in enumerate(sectors):
+        if free[index] and not sought[index]:
+            notes.append(f"No median trip to fit for {sector} schools: assumed Washington's slope.")
+        elif sought[index] and abs(medians[index] - targets[index]) > _MISS:
+            notes.append(
+                f"No slope gives {sector} schools a median trip of {targets[index]:g} miles; "
+                f"the nearest is {medians[index]:.2f}."
+            )
+    return _overridden(parameters, *slopes.round(3)), notes

@@ -1,0 +1,126 @@
+"""A city as its files describe it."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+from pydantic import Field, field_validator
+
+from schoolmarket.calibration.validation import Settings
+
+FORMAT = 1
+SHARES = ("share_black", "share_white", "share_hispanic", "share_poor")
+
+# Each table's required columns, then its optional ones.
+COLUMNS = {
+    "schools": (
+        ("school_id", "sector", "lat", "lon"),
+        (
+            *("name", "year", "area", "market", "district", "focus", "tuition", "opened"),
+            *("multi_campus", *SHARES, "proficiency", "capacity", "other_students", "fixed_cost"),
+        ),
+    ),
+    "enrollment": (("school_id", "grade", "students"), ("year",)),
+    "zones": (
+        ("zone_id", "lat", "lon", "children"),
+        ("area", "region", "market", *SHARES, "median_income"),
+    ),
+    "area_moments": (
+        ("area", "year"),
+        ("students", "charter_share", "mean_miles_public", "mean_miles_charter"),
+    ),
+    "projection": (("year", "factor"), ("grade", "area")),
+}
+TEXT_COLUMNS = {
+    *("school_id", "zone_id", "name", "sector", "focus", "area", "region", "market", "district")
+}
+KEYS = {
+    "schools": ["school_id", "year"],
+    "enrollment": ["school_id", "year", "grade"],
+    "zones": ["zone_id"],
+    "area_moments": ["area", "year"],
+    "projection": ["year", "grade", "area"],
+}
+
+
+def check_format(version: int) -> int:
+    if version != FORMAT:
+        raise ValueError(f"This release reads format {FORMAT}, not {version}. Upgrade schoolmarket")
+    return version
+
+
+class CitySettings(Settings):
+    """city.toml. Money is in the city's own dollars."""
+
+    format: int = FORMAT
+    name: str = ""
+    year: int | None = Field(None, ge=1900, le=2200)
+    price_level: float | None = Field(None, ge=0.01, le=1000)
+    reimbursement: float | None = Field(None, gt=0, le=1e8)
+    median_miles_public: float | None = Field(None, gt=0, le=50)
+    median_miles_charter: float | None = Field(None, gt=0, le=50)
+    outside_share_k8: float | None = Field(None, ge=0.001, le=0.95)
+    outside_share_high: float | None = Field(None, ge=0.001, le=0.95)
+    entrant_size: float | None = Field(None, ge=1, le=10_000)
+    reconstruction: str = ""
+    """Says how the data were made up, if they are not real."""
+    region_costs: dict[str, float] = {}
+
+    _format = field_validator("format")(check_format)
+
+
+@dataclass(frozen=True, eq=False)
+class City:
+    """Each table has all of its `COLUMNS`. Blank text is "", and a blank number is NaN.
+
+    Grades are numbers, with 0 for kindergarten.
+    """
+
+    settings: CitySettings
+    schools: pd.DataFrame
+    enrollment: pd.DataFrame
+    zones: pd.DataFrame
+    area_moments: pd.DataFrame = field(default_factory=pd.DataFrame)
+    projection: pd.DataFrame = field(default_factory=pd.DataFrame)
+    boundaries: Mapping[str, dict[str, Any]] = field(default_factory=dict)  # GeoJSON by area
+    notes: tuple[str, ...] = ()  # what reading the files left out
+
+    def __post_init__(self) -> None:
+        for name in COLUMNS:
+            object.__setattr__(self, name, _in_order(name, getattr(self, name)))
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, City) and self.fingerprint == other.fingerprint
+
+    @property
+    def name(self) -> str:
+        return self.settings.name
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: getattr(self, name) for name in COLUMNS}
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the settings and tables that does not depend on how they were saved."""
+        digest = hashlib.sha256(self.settings.model_dump_json(exclude_defaults=True).encode())
+        for table in self.tables.values():
+            digest.update(table.to_csv(index=False, lineterminator="\n").encode())
+        return digest.hexdigest()
+
+
+def _in_order(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    """All columns, and rows sorted, so that the order of the input changes nothing."""
+    required, optional = COLUMNS[name]
+    full = table.reindex(columns=[*required, *optional])
+    for column in full.columns:
+        is_text = column in TEXT_COLUMNS
+        values = full[column]
+        full[column] = values.astype(object).fillna("").astype(str) if is_text else values.astype(float)
+    return full.sort_values(KEYS[name], ignore_index=True)

@@ -1,0 +1,149 @@
+"""Charters' side of a city: who applies, how large entrants are, and where charters move."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit
+
+from schoolmarket.abm.city.demand import Demand
+from schoolmarket.abm.city.equilibrium import solve_equilibrium
+from schoolmarket.abm.city.forecast import size_curve
+from schoolmarket.abm.city.founding import QUALITY_NODES, QUALITY_WEIGHTS, average_entrant
+from schoolmarket.abm.city.geography import points
+from schoolmarket.abm.city.inputs import Setup
+from schoolmarket.abm.errors import InputError
+from schoolmarket.abm.kernels.travel import miles_between
+from schoolmarket.agents.applicant import EntryPoint
+from schoolmarket.agents.parameters import Costs
+from schoolmarket.agents.profile import Area
+from schoolmarket.agents.vocabulary import ENTRY_SPANS, FOCUSES, Floats, Ints, Sector
+from schoolmarket.calibration.city.observed import Observed
+from schoolmarket.calibration.city.parameters import CityParameters
+from schoolmarket.calibration.city.places import CHILDREN_AN_AREA
+
+# Washington, 2004 to 2007.
+APPLICATIONS_A_STUDENT = 17.75 / 76_000
+_SPAN_WEIGHTS = dict(zip(ENTRY_SPANS.values(), (19, 9, 1, 2, 2), strict=True))  # appendix Table 5
+_TO_CHARTERS, _TO_PUBLIC = 0.75, 0.73  # the mean applicant's size, relative to incumbents'
+_AREAS = 39
+
+_MOST_OF_GRADES = 0.3  # the share of its grades' children that the mean applicant may draw
+_SAMPLE = 1000  # entry points a market from which its level is solved
+_MOST_FACTOR = 20.0
+
+
+def entry_points_of(
+    observed: Observed, areas: Sequence[Area], parameters: CityParameters
+) -> tuple[EntryPoint, ...]:
+    """A market's applications follow its students, and are spread evenly over its areas."""
+    total = parameters.applications_per_year
+    rate = APPLICATIONS_A_STUDENT if total is None else total / observed.students.sum()
+    found = []
+    for market, name in enumerate(observed.markets):
+        students = observed.students[(observed.schools["market"] == name).to_numpy()].sum(axis=0)
+        sites = [area for area in areas if area.market == market]
+        spans = {span: w for span, w in _SPAN_WEIGHTS.items() if students[span.grades].any()}
+        each = rate * students.sum() / max(1, len(sites) * len(FOCUSES) * sum(spans.values()))
+        found += [
+            EntryPoint(area, focus, span, float(each * weight))
+            for area in sites
+            for focus in FOCUSES
+            for span, weight in spans.items()
+        ]
+    if total and (most := max(point.chance for point in found)) > 1:
+        raise InputError(
+            f"{total:g} applications a year are more than the city's entry points can yield.",
+            f"Use at most {int(total / most)}.",
+            "applications_per_year",
+        )
+    return tuple(found)
+
+
+def move_chances_of(areas: Sequence[Area], parameters: CityParameters) -> Floats:
+    """Table 11, with its distance read as per ten miles and destinations weighted by children."""
+    sites = points([area.lat for area in areas], [area.lon for area in areas])
+    markets = np.array([area.market for area in areas])
+    children = np.array([area.children for area in areas])
+    # A city larger than Washington offers no more vacant sites to one school.
+    usual = np.maximum(CHILDREN_AN_AREA, np.bincount(markets, children)[markets] / _AREAS)
+    distance = parameters.term("move_distance") * miles_between(sites, sites) / 10
+    odds = np.exp(parameters.term("move_intensity") - distance) * children / usual
+    odds[(markets[:, None] != markets) | np.eye(len(areas), dtype=bool)] = 0.0
+    chances: Floats = parameters.move_rate * odds / (1 + odds.sum(axis=1, keepdims=True))
+    return chances / np.maximum(1.0, chances.sum(axis=1, keepdims=True))
+
+
+def entrant_size_of(observed: Observed, parameters: CityParameters) -> float:
+    if given := parameters.entrant_size or observed.city.settings.entrant_size:
+        return given
+    schools = observed.schools[observed.schools["students"] > 0]
+    for sector, ratio in ((Sector.CHARTER, _TO_CHARTERS), (Sector.PUBLIC, _TO_PUBLIC)):
+        if len(sizes := schools["students"][schools["sector"] == sector]):
+            return ratio * float(sizes.mean())
+    return _TO_PUBLIC * float(schools["students"].mean())
+
+
+class Entrants:
+    """The level at which the mean applicant has a given size, and each applicant's size there.
+
+    `setup` has entrant levels of zero.
+    """
+
+    def __init__(self, setup: Setup, size: float) -> None:
+        self.levels: list[float] = []
+        self._places: list[int] = []
+        self._weights: list[float] = []
+        self._sizes: list[float] = []
+        for market in range(len(setup.populations)):
+            places = np.flatnonzero([point.area.market == market for point in setup.entry_points])
+            self.levels.append(self._solve(setup, market, places, size) if len(places) else 0.0)
+
+    def _solve(self, setup: Setup, market: int, places: Ints, size: float) -> float:
+        total = sum(setup.entry_points[place].chance for place in places)
+        if len(places) > _SAMPLE:
+            places = np.random.RandomState(0).choice(places, _SAMPLE, replace=False)
+        sample = [setup.entry_points[place] for place in places]
+        weights = np.array([point.chance for point in sample])
+        weights /= weights.sum()
+        population, behaviour = setup.populations[market], setup.behaviour
+        schools = [school for school in setup.schools if school.market == market]
+        demand = Demand(population, schools, behaviour.tastes, behaviour.budgets)
+        curve = partial(size_curve, solve_equilibrium(demand, setup.solver))
+        curves = [curve(average_entrant(setup, point)) for point in sample]
+        by_grade = population.children.sum(axis=(1, 2))
+        size = min(size, _MOST_OF_GRADES * weights @ [by_grade[p.span.grades].sum() for p in sample])
+
+        template = setup.templates[market, Sector.CHARTER]
+        level, slope, last = template.level, 0.9, None
+        for _ in range(50):
+            qualities = level + template.spread * QUALITY_NODES
+            sizes = np.array([sizes_at(qualities) for sizes_at in curves]) @ QUALITY_WEIGHTS
+            gap = np.log(size / max(weights @ sizes, 1e-300))
+            if abs(gap) < 1e-3:
+                break
+            if last:
+                slope = np.clip((last[1] - gap) / (level - last[0]), 0.2, 2)
+            last, level = (level, gap), level + float(np.clip(gap / slope, -20, 20))
+        self._places += places.tolist()
+        self._weights += (total * weights).tolist()
+        self._sizes += sizes.tolist()
+        return level
+
+    def forecast_factor(
+        self, entry_points: Sequence[EntryPoint], costs: Costs, approval_rate: float
+    ) -> tuple[float, float]:
+        """The factor that comes nearest to the approval rate, and the rate that it gives."""
+        sample = [entry_points[place] for place in self._places]
+        fixed = np.array([costs.entry_fee + costs.fixed_for(p.span) + p.area.fixed_cost for p in sample])
+        margin = np.array(self._sizes) * (costs.reimbursement - costs.variable)
+
+        def excess(factor: float) -> float:
+            chances = expit((factor * margin - fixed) / costs.profit_spread)
+            return float(np.average(chances, weights=self._weights)) - approval_rate
+
+        factor = 0.0 if excess(0.0) >= 0 else _MOST_FACTOR
+        if excess(0.0) < 0 < excess(_MOST_FACTOR):
+            factor = brentq(excess, 0.0, _MOST_FACTOR)
+        return factor, approval_rate + excess(factor)

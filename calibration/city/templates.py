@@ -1,0 +1,104 @@
+"""What a new school is like, learned from the schools that a market has."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import logsumexp
+
+from schoolmarket.abm.city.inputs import Population, Template
+from schoolmarket.agents.household import Family
+from schoolmarket.agents.parameters import Tastes
+from schoolmarket.agents.profile import Profile
+from schoolmarket.agents.vocabulary import GRADES, SECTORS, Floats, Sector, kind_shares
+from schoolmarket.calibration.city.observed import TUITION
+
+_FEWEST = 5  # schools from which to learn
+_USUAL_SPREAD = 0.5  # of Washington's charters
+_PRIOR = 0.1  # how hard a new school's mix is pulled toward its neighbourhood's
+
+
+def templates_of(
+    populations: Sequence[Population],
+    schools: Sequence[Profile],
+    tastes: Tastes,
+    price_level: float,
+) -> dict[tuple[int, Sector], Template]:
+    templates = {}
+    for market, population in enumerate(populations):
+        local = [s for s in schools if s.market == market and s.effects.max() > -np.inf]
+        around = np.array([population.mix_around(population.miles_from(s.lat, s.lon)) for s in local])
+        for sector in SECTORS:
+            chosen = _examples(local, sector)
+            examples = [local[index] for index in chosen]
+            levels, grade_effects = _levels(examples, population, tastes, sector)
+            prices = [school.tuition for school in schools if school.sector is sector]
+            # Another sector's match only undoes that sector's own tastes.
+            alike = all(school.sector is sector for school in examples)
+            templates[market, sector] = Template(
+                anchor=_anchor_rule(around[chosen], np.array([s.anchor for s in examples])),
+                match=_mean_match(examples, tastes, None if alike else sector),
+                grade_effects=grade_effects,
+                level=float(levels.mean()),
+                spread=float(levels.std()) if alike and len(levels) >= _FEWEST else _USUAL_SPREAD,
+                tuition=float(np.median(prices or TUITION.get(sector, 0.0) * price_level)),
+                productivities=_productivities(schools, sector),
+            )
+    return templates
+
+
+def _examples(schools: Sequence[Profile], sector: Sector) -> list[int]:
+    """The sector's own schools, or else its nearest kin."""
+    kin = [s for s in SECTORS if s.is_private == sector.is_private]
+    for sectors in ([sector], kin):
+        found = [index for index, school in enumerate(schools) if school.sector in sectors]
+        if len(found) >= _FEWEST:
+            return found
+    return found or list(range(len(schools)))
+
+
+def _mean_match(examples: Sequence[Profile], tastes: Tastes, sector: Sector | None) -> Floats:
+    match: Floats = np.mean([school.match for school in examples], axis=0)
+    if sector is not None:
+        theirs = np.mean([tastes.school[s.category[0], 0, 0, 0] for s in examples], axis=0)
+        match += theirs - tastes.school[SECTORS.index(sector), 0, 0, 0]
+    return match
+
+
+def _anchor_rule(around: Floats, mixes: Floats) -> Floats:
+    """A ridge regression of schools' mix on their neighbourhood's."""
+    centred, identity = around - around.mean(axis=0), np.eye(around.shape[1])
+    slopes = np.linalg.solve(
+        centred.T @ centred + _PRIOR * identity, centred.T @ mixes + _PRIOR * identity
+    )
+    return np.vstack([mixes.mean(axis=0) - around.mean(axis=0) @ slopes, slopes])
+
+
+def _levels(
+    schools: Sequence[Profile], population: Population, tastes: Tastes, sector: Sector
+) -> tuple[Floats, Floats]:
+    """Split each school's appeal to its own students into its level and grade effects."""
+    utility = Family.utility(tastes, schools, Family.net_tuition(schools, ()))
+    mean = (utility * kind_shares(np.array([school.anchor for school in schools]))).sum(axis=1)
+    for index, school in enumerate(schools):
+        slopes = tastes.per_mile[[school.category[0], SECTORS.index(sector)]]
+        if slopes[0] != slopes[1]:
+            # The appeal at which it would reach as many children with this sector's slope.
+            miles = population.miles_from(school.lat, school.lon)
+            reach = logsumexp(slopes[:, None] * miles, 1, population.children.sum(axis=(0, 1)))
+            mean[index] += reach[0] - reach[1]
+    appeal = np.array([school.effects for school in schools]) + mean[:, None]
+    offered = appeal > -np.inf
+    appeal, grade_effects = np.where(offered, appeal, 0.0), np.zeros(len(GRADES))
+    for _ in range(50):
+        levels = ((appeal - grade_effects) * offered).sum(axis=1) / offered.sum(axis=1)
+        # The 1 shrinks a grade that few schools teach, or none, toward the rest.
+        grade_effects = ((appeal - levels[:, None]) * offered).sum(axis=0) / (offered.sum(0) + 1)
+    return levels, grade_effects
+
+
+def _productivities(schools: Sequence[Profile], sector: Sector) -> Floats:
+    if sector.is_private:
+        return np.empty(0)
+    own = [school.productivity for school in schools if school.sector is sector]
+    tested = [school.productivity for school in schools if not school.sector.is_private]
+    return np.sort(own or tested or [0.0])

@@ -1,0 +1,12 @@
+"""How much input is accepted. New York has 2,100 schools and 2,200 zones."""
+
+FILE_BYTES = 500 * 2**20  # a table, zipped or unzipped
+SETTINGS_BYTES = 2**20  # a TOML or JSON file of settings
+ROWS = 3_000_000
+COLUMNS = 5_000
+SCHOOLS = 20_000
+ZONES = 50_000
+MARKET_PAIRS = 50_000_000  # schools times zones in one market
+STUDENTS = 100_000  # in one grade of one school
+YEARS = 100
+REPLICATIONS = 1_000_000

@@ -1,0 +1,72 @@
+"""Frozen, validated settings whose errors read like ours."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from schoolmarket.abm.errors import InputError, raise_all, suggest
+
+
+class Settings(BaseModel):
+    """Raises `InputError`, and suggests the nearest name for an unknown key."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    def __init__(self, /, **values: Any) -> None:
+        known = list(self.known_keys())
+        errors = [
+            InputError(f"'{key}' is not known here.", suggest(key, known))
+            for key in values
+            if key not in known
+        ]
+        try:
+            super().__init__(**{key: values[key] for key in values if key in known})
+        except ValidationError as failure:
+            errors += map(_explained, failure.errors())
+        raise_all(errors)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_truth_as_number(cls, values: Any) -> Any:
+        for key, value in values.items() if isinstance(values, Mapping) else ():
+            field = cls.model_fields.get(key)
+            if isinstance(value, bool) and not (field and "bool" in str(field.annotation)):
+                raise ValueError(f"{key} cannot be true or false. Give it a value")
+        return values
+
+    @classmethod
+    def known_keys(cls) -> Iterable[str]:
+        return cls.model_fields
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], where: str) -> Self:
+        """Build one, and say `where` the values came from if they are wrong."""
+        try:
+            return cls(**values)
+        except InputError as error:
+            place = f"{where}, {error.where}" if error.where else where
+            raise InputError(error.cause, error.remedy, place) from None
+
+
+def _explained(detail: ErrorDetails) -> InputError:
+    key = str(detail["loc"][0]) if detail["loc"] else ""
+    given, context = detail["input"], detail.get("ctx", {})
+    if isinstance(context.get("error"), InputError):
+        return InputError(context["error"].cause, context["error"].remedy, key)
+    if detail["type"] == "missing":
+        return InputError(f"'{key}' is missing.", "Add it.")
+    if detail["type"] == "value_error":
+        return InputError(f"{context['error']}.", where=key)
+    remedy = detail["msg"].replace("Input should", "It must") + "."
+    if detail["type"] in ("literal_error", "enum") and "'" in context["expected"]:
+        remedy = suggest(given, context["expected"].split("'")[1::2])
+    return InputError(f"{str(given)[:60]!r} is not valid.", remedy, key)
