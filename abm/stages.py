@@ -10,7 +10,7 @@ M = TypeVar("M", bound="StagedModel")
 
 
 class StagedModel(mesa.Model):
-    """Subclasses list their stages in `STAGES`, mark each with `@stage`, and call them in `step`."""
+    """Subclasses list stages in `STAGES`, mark each with `@stage`, and call them in `step`."""
 
     STAGES: ClassVar[tuple[str, ...]]
     year: int

@@ -36,7 +36,8 @@ class Regulator(Agent):
         if rules.max_charters is not None:
             room = min(room, max(0, rules.max_charters - charters_open))
         if room < len(passed):
-            passed = set(sorted(passed, key=lambda applicant: -applicant.merit)[:room])
+            ranked = sorted(passed, key=lambda applicant: (-applicant.merit, applicant.school_id))
+            passed = set(ranked[:room])
         for applicant in applicants:
             applicant.approved = applicant in passed
         return [applicant for applicant in applicants if applicant.approved]

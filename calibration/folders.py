@@ -57,12 +57,12 @@ def _swap(draft: Path, target: Path, old: Path, is_ours: Callable[[Path], bool] 
         draft.rename(target)
         return
     # The folder itself stays, as it may be someone's working directory.
+    replaced = [entry for entry in target.iterdir() if is_ours and is_ours(entry)]
+    for entry in draft.iterdir():
+        if (target / entry.name).exists() and target / entry.name not in replaced:
+            cause = "A file of yours has the name of one that would be written."
+            raise InputError(cause, "Move it, or choose another folder.", str(target / entry.name))
     old.mkdir()
-    replaced = [
-        entry
-        for entry in target.iterdir()
-        if (is_ours and is_ours(entry)) or (draft / entry.name).exists()
-    ]
     moves = [(entry, old / entry.name) for entry in replaced]
     moves += [(entry, target / entry.name) for entry in draft.iterdir()]
     done = []

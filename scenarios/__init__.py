@@ -1,1 +1,1 @@
-"""Scenarios, policies, the Monte Carlo runner and results."""
+"""Scenarios, policies, and playing them many times."""

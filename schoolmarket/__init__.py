@@ -1,0 +1,54 @@
+"""An agent-based simulator of school markets.
+
+>>> import schoolmarket as sm
+>>> result = sm.compare("baseline", "more-funding", years=5)
+"""
+
+# This package is also the parent of all the others, so it must import none of them until asked.
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from schoolmarket import policies
+    from schoolmarket.abm.errors import ConvergenceError, InputError, SchoolmarketError
+    from schoolmarket.api import build, compare, load, replicate, run, sweep
+    from schoolmarket.result import Result
+    from schoolmarket.scenarios.policies.base import Policy
+    from schoolmarket.scenarios.scenario import Scenario
+
+__all__ = [
+    "ConvergenceError",
+    "InputError",
+    "Policy",
+    "Result",
+    "Scenario",
+    "SchoolmarketError",
+    "build",
+    "compare",
+    "load",
+    "policies",
+    "replicate",
+    "run",
+    "sweep",
+]
+
+_HOMES = {
+    **dict.fromkeys(("ConvergenceError", "InputError", "SchoolmarketError"), "abm.errors"),
+    "Policy": "scenarios.policies.base",
+    "Result": "result",
+    "Scenario": "scenarios.scenario",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version(__name__)
+    if name == "policies":
+        return importlib.import_module(f"{__name__}.policies")
+    if name in __all__:
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES.get(name, 'api')}"), name)
+    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -12,7 +12,7 @@ from schoolmarket.abm.city import segregation
 from schoolmarket.abm.city.demand import Choices
 from schoolmarket.abm.city.households import Attendance
 from schoolmarket.abm.city.inputs import Setup
-from schoolmarket.abm.city.metrics import AREA_METRICS, GROUP_METRICS, opening_metrics
+from schoolmarket.abm.city.metrics import AREA_METRICS, GROUP_METRICS, NET_BENEFITS, opening_metrics
 from schoolmarket.abm.city.trips import median_miles
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Rules
@@ -109,6 +109,8 @@ def close_books(
     }
     costs = _costs(setup, rules, schools, sectors, by_kind, markets)
     metrics |= {name: cost / children for name, cost in costs.items()}
+    for net, cost in NET_BENEFITS.items():
+        metrics[net] = metrics["welfare_per_student"] - metrics[cost]
     metrics |= _counts(setup, events)
     return Books(year, metrics, groups, _areas(setup, markets, attendance, events))
 
@@ -128,7 +130,9 @@ def _groups(
         sums: Floats = np.einsum("...gt,ngt->...n", cells, _MEMBERS)
         return sums
 
-    by_sector = by_group(np.array([students[sectors == s].sum(axis=0) for s in range(len(SECTORS))]))
+    by_sector = by_group(
+        np.array([students[sectors == s].sum(axis=0) for s in range(len(SECTORS))])
+    )
     enrolled = by_sector.sum(axis=0)
     children = by_group(np.sum([market.children.sum(axis=2) for market in attendance], axis=0))
     expected = np.sum([market.demand.population.children.sum(axis=2) for market in markets], axis=0)

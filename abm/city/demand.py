@@ -60,7 +60,7 @@ class Demand:
         self._weights = aligned_zeros(len(KINDS), zones)
 
     def _lay_out(self, offered: Floats) -> None:
-        """Sort the offers into segments and tiers, and the families into the tiers they can afford."""
+        """Sort offers into segments and tiers, and families into the tiers they can afford."""
         # The poor get segments of their own when they pay less, as they may rank prices otherwise.
         split = bool(np.ptp(self.net_tuition, axis=1).any())
         groups = [IS_POOR, ~IS_POOR] if split else [np.ones(len(KINDS), bool)]
@@ -68,7 +68,9 @@ class Demand:
         grades, count = len(GRADES), len(prices)
         school, grade = np.nonzero(offered)
         level = prices.searchsorted(self.net_tuition[:, [group.argmax() for group in groups]])
-        keys = ((np.arange(len(groups))[:, None] * grades + grade) * count + level[school].T).ravel()
+        keys = (
+            (np.arange(len(groups))[:, None] * grades + grade) * count + level[school].T
+        ).ravel()
         order = keys.argsort(kind="stable")
         self.offer_school = np.tile(school, len(groups))[order]
         self.offer_grade = np.tile(grade, len(groups))[order]

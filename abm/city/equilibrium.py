@@ -7,7 +7,7 @@ from scipy.sparse.linalg import LinearOperator, eigs
 
 from schoolmarket.abm import fixed_point
 from schoolmarket.abm.city.demand import Choices, Demand
-from schoolmarket.abm.city.inputs import Solver
+from schoolmarket.abm.city.inputs import Setup, Solver
 from schoolmarket.abm.errors import ConvergenceError
 from schoolmarket.agents.vocabulary import Floats
 
@@ -77,6 +77,19 @@ def solve_equilibrium(
         f"Try a lower peer_response (now {demand.tastes.peer_response:g}) or a higher "
         "max_iterations, as in --set max_iterations=20000.",
     )
+
+
+def base_demands(setup: Setup) -> list[Demand]:
+    """Each market with its base-year schools."""
+    tastes, budgets = setup.behaviour.tastes, setup.behaviour.budgets
+    return [
+        Demand(population, [s for s in setup.schools if s.market == market], tastes, budgets)
+        for market, population in enumerate(setup.populations)
+    ]
+
+
+def base_equilibria(setup: Setup) -> list[Equilibrium]:
+    return [solve_equilibrium(demand, setup.solver) for demand in base_demands(setup)]
 
 
 def spectral_radius(demand: Demand) -> float:

@@ -141,7 +141,9 @@ def _count(choices: Choices, cells: Ints, chosen: Ints) -> Attendance:
     enrolled = chosen != NO_SCHOOL
     school = chosen[enrolled]
     return Attendance(
-        tally((len(choices.size), len(GRADES), len(KINDS)), school, grade[enrolled], kind[enrolled]),
+        tally(
+            (len(choices.size), len(GRADES), len(KINDS)), school, grade[enrolled], kind[enrolled]
+        ),
         tally(choices.demand.miles.shape, school, zone[enrolled]),
         tally(choices.demand.population.children.shape, grade, kind, zone),
     )

@@ -47,12 +47,21 @@ METRICS = {
     "cost_per_student_high": Metric(
         "Cost per student, high",
         "dollars",
-        "Cost if a public school spends 20% more, and tuition covers two thirds of a Catholic one's",
+        "Cost if public schools spend 20% more, and tuition covers 2/3 of a Catholic one's",
     ),
     "taxpayer_cost_per_student": Metric(
         "Taxpayer cost per student",
         "dollars",
         "Public schools at the base reimbursement, charters' reimbursement and vouchers",
+    ),
+    "net_benefit": Metric("Net benefit", "dollars", "welfare_per_student less cost_per_student"),
+    "net_benefit_high": Metric(
+        "Net benefit, high costs", "dollars", "welfare_per_student less cost_per_student_high"
+    ),
+    "net_benefit_taxpayer": Metric(
+        "Net benefit, taxpayers' costs",
+        "dollars",
+        "welfare_per_student less taxpayer_cost_per_student, which counts tuition only once",
     ),
     "proficiency": Metric(
         "Proficiency", "percent", "Public and charter students who pass the mathematics test"
@@ -78,6 +87,13 @@ METRICS = {
         "Black isolation", "index", "The Black share of the average Black student's school"
     ),
     "entropy_race": Metric("Racial segregation", "index", "Theil's H over the three races, 0 to 1"),
+}
+
+# Each net benefit, and the cost that it takes from welfare.
+NET_BENEFITS = {
+    "net_benefit": "cost_per_student",
+    "net_benefit_high": "cost_per_student_high",
+    "net_benefit_taxpayer": "taxpayer_cost_per_student",
 }
 
 GROUP_METRICS = {

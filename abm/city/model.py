@@ -27,6 +27,12 @@ from schoolmarket.agents.vocabulary import Sector
 Lawmaker = Callable[[int, Rules], Rules]
 
 
+def standing_rules(setup: Setup) -> Rules:
+    """The paper's rules, before any policy."""
+    closing = close_failing if setup.charters_close else None
+    return Rules(approval=approve_on_profit, closing=closing, exits=(too_few_students,))
+
+
 class CityModel(StagedModel):
     """A city's school market. Building it plays the base year, and each `step` plays one more."""
 
@@ -90,7 +96,7 @@ class CityModel(StagedModel):
         """Charters move when a site comes free. The base year's sites are the observed ones."""
         if self.year == self.base_year:
             return
-        solved = {school for roster in self.clearing.rosters for school in roster}
+        solved = set(self.roster)
         for school in filter(solved.__contains__, self.register.charters):
             here = self.setup.area_index[school.profile.area.name]
             site = school.choose_site(self.setup.move_chances[here])
@@ -149,7 +155,7 @@ class CityModel(StagedModel):
             self.setup,
             self.year,
             self.rules,
-            [school for roster in self.clearing.rosters for school in roster],
+            self.roster,
             self.clearing.choices,
             self.clearing.uncapped(),
             self.attendance,
@@ -161,6 +167,11 @@ class CityModel(StagedModel):
     def schools(self) -> dict[str, School]:
         """The open schools, by identifier."""
         return self.register.schools
+
+    @property
+    def roster(self) -> list[School]:
+        """The schools of the latest equilibrium, market by market."""
+        return [school for roster in self.clearing.rosters for school in roster]
 
     @property
     def events(self) -> list[Event]:
@@ -193,8 +204,7 @@ class CityModel(StagedModel):
         return options(solved.choices, solved.beliefs, place, grade, kind, ceiling)
 
     def _read_rules(self) -> None:
-        closing = close_failing if self.setup.charters_close else None
-        standing = Rules(approval=approve_on_profit, closing=closing, exits=(too_few_students,))
+        standing = standing_rules(self.setup)
         self.rules, self.next_rules = (
             self._lawmaker(year, standing) if self._lawmaker else standing
             for year in (self.year, self.year + 1)

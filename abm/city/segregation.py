@@ -24,7 +24,7 @@ def isolation(group: Floats, everyone: Floats) -> float:
 
 
 def entropy_index(counts: Floats) -> float:
-    """Theil's H for counts [school, group]: 0 if all schools mirror the city, 1 if none is mixed."""
+    """Theil's H for counts [school, group]: 0 if schools mirror the city, 1 if none is mixed."""
     counts = counts[counts.sum(axis=1) > 0]
     if np.count_nonzero(counts.sum(axis=0)) < 2:
         return math.nan

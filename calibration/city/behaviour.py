@@ -50,7 +50,10 @@ def _dummies() -> Iterator[list[str]]:
     for sector, focus, secondary, multi in itertools.product(SECTORS, FOCUSES, (0, 1), (0, 1)):
         names = ["constant", str(sector), str(focus)]
         if secondary:
-            names += ["secondary", "private_secondary" if sector.is_private else f"{sector}_secondary"]
+            names += [
+                "secondary",
+                "private_secondary" if sector.is_private else f"{sector}_secondary",
+            ]
         if multi and sector is Sector.CHARTER:
             names.append("multi_campus")
         yield names

@@ -1,5 +1,6 @@
 """The outlines of areas, for maps: from GeoJSON, or drawn around the zones."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +47,14 @@ def read_boundaries(path: Path) -> dict[str, Geometry]:
         name = str(int(area) if isinstance(area, float) and area.is_integer() else area)
         parts.setdefault(name, []).extend(shapely.get_parts(geometry))
     return {area: mapping(shapely.MultiPolygon(found)) for area, found in sorted(parts.items())}
+
+
+def feature_collection(boundaries: Mapping[str, Geometry]) -> dict[str, Any]:
+    features = [
+        {"type": "Feature", "properties": {"area": area}, "geometry": geometry}
+        for area, geometry in boundaries.items()
+    ]
+    return {"type": "FeatureCollection", "features": features}
 
 
 def drawn_boundaries(zones: pd.DataFrame, outline: Any = None) -> dict[str, Geometry]:

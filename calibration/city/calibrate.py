@@ -5,8 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from schoolmarket.abm.city.demand import Demand
-from schoolmarket.abm.city.equilibrium import spectral_radius
+from schoolmarket.abm.city.equilibrium import base_demands, spectral_radius
 from schoolmarket.abm.city.inputs import Setup, Solver
 from schoolmarket.agents.parameters import Behaviour
 from schoolmarket.calibration.city import behaviour, entry, incumbents
@@ -44,7 +43,7 @@ def calibrate(city: City, parameters: CityParameters) -> Calibration:
             warnings.append(f"No forecast_factor approves {wanted:.0%}; the nearest is {rate:.0%}.")
 
     setup = _setup(observed, parameters)
-    radius = max(map(spectral_radius, _demands(setup)))
+    radius = max(map(spectral_radius, base_demands(setup)))
     if radius > 1:
         warnings.append(
             f"The observed market is unstable (spectral radius {radius:.2f}), so a small change "
@@ -70,7 +69,9 @@ def calibrate(city: City, parameters: CityParameters) -> Calibration:
 
 
 @lru_cache(maxsize=8)
-def _entrants(observed: Observed, parameters: CityParameters) -> tuple[entry.Entrants, Setup, float]:
+def _entrants(
+    observed: Observed, parameters: CityParameters
+) -> tuple[entry.Entrants, Setup, float]:
     setup, size = _setup(observed, parameters), entry.entrant_size_of(observed, parameters)
     return entry.Entrants(setup, size), setup, size
 
@@ -112,11 +113,3 @@ def _setup(observed: Observed, parameters: CityParameters) -> Setup:
         forecast=parameters.forecast,
         solver=Solver(parameters.tolerance, parameters.max_iterations, anchored, not anchored),
     )
-
-
-def _demands(setup: Setup) -> list[Demand]:
-    tastes, budgets = setup.behaviour.tastes, setup.behaviour.budgets
-    return [
-        Demand(population, [s for s in setup.schools if s.market == market], tastes, budgets)
-        for market, population in enumerate(setup.populations)
-    ]

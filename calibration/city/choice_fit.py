@@ -60,7 +60,9 @@ def _fit_choices(observed: Observed, parameters: CityParameters) -> ChoiceFit:
         slopes, notes = _fit_slopes(fitter, observed, parameters)
     else:
         public, notes = parameters.term("distance"), []
-        charter, private = (public + parameters.term(f"distance_x_{s}") for s in ("charter", "private"))
+        charter, private = (
+            public + parameters.term(f"distance_x_{s}") for s in ("charter", "private")
+        )
         slopes = _overridden(parameters, public, charter, private)
     fitter.fit(slopes)
     return ChoiceFit(fitter.populations, slopes, fitter.appeal, tuple(notes))

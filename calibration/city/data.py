@@ -67,7 +67,7 @@ class CitySettings(Settings):
     entrant_size: float | None = Field(None, ge=1, le=10_000)
     reconstruction: str = ""
     """Says how the data were made up, if they are not real."""
-    region_costs: dict[str, float] = {}
+    region_costs: dict[str, float] = Field(default_factory=dict)
 
     _format = field_validator("format")(check_format)
 
@@ -122,5 +122,7 @@ def _in_order(name: str, table: pd.DataFrame) -> pd.DataFrame:
     for column in full.columns:
         is_text = column in TEXT_COLUMNS
         values = full[column]
-        full[column] = values.astype(object).fillna("").astype(str) if is_text else values.astype(float)
+        full[column] = (
+            values.astype(object).fillna("").astype(str) if is_text else values.astype(float)
+        )
     return full.sort_values(KEYS[name], ignore_index=True)

@@ -1,14 +1,12 @@
 """Charters' side of a city: who applies, how large entrants are, and where charters move."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from schoolmarket.abm.city.demand import Demand
-from schoolmarket.abm.city.equilibrium import solve_equilibrium
+from schoolmarket.abm.city.equilibrium import Equilibrium, base_equilibria
 from schoolmarket.abm.city.forecast import size_curve
 from schoolmarket.abm.city.founding import QUALITY_NODES, QUALITY_WEIGHTS, average_entrant
 from schoolmarket.abm.city.geography import points
@@ -96,24 +94,23 @@ class Entrants:
         self._places: list[int] = []
         self._weights: list[float] = []
         self._sizes: list[float] = []
-        for market in range(len(setup.populations)):
+        for market, solved in enumerate(base_equilibria(setup)):
             places = np.flatnonzero([point.area.market == market for point in setup.entry_points])
-            self.levels.append(self._solve(setup, market, places, size) if len(places) else 0.0)
+            self.levels.append(self._solve(setup, solved, places, size) if len(places) else 0.0)
 
-    def _solve(self, setup: Setup, market: int, places: Ints, size: float) -> float:
+    def _solve(self, setup: Setup, solved: Equilibrium, places: Ints, size: float) -> float:
+        market = setup.entry_points[places[0]].area.market
         total = sum(setup.entry_points[place].chance for place in places)
         if len(places) > _SAMPLE:
             places = np.random.RandomState(0).choice(places, _SAMPLE, replace=False)
         sample = [setup.entry_points[place] for place in places]
         weights = np.array([point.chance for point in sample])
         weights /= weights.sum()
-        population, behaviour = setup.populations[market], setup.behaviour
-        schools = [school for school in setup.schools if school.market == market]
-        demand = Demand(population, schools, behaviour.tastes, behaviour.budgets)
-        curve = partial(size_curve, solve_equilibrium(demand, setup.solver))
-        curves = [curve(average_entrant(setup, point)) for point in sample]
-        by_grade = population.children.sum(axis=(1, 2))
-        size = min(size, _MOST_OF_GRADES * weights @ [by_grade[p.span.grades].sum() for p in sample])
+        curves = [size_curve(solved, average_entrant(setup, point)) for point in sample]
+        by_grade = setup.populations[market].children.sum(axis=(1, 2))
+        size = min(
+            size, _MOST_OF_GRADES * weights @ [by_grade[p.span.grades].sum() for p in sample]
+        )
 
         template = setup.templates[market, Sector.CHARTER]
         level, slope, last = template.level, 0.9, None
@@ -136,7 +133,9 @@ class Entrants:
     ) -> tuple[float, float]:
         """The factor that comes nearest to the approval rate, and the rate that it gives."""
         sample = [entry_points[place] for place in self._places]
-        fixed = np.array([costs.entry_fee + costs.fixed_for(p.span) + p.area.fixed_cost for p in sample])
+        fixed = np.array(
+            [costs.entry_fee + costs.fixed_for(p.span) + p.area.fixed_cost for p in sample]
+        )
         margin = np.array(self._sizes) * (costs.reimbursement - costs.variable)
 
         def excess(factor: float) -> float:

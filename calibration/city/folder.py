@@ -13,7 +13,7 @@ from schoolmarket.abm.errors import InputError, raise_all
 from schoolmarket.agents.vocabulary import FOCUSES, GRADES, SECTORS
 from schoolmarket.calibration import limits
 from schoolmarket.calibration.city import checks
-from schoolmarket.calibration.city.boundaries import read_boundaries
+from schoolmarket.calibration.city.boundaries import feature_collection, read_boundaries
 from schoolmarket.calibration.city.data import (
     COLUMNS,
     FORMAT,
@@ -137,11 +137,7 @@ def fill_folder(city: City, folder: Path) -> None:
         if len(table):
             write_csv(_as_written(table), folder / f"{name}.csv")
     if city.boundaries:
-        features = [
-            {"type": "Feature", "properties": {"area": area}, "geometry": geometry}
-            for area, geometry in city.boundaries.items()
-        ]
-        collection = {"type": "FeatureCollection", "features": features}
+        collection = feature_collection(city.boundaries)
         (folder / "areas.geojson").write_text(json.dumps(collection), encoding="utf-8")
 
 

@@ -60,7 +60,9 @@ def observe(city: City) -> Observed:
     year = int(setting("year", _YEAR if pd.isna(latest) else latest))
     price_level = setting("price_level", 1.0)
     reimbursement = setting("reimbursement", REIMBURSEMENT * price_level)
-    outside = np.repeat([setting("outside_share_k8", 0.03), setting("outside_share_high", 0.1)], [9, 4])
+    outside = np.repeat(
+        [setting("outside_share_k8", 0.03), setting("outside_share_high", 0.1)], [9, 4]
+    )
 
     enrollment = city.enrollment.fillna({"year": year})
     enrollment = enrollment[enrollment["year"] <= year]
@@ -86,7 +88,16 @@ def observe(city: City) -> Observed:
         if name in history and total > 0:
             history[name][int(when)] = total
     return Observed(
-        city, year, price_level, reimbursement, outside, schools, students, history, zones, (*notes,)
+        city,
+        year,
+        price_level,
+        reimbursement,
+        outside,
+        schools,
+        students,
+        history,
+        zones,
+        (*notes,),
     )
 
 
@@ -136,7 +147,9 @@ def _fill_incomes(zones: pd.DataFrame, price_level: float, notes: list[str]) -> 
     if known.all():
         return
     if known.sum() >= 5:
-        logs = shares.predicted(np.log(zones["median_income"].to_numpy()), zones[["nonpoor"]].to_numpy())
+        logs = shares.predicted(
+            np.log(zones["median_income"].to_numpy()), zones[["nonpoor"]].to_numpy()
+        )
         guess, source = np.exp(logs), "predicted from their poverty"
     else:
         typical = zones["median_income"].median() if known.any() else _MEDIAN_INCOME * price_level

@@ -56,7 +56,7 @@ class CityParameters(Settings):
     """A factor on each charter's chance of moving."""
     charters_close: bool = True
     """Whether the regulator closes failing charters."""
-    closing_financial: float = -2.0
+    closing_financial: float = -3.36  # fitted once, to the 3.18 closings of Table 14
     """The log-odds that a charter which breaks even is closed for its finances."""
     eligible_age: int = Field(5, ge=0)
     """Years after which test scores can close a charter."""

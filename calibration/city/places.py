@@ -35,7 +35,9 @@ def assign(
     served = zones["market"].map(students).fillna(0.0)
     if count := (served == 0).sum():
         notes.append(f"{count} zones are in markets without students, and are left out.")
-        schools = schools.assign(market=schools["market"].where(schools["market"].map(students) > 0, ""))
+        schools = schools.assign(
+            market=schools["market"].where(schools["market"].map(students) > 0, "")
+        )
         zones, served = zones[served > 0].reset_index(drop=True), served[served > 0].to_numpy()
         _from_nearest(schools, zones, "market", "empty schools", notes)
     living = zones.groupby("market")["children"].transform("sum")
@@ -88,7 +90,9 @@ def clusters(sites: Floats, weights: Floats, count: int) -> Ints:
         return np.zeros(len(sites), np.int64)
     centred = sites - sites.mean(axis=0)
     axis = np.linalg.eigh(centred.T @ centred)[1][:, -1]
-    order = (centred @ (axis * np.sign(axis[np.abs(axis).argmax()]))).round(6).argsort(kind="stable")
+    order = (
+        (centred @ (axis * np.sign(axis[np.abs(axis).argmax()]))).round(6).argsort(kind="stable")
+    )
     below = weights[order].cumsum()
     cut = 1 + int(np.abs(below[:-1] - below[-1] * (count // 2) / count).argmin())
     first, second = order[:cut], order[cut:]

@@ -26,7 +26,9 @@ def templates_of(
     templates = {}
     for market, population in enumerate(populations):
         local = [s for s in schools if s.market == market and s.effects.max() > -np.inf]
-        around = np.array([population.mix_around(population.miles_from(s.lat, s.lon)) for s in local])
+        around = np.array(
+            [population.mix_around(population.miles_from(s.lat, s.lon)) for s in local]
+        )
         for sector in SECTORS:
             chosen = _examples(local, sector)
             examples = [local[index] for index in chosen]

@@ -20,7 +20,8 @@ _DECORATION = re.compile(r"[$%\s'\u2019]|\+$")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
     mark: re.compile(
-        rf"[-+]?(?=.?\d)(\d*|[1-9]\d{{0,2}}(\{other}\d{{3}})+)(\{mark}\d*)?([eE][-+]?\d+)?", re.ASCII
+        rf"[-+]?(?=.?\d)(\d*|[1-9]\d{{0,2}}(\{other}\d{{3}})+)(\{mark}\d*)?([eE][-+]?\d+)?",
+        re.ASCII,
     )
     for mark, other in (".,", ",.")
 }

@@ -1,1 +1,1 @@
-"""The city model as the runner sees it."""
+"""The city model, as the runner sees it."""

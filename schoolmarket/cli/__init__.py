@@ -1,0 +1,52 @@
+"""The command line. Each command imports what it needs when it runs, so --help is quick."""
+
+import logging
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from schoolmarket.abm.errors import SchoolmarketError
+from schoolmarket.cli import city, listing, simulate
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (simulate.run, simulate.compare, simulate.sweep, simulate.replicate):
+    app.command()(command)
+app.command()(listing.scenarios)
+app.command()(listing.parameters)
+app.command()(listing.policies)
+app.add_typer(city.app, name="city")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"schoolmarket {version('schoolmarket')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Simulate a city's school market. Start with: schoolmarket run"""
+
+
+def main() -> None:
+    handler, logger = logging.StreamHandler(), logging.getLogger("schoolmarket")
+    logger.addHandler(handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a school's name must not crash an old console
+    try:
+        app(prog_name="schoolmarket")
+    except SchoolmarketError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+    except MemoryError:
+        print("Error: Out of memory. Use fewer workers, or smaller markets.", file=sys.stderr)
+        sys.exit(1)
+    finally:
+        logger.removeHandler(handler)

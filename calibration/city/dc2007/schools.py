@@ -79,7 +79,9 @@ def _placed(random: Random, zones: pd.DataFrame, group: str) -> pd.DataFrame:
         children = zones["children"][zones["ward"] == ward]
         homes += [*random.choice(children.index, schools_here, False, children / children.sum())]
     schools = zones.iloc[homes][["lat", "lon", "area", "ward"]].reset_index(drop=True)
-    schools[["lat", "lon"]] = (schools[["lat", "lon"]] + random.normal(0, 0.002, (count, 2))).round(5)
+    schools[["lat", "lon"]] = (schools[["lat", "lon"]] + random.normal(0, 0.002, (count, 2))).round(
+        5
+    )
 
     # The schools are in ward order, so even spacing spreads each span across the wards.
     counts = apportion(_SPAN_SHARES[group], count)
@@ -109,7 +111,9 @@ def _size(schools: pd.DataFrame) -> None:
 
 
 def _mix(random: Random, schools: pd.DataFrame, zones: pd.DataFrame) -> None:
-    miles = miles_between(points(schools["lat"], schools["lon"]), points(zones["lat"], zones["lon"]))
+    miles = miles_between(
+        points(schools["lat"], schools["lon"]), points(zones["lat"], zones["lon"])
+    )
     near = np.exp(-2 * miles) * zones["children"].to_numpy()
     around = near @ zones[MIX].to_numpy() / near.sum(axis=1, keepdims=True)
     mix = expit(logit(around) + random.normal(0, (0.8, 0.6, 0.3), around.shape))
@@ -125,7 +129,9 @@ def _test(random: Random, schools: pd.DataFrame) -> None:
         tested = schools[schools["sector"] == sector]
         place = np.select([tested["ward"] == 3, tested["ward"] >= 7], [0, 1], 2)
         level = np.select([tested["high"] == 12, tested["low"] == 6], [2, 1], 0)
-        rates = expit(logit(np.array(by_place)[place, level] / 100) + random.normal(0, 0.6, len(tested)))
+        rates = expit(
+            logit(np.array(by_place)[place, level] / 100) + random.normal(0, 0.6, len(tested))
+        )
         rates = to_mean(rates, tested["students"].to_numpy(), mean / 100)
         schools.loc[tested.index, "proficiency"] = (100 * rates).round(1)
 

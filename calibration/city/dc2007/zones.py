@@ -40,7 +40,10 @@ _CITY_MIX = (0.171, 0.098, 0.57)  # Table 15
 def draw_zones(random: np.random.RandomState) -> pd.DataFrame:
     ward = np.repeat(WARDS.index, apportion(np.ones(len(WARDS)), _ZONES))
     of_ward = WARDS.loc[ward].reset_index(drop=True)
-    sites = [_site(random, *place) for place in zip(of_ward[["lon", "lat"]].to_numpy(), ward, strict=True)]
+    sites = [
+        _site(random, *place)
+        for place in zip(of_ward[["lon", "lat"]].to_numpy(), ward, strict=True)
+    ]
     zones = pd.DataFrame(np.round(sites, 5), columns=["lon", "lat"]).assign(ward=ward)
     zones["zone_id"] = [f"Z{number + 1:03}" for number in range(_ZONES)]
     zones["children"] = random.lognormal(0, 0.4, _ZONES)
@@ -51,6 +54,7 @@ def draw_zones(random: np.random.RandomState) -> pd.DataFrame:
     # Assumed: from $24,000 in the poorest ward to $130,000 in the richest.
     zones["median_income"] = (15_500 * mix[:, 2] ** -0.61).round(-2)
     zones[MIX] = to_mix(mix, zones["children"].to_numpy(), _CITY_MIX).round(4)
+    zones["share_black"] = (1 - zones["share_white"] - zones["share_hispanic"]).round(4)
     return zones
 
 

@@ -1,0 +1,158 @@
+"""A scenario of the city model, ready to play."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from schoolmarket.abm.city.books import GROUPS
+from schoolmarket.abm.city.founding import ordered_school
+from schoolmarket.abm.city.inputs import Setup
+from schoolmarket.abm.city.metrics import AREA_METRICS, GROUP_METRICS, city_metrics
+from schoolmarket.abm.city.model import CityModel, standing_rules
+from schoolmarket.abm.errors import InputError
+from schoolmarket.abm.metric import Metric
+from schoolmarket.calibration import limits
+from schoolmarket.calibration.city.calibrate import calibrate
+from schoolmarket.calibration.city.catalogue import BUILT_IN, load_city
+from schoolmarket.calibration.city.observed import observe
+from schoolmarket.calibration.city.parameters import CityParameters
+from schoolmarket.calibration.city.uncertainty import drawn_parameters
+from schoolmarket.scenarios.city.records import RECORDERS
+from schoolmarket.scenarios.city.tally import CityTally, Details
+from schoolmarket.scenarios.fingerprint import fingerprint
+from schoolmarket.scenarios.policies.base import Context, Statutes
+from schoolmarket.scenarios.scenario import Scenario
+from schoolmarket.scenarios.spec import ModelSpec, Outcome, Panel
+
+
+class CityStudy:
+    def __init__(self, scenario: Scenario) -> None:
+        self.parameters, remarks = _parameters(scenario)
+        self.city = load_city(scenario.city)
+        if scenario.city not in BUILT_IN:
+            scenario = scenario.replace(city=Path(scenario.city).expanduser().resolve())
+        calibration = calibrate(self.city, self.parameters)
+        self.scenario, self.setup = scenario, calibration.setup
+        self.years = range(self.setup.base_year, self.setup.base_year + scenario.years + 1)
+        self.statutes = _statutes(scenario, self.setup, self.years)
+        self.warnings: Sequence[str] = (*remarks, *calibration.warnings)
+        self.metrics: Mapping[str, Metric] = city_metrics(self.setup.regions)
+        areas = [(area.name, area.region) for area in self.setup.areas]
+        self.panels: Mapping[str, Panel] = {
+            "groups": Panel(
+                pd.DataFrame(GROUPS, columns=["race", "poverty", "school_level"]), GROUP_METRICS
+            ),
+            "areas": Panel(pd.DataFrame(areas, columns=["area", "region"]), AREA_METRICS),
+        }
+        openings = {
+            opening.school_id: ordered_school(self.setup, opening)
+            for year in self.years
+            for opening in self.statutes(year, standing_rules(self.setup)).openings
+        }
+        self.listed = (*self.setup.schools, *openings.values())  # the rows of schools.csv
+        self.provenance: dict[str, Any] = {
+            "city": {
+                "name": self.city.name,
+                "base_year": self.setup.base_year,
+                "reconstruction": self.city.settings.reconstruction,
+            },
+            "parameters": self.parameters.model_dump(),
+            "fitted": calibration.fitted,
+            "defaults": list(calibration.notes),
+            "hashes": {
+                "city": self.city.fingerprint,
+                "parameters": fingerprint(sorted(self.parameters.model_dump().items())),
+            },
+        }
+
+    def build(self, replication: int) -> CityModel:
+        setup, scenario = self.setup, self.scenario
+        if scenario.draw_estimates:
+            drawn = drawn_parameters(self.parameters, scenario.seed, replication)
+            setup = calibrate(self.city, drawn).setup
+        return CityModel(
+            setup,
+            seed=scenario.seed,
+            replication=replication,
+            lawmaker=self.statutes,
+            before_entry=scenario.start == "before_entry",
+        )
+
+    def play(self, replication: int) -> Outcome:
+        model, details = self.build(replication), Details(self.listed, len(self.years))
+        records: dict[str, list[pd.DataFrame]] = {kind: [] for kind in self.scenario.record}
+        for year in self.years:
+            if year > model.year:
+                model.step()
+            details.take(model)
+            for kind, found in records.items():
+                found.append(RECORDERS[kind](model))
+        return Outcome(
+            metrics=np.array([[b.metrics[name] for name in self.metrics] for b in model.history]),
+            panels={
+                "groups": np.array([books.groups for books in model.history]),
+                "areas": np.array([books.areas for books in model.history]),
+            },
+            events=[
+                (e.year, e.event, e.school_id, e.area, e.reason, str(e.sector))
+                for e in model.events
+            ],
+            records={kind: pd.concat(found) for kind, found in records.items()},
+            details=details.arrays,
+            iterations=model.clearing.most_iterations,
+            residual=model.clearing.worst_residual,
+        )
+
+    def tally(self) -> CityTally:
+        return CityTally(self.setup, self.listed, self.years)
+
+    def outlines(self) -> Mapping[str, dict[str, Any]]:
+        return observe(self.city).boundaries
+
+
+def _parameters(scenario: Scenario) -> tuple[CityParameters, list[str]]:
+    given, remarks = dict(scenario.parameters), []
+    if "households" in scenario.record and "households" not in given:
+        given["households"] = "individual"
+        remarks.append("Recording households makes each child an agent (households=individual).")
+    parameters = CityParameters.parse(given, f"{scenario.name}, parameters")
+    if "households" in scenario.record and parameters.households != "individual":
+        raise InputError("Groups have no children to record.", "Set households=individual.")
+    return parameters, remarks
+
+
+def _statutes(scenario: Scenario, setup: Setup, years: range) -> Statutes:
+    first = years[0] + (scenario.start == "observed")
+    context, prepared = Context(setup), []
+    for number, policy in enumerate(scenario.policies, 1):
+        try:
+            _check_year("from_year", policy.from_year, first, years[-1])
+            _check_year("until_year", policy.until_year, first, years[0] + limits.YEARS)
+            prepared.append(policy.prepare(context))
+        except InputError as error:
+            where = f"{scenario.name}, policy {number} ({policy.kind})"
+            raise InputError(error.cause, error.remedy, where) from None
+    return Statutes(prepared, first)
+
+
+def _check_year(key: str, year: int | None, first: int, last: int) -> None:
+    if year is not None and year < first:
+        cause = f"{key} {year} is too early: the years before {first} are as observed."
+        raise InputError(cause, f"The nearest valid year is {first}.")
+    if year is not None and year > last:
+        raise InputError(f"{key} {year} is after the run ends.", f"Use {last}, or add years.")
+
+
+CITY = ModelSpec(
+    name="city",
+    parameters=CityParameters,
+    headline=(
+        *("share_public", "share_charter", "share_private", "charters_open", "charter_openings"),
+        *("charter_closings", "welfare_per_student", "cost_per_student", "proficiency"),
+    ),
+    citation="Ferreyra and Kosenok (2016)",
+    prepare=CityStudy,
+)

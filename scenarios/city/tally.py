@@ -1,0 +1,128 @@
+"""The city's tables by school: schools.csv, flows.csv and transfers.csv."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from schoolmarket.abm.city.books import ratio
+from schoolmarket.abm.city.equilibrium import base_equilibria
+from schoolmarket.abm.city.inputs import Setup
+from schoolmarket.abm.city.model import CityModel
+from schoolmarket.agents.profile import Profile
+from schoolmarket.agents.vocabulary import KINDS, Floats
+from schoolmarket.scenarios.statistics import Moments, Spread, long_table
+
+ENTRANTS = "new-charters"  # they differ between replications, so they are pooled
+SHARES = {
+    "share_black": [kind.race == "black" for kind in KINDS],
+    "share_hispanic": [kind.race == "hispanic" for kind in KINDS],
+    "share_poor": [kind.poor for kind in KINDS],
+}
+_MEANS = ("open_share", *SHARES, "proficiency", "utilization")
+_NEGLIGIBLE = 1e-6  # students
+
+
+class Arrays(NamedTuple):
+    students: Floats  # [year, school]
+    means: Floats  # [year, school, _MEANS]
+    transfers: dict[tuple[int, int], Floats]  # by year and closed school: [destination, 2]
+
+
+def school_columns(model: CityModel) -> dict[str, Floats]:
+    """For each open school, in the order of `model.roster`."""
+    by_kind = np.concatenate([market.students.sum(axis=1) for market in model.attendance])
+    size, schools = by_kind.sum(axis=1), model.roster
+    others, seats = (
+        np.array([(s.profile.other_students, s.profile.capacity) for s in schools]).reshape(-1, 2).T
+    )
+    return {
+        "students": size,
+        **{name: ratio(by_kind[:, kinds].sum(axis=1), size) for name, kinds in SHARES.items()},
+        "proficiency": np.array([school.proficiency for school in schools]),
+        "utilization": ratio(size + others, seats),
+    }
+
+
+class Details:
+    """What one replication adds to the tally, taken year by year."""
+
+    def __init__(self, listed: Sequence[Profile], years: int) -> None:
+        self._places = {school.school_id: place for place, school in enumerate(listed)}
+        means = np.full((years, len(listed), len(_MEANS)), np.nan)
+        means[..., 0] = 0.0
+        self.arrays = Arrays(np.zeros((years, len(listed))), means, {})
+
+    def take(self, model: CityModel) -> None:
+        row, count = model.year - model.base_year, len(self._places)
+        places = np.array([self._places.get(school.school_id, -1) for school in model.roster], int)
+        known, columns = places >= 0, school_columns(model) | {"open_share": np.ones(len(places))}
+        self.arrays.students[row, places[known]] = columns["students"][known]
+        self.arrays.means[row, places[known]] = np.column_stack([columns[m] for m in _MEANS])[known]
+        for source, to, students, miles in model.transfers():
+            key = (model.year, self._places.get(source, count))
+            if key not in self.arrays.transfers:
+                self.arrays.transfers[key] = np.zeros((count + 2, 2))
+            destination = count + 1 if to is None else self._places.get(to, count)
+            self.arrays.transfers[key][destination] += (students, students * miles)
+
+
+class CityTally:
+    def __init__(self, setup: Setup, listed: Sequence[Profile], years: range) -> None:
+        self._setup, self._listed, self._years = setup, listed, years
+        self._students = Spread((len(years), len(listed)))
+        self._means = Moments((len(years), len(listed), len(_MEANS)))
+        self._transfers: dict[tuple[int, int], Floats] = {}
+        self._count = 0
+
+    def add(self, details: Arrays) -> None:
+        self._count += 1
+        self._students.add(details.students)
+        self._means.add(details.means)
+        for key, moved in details.transfers.items():
+            self._transfers[key] = self._transfers.get(key, 0.0) + moved
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"schools": self._schools(), "flows": self._flows(), "transfers": self._moves()}
+
+    def _schools(self) -> pd.DataFrame:
+        rows = pd.DataFrame(
+            [(s.school_id, s.name, str(s.sector), s.area.name, s.lat, s.lon) for s in self._listed],
+            columns=["school_id", "name", "sector", "area", "lat", "lon"],
+        )
+        means = dict(zip(_MEANS, np.moveaxis(self._means.mean, 2, 0), strict=True))
+        low, high = self._students.percentiles()
+        sizes = {"students": self._students.mean, "students_p05": low, "students_p95": high}
+        table = long_table(self._years, rows, {"open_share": means["open_share"]} | sizes | means)
+        return table.assign(lat=table.pop("lat"), lon=table.pop("lon"))
+
+    def _flows(self) -> pd.DataFrame:
+        """Expected flows in the base year, which no policy touches."""
+        setup, tables = self._setup, []
+        areas = np.array([area.name for area in setup.areas], object)
+        for choices in (solved.choices for solved in base_equilibria(setup)):
+            by_area = np.zeros((len(areas), len(choices.size)))
+            np.add.at(by_area, setup.zone_areas[choices.demand.population.zones], choices.flows.T)
+            area, school = np.nonzero(by_area > _NEGLIGIBLE)
+            names = np.array([profile.school_id for profile in choices.demand.schools], object)
+            columns = {"home_area": areas[area], "school_id": names[school]}
+            tables.append(
+                pd.DataFrame(
+                    {"year": setup.base_year} | columns | {"students": by_area[area, school]}
+                )
+            )
+        return pd.concat(tables)
+
+    def _moves(self) -> pd.DataFrame:
+        names = [*(school.school_id for school in self._listed), ENTRANTS, ""]
+        rows = [
+            (year, names[source], names[to], students / self._count, miles / students)
+            for (year, source), moved in sorted(self._transfers.items())
+            for to, (students, miles) in enumerate(moved.tolist())
+            if students > _NEGLIGIBLE * self._count
+        ]
+        columns = ["year", "from_school", "to_school", "students", "extra_miles"]
+        return pd.DataFrame(rows, columns=columns).astype(
+            {"year": int, "students": float, "extra_miles": float}
+        )

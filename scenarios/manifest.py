@@ -1,0 +1,142 @@
+"""run.json: what was run, so that it can be cited and repeated."""
+
+import json
+import platform
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from schoolmarket.abm.errors import InputError
+from schoolmarket.calibration.files import parse_json, read_bytes
+from schoolmarket.scenarios.fingerprint import fingerprint, source_fingerprint
+from schoolmarket.scenarios.models import spec_of
+from schoolmarket.scenarios.plan import Plan
+from schoolmarket.scenarios.policies.base import Policy, is_built_in, kinds
+from schoolmarket.scenarios.scenario import Scenario, from_table
+from schoolmarket.scenarios.spec import Study
+
+FORMAT = 1
+NAME = "run.json"
+_LIBRARIES = ("schoolmarket", "mesa", "numba", "numpy", "scipy", "pandas")
+
+
+def versions() -> dict[str, str]:
+    found = {name: version(name) for name in _LIBRARIES}
+    return found | {"python": platform.python_version(), "source": source_fingerprint()[:16]}
+
+
+def identity(studies: Sequence[Study]) -> str:
+    """A hash of all that one replication depends on."""
+    arms = [(s.scenario.replace(replications=1), s.provenance["hashes"]) for s in studies]
+    return fingerprint([versions(), arms])
+
+
+def _is_users(policy: Policy) -> bool:
+    return not is_built_in(type(policy)) or any(callable(value) for _, value in policy)
+
+
+def _as_table(scenario: Scenario) -> dict[str, Any]:
+    def shown(value: object) -> str:
+        return str(getattr(value, "__qualname__", type(value).__name__))
+
+    table = scenario.model_dump(mode="json", exclude={"policies", "extends"}, fallback=shown)
+    table["policy"] = [
+        {"kind": policy.kind}
+        | policy.model_dump(mode="json", exclude_defaults=True, fallback=shown)
+        for policy in scenario.policies
+    ]
+    return table
+
+
+def _described(study: Study) -> dict[str, Any]:
+    policies = study.scenario.policies
+    rules = [fingerprint(policy) for policy in policies if _is_users(policy)]
+    return (
+        {"scenario": _as_table(study.scenario), "policies": [p.sentence() for p in policies]}
+        | study.provenance
+        | {"hashes": study.provenance["hashes"] | {"rules": rules}, "warnings": study.warnings}
+    )
+
+
+def write(
+    plan: Plan, studies: Sequence[Study], folder: Path, iterations: int, residual: float
+) -> None:
+    """The first arm is described at the top level, and any others under `others`."""
+    first, *others = map(_described, studies)
+    scenario = plan.arms[0]
+    described = {
+        "seed": scenario.seed,
+        **first,
+        "others": others,
+        "bases": plan.bases,
+        "grid": plan.grid,
+        "against": plan.against,
+        "convergence": {"converged": True, "most_iterations": iterations, "residual": residual},
+    }
+    source = f"{spec_of(scenario.model).citation}. Seed {scenario.seed}"
+    seal(folder, plan.command, described, f"{source}, {scenario.replications} replications")
+
+
+def seal(folder: Path, command: str, described: Mapping[str, Any], source: str) -> None:
+    """Make a folder of tables a result folder."""
+    manifest = {
+        "format": FORMAT,
+        "program": "schoolmarket",
+        "command": command,
+        **described,
+        "versions": versions(),
+        "cite": f"schoolmarket {version('schoolmarket')}, after {source}.",
+        "files": sorted({entry.name for entry in folder.iterdir()} | {NAME, "report.html"}),
+    }
+    text = json.dumps(manifest, indent=2, ensure_ascii=False, default=str)
+    (folder / NAME).write_text(text + "\n", encoding="utf-8")
+
+
+def read(path: Path) -> dict[str, Any]:
+    manifest = parse_json(str(path), read_bytes(path))
+    if not isinstance(manifest, dict) or manifest.get("program") != "schoolmarket":
+        raise InputError("schoolmarket did not write it.", "Give a result's run.json.", str(path))
+    if manifest.get("format") != FORMAT:
+        cause = f"This release reads format {FORMAT}, not {manifest.get('format')}."
+        raise InputError(cause, "Upgrade schoolmarket.", str(path))
+    return manifest
+
+
+def arms_of(manifest: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    return [manifest, *manifest["others"]]
+
+
+def saved_plan(path: Path) -> tuple[Plan, list[Mapping[str, Any]]]:
+    """The plan of a saved run, and each arm's hashes."""
+    manifest = read(path)
+    try:
+        arms = arms_of(manifest)
+        for arm in arms:
+            for table in arm["scenario"]["policy"] if arm["hashes"]["rules"] else ():
+                if "rule" in table or table["kind"] not in kinds():
+                    raise InputError(
+                        f"The policy '{table['kind']}' was written in Python, and is not stored.",
+                        "Run the script or notebook that defines it.",
+                        str(path),
+                    )
+        scenarios = tuple(from_table(arm["scenario"], str(path)) for arm in arms)
+        bases, grid = dict(manifest["bases"]), dict(manifest["grid"])
+        plan = Plan(manifest["command"], scenarios, bases, grid, manifest["against"])
+        return plan, [dict(arm["hashes"]) for arm in arms]
+    except (KeyError, TypeError):
+        remedy = "Use a run.json as `run`, `compare` or `sweep` wrote it."
+        raise InputError("It does not describe a run of scenarios.", remedy, str(path)) from None
+
+
+def check_unchanged(path: Path, studies: Sequence[Study]) -> None:
+    hashes = saved_plan(path)[1]
+    for study, saved in zip(studies, hashes, strict=True):
+        now = _described(study)["hashes"]
+        if now.get("city") != saved.get("city"):
+            city = study.scenario.city
+            remedy = f"Restore it, or add --city {city} to run on it as it is now."
+            raise InputError(f"The city {city} has changed since this run.", remedy, str(path))
+        if now["rules"] != saved.get("rules"):
+            remedy = "Restore its code, or run the scenario afresh."
+            raise InputError("A policy of your own has changed since this run.", remedy, str(path))

@@ -1,0 +1,13 @@
+"""The models that a scenario can name."""
+
+from schoolmarket.abm.errors import InputError, suggest
+from schoolmarket.scenarios.city.study import CITY
+from schoolmarket.scenarios.spec import ModelSpec
+
+MODELS = {spec.name: spec for spec in (CITY,)}
+
+
+def spec_of(model: str) -> ModelSpec:
+    if model not in MODELS:
+        raise InputError(f"There is no model '{model}'.", suggest(model, MODELS))
+    return MODELS[model]

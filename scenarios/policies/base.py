@@ -1,0 +1,159 @@
+"""What every policy has, and how policies combine into a year's rules."""
+
+import inspect
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any, ClassVar, Self, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, model_validator
+
+from schoolmarket.abm.city.inputs import Setup
+from schoolmarket.abm.errors import InputError, suggest
+from schoolmarket.agents.rules import Rules
+from schoolmarket.agents.vocabulary import Span
+from schoolmarket.calibration.validation import Settings
+
+T = TypeVar("T")
+_FAR_MILES = 25
+
+
+def _as_tuple(value: object) -> object:
+    return (value,) if isinstance(value, str | int) else value
+
+
+def _check_span(text: str) -> str:
+    Span.parse(text)
+    return text
+
+
+Several = Annotated[tuple[T, ...], BeforeValidator(_as_tuple)]  # one value or a list
+SpanText = Annotated[str, AfterValidator(_check_span)]
+
+
+@dataclass
+class Context:
+    """The city that a policy is about to be used in."""
+
+    setup: Setup
+    school_ids: set[str] = field(init=False)  # with those that earlier policies open
+
+    def __post_init__(self) -> None:
+        self.school_ids = {school.school_id for school in self.setup.schools}
+
+    def check_schools(self, school_ids: Iterable[str]) -> None:
+        by_name = {school.name.lower(): school.school_id for school in self.setup.schools}
+        for given in school_ids:
+            if given not in self.school_ids and given.lower() in by_name:
+                remedy = f"That is its name; its school_id is '{by_name[given.lower()]}'."
+                raise InputError(f"The city has no school '{given}'.", remedy)
+            check_known("school", given, sorted(self.school_ids))
+
+    def check_point(self, lat: float, lon: float) -> None:
+        if (miles := self.setup.locate(lat, lon)[2]) > _FAR_MILES:
+            raise InputError(
+                f"{lat:g}, {lon:g} is {miles:,.0f} miles from the city's nearest zone.",
+                "Check the signs, and that lat and lon are not swapped.",
+            )
+
+
+def check_known(noun: str, name: str, known: Collection[str]) -> None:
+    if name not in known:
+        raise InputError(f"The city has no {noun} '{name}'.", suggest(name, known))
+
+
+class Policy(Settings):
+    """A change to the rules. Subclass it, declare its keys as fields, and write `apply`."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True, defer_build=False)
+
+    kind: ClassVar[str]  # its name in scenario files; by default the class's, in snake case
+    model: ClassVar[str] = "city"
+
+    from_year: int | None = None
+    """The first fall in which it shows."""
+    until_year: int | None = None
+    """The last fall in which it shows."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "kind" not in vars(cls):
+            cls.kind = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+
+    @model_validator(mode="after")
+    def _check_years(self) -> Self:
+        if self.from_year and self.until_year and self.until_year < self.from_year:
+            raise ValueError("until_year is before from_year. Make it the same year or later")
+        return self
+
+    def prepare(self, context: Context) -> "Policy":
+        """Check it against the city once, and return the policy to apply there."""
+        return self
+
+    def apply(self, rules: Rules) -> Rules:
+        """The year's rules under this policy."""
+        raise InputError(f"The policy {type(self).__name__} has no `apply` method.", "Write one.")
+
+    def describe(self) -> str:
+        """What it does, as a phrase for reports."""
+        keys = self.model_dump(exclude_defaults=True, exclude={"from_year", "until_year"})
+        given = ", ".join(f"{key} = {getattr(v, '__name__', v)}" for key, v in keys.items())
+        return self.kind.replace("_", " ").capitalize() + (f" ({given})" if given else "")
+
+    def sentence(self) -> str:
+        start = f" from {self.from_year}" if self.from_year else ""
+        return self.describe() + start + (f" until {self.until_year}." if self.until_year else ".")
+
+
+def kinds() -> dict[str, type[Policy]]:
+    """Every policy class so far; a user's class never hides a built-in one."""
+
+    def below(parent: type[Policy]) -> Iterator[type[Policy]]:
+        for child in parent.__subclasses__():
+            yield child
+            yield from below(child)
+
+    found = [cls for cls in below(Policy) if not inspect.isabstract(cls)]
+    return {cls.kind: cls for cls in sorted(found, key=lambda cls: (is_built_in(cls), cls.kind))}
+
+
+def file_kinds() -> dict[str, type[Policy]]:
+    """The built-in policies that need no Python."""
+    return {
+        k: cls for k, cls in kinds().items() if is_built_in(cls) and "rule" not in cls.model_fields
+    }
+
+
+def is_built_in(cls: type[Policy]) -> bool:
+    return cls.__module__.startswith("schoolmarket.")
+
+
+def parse_policy(values: object, where: str) -> Policy:
+    """A policy from a table of a scenario file."""
+    if isinstance(values, Policy):
+        return values
+    if not isinstance(values, Mapping) or "kind" not in values:
+        remedy = 'Begin it with [[policy]] and a line such as kind = "voucher".'
+        raise InputError("A policy needs a kind.", remedy, where)
+    keys, known = dict(values), kinds()
+    kind = str(keys.pop("kind"))
+    if kind not in known:
+        raise InputError(f"There is no policy '{kind}'.", suggest(kind, known), where)
+    return known[kind].parse(keys, f"{where} ({kind})")
+
+
+@dataclass(frozen=True)
+class Statutes:
+    """A scenario's policies, applied in order to the standing rules of each year."""
+
+    policies: Sequence[Policy]
+    first_year: int
+
+    def __call__(self, year: int, rules: Rules) -> Rules:
+        for policy in self.policies:
+            if (policy.from_year or self.first_year) <= year <= (policy.until_year or year):
+                rules = policy.apply(rules)
+                if not isinstance(rules, Rules):
+                    cause = f"{type(policy).__name__}.apply returned {type(rules).__name__}."
+                    raise InputError(cause, "Return rules.replace(...).")
+        return rules

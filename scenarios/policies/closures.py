@@ -1,0 +1,61 @@
+"""Policies that close named schools."""
+
+from pydantic import Field
+
+from schoolmarket.abm.errors import InputError, suggest
+from schoolmarket.agents.rules import Rules
+from schoolmarket.agents.vocabulary import Sector
+from schoolmarket.calibration.tables.table import listed
+from schoolmarket.scenarios.policies.base import Context, Policy, Several
+
+
+class CloseSchool(Policy):
+    """Shut schools for as long as the policy lasts."""
+
+    school_id: Several[str]
+    """One school or a list."""
+
+    def prepare(self, context: Context) -> Policy:
+        context.check_schools(self.school_id)
+        return self
+
+    def apply(self, rules: Rules) -> Rules:
+        return rules.replace(closed=rules.closed.union(self.school_id))
+
+    def describe(self) -> str:
+        return f"Closed: {listed(self.school_id)}"
+
+
+class CloseShrinkingPublic(Policy):
+    """Shut the public schools that had lost much of their enrolment by the base year."""
+
+    loss: float = Field(0.4, gt=0, le=1)
+    """The share of its students that a school must have lost."""
+    since_year: int | None = None
+    """By default, the first year in enrollment.csv."""
+
+    def prepare(self, context: Context) -> Policy:
+        base = context.setup.base_year
+        public = [school for school in context.setup.schools if school.sector is Sector.PUBLIC]
+        years = sorted({year for school in public for year in school.observed} - {base})
+        if not years:
+            raise InputError(
+                f"The city has no public enrolment from before {base}.",
+                "Add an earlier year to enrollment.csv, or name the schools with close_school.",
+            )
+        since = self.since_year or years[0]
+        if since not in years:
+            raise InputError(
+                f"The city has no enrolment for {since}.", suggest(since, map(str, years))
+            )
+        shrunk = tuple(
+            school.school_id
+            for school in public
+            if since in school.observed
+            and school.observed[base] <= (1 - self.loss) * school.observed[since] + 1e-9
+        )
+        return CloseSchool(school_id=shrunk, from_year=self.from_year, until_year=self.until_year)
+
+    def describe(self) -> str:
+        since = f" since {self.since_year}" if self.since_year else ""
+        return f"Public schools that have lost {self.loss:.0%} of their students{since} close"

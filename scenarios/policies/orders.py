@@ -1,0 +1,141 @@
+"""Policies that open a school, or change one."""
+
+from abc import abstractmethod
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from schoolmarket.abm.errors import InputError
+from schoolmarket.agents.rules import Change, Opening, Rules
+from schoolmarket.agents.vocabulary import Focus, Sector, Span
+from schoolmarket.scenarios.policies.base import Context, Policy, SpanText, check_known
+
+
+class _Order(Policy):
+    lat: float | None = Field(None, ge=-90, le=90)
+    """With lon, where it stands."""
+    lon: float | None = Field(None, ge=-180, le=180)
+    """With lat, where it stands."""
+    quality: float | None = Field(None, ge=-10, le=10)
+    """In standard deviations among its sector."""
+    tuition: float | None = Field(None, ge=0, le=1e8)
+    """Dollars a year, for a private school."""
+    capacity: float | None = Field(None, gt=0)
+    """Seats, against which utilization is reported."""
+
+    @abstractmethod
+    def apply(self, rules: Rules) -> Rules: ...
+
+    @model_validator(mode="after")
+    def _check_point(self) -> Self:
+        if (self.lat is None) != (self.lon is None):
+            raise ValueError("lat and lon go together. Give both")
+        return self
+
+    @property
+    def point(self) -> tuple[float, float] | None:
+        return None if self.lat is None or self.lon is None else (self.lat, self.lon)
+
+    def _check(self, context: Context, sector: Sector) -> None:
+        if self.point:
+            context.check_point(*self.point)
+        if self.tuition and not sector.is_private:
+            raise InputError(f"A {sector} school cannot charge tuition.", "Leave it out.")
+
+
+class OpenSchool(_Order):
+    """Run a new school for as long as the policy lasts."""
+
+    sector: Sector
+    """public, charter, catholic, other_religious or nonsectarian."""
+    span: SpanText
+    """Its grades, such as K-5."""
+    area: str | None = None
+    """Open at this area's centre, in place of lat and lon."""
+    school_id: str | None = None
+    """By default opened-1, opened-2 and so on."""
+    name: str | None = None
+    """For tables and maps."""
+    focus: Focus = Focus.CORE
+    """core, arts, language, vocational or other."""
+    students: float | None = Field(None, gt=0)
+    """Its first year's enrolment, in place of quality."""
+
+    @model_validator(mode="after")
+    def _check_alternatives(self) -> Self:
+        if (self.area is None) == (self.lat is None):
+            raise ValueError("A new school needs one place. Give either area, or lat and lon")
+        if self.students is not None and self.quality is not None:
+            raise ValueError("Its students follow from its quality. Give only one of the two")
+        return self
+
+    def prepare(self, context: Context) -> Policy:
+        self._check(context, self.sector)
+        if self.area is not None:
+            check_known("area", self.area, context.setup.area_index)
+        taken = context.school_ids
+        if self.school_id in taken:
+            raise InputError(f"There is a school '{self.school_id}' already.", "Use another id.")
+        free = (f"opened-{n}" for n in range(1, len(taken) + 2) if f"opened-{n}" not in taken)
+        school_id = self.school_id or next(free)
+        taken.add(school_id)
+        return self.model_copy(update={"school_id": school_id})
+
+    @property
+    def opening(self) -> Opening:
+        span = Span.parse(self.span)
+        return Opening(
+            school_id=str(self.school_id),
+            name=self.name or f"New {self.sector.replace('_', ' ')} school, {span}",
+            sector=self.sector,
+            span=span,
+            focus=self.focus,
+            area=self.area,
+            point=self.point,
+            students=self.students,
+            quality=self.quality or 0.0,
+            tuition=self.tuition,
+            capacity=self.capacity,
+        )
+
+    def apply(self, rules: Rules) -> Rules:
+        return rules.replace(openings=(*rules.openings, self.opening))
+
+    def describe(self) -> str:
+        place = f"in {self.area}" if self.area else f"at {self.lat}, {self.lon}"
+        return f"{self.opening.name} opens {place}"
+
+
+class ChangeSchool(_Order):
+    """Run a school differently for as long as the policy lasts; `quality` is added to its own."""
+
+    school_id: str
+    """The school."""
+    focus: Focus | None = None
+    """core, arts, language, vocational or other."""
+    span: SpanText | None = None
+    """Its grades, such as K-8."""
+
+    @model_validator(mode="after")
+    def _check_change(self) -> Self:
+        if all(value is None for value in self.change[1:]):
+            raise ValueError(
+                "It changes nothing. Give quality, tuition, focus, span, a place or capacity"
+            )
+        return self
+
+    def prepare(self, context: Context) -> Policy:
+        context.check_schools([self.school_id])
+        sectors = {school.school_id: school.sector for school in context.setup.schools}
+        self._check(context, sectors.get(self.school_id, Sector.NONSECTARIAN))
+        return self
+
+    @property
+    def change(self) -> Change:
+        span = None if self.span is None else Span.parse(self.span)
+        return Change(
+            self.school_id, self.quality, self.tuition, self.focus, span, self.point, self.capacity
+        )
+
+    def apply(self, rules: Rules) -> Rules:
+        return rules.replace(changes=(*rules.changes, self.change))

@@ -1,0 +1,78 @@
+"""Policies on which charters may open and which must close."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from schoolmarket.agents.rules import Rules
+from schoolmarket.scenarios.policies.base import Policy
+
+
+class NoCharters(Policy):
+    """Close every charter, and take no applications."""
+
+    def apply(self, rules: Rules) -> Rules:
+        return rules.replace(charters_allowed=False)
+
+    def describe(self) -> str:
+        return "All charters close and none may open"
+
+
+class ApproveAll(Policy):
+    """Approve every application."""
+
+    def apply(self, rules: Rules) -> Rules:
+        return rules.replace(approval=list)
+
+    def describe(self) -> str:
+        return "The regulator approves every application"
+
+
+class CharterCap(Policy):
+    """Limit approvals, to the strongest applicants. A cap closes no school."""
+
+    schools: int | None = Field(None, ge=0)
+    """The most charters open in all."""
+    per_year: int | None = Field(None, ge=0)
+    """The most that open in one year."""
+
+    @model_validator(mode="after")
+    def _check_one(self) -> Self:
+        if (self.schools is None) == (self.per_year is None):
+            raise ValueError("A cap is either on `schools` or `per_year`. Give one of them")
+        return self
+
+    def apply(self, rules: Rules) -> Rules:
+        def least(*caps: int | None) -> int | None:
+            return min((cap for cap in caps if cap is not None), default=None)
+
+        return rules.replace(
+            max_charters=least(rules.max_charters, self.schools),
+            max_approvals=least(rules.max_approvals, self.per_year),
+        )
+
+    def describe(self) -> str:
+        if self.schools is None:
+            return f"At most {self.per_year} charters open a year"
+        return f"No charter is approved beyond {self.schools} in all"
+
+
+class ApprovalRule(Policy):
+    """Replace the regulator's approval rule with a function of your own."""
+
+    rule: Callable[[Any], Iterable[Any]]
+    """From the year's applicants to those approved."""
+
+    def apply(self, rules: Rules) -> Rules:
+        return rules.replace(approval=self.rule)
+
+
+class ClosingRule(Policy):
+    """Replace the regulator's closing rule with a function of your own."""
+
+    rule: Callable[[Any], str | None]
+    """From a charter to the reason why it must close, or to None."""
+
+    def apply(self, rules: Rules) -> Rules:
+        return rules.replace(closing=self.rule)

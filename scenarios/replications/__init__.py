@@ -1,0 +1,1 @@
+"""The papers' own experiments, run again and set beside their tables."""

@@ -1,0 +1,108 @@
+"""Tables 14 to 17 of Ferreyra and Kosenok (2016), and the fit tables of their appendix."""
+
+import math
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from schoolmarket.abm.city.equilibrium import base_equilibria
+from schoolmarket.abm.city.inputs import Setup
+from schoolmarket.agents.vocabulary import KINDS, Ints, Span
+from schoolmarket.scenarios.city.study import CityStudy
+from schoolmarket.scenarios.plan import plan_compare
+from schoolmarket.scenarios.replications.verdicts import beside
+from schoolmarket.scenarios.runner import Resources, execute, prepare
+from schoolmarket.scenarios.store import Store
+
+CITATION = "Ferreyra and Kosenok (2016)"
+CALIBRATIONS = ("anchored", "published")
+_ARMS = (
+    "baseline",
+    "no-charters",
+    "more-funding",
+    "approve-all",
+    "more-applicants",
+    "close-public",
+)
+_LEVELS = {Span(0, 5): "elementary", Span(6, 8): "middle", Span(9, 12): "high"}
+_SAMPLE_YEARS = 4  # appendix Table 5 counts the entries of 2004 to 2007
+
+
+def replicate(
+    calibrations: Sequence[str], replications: int, seed: int, resources: Resources
+) -> pd.DataFrame:
+    tables, finished = [], []
+    for calibration in calibrations:
+        options = {"city": "dc2007", "years": 0, "start": "before_entry", "seed": seed}
+        options |= {"replications": replications, "parameters": {"calibration": calibration}}
+        plan = plan_compare(_ARMS, options)
+        studies = prepare(plan)
+        with tempfile.TemporaryDirectory() as folder:
+            finished.append(execute(plan, studies, Path(folder), resources))
+            ours = _Ours(Store(Path(folder)), cast(CityStudy, studies[0]).setup, replications)
+            tables.append(beside("ferreyra_kosenok", calibration, ours.measure))
+    for checkpoints in finished:
+        checkpoints.clear()
+    return pd.concat(tables, ignore_index=True)
+
+
+class _Ours:
+    def __init__(self, store: Store, setup: Setup, replications: int) -> None:
+        self._store, self._replications = store, replications
+        self._choices = base_equilibria(setup)[0].choices
+        points = {f"new-{setup.base_year}-{point.name}": point for point in setup.entry_points}
+        events = store.table("events")
+        opened = events[(events["event"] == "opened") & (events["sector"] == "charter")]
+        self._entrants = [
+            (
+                scenario,
+                replication,
+                {"all", point.area.region.lower(), _LEVELS.get(point.span, "mixed")}
+                | {"core" if point.focus == "core" else "non_core"},
+            )
+            for scenario, replication, point in zip(
+                opened["scenario"],
+                opened["replication"],
+                opened["school_id"].map(points),
+                strict=True,
+            )
+        ]
+
+    def measure(self, scenario: str, words: list[str]) -> tuple[float, float]:
+        match words:
+            case ["entrant_share", region]:
+                count = self._entries(scenario, "all").sum()
+                share = self._entries(scenario, region).sum() / count
+                return share, math.sqrt(share * (1 - share) / count)
+            case ["four_year_entries", kind]:
+                counts = pd.Series(_SAMPLE_YEARS * self._entries(scenario, kind))
+                return counts.mean(), cast(float, counts.sem())
+            case ["percent_choosing", category, who, grades]:
+                return self._percent(category, who, Span.parse(grades)), math.nan
+            case ["change", metric, *group]:
+                return self._mean(
+                    "group_differences" if group else "differences", scenario, metric, group
+                )
+            case _:
+                metric, *group = words
+                return self._mean("groups" if group else "summary", scenario, metric, group)
+
+    def _mean(self, name: str, scenario: str, metric: str, group: list[str]) -> tuple[float, float]:
+        columns = ["scenario", "metric", *(["race", "poverty", "school_level"] if group else [])]
+        table = self._store.table(name)
+        row = table[(table[columns] == [scenario, metric, *group]).all(axis=1)].iloc[0]
+        return row["mean"], row["se"]
+
+    def _entries(self, scenario: str, kind: str) -> Ints:
+        found = [r for name, r, kinds in self._entrants if name == scenario and kind in kinds]
+        return np.bincount(found, minlength=self._replications)
+
+    def _percent(self, category: str, who: str, grades: Span) -> float:
+        kinds = [who in ("all", kind.race, "poor" if kind.poor else "nonpoor") for kind in KINDS]
+        students = self._choices.students[:, grades.grades][..., kinds].sum(axis=(1, 2))
+        chosen = [category in (s.sector, s.focus) for s in self._choices.demand.schools]
+        return float(100 * students[chosen].sum() / students.sum())

@@ -1,0 +1,32 @@
+"""replication.csv: a paper's figures beside ours."""
+
+import csv
+import math
+from collections.abc import Callable
+from importlib.resources import files
+
+import pandas as pd
+
+COLUMNS = [
+    *("table", "scenario", "calibration", "quantity", "published"),
+    *("ours", "se", "role", "tolerance", "holds"),
+]
+
+# A scenario and the words of a quantity, to our figure and its standard error.
+Measure = Callable[[str, list[str]], tuple[float, float]]
+
+
+def beside(paper: str, calibration: str, measure: Measure) -> pd.DataFrame:
+    source = files("schoolmarket.calibration.published").joinpath(f"{paper}_results.csv")
+    rows = []
+    for row in csv.DictReader(source.read_text(encoding="utf-8").splitlines()):
+        ours, se = measure(row["scenario"], row["quantity"].split())
+        published, tolerance, holds = float(row["published"]), math.nan, None
+        if row["tolerance"] == "sign":
+            holds = ours * published > 0
+        elif row["tolerance"]:
+            tolerance = float(row["tolerance"])
+            holds = abs(ours - published) <= tolerance
+        found = {"published": published, "ours": ours, "se": se, "tolerance": tolerance}
+        rows.append(row | found | {"calibration": calibration, "holds": holds})
+    return pd.DataFrame(rows, columns=COLUMNS).astype({"holds": "boolean"})

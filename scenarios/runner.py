@@ -1,0 +1,86 @@
+"""Playing a plan into a folder of tables."""
+
+import json
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+from joblib import cpu_count
+
+from schoolmarket.abm.errors import InputError
+from schoolmarket.calibration.city.boundaries import feature_collection
+from schoolmarket.scenarios import codebook, manifest
+from schoolmarket.scenarios.checkpoints import Checkpoints
+from schoolmarket.scenarios.collector import Collector
+from schoolmarket.scenarios.models import spec_of
+from schoolmarket.scenarios.plan import Plan
+from schoolmarket.scenarios.spec import Study
+from schoolmarket.scenarios.workers import play, play_all, thread_pools
+
+logger = logging.getLogger("schoolmarket")
+
+Progress = Callable[[int, int], None]  # told the replications done, and their total
+
+_YEARS_A_WORKER = 300  # fewer are played faster than a process starts
+
+
+class Resources(NamedTuple):
+    """How to run; never what comes out."""
+
+    workers: int | None = None  # by default, as many cores as the work repays
+    scheduler: str | None = None
+    progress: Progress | None = None
+
+
+def prepare(plan: Plan) -> list[Study]:
+    """Check and calibrate every arm."""
+    with thread_pools().limit(limits=1):
+        studies = [spec_of(arm.model).prepare(arm) for arm in plan.arms]
+    if len({study.years for study in studies}) > 1:
+        raise InputError("The scenarios' cities have different base years.", "Use one year.")
+    for warning in dict.fromkeys(text for study in studies for text in study.warnings):
+        logger.warning(warning)
+    return studies
+
+
+def execute(
+    plan: Plan, studies: Sequence[Study], folder: Path, resources: Resources
+) -> Checkpoints:
+    """Returns the checkpoints, to be cleared once the result is safe."""
+    workers, scheduler, progress = resources
+    total = plan.arms[0].replications
+    if workers is None:
+        workers = min(
+            cpu_count(), 1 + total * len(studies) * len(studies[0].years) // _YEARS_A_WORKER
+        )
+    if not isinstance(workers, int) or workers < 1:
+        raise InputError(f"{workers!r} is not a number of workers.", "Use 1 or more.", "workers")
+    checkpoints = Checkpoints(manifest.identity(studies))
+    done = {replication for replication in checkpoints.finished() if replication < total}
+    if done:
+        logger.warning("Resuming: %d of %d replications were finished before.", len(done), total)
+    remaining = [replication for replication in range(total) if replication not in done]
+    with (
+        Collector(plan, studies, folder) as collector,
+        closing(play_all(studies, remaining, workers, scheduler)) as played,
+    ):
+        count = len(done)
+        for replication in range(total):
+            if progress:
+                progress(count, total)
+            if replication in done:
+                outcomes = checkpoints.load(replication) or play(studies, replication)
+            else:
+                outcomes, count = next(played), count + 1
+                checkpoints.save(replication, outcomes)
+            collector.add(replication, outcomes)
+        collector.finish()
+    if progress:
+        progress(total, total)
+    if outlines := studies[0].outlines():
+        (folder / "areas.geojson").write_text(json.dumps(feature_collection(outlines)))
+    codebook.write(folder, studies, [key for point in plan.grid.values() for key in point])
+    manifest.write(plan, studies, folder, collector.most_iterations, collector.worst_residual)
+    return checkpoints

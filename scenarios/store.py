@@ -1,0 +1,103 @@
+"""Reading and copying a result folder."""
+
+import json
+import shutil
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from schoolmarket.abm.errors import InputError
+from schoolmarket.abm.metric import Metric
+from schoolmarket.calibration.folders import check_writable, is_vacant, whole_folder
+from schoolmarket.calibration.tables.writing import unescaped
+from schoolmarket.scenarios import manifest
+
+_TEXT = (
+    *("scenario", "metric", "school_id", "name", "sector", "area", "region", "home_area"),
+    *("from_school", "to_school", "event", "reason", "label", "unit", "table"),
+)
+
+
+def files_to_replace(folder: Path) -> set[str]:
+    """What an earlier result left in `folder`. Raises if results may not be written there."""
+    try:
+        check_writable(folder)
+        if is_vacant(folder):
+            return set()
+    except OSError as error:
+        raise InputError(
+            f"It cannot be used ({error.strerror}).", "Choose another.", str(folder)
+        ) from None
+    try:
+        return set(manifest.read(folder / manifest.NAME)["files"])
+    except (InputError, KeyError, TypeError):
+        raise InputError(
+            "It exists and is not a result folder, so it is left alone.",
+            "Choose a new or empty folder.",
+            str(folder),
+        ) from None
+
+
+def copy_result(source: Path, folder: Path) -> None:
+    """Replace any earlier result in `folder`, and keep the other files there."""
+    earlier = files_to_replace(folder)
+    with whole_folder(folder, lambda entry: entry.name in earlier) as draft:
+        for name in manifest.read(source / manifest.NAME)["files"]:
+            entry = source / Path(name).name
+            if entry.is_dir():
+                shutil.copytree(entry, draft / entry.name, copy_function=shutil.copyfile)
+            elif entry.exists():
+                shutil.copyfile(entry, draft / entry.name)
+
+
+class Store:
+    """The tables of a result folder, each read when it is first asked for."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.run = manifest.read(folder / manifest.NAME)
+        self._tables: dict[str, pd.DataFrame] = {}
+
+    def has(self, name: str) -> bool:
+        return (self.folder / f"{name}.csv").exists()
+
+    def table(self, name: str) -> pd.DataFrame:
+        if name not in self._tables:
+            if not self.has(name):
+                hint = "Only a comparison or a sweep has differences." * ("differences" in name)
+                raise InputError(f"This result has no {name}.csv.", hint)
+            self._tables[name] = self._read(self.folder / f"{name}.csv")
+        return self._tables[name]
+
+    @staticmethod
+    def _read(path: Path) -> pd.DataFrame:
+        table = pd.read_csv(
+            path,
+            dtype=dict.fromkeys(_TEXT, str),
+            keep_default_na=False,
+            na_values=[""],
+            float_precision="round_trip",
+        )
+        for column in table.select_dtypes(exclude=["number", "bool"]):
+            table[column] = table[column].map(unescaped, na_action="ignore")
+        return table
+
+    @property
+    def arms(self) -> dict[str, Any]:
+        """What run.json says of each scenario, by name."""
+        return {arm["scenario"]["name"]: arm for arm in manifest.arms_of(self.run)}
+
+    @cached_property
+    def metrics(self) -> dict[str, Metric]:
+        """Those of every table; where two share a name, the summary's."""
+        book = self.table("codebook")
+        rows = book[book["kind"] == "metric"][["name", "label", "unit", "meaning"]]
+        return {name: Metric(*rest) for name, *rest in rows.drop_duplicates("name").to_numpy()}
+
+    @cached_property
+    def outlines(self) -> dict[str, dict[str, Any]]:
+        path = self.folder / "areas.geojson"
+        features = json.loads(path.read_bytes())["features"] if path.exists() else []
+        return {feature["properties"]["area"]: feature["geometry"] for feature in features}

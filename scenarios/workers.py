@@ -1,0 +1,130 @@
+"""Playing replications here, in other processes, or on a Dask cluster, always in order."""
+
+import itertools
+import signal
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError
+from functools import cache, lru_cache
+from typing import Any
+
+import cloudpickle
+from joblib.externals.loky import ProcessPoolExecutor
+from threadpoolctl import ThreadpoolController
+
+from schoolmarket.abm.errors import InputError, SchoolmarketError
+from schoolmarket.scenarios.fingerprint import source_fingerprint
+from schoolmarket.scenarios.spec import Outcome, Study
+
+Played = Generator[list[Outcome], None, None]
+
+_IDLE_SECONDS = 60  # after which the workers of a killed run end by themselves
+_payload = b""
+
+
+@cache
+def thread_pools() -> Any:
+    return ThreadpoolController()
+
+
+def play(studies: Sequence[Study], replication: int) -> list[Outcome]:
+    # BLAS may round differently with more threads, and its matrices here are small.
+    with thread_pools().limit(limits=1):
+        return [study.play(replication) for study in studies]
+
+
+def play_all(
+    studies: Sequence[Study], replications: Sequence[int], workers: int, scheduler: str | None
+) -> Played:
+    if scheduler:
+        return _on_dask(_packed(studies), replications, scheduler)
+    if min(workers, len(replications)) > 1:
+        return _in_processes(_packed(studies), replications, min(workers, len(replications)))
+    return (play(studies, replication) for replication in replications)
+
+
+def _packed(studies: Sequence[Study]) -> bytes:
+    try:
+        packed: bytes = cloudpickle.dumps(studies)
+    except Exception as error:
+        raise InputError(
+            f"A policy cannot be sent to the workers ({error}).",
+            "Keep open files and locks out of it, or use one worker.",
+        ) from error
+    return packed
+
+
+def _in_order(submit: Callable[[int], Any], replications: Iterable[int], ahead: int) -> Played:
+    """Only so many are under way at once, so that memory stays flat."""
+    futures = map(submit, replications)
+    pending = deque(itertools.islice(futures, ahead))
+    while pending:
+        outcomes = pending.popleft().result()
+        pending.extend(itertools.islice(futures, 1))
+        yield outcomes
+
+
+def _in_processes(payload: bytes, replications: Sequence[int], workers: int) -> Played:
+    pool = ProcessPoolExecutor(
+        workers, initializer=_receive, initargs=(payload,), timeout=_IDLE_SECONDS
+    )
+    try:
+        yield from _in_order(lambda r: pool.submit(_play_received, r), replications, 3 * workers)
+    except BrokenExecutor:
+        raise SchoolmarketError(
+            "A worker process died, perhaps for lack of memory.",
+            "Run the same command with fewer workers; it goes on from the finished replications.",
+        ) from None
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _receive(payload: bytes) -> None:
+    global _payload
+    _payload = payload
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
+
+
+def _play_received(replication: int) -> list[Outcome]:
+    return play(_unpacked(_payload), replication)
+
+
+@lru_cache(maxsize=1)
+def _unpacked(payload: bytes) -> Sequence[Study]:
+    studies: Sequence[Study] = cloudpickle.loads(payload)
+    return studies
+
+
+def _play_sent(payload: bytes, source: str, replication: int) -> list[Outcome]:
+    if source != source_fingerprint():
+        raise SchoolmarketError(
+            "A worker has another version of schoolmarket.", "Install this one."
+        )
+    return play(_unpacked(payload), replication)
+
+
+def _on_dask(payload: bytes, replications: Sequence[int], address: str) -> Played:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise InputError("Dask is not installed.", "pip install 'schoolmarket[cluster]'") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError, TypeError):
+        remedy = "Start one with `dask scheduler`, and give its address as tcp://HOST:PORT."
+        raise InputError(f"No Dask scheduler answers at '{address}'.", remedy) from None
+    with client:
+        # A task, unlike scattered data, is made again if the worker that holds it dies.
+        shared, source = client.submit(bytes, payload), source_fingerprint()
+        ahead = max(16, 3 * sum(client.nthreads().values()))
+        try:
+            yield from _in_order(
+                lambda r: client.submit(_play_sent, shared, source, r, pure=False),
+                replications,
+                ahead,
+            )
+        except (KilledWorker, OSError, CancelledError) as error:
+            raise SchoolmarketError(
+                f"The cluster failed ({type(error).__name__}).",
+                "Mend it and run the same command; it goes on from the finished replications.",
+            ) from None

@@ -1,0 +1,164 @@
+"""The functions that `import schoolmarket as sm` offers."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+import pandas as pd
+
+from schoolmarket.abm.errors import InputError, suggest
+from schoolmarket.calibration.tables.writing import write_csv
+from schoolmarket.report.progress import progress_bar
+from schoolmarket.result import Result
+from schoolmarket.scenarios import codebook, manifest
+from schoolmarket.scenarios.models import spec_of
+from schoolmarket.scenarios.plan import Plan, plan_compare, plan_run, plan_sweep, replanned
+from schoolmarket.scenarios.replications import dc
+from schoolmarket.scenarios.runner import Resources, execute, prepare
+from schoolmarket.scenarios.scenario import Scenario, ScenarioLike, read_parameters
+from schoolmarket.scenarios.spec import Study
+from schoolmarket.scenarios.store import files_to_replace
+
+Folder = str | PathLike[str]
+
+
+class Options(TypedDict, total=False):
+    """What overrides the scenario, and how to run it. None means the default."""
+
+    city: Folder | None
+    years: int | None
+    replications: int | None
+    seed: int | None
+    start: str | None
+    draw_estimates: bool | None
+    record: str | Sequence[str] | None
+    parameters: Mapping[str, Any] | Folder | None  # values, or a TOML file of them
+    out: Folder | None
+    workers: int | None
+    scheduler: str | None
+    progress: bool | None
+
+
+def run(scenario: ScenarioLike = "baseline", **options: Unpack[Options]) -> Result:
+    """Play a preset, a scenario file or a `Scenario`; or repeat the run that a run.json records."""
+    return _carry_out(*_plan_or_repeat(scenario, _overrides(options)), options)
+
+
+def compare(base: ScenarioLike, *others: ScenarioLike, **options: Unpack[Options]) -> Result:
+    """Play each scenario on the same shocks. `.differences` holds the paired effects."""
+    return _carry_out(plan_compare([base, *others], _overrides(options)), None, options)
+
+
+def sweep(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Sequence[Any]],
+    *,
+    against: ScenarioLike | None = None,
+    **options: Unpack[Options],
+) -> pd.DataFrame:
+    """The summary over a grid of parameters or policy keys, with a column for each key.
+
+    With `against`, it is the table of paired differences from that scenario.
+    """
+    result = sweep_result(scenario, vary, against, options)
+    return result.summary if against is None else result.differences
+
+
+def sweep_result(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Sequence[Any]],
+    against: ScenarioLike | None,
+    options: Options,
+) -> Result:
+    return _carry_out(plan_sweep(scenario, vary, against, _overrides(options)), None, options)
+
+
+def build(scenario: ScenarioLike = "baseline", *, replication: int = 0, **options: Any) -> Any:
+    """A live Mesa model that has played its base year, with the luck of one replication.
+
+    Keywords are a scenario's settings, such as `city`, or parameters, such as `households`.
+    """
+    if not isinstance(replication, int) or replication < 0:
+        raise InputError(f"{replication!r} is not a replication.", "They count from 0.")
+    settings = _overrides(
+        {key: options.pop(key) for key in Scenario.model_fields if key in options}
+    )
+    settings["parameters"] = settings.get("parameters", {}) | options
+    return prepare(_plan_or_repeat(scenario, settings)[0])[0].build(replication)
+
+
+def load(folder: Folder) -> Result:
+    """Reopen a saved result."""
+    return Result.copy_of(Path(folder).expanduser())
+
+
+def replicate(
+    study: str,
+    *,
+    replications: int = 1000,
+    seed: int = 0,
+    calibration: str | None = None,
+    out: Folder | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Result:
+    """Run a paper's experiments. `.replication` sets each published figure beside ours."""
+    if study != "dc":
+        raise InputError(f"There is no replication '{study}'.", suggest(study, ["dc"]))
+    calibrations = [calibration] if calibration else list(dc.CALIBRATIONS)
+    with _new_result(out) as result, progress_bar(progress) as advance:
+        table = dc.replicate(
+            calibrations, replications, seed, Resources(workers, scheduler, advance)
+        )
+        write_csv(table, result.folder / "replication.csv")
+        codebook.write(result.folder)
+        described = {"study": study, "seed": seed, "replications": replications}
+        manifest.seal(result.folder, "replicate", described, dc.CITATION)
+    return result
+
+
+def _overrides(options: Mapping[str, Any]) -> dict[str, Any]:
+    for key in options.keys() - {*Options.__annotations__, *Scenario.model_fields}:
+        is_parameter = key in spec_of("city").parameters.known_keys()
+        remedy = f"Write parameters={{'{key}': ...}}." * is_parameter
+        raise InputError(
+            f"There is no option '{key}'.", remedy or suggest(key, Options.__annotations__)
+        )
+    given = {k: v for k, v in options.items() if v is not None and k in Scenario.model_fields}
+    if isinstance(given.get("parameters"), str | PathLike):
+        given["parameters"] = read_parameters(Path(given["parameters"]))
+    return given
+
+
+def _plan_or_repeat(source: ScenarioLike, overrides: dict[str, Any]) -> tuple[Plan, Path | None]:
+    """Also the run.json that the plan must match, if there is one."""
+    if isinstance(source, Scenario) or Path(source).suffix.lower() != ".json":
+        return plan_run(source, overrides), None
+    plan = replanned(manifest.saved_plan(Path(source))[0], overrides)
+    return plan, None if "city" in overrides else Path(source)
+
+
+def _carry_out(plan: Plan, saved: Path | None, options: Options) -> Result:
+    with _new_result(options.get("out")) as result:
+        studies: list[Study] = prepare(plan)
+        if saved:
+            manifest.check_unchanged(saved, studies)
+        with progress_bar(bool(options.get("progress"))) as advance:
+            resources = Resources(options.get("workers"), options.get("scheduler"), advance)
+            checkpoints = execute(plan, studies, result.folder, resources)
+    checkpoints.clear()
+    return result
+
+
+@contextmanager
+def _new_result(out: Folder | None) -> Iterator[Result]:
+    """An empty result to fill, saved afterwards. A bad `out` is refused before the work."""
+    if out is not None:
+        files_to_replace(Path(out).expanduser())
+    result = Result()
+    yield result
+    if out is not None:
+        result.save(out)

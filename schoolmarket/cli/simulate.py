@@ -1,0 +1,142 @@
+"""The commands that play scenarios."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, cast
+
+from typer import Argument, Context, Option
+
+from schoolmarket.cli import options as o
+from schoolmarket.cli.output import show_result
+
+if TYPE_CHECKING:
+    from schoolmarket.api import Options
+
+_SCENARIO = "A preset's name or a TOML file."
+
+
+@contextmanager
+def _running(context: Context) -> Iterator["Options"]:
+    """The shared options, as the Python functions take them."""
+    from schoolmarket.api import Options
+    from schoolmarket.scenarios.scenario import read_parameters
+
+    given = context.params
+    parameters = (
+        read_parameters(Path(given["parameter_file"])) if given.get("parameter_file") else {}
+    )
+    for text in given.get("assignments") or ():
+        name, value = o.assignment(text, "--set")
+        parameters[name] = o.value_of(value)
+    options: dict[str, Any] = {key: given[key] for key in Options.__annotations__ if key in given}
+    options |= {"parameters": parameters, "draw_estimates": given.get("draw_estimates") or None}
+    try:
+        yield cast("Options", options | {"progress": True})
+    except KeyboardInterrupt:
+        print("Stopped. The same command goes on from the finished replications.", file=sys.stderr)
+        raise
+
+
+def run(
+    context: Context,
+    scenario: Annotated[str, Argument(help=f"{_SCENARIO} Or a run.json, to repeat.")] = "baseline",
+    city: o.City = None,
+    years: o.Years = None,
+    replications: o.Replications = None,
+    seed: o.Seed = None,
+    assignments: o.Assignments = None,
+    parameter_file: o.ParameterFile = None,
+    record: o.Record = None,
+    draw_estimates: o.DrawEstimates = False,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    out: o.Out = None,
+) -> None:
+    """Play a scenario, year after year."""
+    from schoolmarket import api
+
+    with _running(context) as options:
+        show_result(api.run(scenario, **options), out)
+
+
+def compare(
+    context: Context,
+    base: Annotated[str, Argument(help=_SCENARIO)],
+    others: Annotated[list[str], Argument(help="The scenarios to set against it.")],
+    city: o.City = None,
+    years: o.Years = None,
+    replications: o.Replications = None,
+    seed: o.Seed = None,
+    assignments: o.Assignments = None,
+    parameter_file: o.ParameterFile = None,
+    record: o.Record = None,
+    draw_estimates: o.DrawEstimates = False,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    out: o.Out = None,
+) -> None:
+    """Measure policies against a base, on the same shocks."""
+    from schoolmarket import api
+
+    with _running(context) as options:
+        show_result(api.compare(base, *others, **options), out)
+
+
+def sweep(
+    context: Context,
+    vary: Annotated[
+        list[str], Option(metavar="KEY=V1,V2", help="A parameter or a policy's key. Repeatable.")
+    ],
+    scenario: Annotated[str, Argument(help=_SCENARIO)] = "baseline",
+    against: Annotated[str | None, Option(help="Show differences from this scenario.")] = None,
+    city: o.City = None,
+    years: o.Years = None,
+    replications: o.Replications = None,
+    seed: o.Seed = None,
+    assignments: o.Assignments = None,
+    parameter_file: o.ParameterFile = None,
+    record: o.Record = None,
+    draw_estimates: o.DrawEstimates = False,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    out: o.Out = None,
+) -> None:
+    """Play a scenario over a grid of values."""
+    from schoolmarket import api
+
+    grid: dict[str, list[Any]] = {}
+    for key, values in (o.assignment(text, "--vary") for text in vary):
+        grid.setdefault(key, []).extend(
+            o.value_of(v.strip()) for v in values.split(",") if v.strip()
+        )
+    with _running(context) as options:
+        show_result(api.sweep_result(scenario, grid, against, options), out)
+
+
+def replicate(
+    context: Context,
+    study: Annotated[str, Argument(help="dc: Ferreyra and Kosenok (2016).")],
+    replications: Annotated[int, Option(help="Draws of each experiment.")] = 1000,
+    seed: Annotated[int, Option(help="The same seed gives the same results.")] = 0,
+    calibration: Annotated[str | None, Option(help="Only anchored, or only published.")] = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    out: o.Out = None,
+) -> None:
+    """Run a paper's experiments, and set its figures beside ours."""
+    from schoolmarket import api
+
+    with _running(context):
+        result = api.replicate(
+            study,
+            replications=replications,
+            seed=seed,
+            calibration=calibration,
+            out=out,
+            workers=workers,
+            scheduler=scheduler,
+            progress=True,
+        )
+        show_result(result, out)

@@ -1,0 +1,49 @@
+"""report.html: one file that opens offline."""
+
+import base64
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader
+
+from schoolmarket.report.findings import Findings, findings
+from schoolmarket.report.sections import Section, sections
+from schoolmarket.report.style import Chart
+from schoolmarket.scenarios.store import Store
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("schoolmarket.report", "."),
+    autoescape=True,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+def render(store: Store) -> str:
+    return page(findings(store), sections(store), store.run["cite"])
+
+
+def page(found: Findings, body: Iterable[Section], footer: str) -> str:
+    return _TEMPLATES.get_template("report.html").render(
+        title=found.title,
+        lead=found.lead,
+        table=_part(found.table),
+        sections=[(heading, [_part(part) for part in parts]) for heading, parts in body],
+        footer=footer,
+    )
+
+
+def _part(part: str | list[str] | pd.DataFrame | Chart) -> dict[str, Any]:
+    if isinstance(part, Chart):
+        titles = (axes.get_title("left") or axes.get_title() for axes in part.axes)
+        return {
+            "image": base64.b64encode(part.png()).decode(),
+            "alt": "; ".join(filter(None, titles)),
+            "width": round(96 * part.get_figwidth()),
+        }
+    if isinstance(part, pd.DataFrame):
+        text = part.astype(str)
+        numeric = [bool(text[c].str.match(r"[-+]?\$?\d|n/a").all()) for c in text.columns]
+        return {"columns": list(part.columns), "rows": text.to_numpy().tolist(), "numeric": numeric}
+    return {"points": part} if isinstance(part, list) else {"text": part}

@@ -1,0 +1,52 @@
+"""How each unit is written."""
+
+import math
+from typing import NamedTuple
+
+
+class Unit(NamedTuple):
+    scale: float
+    decimals: int
+    level: str  # a pattern for a value
+    change: str  # and for a difference
+    axis: str
+    change_axis: str
+
+
+UNITS = {
+    "share": Unit(100, 1, "{}%", "{} points", "percent", "percentage points"),
+    "percent": Unit(1, 1, "{}%", "{} points", "percent", "percentage points"),
+    "count": Unit(1, 1, "{}", "{}", "number", "number"),
+    "dollars": Unit(1, 0, "${}", "${}", "dollars a year", "dollars a year"),
+    "miles": Unit(1, 2, "{} miles", "{} miles", "miles", "miles"),
+    "index": Unit(1, 3, "{}", "{}", "index", "index"),
+}
+_NONE = "n/a"
+
+
+def level(value: float, unit: str) -> str:
+    style = UNITS[unit]
+    decimals = 0 if unit == "count" and abs(value) >= 1000 else style.decimals
+    return _written(value * style.scale, decimals, style.level, "")
+
+
+def change(value: float, unit: str, plus: str = "+") -> str:
+    style = UNITS[unit]
+    return _written(value * style.scale, style.decimals + (style.decimals == 1), style.change, plus)
+
+
+def size(value: float, unit: str) -> str:
+    return change(abs(value), unit, "")
+
+
+def figure(value: float) -> str:
+    """About three significant digits, for a column of mixed units."""
+    return _written(value, 0 if abs(value) >= 100 else 2 if abs(value) >= 1 else 3, "{}", "")
+
+
+def _written(value: float, decimals: int, pattern: str, plus: str) -> str:
+    if math.isnan(value):
+        return _NONE
+    rounded = round(value, decimals)
+    sign = "-" if rounded < 0 else plus if rounded > 0 else ""
+    return sign + pattern.format(f"{abs(rounded):,.{decimals}f}")

@@ -1,0 +1,62 @@
+"""Picking figures out of a result of scenarios."""
+
+import math
+from typing import Any, NamedTuple
+
+import pandas as pd
+from scipy.special import stdtrit
+
+from schoolmarket.scenarios.store import Store
+
+
+class Estimate(NamedTuple):
+    mean: float
+    se: float
+    margin: float  # half of the 95% confidence interval; NaN with one replication
+
+    @property
+    def is_clear(self) -> bool:
+        return abs(self.mean) > 1e-7 and not abs(self.mean) <= self.margin
+
+
+class Reading:
+    """A scenario's effect is its paired difference from its base, or else its change over time."""
+
+    def __init__(self, store: Store) -> None:
+        self.store, self.metrics = store, store.metrics
+        self.bases: dict[str, str] = store.run["bases"]
+        self.settings: dict[str, Any] = store.run["scenario"]
+        years = store.table("summary")["year"]
+        self.first_year, self.last_year = int(years.min()), int(years.max())
+        self.subjects = list(self.bases or store.arms)
+        self.to_margin = float(stdtrit(self.settings["replications"] - 1, 0.975))
+
+    def rows(self, table: str, **values: object) -> pd.DataFrame:
+        found = self.store.table(table)
+        for column, value in values.items():
+            found = found[found[column] == value]
+        return found
+
+    def level(self, scenario: str, metric: str, year: int | None = None) -> float:
+        rows = self.rows("summary", scenario=scenario, metric=metric, year=year or self.last_year)
+        return float(rows["mean"].iloc[0])
+
+    def effects(self, table: str, scenario: str, metric: str) -> pd.DataFrame:
+        """Rows of "summary", "groups" or "areas" in the last year, as effects."""
+        keys: dict[str, object] = {"scenario": scenario, "metric": metric}
+        if scenario in self.bases:
+            name = "differences" if table == "summary" else f"{table[:-1]}_differences"
+            if not self.store.has(name):
+                return self.store.table(table).iloc[:0]
+            return self.rows(name, **keys, year=self.last_year)
+        last, first = (self.rows(table, **keys, year=y) for y in (self.last_year, self.first_year))
+        return last.assign(mean=last["mean"].to_numpy() - first["mean"].to_numpy())
+
+    def effect(self, scenario: str, metric: str) -> Estimate:
+        rows = self.effects("summary", scenario, metric)
+        mean, se = rows[["mean", "se"]].iloc[0] if len(rows) else (math.nan, math.nan)
+        return Estimate(mean, se, self.to_margin * se)
+
+    def against(self, scenario: str) -> str:
+        """What the effect is measured from."""
+        return self.bases.get(scenario, str(self.first_year))
