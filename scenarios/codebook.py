@@ -30,7 +30,7 @@ def _columns(folder: Path, swept: Iterable[str]) -> Iterator[tuple[str, ...]]:
         else:
             continue
         for name in map(str, names):
-            unit, meaning = known.get(name) or keys[name.removesuffix("_key")]
+            unit, meaning = known.get(name) or keys[name]
             yield path.relative_to(folder).as_posix(), "column", name, "", unit, meaning
 
 

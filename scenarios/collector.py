@@ -128,5 +128,5 @@ class Collector(ExitStack):
         for name, by_arm in parts.items():
             table = pd.concat(by_arm, names=["scenario"]).reset_index("scenario")
             if len(grid) and name in ("summary", "differences"):
-                table = table.join(grid, on="scenario", rsuffix="_key")
+                table = table.join(grid, on="scenario")
             write_csv(table, self._folder / f"{name}.csv")

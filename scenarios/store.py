@@ -75,13 +75,13 @@ class Store:
     def _read(path: Path) -> pd.DataFrame:
         table = pd.read_csv(
             path,
-            dtype=dict.fromkeys(_TEXT, str),
+            dtype=dict.fromkeys(_TEXT, "str") | {"holds": "boolean"},
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
         )
         for column in table.select_dtypes(exclude=["number", "bool"]):
-            table[column] = table[column].map(unescaped, na_action="ignore")
+            if table[column].str.startswith("'").any():
+                table[column] = table[column].map(unescaped, na_action="ignore")
         return table
 
     @property

@@ -65,7 +65,23 @@ def calibrate(city: City, parameters: CityParameters) -> Calibration:
         "spectral_radius": radius,
     }
     rounded = {name: round(float(value), 4) for name, value in fitted.items()}
-    return Calibration(setup, rounded, observed.notes + choices.notes, tuple(warnings))
+    notes = observed.notes + choices.notes + _supply_notes(observed)
+    return Calibration(setup, rounded, notes, tuple(warnings))
+
+
+def _supply_notes(observed: Observed) -> tuple[str, ...]:
+    settings, notes = observed.city.settings, []
+    in_washington = behaviour.is_washington(observed)
+    if settings.entrant_size is None:
+        source = "Washington's" if in_washington else "three quarters of the mean school"
+        notes.append(f"city.toml gives no entrant_size: assumed {source}.")
+    regions = set(observed.zones["region"])
+    if regions - settings.region_costs.keys() and not settings.reconstruction:
+        source = "by region" if in_washington else "on average"
+        notes.append(f"city.toml lacks region_costs: assumed Washington's, {source}.")
+    if unknown := sorted(settings.region_costs.keys() - regions):
+        notes.append(f"region_costs names regions that no zone has: {', '.join(unknown)}.")
+    return tuple(notes)
 
 
 @lru_cache(maxsize=8)

@@ -17,12 +17,14 @@ from schoolmarket.agents.applicant import EntryPoint
 from schoolmarket.agents.parameters import Costs
 from schoolmarket.agents.profile import Area
 from schoolmarket.agents.vocabulary import ENTRY_SPANS, FOCUSES, Floats, Ints, Sector
+from schoolmarket.calibration.city.behaviour import is_washington
 from schoolmarket.calibration.city.observed import Observed
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.city.places import CHILDREN_AN_AREA
 
 # Washington, 2004 to 2007.
 APPLICATIONS_A_STUDENT = 17.75 / 76_000
+_WASHINGTON_SIZE = 244.0
 _SPAN_WEIGHTS = dict(zip(ENTRY_SPANS.values(), (19, 9, 1, 2, 2), strict=True))  # appendix Table 5
 _TO_CHARTERS, _TO_PUBLIC = 0.75, 0.73  # the mean applicant's size, relative to incumbents'
 _AREAS = 39
@@ -76,6 +78,8 @@ def move_chances_of(areas: Sequence[Area], parameters: CityParameters) -> Floats
 def entrant_size_of(observed: Observed, parameters: CityParameters) -> float:
     if given := parameters.entrant_size or observed.city.settings.entrant_size:
         return given
+    if is_washington(observed):
+        return _WASHINGTON_SIZE
     schools = observed.schools[observed.schools["students"] > 0]
     for sector, ratio in ((Sector.CHARTER, _TO_CHARTERS), (Sector.PUBLIC, _TO_PUBLIC)):
         if len(sizes := schools["students"][schools["sector"] == sector]):

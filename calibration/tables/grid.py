@@ -102,7 +102,7 @@ def _sheets(name: str, data: bytes) -> Iterator[Grid]:
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             for sheet in book.worksheets:
-                sheet.reset_dimensions()  # type: ignore[attr-defined]
+                sheet.reset_dimensions()
                 label = name if len(book.worksheets) == 1 else f"{name}, sheet {sheet.title}"
                 yield Grid(label, _filled(label, (map(_shown, row) for row in sheet.rows)), "")
     except InputError:

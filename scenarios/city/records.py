@@ -21,8 +21,13 @@ def households(model: CityModel) -> pd.DataFrame:
     members = cast(list[Household], model.households.members)
     table = _table(
         [(m.child_id, m.zone, m.kind, m.grade, m.income, m.has_aid, m.school_id) for m in members],
-        child_id="int64", zone="int64", kind="int64", grade="int64",
-        income="float64", has_aid="bool", school_id="string",
+        child_id="int64",
+        zone="int64",
+        kind="int64",
+        grade="int64",
+        income="float64",
+        has_aid="bool",
+        school_id="string",
     )
     zone, kind, setup = table.pop("zone").to_numpy(), table.pop("kind").to_numpy(), model.setup
     miles = np.full(len(table), np.nan)

@@ -128,7 +128,7 @@ def area_maps(reading: Reading, name: str) -> Chart:
         rows = reading.rows("area_differences" if paired else "areas", scenario=name, metric=metric)
         totals: dict[Any, float] = rows.groupby("area")["mean"].sum().to_dict()
         unit = ("extra " * paired) + "schools, over all years"
-        shade(axes, outlines, totals, title, unit, signed=paired)
+        shade(axes, outlines, totals, title, unit, signed=paired, colours="PuOr")
     return chart
 
 

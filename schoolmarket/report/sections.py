@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from schoolmarket.abm.city.metrics import NET_BENEFITS
+from schoolmarket.agents.vocabulary import SECTORS
 from schoolmarket.report import numbers, plots
 from schoolmarket.report.findings import side_by_side
 from schoolmarket.report.reading import Reading
@@ -17,6 +18,10 @@ _TRENDS = (
     *("share_charter", "charters_open", "share_private"),
     *("welfare_per_student", "cost_per_student", "proficiency"),
 )
+_SECTORS = {sector: sector.replace("_", " ") for sector in SECTORS} | {
+    "catholic": "Catholic",
+    "none": "no school",
+}
 _SHOWN = 10  # rows in a table of schools
 
 
@@ -76,7 +81,7 @@ def _effects(reading: Reading, name: str) -> Iterator[Section]:
         "Benefits against costs", [_costs(reading, name), plots.cost_bars(reading, name), costs]
     )
     if len(schools := _schools(reading, name)):
-        note = f"Mean students in {reading.last_year}. A closed school counts zero."
+        note = f"The largest gains and losses in mean students, in {reading.last_year}."
         yield Section("The schools most affected", [note, schools])
     if len(moves := reading.rows("transfers", scenario=name)):
         yield Section("Where the closed schools' students go", _transfers(reading, name, moves))
@@ -113,11 +118,12 @@ def _schools(reading: Reading, name: str) -> pd.DataFrame:
     ).set_index("school_id")
     then = before["students"].reindex(after.index, fill_value=0.0)
     change = (after["students"] - then).round(6)
-    shown = change[change.abs() >= 0.5].abs().nlargest(_SHOWN).index
+    gains, losses = change[change >= 0.5], change[change <= -0.5]
+    shown = gains.nlargest(_SHOWN // 2).index.append(losses.nsmallest(_SHOWN // 2).index)
     return pd.DataFrame(
         {
             "School": after["name"][shown],
-            "Sector": after["sector"][shown].str.replace("_", " "),
+            "Sector": after["sector"][shown].map(_SECTORS),
             "Area": after["area"][shown],
             "Base" if base else str(reading.first_year): then[shown].map("{:,.0f}".format),
             "Policy" if base else str(year): after["students"][shown].map("{:,.0f}".format),
@@ -132,13 +138,16 @@ def _transfers(
     schools = reading.rows("schools", scenario=name, year=reading.last_year).set_index("school_id")
     moves = moves.assign(miles=moves["students"] * moves["extra_miles"])
     to = (
-        moves.fillna({"to_school": ""}).groupby("to_school")[["students", "miles"]].sum(min_count=1)
+        moves.astype({"to_school": object})
+        .fillna({"to_school": ""})
+        .groupby("to_school")[["students", "miles"]]
+        .sum(min_count=1)
     )
     names = schools["name"].to_dict() | {ENTRANTS: "New charters", "": "No school in the city"}
     sectors = schools["sector"].to_dict() | {ENTRANTS: "charter", "": "none"}
     total = to["students"].sum()
     by_sector = to.groupby(sectors)["students"].sum().sort_values(ascending=False) / total
-    shares = ", ".join(f"{share:.0%} {str(s).replace('_', ' ')}" for s, share in by_sector.items())
+    shares = ", ".join(f"{share:.0%} {_SECTORS[str(s)]}" for s, share in by_sector.items())
     top = to.nlargest(_SHOWN, "students")
     table = {
         "Goes to": [names[school] for school in top.index],

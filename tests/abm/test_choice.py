@@ -1,0 +1,120 @@
+"""The kernels against independent computations, and their properties."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from schoolmarket.abm.city.demand import Demand
+from schoolmarket.abm.city.equilibrium import base_demands, solve_equilibrium, spectral_radius
+from schoolmarket.abm.city.founding import shifted
+from schoolmarket.abm.errors import ConvergenceError
+from schoolmarket.agents.rules import Aid
+from schoolmarket.calibration.city.folder import read_city
+from tests.oracles import Softmax, pyblp_market
+from tests.support import make_town, setup_of
+
+quick = settings(max_examples=25, deadline=None, derandomize=True, database=None)
+seeds = st.integers(0, 2**31)
+SETUP = setup_of(make_town())
+
+
+def market(schools=SETUP.schools, vouchers=()):
+    behaviour = SETUP.behaviour
+    return Demand(SETUP.populations[0], schools, behaviour.tastes, behaviour.budgets, vouchers)
+
+
+def shaken(seed, spread=1.0):
+    random = np.random.default_rng(seed)
+    return [shifted(school, random.normal(0, spread)) for school in SETUP.schools]
+
+
+def some_beliefs(demand):
+    return demand.anchor + np.random.default_rng(1).normal(0, 0.05, demand.anchor.shape)
+
+
+@pytest.mark.parametrize(
+    "vouchers",
+    [(), (Aid(7000),), (Aid(9000, poor_only=True),), (Aid(12000, True, True), Aid(500))],
+)
+def test_students_and_welfare_equal_a_plain_softmax(vouchers):
+    demand = market(shaken(3), vouchers)
+    beliefs, plain = some_beliefs(demand), Softmax(demand)
+    choices = demand.choices(demand.utility(beliefs))
+    np.testing.assert_allclose(choices.students, plain.students(beliefs), rtol=1e-11)
+    assert choices.welfare.sum() == pytest.approx(plain.welfare(beliefs), rel=1e-12)
+    np.testing.assert_allclose(choices.flows.sum(axis=1), choices.size, rtol=1e-12)
+
+
+def test_shares_in_washington_equal_numpy_and_pyblp(real_data):
+    (demand,) = base_demands(setup_of(read_city(real_data / "dc2013")))
+    beliefs, plain = some_beliefs(demand), Softmax(demand)
+    children = demand.population.children.sum(axis=(1, 2))
+    ours = demand.choices(demand.utility(beliefs)).students.sum(axis=2) / children
+    assert abs(ours - plain.students(beliefs).sum(axis=2) / children).max() < 1e-10
+    products, peer = pyblp_market(plain, beliefs)
+    theirs = peer.compute_shares().ravel()
+    assert abs(ours[products["school"], products["market_ids"]] - theirs).max() < 1e-10
+
+
+@quick
+@given(seeds, st.sampled_from([1, 30, 1e3, 1e6]))
+def test_students_are_conserved_at_any_utility(seed, spread):
+    demand = market(shaken(seed, spread))
+    choices = demand.choices(demand.utility(demand.anchor))
+    at_home = choices.layout.families * choices.outside_appeal()[:, None] / choices.totals
+    assert choices.size.sum() + at_home.sum() == pytest.approx(demand.population.children.sum())
+    assert (choices.by_offer >= 0).all()
+    assert ((choices.mix >= 0) & (choices.mix <= 1 + 1e-12)).all()
+    assert np.isfinite(choices.welfare).all()
+
+
+@quick
+@given(seeds, st.integers(0, len(SETUP.schools) - 1))
+def test_removing_a_school_never_raises_welfare_at_fixed_peers(seed, gone):
+    schools = shaken(seed)
+    before, after = (
+        demand.choices(demand.utility(demand.anchor)).welfare
+        for demand in (market(schools), market(schools[:gone] + schools[gone + 1 :]))
+    )
+    assert (after <= before + 1e-6).all()
+    assert after.sum() < before.sum()
+
+
+@quick
+@given(seeds)
+def test_equilibrium_beliefs_are_the_mix_they_produce(seed):
+    demand = market(shaken(seed))
+    fast, plain = (
+        solve_equilibrium(demand, replace(SETUP.solver, accelerate=on)) for on in (True, False)
+    )
+    np.testing.assert_allclose(Softmax(demand).update(fast.beliefs)[1], fast.beliefs, atol=2e-8)
+    np.testing.assert_allclose(fast.beliefs, plain.beliefs, atol=1e-6)
+    assert len(fast.residuals) < len(plain.residuals)
+
+
+def test_spectral_radius_is_that_of_the_plain_jacobian():
+    demand = market()
+    plain, step = Softmax(demand), 1e-6
+    nudges = step * np.eye(demand.anchor.size).reshape(-1, *demand.anchor.shape)
+    jacobian = [(plain.update(demand.anchor + n)[1] - demand.anchor).ravel() / step for n in nudges]
+    assert spectral_radius(demand) == pytest.approx(
+        abs(np.linalg.eigvals(jacobian)).max(), abs=2e-3
+    )
+
+
+def test_a_full_school_has_a_price_and_no_other_does():
+    demand = market(vouchers=(Aid(15000),))
+    seats = np.where([school.sector.is_private for school in demand.schools], 300.0, np.inf)
+    seats[-1] = 1e5
+    solved = solve_equilibrium(demand, SETUP.solver, seats=seats)
+    full = solved.shadow_prices > 1e-6
+    assert full.sum() == 2
+    np.testing.assert_allclose(solved.choices.size[full], 300, rtol=1e-6)
+
+
+def test_no_convergence_is_an_error_that_says_what_to_try():
+    with pytest.raises(ConvergenceError, match="peer_response"):
+        solve_equilibrium(market(shaken(0)), replace(SETUP.solver, max_iterations=2))

@@ -1,0 +1,96 @@
+"""Small made-up cities, and ways to edit and run them."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from schoolmarket.calibration.city.calibrate import calibrate
+from schoolmarket.calibration.city.data import City, CitySettings
+from schoolmarket.calibration.city.parameters import CityParameters
+
+ROOT = Path(__file__).parents[1]
+SHARED = Path(os.environ.get("SCHOOLMARKET_DATA", ROOT.parent / "shared" / "data"))
+SECTORS = ["public"] * 9 + ["charter"] * 6 + ["catholic", "other_religious", "nonsectarian"]
+
+
+def make_town(seed=0, sectors=SECTORS, zones=21, spans=((0, 5), (6, 8), (9, 12)), **settings):
+    random = np.random.default_rng(seed)
+
+    def places(count):
+        black, white, hispanic = random.dirichlet([3, 2, 1], count).T.round(3)
+        return pd.DataFrame(
+            {
+                "lat": (39 + random.uniform(0, 0.06, count)).round(5),
+                "lon": (-77 + random.uniform(0, 0.06, count)).round(5),
+                "share_black": black,
+                "share_white": white,
+                "share_hispanic": hispanic,
+                "share_poor": random.uniform(0.1, 0.9, count).round(3),
+            }
+        )
+
+    homes = places(zones).assign(
+        zone_id=[f"{n:03}" for n in range(zones)],
+        children=random.integers(50, 500, zones),
+        median_income=random.integers(30, 90, zones) * 1000,
+    )
+    homes["region"] = np.where(homes["lat"] > 39.03, "North", "South")
+    homes["area"] = homes["region"] + np.where(homes["lon"] > -76.97, "east", "west")
+    schools = places(len(sectors)).assign(
+        school_id=[f"{n + 1:03}" for n in range(len(sectors))],
+        name=[f"School {n + 1}" for n in range(len(sectors))],
+        sector=sectors,
+        proficiency=random.uniform(20, 70, len(sectors)).round(1),
+        capacity=600,
+    )
+    enrollment = pd.DataFrame(
+        [
+            (name, grade, random.integers(30, 90))
+            for n, name in enumerate(schools["school_id"])
+            for grade in range(spans[n % len(spans)][0], spans[n % len(spans)][1] + 1)
+        ],
+        columns=["school_id", "grade", "students"],
+    )
+    return City(
+        CitySettings(**{"name": "town", "year": 2020} | settings), schools, enrollment, homes
+    )
+
+
+def setup_of(city, **parameters):
+    return calibrate(city, CityParameters(**parameters)).setup
+
+
+def edit(path, change):
+    """Rewrite a CSV file through a function of its cells as text."""
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    changed = change(table)
+    (table if changed is None else changed).to_csv(path, index=False)
+
+
+def set_cell(path, row, column, value):
+    def change(table):
+        table.loc[row - 2, column] = value
+
+    edit(path, change)
+
+
+def contents(folder):
+    return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def series(result, metric, scenario=None, table="summary"):
+    rows = result.table(table)
+    rows = rows[(rows["metric"] == metric) & (rows["scenario"] == (scenario or rows["scenario"]))]
+    return rows.set_index("year")["mean"]
+
+
+def command(*words):
+    return [sys.executable, "-m", "schoolmarket", *map(str, words)]
+
+
+def run_command(*words, **options):
+    return subprocess.run(command(*words), capture_output=True, text=True, **options)
