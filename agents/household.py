@@ -39,15 +39,15 @@ class Family(Agent):
     @staticmethod
     def net_tuition(schools: Sequence[Profile], vouchers: Sequence[Aid]) -> Floats:
         """What each type pays at each school. Vouchers add up, and never pay more than tuition."""
-        price = np.repeat([school.tuition for school in schools], len(KINDS)).astype(float)
-        price = price.reshape(-1, len(KINDS))
+        price: Floats = np.empty((len(schools), len(KINDS)))
+        price.T[:] = [school.tuition for school in schools]
         for voucher in vouchers:
             accepts = [
                 not voucher.nonsectarian_only or school.sector is Sector.NONSECTARIAN
                 for school in schools
             ]
             price -= voucher.amount * np.outer(accepts, IS_POOR | (not voucher.poor_only))
-        return np.maximum(price, 0.0)
+        return price.clip(0.0)
 
     @staticmethod
     def utility(tastes: Tastes, schools: Sequence[Profile], net_tuition: Floats) -> Floats:
@@ -71,7 +71,8 @@ class Family(Agent):
         rank = ndtr(np.log(tuition / budgets.tuition_limit / median_income) / budgets.income_spread)
         poor, nonpoor = 1 - rank / share_poor, (1 - rank) / (1 - share_poor)
         able = np.where(IS_POOR[:, None], poor, nonpoor).clip(0, 1)
-        return aid[:, None] + (1 - aid[:, None]) * able
+        with_aid: Floats = aid[:, None] + (1 - aid[:, None]) * able
+        return with_aid
 
     @staticmethod
     def incomes(

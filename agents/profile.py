@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -46,6 +47,12 @@ class Profile:
     other_students: float = 0.0
     fixed_cost: float | None = None
     observed: Mapping[int, float] = field(default_factory=dict)  # students by year, from the data
+
+    def but(self, **changes: Any) -> "Profile":
+        """A copy that teaches the same grades with the same focus; far quicker than `replace`."""
+        twin = object.__new__(Profile)
+        vars(twin).update(vars(self), **changes)
+        return twin
 
     @cached_property
     def span(self) -> Span:

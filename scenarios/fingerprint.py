@@ -49,7 +49,7 @@ def _parts(value: object) -> list[object]:
     if isinstance(value, list | tuple):
         return list(value)
     if isinstance(value, set | frozenset):
-        return sorted(map(fingerprint, value))
+        return [*sorted(map(fingerprint, value))]
     if isinstance(value, Mapping):
         return list(value.items())
     if isinstance(value, BaseModel):

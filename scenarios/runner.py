@@ -11,6 +11,7 @@ from joblib import cpu_count
 
 from schoolmarket.abm.errors import InputError
 from schoolmarket.calibration.city.boundaries import feature_collection
+from schoolmarket.calibration.city.memory import bytes_installed, check_fits
 from schoolmarket.scenarios import codebook, manifest
 from schoolmarket.scenarios.checkpoints import Checkpoints
 from schoolmarket.scenarios.collector import Collector
@@ -23,7 +24,7 @@ logger = logging.getLogger("schoolmarket")
 
 Progress = Callable[[int, int], None]  # told the replications done, and their total
 
-_YEARS_A_WORKER = 300  # fewer are played faster than a process starts
+_YEARS_A_WORKER = 500  # fewer are played faster than a process starts
 
 
 class Resources(NamedTuple):
@@ -45,18 +46,25 @@ def prepare(plan: Plan) -> list[Study]:
     return studies
 
 
+def _workers(asked: int | None, studies: Sequence[Study], replications: int) -> int:
+    each = max(study.memory for study in studies)
+    if asked is None:
+        repaid = 1 + replications * len(studies) * len(studies[0].years) // _YEARS_A_WORKER
+        return max(1, min(int(cpu_count()), repaid, int(bytes_installed() / each) - 1))
+    if not isinstance(asked, int) or asked < 1:
+        raise InputError(f"{asked!r} is not a number of workers.", "Use 1 or more.", "workers")
+    if min(asked, replications) > 1:
+        check_fits(each * (min(asked, replications) + 1), "Use fewer workers.")
+    return asked
+
+
 def execute(
     plan: Plan, studies: Sequence[Study], folder: Path, resources: Resources
 ) -> Checkpoints:
     """Returns the checkpoints, to be cleared once the result is safe."""
     workers, scheduler, progress = resources
     total = plan.arms[0].replications
-    if workers is None:
-        workers = min(
-            cpu_count(), 1 + total * len(studies) * len(studies[0].years) // _YEARS_A_WORKER
-        )
-    if not isinstance(workers, int) or workers < 1:
-        raise InputError(f"{workers!r} is not a number of workers.", "Use 1 or more.", "workers")
+    workers = 1 if scheduler else _workers(workers, studies, total)
     checkpoints = Checkpoints(manifest.identity(studies))
     done = {replication for replication in checkpoints.finished() if replication < total}
     if done:

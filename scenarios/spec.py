@@ -49,6 +49,7 @@ class Study(Protocol):
     panels: Mapping[str, Panel]
     provenance: dict[str, Any]  # for run.json: the data, hashes, fitted values and defaults
     warnings: Sequence[str]
+    memory: float  # bytes that one process needs
 
     def build(self, replication: int) -> mesa.Model: ...
 

@@ -1,5 +1,6 @@
 """Playing replications here, in other processes, or on a Dask cluster, always in order."""
 
+import gc
 import itertools
 import signal
 from collections import deque
@@ -82,6 +83,8 @@ def _in_processes(payload: bytes, replications: Sequence[int], workers: int) -> 
 def _receive(payload: bytes) -> None:
     global _payload
     _payload = payload
+    _unpacked(payload)
+    gc.freeze()  # the collector need not look through the libraries and the city again
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
 
 

@@ -17,7 +17,16 @@ from schoolmarket.abm.city.trips import median_miles
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Rules
 from schoolmarket.agents.schools import CharterSchool, School
-from schoolmarket.agents.vocabulary import GRADES, IS_POOR, KINDS, RACES, SECTORS, Floats, Sector
+from schoolmarket.agents.vocabulary import (
+    GRADES,
+    IS_POOR,
+    KINDS,
+    RACES,
+    SECTORS,
+    Floats,
+    Ints,
+    Sector,
+)
 
 EventName = Literal["applied", "approved", "rejected", "opened", "moved", "closed", "reopened"]
 
@@ -67,7 +76,8 @@ class Books:
 def ratio(top: Floats, bottom: Floats) -> Floats:
     """NaN where there is nothing to divide by."""
     out = np.full(np.broadcast(top, bottom).shape, np.nan)
-    return np.divide(top, bottom, out=out, where=bottom > 0)
+    np.divide(top, bottom, out=out, where=bottom > 0)
+    return out
 
 
 def close_books(
@@ -121,7 +131,7 @@ def _is_entrant(profile: Profile) -> bool:
 
 def _groups(
     schools: Sequence[School],
-    sectors: Floats,
+    sectors: Ints,
     students: Floats,
     markets: Sequence[Choices],
     attendance: Sequence[Attendance],
@@ -156,7 +166,7 @@ def _costs(
     setup: Setup,
     rules: Rules,
     schools: Sequence[School],
-    sectors: Floats,
+    sectors: Ints,
     by_kind: Floats,
     markets: Sequence[Choices],
 ) -> dict[str, float]:

@@ -113,9 +113,11 @@ class Clearing:
             found = diversions(demand.choices(utility), range(len(remaining), len(utility)))
             for school, (shares, miles) in zip(gone, found, strict=True):
                 source, size = school.school_id, school.expected_students
-                for to in np.flatnonzero(shares):
-                    yield Transfer(source, remaining[to].school_id, size * shares[to], miles[to])
-                yield Transfer(source, None, size * max(0.0, 1 - shares.sum()), np.nan)
+                moves = zip(remaining, (size * shares).tolist(), miles.tolist(), strict=True)
+                for to, students, extra in moves:
+                    if students:
+                        yield Transfer(source, to.school_id, students, extra)
+                yield Transfer(source, None, size * max(0.0, 1 - float(shares.sum())), np.nan)
 
     def _by_market(self, schools: Iterable[School]) -> list[list[School]]:
         rosters: list[list[School]] = [[] for _ in self._setup.populations]

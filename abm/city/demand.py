@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from schoolmarket.abm.city.geography import points
 from schoolmarket.abm.city.inputs import Population
+from schoolmarket.abm.city.memo import per_population
 from schoolmarket.abm.kernels import choice
 from schoolmarket.abm.kernels.jit import aligned_zeros
+from schoolmarket.abm.kernels.sums import add_log_sums, add_rows
 from schoolmarket.abm.kernels.travel import miles_between
 from schoolmarket.agents.household import Family
 from schoolmarket.agents.parameters import Budgets, Tastes
@@ -27,6 +30,37 @@ def access_of(miles: Floats, per_mile: Floats | float) -> Floats:
     utility = miles * per_mile
     np.exp(utility.clip(*_ACCESS_LIMITS, out=utility), out=access[..., :zones])
     return access
+
+
+def _groups(split: bool) -> NDArray[np.bool]:
+    """[group, type]: the types that share a segment."""
+    return np.array([IS_POOR, ~IS_POOR]) if split else np.ones((1, len(KINDS)), bool)
+
+
+@per_population(3)  # the tiers change only when a private school or a voucher does
+def _families(
+    people: Population,
+    budgets: Budgets,
+    prices: tuple[float, ...],
+    tiers: tuple[int, ...],
+    split: bool,
+) -> Floats:
+    """[tier, type, zone]: the children who can pay a tier's price and not the next one's."""
+    able = np.zeros((len(prices) + 1, *people.children.shape[1:]))
+    for index, price in enumerate(prices):
+        able[index] = Family.share_affording(
+            budgets, price, people.median_income, people.share_poor, people.aid
+        )
+    segment, level = np.divmod(tiers, len(prices))
+    group, grade = np.divmod(segment, len(GRADES))
+    next_level = np.append(level[1:], 0)
+    next_level[next_level == 0] = len(prices)
+    share = able[level] - able[next_level]
+    share[~_groups(split)[group]] = 0.0
+    zones = share.shape[2]
+    families = aligned_zeros(len(tiers), len(KINDS), zones + -zones % choice.ZONE_BLOCK)
+    np.multiply(share, people.children[grade], out=families[..., :zones])
+    return families
 
 
 class Demand:
@@ -59,11 +93,11 @@ class Demand:
         self._totals = aligned_zeros(np.diff(self.layout.segment_start).max(), len(KINDS), zones)
         self._weights = aligned_zeros(len(KINDS), zones)
 
-    def _lay_out(self, offered: Floats) -> None:
+    def _lay_out(self, offered: NDArray[np.bool]) -> None:
         """Sort offers into segments and tiers, and families into the tiers they can afford."""
         # The poor get segments of their own when they pay less, as they may rank prices otherwise.
         split = bool(np.ptp(self.net_tuition, axis=1).any())
-        groups = [IS_POOR, ~IS_POOR] if split else [np.ones(len(KINDS), bool)]
+        groups = _groups(split)
         prices = np.union1d(self.net_tuition, [0.0])
         grades, count = len(GRADES), len(prices)
         school, grade = np.nonzero(offered)
@@ -80,21 +114,12 @@ class Demand:
         tier_segment, tier_level = np.divmod(tiers, count)
         self.segment_grade = np.tile(np.arange(grades), len(groups))
         self.tier_grade, self.tier_price = tier_segment % grades, prices[tier_level]
-        self.tier_kinds = np.array(groups)[tier_segment // grades]
+        self.tier_kinds = groups[tier_segment // grades]
 
-        people = self.population
-        able = np.zeros((count + 1, *people.children.shape[1:]))
-        for index, price in enumerate(prices):
-            able[index] = Family.share_affording(
-                self.budgets, price, people.median_income, people.share_poor, people.aid
-            )
-        next_level = np.append(tier_level[1:], 0)
-        next_level[next_level == 0] = count
         access = access_of(self.miles, self.tastes.per_mile[self.sectors, None])
-        families = aligned_zeros(len(tiers), len(KINDS), access.shape[1])
-        share = able[tier_level] - able[next_level]
-        share[~self.tier_kinds] = 0.0
-        np.multiply(share, people.children[self.tier_grade], out=families[..., : share.shape[2]])
+        families = _families(
+            self.population, self.budgets, tuple(prices.tolist()), tuple(tiers.tolist()), split
+        )
         self.layout = choice.Layout(
             access=access,
             families=families,
@@ -149,9 +174,10 @@ class Choices:
     @cached_property
     def students(self) -> Floats:
         """[school, grade, type]."""
-        students = np.zeros((len(self.size), len(GRADES), len(KINDS)))
-        np.add.at(students, (self.demand.offer_school, self.demand.offer_grade), self.by_offer)
-        return students
+        demand = self.demand
+        students = np.zeros((len(self.size) * len(GRADES), len(KINDS)))
+        add_rows(students, demand.offer_school * len(GRADES) + demand.offer_grade, self.by_offer)
+        return students.reshape(-1, len(GRADES), len(KINDS))
 
     @cached_property
     def flows(self) -> Floats:
@@ -162,13 +188,10 @@ class Choices:
     @cached_property
     def welfare(self) -> Floats:
         """Dollars [grade, type, zone], summed over children: the log-sum over phi."""
-        by_tier = np.log(self.totals)
-        by_tier += self.unit[:, None]
-        by_tier *= self.layout.families
-        by_segment = np.add.reduceat(by_tier, self.layout.segment_start[:-1])
-        by_grade = by_segment.reshape(-1, len(GRADES), *by_tier.shape[1:]).sum(axis=0)
-        welfare: Floats = by_grade[..., : self.demand.miles.shape[1]]
-        return welfare / self.demand.tastes.per_dollar
+        welfare = np.zeros((len(GRADES), *self.totals.shape[1:]))
+        logs = np.log(self.totals)  # NumPy's is vectorised, and numba's is not
+        add_log_sums(welfare, self.demand.tier_grade, self.layout.families, logs, self.unit)
+        return welfare[..., : self.demand.miles.shape[1]] / self.demand.tastes.per_dollar
 
     def school_appeal(self) -> Floats:
         """exp(utility) [school, type], in the unit of `totals`."""

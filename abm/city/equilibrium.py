@@ -83,8 +83,8 @@ def base_demands(setup: Setup) -> list[Demand]:
     """Each market with its base-year schools."""
     tastes, budgets = setup.behaviour.tastes, setup.behaviour.budgets
     return [
-        Demand(population, [s for s in setup.schools if s.market == market], tastes, budgets)
-        for market, population in enumerate(setup.populations)
+        Demand(population, schools, tastes, budgets)
+        for population, schools in zip(setup.populations, setup.schools_by_market, strict=True)
     ]
 
 

@@ -7,10 +7,14 @@ import numpy as np
 
 from schoolmarket.abm.city.demand import access_of
 from schoolmarket.abm.city.equilibrium import Equilibrium
+from schoolmarket.abm.city.inputs import Population
+from schoolmarket.abm.city.memo import per_population
 from schoolmarket.abm.kernels import newcomer
 from schoolmarket.agents.household import Family
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import TRAITS, Floats
+
+_FREE = np.zeros(1)
 
 
 def size_curve(equilibrium: Equilibrium, entrant: Profile) -> Callable[[Floats], Floats]:
@@ -53,9 +57,14 @@ def _solved(equilibrium: Equilibrium) -> newcomer.Solved:
 
 def _site(equilibrium: Equilibrium, charter: Profile) -> newcomer.Site:
     demand, best = equilibrium.demand, charter.effects.max()
-    miles = demand.population.miles_from(charter.lat, charter.lon)
+    slope = demand.tastes.per_mile[charter.category[0]]
     return newcomer.Site(
-        access=access_of(miles, demand.tastes.per_mile[charter.category[0]]),
+        access=_access(demand.population, charter.lat, charter.lon, slope),
         grade_weight=np.exp(charter.effects - best),
-        utility=Family.utility(demand.tastes, [charter], np.zeros(1))[0] + best,
+        utility=Family.utility(demand.tastes, [charter], _FREE)[0] + best,
     )
+
+
+@per_population(1024)  # entrants and movers go to the centres of areas
+def _access(population: Population, lat: float, lon: float, per_mile: float) -> Floats:
+    return access_of(population.miles_from(lat, lon), per_mile)

@@ -38,7 +38,7 @@ def pull_inside(mix: Floats) -> Floats:
 
 def shifted(profile: Profile, appeal: float) -> Profile:
     """The same school, more appealing to everyone by one constant."""
-    return replace(profile, effects=profile.effects + appeal)
+    return profile.but(effects=profile.effects + appeal)
 
 
 def typical_school(
@@ -77,10 +77,12 @@ def typical_school(
     return replace(profile, match=template.match - mean)
 
 
-def average_entrant(setup: Setup, point: EntryPoint, school_id: str = "") -> Profile:
+def average_entrant(setup: Setup, point: EntryPoint) -> Profile:
     """The charter that an entry point would yield at average quality."""
-    profile = typical_school(setup, school_id, Sector.CHARTER, point.focus, point.span, point.area)
-    return shifted(profile, setup.entrant_levels[point.area.market])
+    if point.name not in setup.entrants:
+        profile = typical_school(setup, "", Sector.CHARTER, point.focus, point.span, point.area)
+        setup.entrants[point.name] = shifted(profile, setup.entrant_levels[point.area.market])
+    return setup.entrants[point.name]
 
 
 def ordered_school(setup: Setup, opening: Opening) -> Profile:

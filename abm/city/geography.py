@@ -12,4 +12,5 @@ def points(lat: ArrayLike, lon: ArrayLike) -> Floats:
     """[axis, point] in miles. A chord is within 0.003% of the great circle up to 100 miles."""
     north, east = np.radians(np.atleast_1d(lat)), np.radians(np.atleast_1d(lon))
     ring = np.cos(north)
-    return EARTH_MILES * np.array([ring * np.cos(east), ring * np.sin(east), np.sin(north)])
+    on_sphere: Floats = np.array([ring * np.cos(east), ring * np.sin(east), np.sin(north)])
+    return EARTH_MILES * on_sphere

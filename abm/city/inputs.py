@@ -1,6 +1,6 @@
 """A calibrated city: all that the model needs to play it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -82,13 +82,15 @@ class Setup:
     entry_points: tuple[EntryPoint, ...]
     entrant_levels: tuple[float, ...]  # by market, the appeal of an entrant of average quality
     entrant_productivity: float  # relative to the incumbents
-    move_chances: Floats  # [from area, to area]
+    move_chances: dict[str, tuple[tuple[Area, ...], Floats]]  # by area: where to, and how likely
     public_cost: float  # a student
     private_capacity: float  # under vouchers, as a multiple of base-year enrolment
     charters_close: bool
     households: Literal["groups", "individual"]
     forecast: Literal["fast", "exact"]
     solver: Solver
+    # Each entry point's average entrant, once it has been asked for.
+    entrants: dict[str, Profile] = field(init=False, default_factory=dict, repr=False)
 
     @cached_property
     def area_index(self) -> dict[str, int]:
@@ -97,6 +99,17 @@ class Setup:
     @cached_property
     def entry_keys(self) -> Ints:
         return np.array([key_of(point.name) for point in self.entry_points], np.int64)
+
+    @cached_property
+    def entry_chances(self) -> Floats:
+        return np.array([point.chance for point in self.entry_points])
+
+    @cached_property
+    def schools_by_market(self) -> list[list[Profile]]:
+        found: list[list[Profile]] = [[] for _ in self.populations]
+        for school in self.schools:
+            found[school.market].append(school)
+        return found
 
     @cached_property
     def regions(self) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """The entry, choice and closing game of Ferreyra and Kosenok (2016), section 4."""
 
+import math
 from collections.abc import Callable
 
 import networkx as nx
@@ -14,6 +15,7 @@ from schoolmarket.abm.city.households import Attendance, Groups, Individuals
 from schoolmarket.abm.city.inputs import Setup
 from schoolmarket.abm.city.options import options
 from schoolmarket.abm.city.register import Register
+from schoolmarket.abm.kernels.jit import keep_freed_memory
 from schoolmarket.abm.luck import Luck, key_of
 from schoolmarket.abm.stages import StagedModel, stage
 from schoolmarket.agents.applicant import CharterApplicant
@@ -48,6 +50,7 @@ class CityModel(StagedModel):
         before_entry: bool = False,
     ) -> None:
         super().__init__(seed)
+        keep_freed_memory()
         self.setup, self.behaviour, self.luck = setup, setup.behaviour, Luck(seed, replication)
         self.year = self.base_year = setup.base_year
         self._lawmaker = lawmaker
@@ -98,10 +101,10 @@ class CityModel(StagedModel):
             return
         solved = set(self.roster)
         for school in filter(solved.__contains__, self.register.charters):
-            here = self.setup.area_index[school.profile.area.name]
-            site = school.choose_site(self.setup.move_chances[here])
-            if site is not None and self.setup.areas[site].market == school.profile.market:
-                self.register.move(school, self.setup.areas[site])
+            sites, chances = self.setup.move_chances[school.profile.area.name]
+            site = school.choose_site(chances)
+            if site is not None and sites[site].market == school.profile.market:
+                self.register.move(school, sites[site])
 
     @stage
     def exit(self) -> None:
@@ -211,12 +214,14 @@ class CityModel(StagedModel):
         )
 
     def _take_applications(self) -> None:
-        points, rules = self.setup.entry_points, self.next_rules
-        draws = self.luck.uniforms("application", self.setup.entry_keys, self.year).tolist()
+        setup, rules = self.setup, self.next_rules
+        draws = self.luck.uniforms("application", setup.entry_keys, self.year)
+        # Nearly all draws are too high for any rules to bring in, and need no closer look.
+        most = math.prod(max(1.0, rate.factor) for rate in rules.application_rates)
         self.applicants = [
-            CharterApplicant(self, point)
-            for point, draw in zip(points, draws, strict=True)
-            if draw < CharterApplicant.chance_of_applying(point, rules)
+            CharterApplicant(self, setup.entry_points[place])
+            for place in np.flatnonzero(draws <= most * setup.entry_chances)
+            if draws[place] < CharterApplicant.chance_of_applying(setup.entry_points[place], rules)
         ]
         for applicant in self.applicants:
             self.register.log("applied", applicant)

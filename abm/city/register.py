@@ -1,7 +1,6 @@
 """The register of schools: which are open, and a log of every opening, move and closing."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 from schoolmarket.abm.city import founding
 from schoolmarket.abm.city.books import Event, EventName
@@ -60,8 +59,8 @@ class Register:
         template = setup.templates[applicant.point.area.market, Sector.CHARTER]
         quality = template.spread * founding.quality_from(self._luck.uniform("quality", name))
         drawn = founding.productivity_from(template, self._luck.uniform("productivity", name))
-        profile = founding.average_entrant(setup, applicant.point, name)
-        profile = replace(profile, productivity=drawn + setup.entrant_productivity)
+        profile = founding.average_entrant(setup, applicant.point)
+        profile = profile.but(school_id=name, productivity=drawn + setup.entrant_productivity)
         self._open(founding.shifted(profile, quality), "approved")
 
     def move(self, school: CharterSchool, area: Area) -> None:
@@ -70,7 +69,7 @@ class Register:
             return  # the rules have put it where it is
 
         def there(profile: Profile) -> Profile:
-            return replace(profile, area=area, lat=area.lat, lon=area.lon)
+            return profile.but(area=area, lat=area.lat, lon=area.lon)
 
         shift = self._clearing.moving_shift(school, there(school.profile))
         reason = f"from {school.profile.area.name}"
@@ -108,7 +107,7 @@ class Register:
         return shut
 
     def _open(self, profile: Profile, reason: str) -> School:
-        school = new_school(self._market, replace(profile, opened=self._market.year))
+        school = new_school(self._market, profile.but(opened=self._market.year))
         self.schools[school.school_id] = school
         self.log("opened", school, reason)
         return school

@@ -18,9 +18,9 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.datamodel import models
-from numba.extending import intrinsic, register_model
+from numba.extending import register_model
 
-from schoolmarket.abm.kernels.jit import Floats, Ints, kernel
+from schoolmarket.abm.kernels.jit import Floats, Ints, intrinsic, kernel
 
 TYPES = 6
 ZONE_BLOCK = 16  # zones are padded with empty ones to a multiple of this
@@ -64,7 +64,7 @@ class _VectorType(types.Type):
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, _VECTOR)  # type: ignore[no-untyped-call]
 
 
 _vector = _VectorType()

@@ -1,10 +1,15 @@
 """How every kernel is compiled."""
 
+import logging
+import math
+import multiprocessing
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
 import numpy as np
+from numba.core.event import Listener, register
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -20,6 +25,23 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+class _Notice(Listener):
+    """Says once why the first run is slow. Loading cached code is no compile event."""
+
+    _is_due = multiprocessing.parent_process() is None
+
+    def on_start(self, event: Any) -> None:
+        if self._is_due and event.data["dispatcher"].py_func.__module__.startswith("schoolmarket"):
+            self._is_due = False
+            logging.getLogger("schoolmarket").warning("Compiling kernels; later runs start faster.")
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+register("numba:compile", _Notice())
+
+
 def kernel(function: F) -> F:
     """Compile on first use, and keep the machine code on disk where a folder is writable."""
     try:
@@ -28,9 +50,22 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(**_OPTIONS)(function))
 
 
+def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
+    """numba's, whose callers leave out the first argument."""
+    return cast(Callable[..., Any], numba.extending.intrinsic(function))
+
+
+def keep_freed_memory() -> None:
+    """Stop glibc from handing each year's arrays back to the system, only to fault them in again.
+
+    Freeing one large block raises its threshold for that (see M_MMAP_THRESHOLD in mallopt(3)).
+    """
+    np.empty(30 * 2**20, np.uint8)
+
+
 def aligned_zeros(*shape: int) -> Floats:
     """Zeros that start on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     block = np.zeros(size + 8)
     start = -block.ctypes.data % 64 // 8
     return block[start : start + size].reshape(shape)

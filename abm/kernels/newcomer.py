@@ -1,16 +1,21 @@
 """The enrolment of one free school added to a solved market, the other schools' mix held fixed.
 
-With x = access * appeal, it takes x / (total + x) of each group of families.
+With x = access * appeal, it takes x / (total + x) of each group of families. Its students of one
+type depend on one number, that type's utility, so a pass over the market also takes two
+derivatives. The school's own mix is solved on that curve, and only a long move needs another pass.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from schoolmarket.abm.kernels.jit import Floats, Ints, kernel
 
-_TOLERANCE = 1e-5
+_TOLERANCE = 1e-7
 _MAX_ITERATIONS = 200
+_MAX_PASSES = 50
+_REACH = 0.05  # in utility; the curve is right to about 1e-6 within it
+_AT, _STUDENTS, _SLOPE, _BEND = range(4)  # the columns of a curve
 _UTILITY_LIMIT = 300.0
 
 
@@ -36,71 +41,105 @@ class Site(NamedTuple):
 
 
 @kernel
-def _takes(families: Floats, totals: Floats, access: Floats, appeal: float) -> float:
-    students = 0.0
+def _moments(families: Floats, totals: Floats, access: Floats, appeal: float) -> Any:
+    """The sums of families times the share that they give the school, its square and its cube."""
+    first = second = third = 0.0
     for zone in range(len(access)):
         pull = access[zone] * appeal
-        students += families[zone] * pull / (totals[zone] + pull)
-    return students
+        share = pull / (totals[zone] + pull)
+        students = families[zone] * share
+        first += students
+        second += students * share
+        third += students * share * share
+    return first, second, third
 
 
 @kernel
-def _enrol(market: Solved, site: Site, utility: Floats, students: Floats) -> float:
-    """Fill `students` by type and return their sum."""
+def _expand(market: Solved, site: Site, utility: Floats, curve: Floats) -> None:
+    """Fill `curve` [type, column] at `utility`, in one pass over the market."""
     families, totals = market.families, market.totals
-    for kind in range(len(students)):
-        students[kind] = 0.0
+    for kind in range(len(utility)):
+        first = second = third = 0.0
         appeal = np.exp(min(utility[kind] - market.unit[kind], _UTILITY_LIMIT))
         for segment, grade in enumerate(market.segment_grade):
             if site.grade_weight[grade] > 0:
                 pull = appeal * site.grade_weight[grade]
                 for tier in range(market.segment_start[segment], market.segment_start[segment + 1]):
-                    students[kind] += _takes(
-                        families[tier, kind], totals[tier, kind], site.access, pull
-                    )
-    return float(students.sum())
+                    sums = _moments(families[tier, kind], totals[tier, kind], site.access, pull)
+                    first, second, third = first + sums[0], second + sums[1], third + sums[2]
+        mean, square = (second / first, third / first) if first > 0 else (0.0, 0.0)
+        curve[kind, _AT], curve[kind, _STUDENTS] = utility[kind], first
+        curve[kind, _SLOPE], curve[kind, _BEND] = 1 - mean, square - mean * mean
+
+
+@kernel
+def _on_curve(curve: Floats, kind: int, utility: float) -> float:
+    """A logistic in utility, bent to match the second derivative of log students."""
+    step = min(max(utility - curve[kind, _AT], -20.0), 20.0)
+    slope, near = curve[kind, _SLOPE], min(abs(step), 0.5)
+    bent = curve[kind, _STUDENTS] * np.exp(curve[kind, _BEND] * near * near)
+    return float(bent / (1 - slope + slope * np.exp(-step)))
+
+
+@kernel
+def _utility(market: Solved, site: Site, gaps: Floats, shift: float, utility: Floats) -> None:
+    for kind in range(len(utility)):
+        utility[kind] = site.utility[kind] + shift
+        for trait in range(len(gaps)):
+            utility[kind] += market.peers[kind, trait] * gaps[trait]
 
 
 @kernel
 def _settle(
-    market: Solved, site: Site, anchor: Floats, beliefs: Floats, shift: float, target: float
+    market: Solved,
+    site: Site,
+    anchor: Floats,
+    gaps: Floats,
+    curve: Floats,
+    shift: float,
+    target: float,
 ) -> tuple[float, float]:
-    """Iterate `beliefs` in place to the school's own mix; return its size and the shift.
+    """Iterate `gaps`, beliefs less the anchor, to the school's own mix; return size and shift.
 
     With a positive `target` the shift moves too, until the school has that size.
     """
     kinds, traits = market.peers.shape
     utility, students = np.empty(kinds), np.empty(kinds)
+    _utility(market, site, gaps, shift, utility)
     size = 0.0
-    for _ in range(_MAX_ITERATIONS):
-        for kind in range(kinds):
-            utility[kind] = site.utility[kind] + shift
-            for trait in range(traits):
-                utility[kind] += market.peers[kind, trait] * (beliefs[trait] - anchor[trait])
-        size = _enrol(market, site, utility, students)
-        if size <= 0:
-            break
-        gap = np.log(target / size) if target > 0 else 0.0
-        shift += gap
-        gap = abs(gap)
-        for trait in range(traits):
-            mix = 0.0
+    for _ in range(_MAX_PASSES):
+        if not np.abs(utility - curve[:, _AT]).max() < 2:  # NaN before the first pass
+            _expand(market, site, utility, curve)
+        for _ in range(_MAX_ITERATIONS):
             for kind in range(kinds):
-                mix += students[kind] * market.traits[kind, trait] / size
-            mix = min(max(mix, anchor[trait] - market.band), anchor[trait] + market.band)
-            gap = max(gap, abs(mix - beliefs[trait]))
-            beliefs[trait] = mix
-        if gap < _TOLERANCE:
+                students[kind] = _on_curve(curve, kind, utility[kind])
+            size = students.sum()
+            if size <= 0:
+                return 0.0, shift
+            change = np.log(target / size) if target > 0 else 0.0
+            shift, change = shift + change, abs(change)
+            for trait in range(traits):
+                mix = 0.0
+                for kind in range(kinds):
+                    mix += students[kind] * market.traits[kind, trait] / size
+                gap = min(max(mix - anchor[trait], -market.band), market.band)
+                change, gaps[trait] = max(change, abs(gap - gaps[trait])), gap
+            _utility(market, site, gaps, shift, utility)
+            if change < _TOLERANCE or (target > 0 and change > 1):
+                break
+        if np.abs(utility - curve[:, _AT]).max() < _REACH:
             break
+        _expand(market, site, utility, curve)
     return size, shift
 
 
 @kernel
 def entrant_sizes(market: Solved, site: Site, anchor: Floats, qualities: Floats) -> Floats:
     """The entrant's enrolment at each quality, its own mix in equilibrium."""
-    sizes, beliefs = np.empty(len(qualities)), anchor.copy()
+    sizes, gaps = np.empty(len(qualities)), np.zeros(len(anchor))
+    curve = np.full((len(site.utility), 4), np.nan)
     for node, quality in enumerate(qualities):
-        sizes[node], _ = _settle(market, site, anchor, beliefs, quality, 0.0)
+        sizes[node], _ = _settle(market, site, anchor, gaps, curve, quality, 0.0)
     return sizes
 
 
@@ -132,4 +171,5 @@ def moving_shift(
         market.traits,
         market.band,
     )
-    return _settle(without, new, anchor, beliefs.copy(), 0.0, size)[1]
+    curve = np.full((len(new.utility), 4), np.nan)
+    return _settle(without, new, anchor, beliefs - anchor, curve, 0.0, size)[1]

@@ -22,7 +22,8 @@ def tastes_of(parameters: CityParameters, price_level: float, slopes: Sequence[f
 
     def by_kind(name: str) -> Floats:
         interactions = [parameters.term(f"{name}_x_{trait}") for trait in TRAIT_NAMES]
-        return parameters.term(name) + TRAITS @ np.array(interactions)
+        tastes: Floats = parameters.term(name) + TRAITS @ np.array(interactions)
+        return tastes
 
     school = [np.sum([by_kind(f"taste_{name}") for name in names], axis=0) for names in _dummies()]
     response, band = parameters.peer_response, parameters.band

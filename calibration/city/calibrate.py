@@ -11,6 +11,7 @@ from schoolmarket.agents.parameters import Behaviour
 from schoolmarket.calibration.city import behaviour, entry, incumbents
 from schoolmarket.calibration.city.choice_fit import fit_choices
 from schoolmarket.calibration.city.data import City
+from schoolmarket.calibration.city.memory import bytes_needed, check_fits
 from schoolmarket.calibration.city.observed import Observed, observe
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.city.templates import templates_of
@@ -29,11 +30,14 @@ class Calibration:
     fitted: dict[str, float]
     notes: tuple[str, ...]  # defaults used
     warnings: tuple[str, ...]
+    memory: float  # bytes that a process needs to play it
 
 
 @lru_cache(maxsize=8)
 def calibrate(city: City, parameters: CityParameters) -> Calibration:
     observed = observe(city)
+    memory = bytes_needed(observed, parameters)
+    check_fits(memory, "Use households=groups, or divide the city into markets.")
     entrants, reference, size = _entrants(observed, parameters.only(*_DEMAND_SIDE))
     factor, warnings = parameters.forecast_factor, []
     if factor is None:
@@ -66,7 +70,7 @@ def calibrate(city: City, parameters: CityParameters) -> Calibration:
     }
     rounded = {name: round(float(value), 4) for name, value in fitted.items()}
     notes = observed.notes + choices.notes + _supply_notes(observed)
-    return Calibration(setup, rounded, notes, tuple(warnings))
+    return Calibration(setup, rounded, notes, tuple(warnings), memory)
 
 
 def _supply_notes(observed: Observed) -> tuple[str, ...]:

@@ -17,7 +17,8 @@ _FAR_MILES = 100
 _SUGGESTIONS = 20  # each one searches every identifier
 _SWAPPED = "Latitude and longitude are swapped."
 
-Tables, Frames = Mapping[str, Table], Mapping[str, pd.DataFrame]
+Tables = Mapping[str, Table]
+Frames = Mapping[str, pd.DataFrame]
 
 
 def each_table(tables: Tables, frames: Frames, settings: CitySettings) -> None:

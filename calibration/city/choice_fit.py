@@ -92,14 +92,14 @@ class _Fitter:
 
     def fit(self, slopes: tuple[float, float, float]) -> None:
         tastes = tastes_of(self._parameters, self._observed.price_level, slopes)
-        starts = [appeal for _, appeal in self._demands] or [None] * len(self.populations)
+        starts = {market: appeal for market, (_, appeal) in enumerate(self._demands)}
         self._demands = []
-        for market, (population, start) in enumerate(zip(self.populations, starts, strict=True)):
+        for market, population in enumerate(self.populations):
             here = [i for i, school in enumerate(self._schools) if school.market == market]
             schools = [self._schools[i] for i in here]
             demand = Demand(population, schools, tastes, budgets_of(self._parameters))
             students, anchored = self._observed.students[here], self._parameters.is_anchored
-            found = fit_appeal(demand, students, fit_mix=anchored, start=start)
+            found = fit_appeal(demand, students, fit_mix=anchored, start=starts.get(market))
             self.appeal.by_grade[here], self.appeal.by_kind[here] = found
             self._demands.append((demand, found))
 
@@ -134,7 +134,8 @@ def _fit_slopes(
         medians = fitter.medians()
         excess = np.where(sought, np.log(medians / targets), 0.0)
         tried.append((float(np.abs(excess).sum()), -np.exp(log_slopes), medians))
-        return (log_slopes + 1.5 * excess.clip(-0.7, 0.7)).clip(*_LOG_BOUNDS)
+        moved: Floats = log_slopes + 1.5 * excess.clip(-0.7, 0.7)
+        return moved.clip(*_LOG_BOUNDS)
 
     slopes, medians = np.array(_USUAL_SLOPES), targets
     if sought.any():

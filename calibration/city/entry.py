@@ -1,6 +1,8 @@
 """Charters' side of a city: who applies, how large entrants are, and where charters move."""
 
 from collections.abc import Sequence
+from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 from scipy.optimize import brentq
@@ -61,18 +63,24 @@ def entry_points_of(
     return tuple(found)
 
 
-def move_chances_of(areas: Sequence[Area], parameters: CityParameters) -> Floats:
+def move_chances_of(
+    areas: Sequence[Area], parameters: CityParameters
+) -> dict[str, tuple[tuple[Area, ...], Floats]]:
     """Table 11, with its distance read as per ten miles and destinations weighted by children."""
-    sites = points([area.lat for area in areas], [area.lon for area in areas])
-    markets = np.array([area.market for area in areas])
-    children = np.array([area.children for area in areas])
-    # A city larger than Washington offers no more vacant sites to one school.
-    usual = np.maximum(CHILDREN_AN_AREA, np.bincount(markets, children)[markets] / _AREAS)
-    distance = parameters.term("move_distance") * miles_between(sites, sites) / 10
-    odds = np.exp(parameters.term("move_intensity") - distance) * children / usual
-    odds[(markets[:, None] != markets) | np.eye(len(areas), dtype=bool)] = 0.0
-    chances: Floats = parameters.move_rate * odds / (1 + odds.sum(axis=1, keepdims=True))
-    return chances / np.maximum(1.0, chances.sum(axis=1, keepdims=True))
+    found: dict[str, tuple[tuple[Area, ...], Floats]] = {}
+    for _, group in groupby(sorted(areas, key=attrgetter("market")), attrgetter("market")):
+        local = tuple(group)
+        sites = points([area.lat for area in local], [area.lon for area in local])
+        children = np.array([area.children for area in local])
+        # A city larger than Washington offers no more vacant sites to one school.
+        usual = max(CHILDREN_AN_AREA, children.sum() / _AREAS)
+        distance = parameters.term("move_distance") * miles_between(sites, sites) / 10
+        odds = np.exp(parameters.term("move_intensity") - distance) * children / usual
+        np.fill_diagonal(odds, 0.0)
+        chances = parameters.move_rate * odds / (1 + odds.sum(axis=1, keepdims=True))
+        chances /= np.maximum(1.0, chances.sum(axis=1, keepdims=True))
+        found |= {area.name: (local, row) for area, row in zip(local, chances, strict=True)}
+    return found
 
 
 def entrant_size_of(observed: Observed, parameters: CityParameters) -> float:
@@ -98,8 +106,9 @@ class Entrants:
         self._places: list[int] = []
         self._weights: list[float] = []
         self._sizes: list[float] = []
+        markets = np.array([point.area.market for point in setup.entry_points])
         for market, solved in enumerate(base_equilibria(setup)):
-            places = np.flatnonzero([point.area.market == market for point in setup.entry_points])
+            places = np.flatnonzero(markets == market)
             self.levels.append(self._solve(setup, solved, places, size) if len(places) else 0.0)
 
     def _solve(self, setup: Setup, solved: Equilibrium, places: Ints, size: float) -> float:

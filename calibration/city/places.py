@@ -38,7 +38,10 @@ def assign(
         schools = schools.assign(
             market=schools["market"].where(schools["market"].map(students) > 0, "")
         )
-        zones, served = zones[served > 0].reset_index(drop=True), served[served > 0].to_numpy()
+        zones, served = (
+            zones[served > 0].reset_index(drop=True),
+            served[served > 0].reset_index(drop=True),
+        )
         _from_nearest(schools, zones, "market", "empty schools", notes)
     living = zones.groupby("market")["children"].transform("sum")
     for market, homes in zones.groupby("market"):
@@ -80,7 +83,7 @@ def _clustered(zones: pd.DataFrame) -> "pd.Series[str]":
     for market, homes in zones.groupby("market"):
         count = max(1, round(homes["children"].sum() / CHILDREN_AN_AREA))
         labels = clusters(sites_of(homes), homes["children"].to_numpy(), count)
-        names[homes.index] = [f"{market} {label + 1}".strip() for label in labels]
+        names.update(pd.Series([f"{market} {n + 1}".strip() for n in labels], homes.index))
     return names
 
 

@@ -24,6 +24,8 @@ def templates_of(
     price_level: float,
 ) -> dict[tuple[int, Sector], Template]:
     templates = {}
+    pools = {sector: _productivities(schools, sector) for sector in SECTORS}
+    tuitions = {sector: _tuition(schools, sector, price_level) for sector in SECTORS}
     for market, population in enumerate(populations):
         local = [s for s in schools if s.market == market and s.effects.max() > -np.inf]
         around = np.array(
@@ -33,7 +35,6 @@ def templates_of(
             chosen = _examples(local, sector)
             examples = [local[index] for index in chosen]
             levels, grade_effects = _levels(examples, population, tastes, sector)
-            prices = [school.tuition for school in schools if school.sector is sector]
             # Another sector's match only undoes that sector's own tastes.
             alike = all(school.sector is sector for school in examples)
             templates[market, sector] = Template(
@@ -42,8 +43,8 @@ def templates_of(
                 grade_effects=grade_effects,
                 level=float(levels.mean()),
                 spread=float(levels.std()) if alike and len(levels) >= _FEWEST else _USUAL_SPREAD,
-                tuition=float(np.median(prices or TUITION.get(sector, 0.0) * price_level)),
-                productivities=_productivities(schools, sector),
+                tuition=tuitions[sector],
+                productivities=pools[sector],
             )
     return templates
 
@@ -96,6 +97,11 @@ def _levels(
         # The 1 shrinks a grade that few schools teach, or none, toward the rest.
         grade_effects = ((appeal - levels[:, None]) * offered).sum(axis=0) / (offered.sum(0) + 1)
     return levels, grade_effects
+
+
+def _tuition(schools: Sequence[Profile], sector: Sector, price_level: float) -> float:
+    prices = [school.tuition for school in schools if school.sector is sector]
+    return float(np.median(prices or TUITION.get(sector, 0.0) * price_level))
 
 
 def _productivities(schools: Sequence[Profile], sector: Sector) -> Floats:

@@ -38,6 +38,7 @@ class CityStudy:
         self.scenario, self.setup = scenario, calibration.setup
         self.years = range(self.setup.base_year, self.setup.base_year + scenario.years + 1)
         self.statutes = _statutes(scenario, self.setup, self.years)
+        self.memory = calibration.memory
         self.warnings: Sequence[str] = (*remarks, *calibration.warnings)
         self.metrics: Mapping[str, Metric] = city_metrics(self.setup.regions)
         areas = [(area.name, area.region) for area in self.setup.areas]

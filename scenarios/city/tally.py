@@ -27,7 +27,7 @@ _NEGLIGIBLE = 1e-6  # students
 class Arrays(NamedTuple):
     students: Floats  # [year, school]
     means: Floats  # [year, school, _MEANS]
-    transfers: dict[tuple[int, int], Floats]  # by year and closed school: [destination, 2]
+    transfers: list[tuple[int, int, int, float, float]]  # year, from, to, students, extra miles
 
 
 def school_columns(model: CityModel) -> dict[str, Floats]:
@@ -52,7 +52,7 @@ class Details:
         self._places = {school.school_id: place for place, school in enumerate(listed)}
         means = np.full((years, len(listed), len(_MEANS)), np.nan)
         means[..., 0] = 0.0
-        self.arrays = Arrays(np.zeros((years, len(listed))), means, {})
+        self.arrays = Arrays(np.zeros((years, len(listed))), means, [])
 
     def take(self, model: CityModel) -> None:
         row, count = model.year - model.base_year, len(self._places)
@@ -61,11 +61,9 @@ class Details:
         self.arrays.students[row, places[known]] = columns["students"][known]
         self.arrays.means[row, places[known]] = np.column_stack([columns[m] for m in _MEANS])[known]
         for source, to, students, miles in model.transfers():
-            key = (model.year, self._places.get(source, count))
-            if key not in self.arrays.transfers:
-                self.arrays.transfers[key] = np.zeros((count + 2, 2))
+            origin = self._places.get(source, count)
             destination = count + 1 if to is None else self._places.get(to, count)
-            self.arrays.transfers[key][destination] += (students, students * miles)
+            self.arrays.transfers.append((model.year, origin, destination, students, miles))
 
 
 class CityTally:
@@ -73,15 +71,17 @@ class CityTally:
         self._setup, self._listed, self._years = setup, listed, years
         self._students = Spread((len(years), len(listed)))
         self._means = Moments((len(years), len(listed), len(_MEANS)))
-        self._transfers: dict[tuple[int, int], Floats] = {}
+        self._transfers: dict[tuple[int, int, int], list[float]] = {}  # students, and miles
         self._count = 0
 
     def add(self, details: Arrays) -> None:
         self._count += 1
         self._students.add(details.students)
         self._means.add(details.means)
-        for key, moved in details.transfers.items():
-            self._transfers[key] = self._transfers.get(key, 0.0) + moved
+        for year, origin, destination, students, miles in details.transfers:
+            sums = self._transfers.setdefault((year, origin, destination), [0.0, 0.0])
+            sums[0] += students
+            sums[1] += students * miles
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"schools": self._schools(), "flows": self._flows(), "transfers": self._moves()}
@@ -118,8 +118,7 @@ class CityTally:
         names = [*(school.school_id for school in self._listed), ENTRANTS, ""]
         rows = [
             (year, names[source], names[to], students / self._count, miles / students)
-            for (year, source), moved in sorted(self._transfers.items())
-            for to, (students, miles) in enumerate(moved.tolist())
+            for (year, source, to), (students, miles) in sorted(self._transfers.items())
             if students > _NEGLIGIBLE * self._count
         ]
         columns = ["year", "from_school", "to_school", "students", "extra_miles"]

@@ -27,8 +27,8 @@ DIVERGING, SEQUENTIAL = "RdBu", "Purples"
 class Chart(Figure):
     """A figure that shows itself in a notebook without pyplot."""
 
-    def __init__(self, width: float = 6.4, height: float = 3.6, **options: Any) -> None:
-        super().__init__(**{"figsize": (width, height), "layout": "constrained"} | options)
+    def __init__(self, width: float = 6.4, height: float = 3.6) -> None:
+        super().__init__(figsize=(width, height), layout="constrained")
 
     def png(self, dpi: int = 160) -> bytes:
         data = io.BytesIO()

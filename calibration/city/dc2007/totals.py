@@ -10,7 +10,7 @@ from schoolmarket.agents.vocabulary import Floats, Ints
 def apportion(weights: ArrayLike, total: int) -> Ints:
     """Whole numbers that add up to `total`, by largest remainder."""
     exact = np.asarray(weights, float) * total / np.sum(np.asarray(weights, float))
-    counts = np.floor(exact).astype(np.int64)
+    counts: Ints = np.floor(exact).astype(np.int64)
     counts[(counts - exact).round(9).argsort(kind="stable")[: total - counts.sum()]] += 1
     return counts
 

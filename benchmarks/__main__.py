@@ -1,0 +1,17 @@
+"""`python -m benchmarks [NAME...]` prints a Markdown table for each benchmark."""
+
+import importlib
+import sys
+
+from threadpoolctl import threadpool_limits
+
+NAMES = ("kernel", "year", "workers", "scale")
+
+for name in sys.argv[1:] or NAMES:
+    module = importlib.import_module(f"benchmarks.{name}")
+    print(f"\n{module.__doc__}\n")
+    with threadpool_limits(1):
+        for number, row in enumerate(module.rows()):
+            if number == 0:
+                print("|", " | ".join(row), "|\n" + "|---" * len(row) + "|")
+            print("|", " | ".join(map(str, row.values())), "|", flush=True)

@@ -1,0 +1,69 @@
+"""Time and peak memory of one process, as cities grow."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.common import in_new_process
+from schoolmarket.calibration.city.dc2007 import dc2007
+from schoolmarket.calibration.city.folder import read_city, write_city
+from schoolmarket.calibration.city.memory import bytes_needed
+from schoolmarket.calibration.city.observed import observe
+from schoolmarket.calibration.city.parameters import CityParameters
+from tests.support import SHARED
+
+
+def tiled(copies, one_market):
+    """Copies of dc2007, side by side."""
+
+    def tile(table, copy):
+        moved = {c: table[c] + f"/{copy}" for c in ("school_id", "zone_id", "area") if c in table}
+        if "lat" in table:
+            moved |= {
+                "lat": table["lat"] + 0.15 * (copy // 4),
+                "lon": table["lon"] + 0.18 * (copy % 4),
+            }
+            moved["market"] = "" if one_market else str(copy)
+        return table.assign(**moved)
+
+    city = dc2007()
+    tables = {
+        name: pd.concat(tile(city.tables[name], copy) for copy in range(copies))
+        for name in ("schools", "enrollment", "zones")
+    }
+    return replace(city, **tables, boundaries={})
+
+
+def measured(name, folder, years, households="groups"):
+    found = in_new_process(
+        "from schoolmarket import api\nstart = time.time()\n"
+        f"model = sm.build(city={str(folder)!r}, households={households!r})\n"
+        "found['fit'] = time.time() - start\nstart = time.time()\n"
+        f"for _ in range({years}): model.step()\n"
+        f"found['year'] = (time.time() - start) / {years}"
+    )
+    observed = observe(read_city(folder))
+    pairs = observed.zones["market"].value_counts() @ observed.schools["market"].value_counts()
+    estimate = bytes_needed(observed, CityParameters(households=households))
+    return {
+        "City": name,
+        "Zones x schools": f"{pairs / 1e6:.2f} million",
+        "Read and fit": f"{found['fit']:.1f} s",
+        "A year": f"{found['year']:.3f} s",
+        "Peak": f"{found['peak']:,.0f} MB",
+        "Estimate": f"{estimate / 1e6:,.0f} MB",
+    }
+
+
+def rows():
+    with tempfile.TemporaryDirectory() as scratch:
+        for copies, one_market in ((1, False), (10, False), (100, False), (10, True)):
+            folder = Path(scratch) / f"{copies}-{one_market}"
+            write_city(tiled(copies, one_market), folder)
+            shape = "in one market" if one_market or copies == 1 else f"in {copies} markets"
+            yield measured(f"{copies} x dc2007, {shape}", folder, 10)
+    if (SHARED / "nyc").is_dir():
+        yield measured("New York, ten years", SHARED / "nyc", 10)
+        yield measured("New York, each child an agent", SHARED / "nyc", 1, "individual")

@@ -1,0 +1,71 @@
+"""A whole year of the game, on one core."""
+
+import itertools
+
+import mesa
+import numpy as np
+
+from benchmarks.common import CITY, ratio, side_by_side
+from schoolmarket.abm.city.equilibrium import base_demands
+from schoolmarket.abm.city.model import CityModel
+from schoolmarket.calibration.city.catalogue import load_city
+from tests.oracles import Softmax, pyblp_market
+from tests.support import setup_of
+
+
+class Child(mesa.Agent):
+    """The usual way to write it, with the year's utilities worked out once for all."""
+
+    def __init__(self, model, like):
+        super().__init__(model)
+        self.zone, self.kind, self.grade = like.zone, like.kind, like.grade
+        self.ceiling = like.ceiling
+
+    def step(self):
+        model = self.model
+        offered, utility, price = model.by_grade[self.grade]
+        shocks = model.rng.gumbel(size=len(offered) + 1)
+        value = np.where(price <= self.ceiling, utility[self.kind, self.zone] + shocks[1:], -np.inf)
+        best = value.argmax()
+        self.school = offered[best] if value[best] > shocks[0] else -1
+
+
+class Ordinary(mesa.Model):
+    def __init__(self, plain, children):
+        super().__init__(rng=0)
+        self.plain = plain
+        for child in children:
+            Child(self, child)
+
+    def step(self):
+        plain = self.plain
+        self.by_grade = {
+            grade: (offered, plain.utility(plain.anchor, grade), plain.price[0, offered])
+            for grade, offered in plain.offered.items()
+        }
+        self.agents.do("step")
+
+
+def rows():
+    city, replications = load_city(CITY), itertools.count()
+    setup = setup_of(city)
+    plain = Softmax(base_demands(setup)[0])
+    _, peer = pyblp_market(plain, plain.anchor)
+
+    def decade():
+        model = CityModel(setup, replication=next(replications))
+        for _ in range(10):
+            model.step()
+
+    decade()
+    ours, theirs = side_by_side(decade, peer.compute_shares)
+    yield ratio("A year", "One pyblp `compute_shares`", ours / 11, theirs, 1)
+
+    model = CityModel(setup_of(city, households="individual"))
+    ordinary = Ordinary(plain, model.households.members)
+    ordinary.step()
+    counts = np.bincount([child.school + 1 for child in ordinary.agents])[1:]
+    sizes = np.array([school.students for school in model.roster])
+    assert np.abs((counts - sizes) / np.sqrt(counts + sizes)).max() < 4.5
+    work = f"A year of {len(model.households.members):,} children"
+    yield ratio(work, "A per-agent Mesa `step`", *side_by_side(model.step, ordinary.step), 5)

@@ -1,0 +1,45 @@
+"""How much memory a city needs, worked out before anything is fitted."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from schoolmarket.abm.errors import InputError
+from schoolmarket.calibration.city.observed import Observed
+from schoolmarket.calibration.city.parameters import CityParameters
+
+# Bytes, rounded up from the peaks that the scale benchmark measures.
+_PROCESS = 400e6
+_A_PAIR = 100  # a school and a zone of one market
+_A_ZONE_AND_PRICE = 3500  # 13 grades and 6 types, in several arrays
+_A_CHILD = 1100
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def bytes_needed(observed: Observed, parameters: CityParameters) -> float:
+    """By one process."""
+    schools, zones = observed.schools.groupby("market"), observed.zones.groupby("market").size()
+    pairs, tiers = zones * schools.size(), zones * (schools["tuition"].nunique() + 1)
+    children = (observed.students / (1 - observed.outside)).sum()
+    agents = children if parameters.households == "individual" else 0
+    return float(
+        _PROCESS + _A_PAIR * pairs.sum() + _A_ZONE_AND_PRICE * tiers.sum() + _A_CHILD * agents
+    )
+
+
+def bytes_installed() -> float:
+    limits = [psutil.virtual_memory().total]
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    return float(min(limits))
+
+
+def check_fits(needed: float, remedy: str) -> None:
+    if needed > (installed := bytes_installed()):
+        raise InputError(
+            f"This needs about {needed / 1e9:,.1f} GB of memory, and the machine has "
+            f"{installed / 1e9:,.1f} GB.",
+            remedy,
+        )
