@@ -38,7 +38,7 @@ class Market(Protocol):
 
 class _Counters(WeakKeyDictionary[mesa.Model, Iterator[int]]):
     def __getitem__(self, model: mesa.Model) -> Iterator[int]:
-        return self.setdefault(model, itertools.count(1))
+        return self.get(model) or self.setdefault(model, itertools.count(1))
 
 
 class Agent(mesa.Agent):

@@ -1,6 +1,7 @@
 """One update of choices and peer mix, and the fit of school effects, on one core."""
 
 import numpy as np
+import pandas as pd
 import pyblp
 
 from benchmarks.common import CITY, ratio, side_by_side
@@ -9,6 +10,18 @@ from schoolmarket.calibration.city.catalogue import load_city
 from schoolmarket.calibration.city.fit import fit_appeal
 from tests.oracles import Softmax, pyblp_market
 from tests.support import setup_of
+
+
+def textbook(plain, beliefs):
+    students = np.zeros((*plain.effects.shape, 6))
+    for grade, offered in plain.offered.items():
+        utility, children = plain.utility(beliefs, grade), plain.demand.population.children[grade]
+        for income in range(len(plain.prices)):
+            weights = np.exp(utility) * plain.open_to[:, None, offered, income]
+            chances = weights / (1 + weights.sum(axis=2, keepdims=True))
+            families = children * plain.classes[..., income]
+            students[offered, grade] += (families[:, None] @ chances)[:, 0].T
+    return students
 
 
 def rows():
@@ -22,13 +35,16 @@ def rows():
     np.testing.assert_allclose(shares, peer.compute_shares().ravel(), atol=1e-10)
 
     left, right, product = np.ones((3, 1000, 1000))
-    ours, softmax, theirs, dgemm = side_by_side(
+    np.testing.assert_allclose(textbook(plain, beliefs), plain.students(beliefs))
+    ours, slow, softmax, theirs, dgemm = side_by_side(
         lambda: demand.update(demand.utility(beliefs)),
+        lambda: textbook(plain, beliefs),
         lambda: plain.update(beliefs),
         peer.compute_shares,
         lambda: np.matmul(left, right, out=product),
     )
-    yield ratio("One update", "NumPy softmax", ours, softmax, 80)
+    yield ratio("One update", "A NumPy softmax for each income class", ours, slow, 80)
+    yield ratio("One update", "The same, sharing exponentials between classes", ours, softmax, 80)
     yield ratio("One update", "pyblp `compute_shares`", ours, theirs, 130)
     # Two products, each a multiply and an add for every offer, type and real zone.
     useful, peak = 4 * len(products) * 6 * demand.miles.shape[1] / ours, 2e9 / dgemm
@@ -47,6 +63,9 @@ def rows():
     def delta():
         return peer.compute_delta(iteration=pyblp.Iteration("squarem", {"atol": 1e-10}))
 
+    # pyblp starts from the delta that it holds, which would be the answer: give it logit's.
+    outside = 1 - pd.Series(shares).groupby(products["market_ids"]).transform("sum")
+    peer._delta = np.log(shares / outside).to_numpy()[:, None]
     found = fit()
     effects = found.by_grade + (found.by_kind[:, 0] - plain.base[0])[:, None]
     np.testing.assert_allclose(effects[offers], delta().ravel(), atol=1e-6)

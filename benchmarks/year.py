@@ -68,4 +68,8 @@ def rows():
     sizes = np.array([school.students for school in model.roster])
     assert np.abs((counts - sizes) / np.sqrt(counts + sizes)).max() < 4.5
     work = f"A year of {len(model.households.members):,} children"
-    yield ratio(work, "A per-agent Mesa `step`", *side_by_side(model.step, ordinary.step), 5)
+    whole, choices, theirs = side_by_side(
+        model.step, lambda: model.households.attend(model.clearing.choices), ordinary.step
+    )
+    yield ratio(work, "Their choices in a per-agent Mesa `step`", whole, theirs, 5)
+    yield ratio("Their choices alone", "The same", choices, theirs, 5)

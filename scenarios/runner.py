@@ -50,11 +50,11 @@ def _workers(asked: int | None, studies: Sequence[Study], replications: int) -> 
     each = max(study.memory for study in studies)
     if asked is None:
         repaid = 1 + replications * len(studies) * len(studies[0].years) // _YEARS_A_WORKER
-        return max(1, min(int(cpu_count()), repaid, int(bytes_installed() / each) - 1))
+        return max(1, min(int(cpu_count()), repaid, int(bytes_installed() / each)))
     if not isinstance(asked, int) or asked < 1:
         raise InputError(f"{asked!r} is not a number of workers.", "Use 1 or more.", "workers")
     if min(asked, replications) > 1:
-        check_fits(each * (min(asked, replications) + 1), "Use fewer workers.")
+        check_fits(each * min(asked, replications), "Use fewer workers.")
     return asked
 
 

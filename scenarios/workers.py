@@ -5,7 +5,7 @@ import itertools
 import signal
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError
+from concurrent.futures import BrokenExecutor, CancelledError, Future
 from functools import cache, lru_cache
 from typing import Any
 
@@ -20,6 +20,7 @@ from schoolmarket.scenarios.spec import Outcome, Study
 Played = Generator[list[Outcome], None, None]
 
 _IDLE_SECONDS = 60  # after which the workers of a killed run end by themselves
+_MOST_WAITING = 24  # replications finished here, ahead of a worker's
 _payload = b""
 
 
@@ -40,7 +41,7 @@ def play_all(
     if scheduler:
         return _on_dask(_packed(studies), replications, scheduler)
     if min(workers, len(replications)) > 1:
-        return _in_processes(_packed(studies), replications, min(workers, len(replications)))
+        return _in_processes(studies, replications, min(workers, len(replications)))
     return (play(studies, replication) for replication in replications)
 
 
@@ -65,12 +66,24 @@ def _in_order(submit: Callable[[int], Any], replications: Iterable[int], ahead: 
         yield outcomes
 
 
-def _in_processes(payload: bytes, replications: Sequence[int], workers: int) -> Played:
+def _in_processes(studies: Sequence[Study], replications: Sequence[int], workers: int) -> Played:
+    """This process is one of the workers, so no core idles while the others start."""
     pool = ProcessPoolExecutor(
-        workers, initializer=_receive, initargs=(payload,), timeout=_IDLE_SECONDS
+        workers - 1, initializer=_receive, initargs=(_packed(studies),), timeout=_IDLE_SECONDS
     )
+    waiting, ahead = deque(replications), 3 * (workers - 1)
+    pending: deque[Future[list[Outcome]]] = deque()
     try:
-        yield from _in_order(lambda r: pool.submit(_play_received, r), replications, 3 * workers)
+        while waiting or pending:
+            under_way = sum(not future.done() for future in pending)
+            can_start = waiting and len(pending) < ahead + _MOST_WAITING
+            if can_start and under_way < min(ahead, len(waiting)):
+                pending.append(pool.submit(_play_received, waiting.popleft()))
+            elif can_start and not pending[0].done():
+                pending.append(Future())
+                pending[-1].set_result(play(studies, waiting.popleft()))
+            else:
+                yield pending.popleft().result()
     except BrokenExecutor:
         raise SchoolmarketError(
             "A worker process died, perhaps for lack of memory.",

@@ -1,5 +1,9 @@
 """The two resolutions: a zone's households as one agent, or one agent for each child."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +60,7 @@ class Individuals:
         self._born = 0
         self.members: list[Household] = []
         self._cells = np.empty((0, 4), np.int64)  # each member's identifier, zone, type and grade
+        self._ceilings = np.empty(0)
         self._arrive(self._sizes, setup.base_year)
 
     def grow_up(self, year: int) -> None:
@@ -66,9 +71,10 @@ class Individuals:
         child, zone, kind, grade = self._cells.T
         chances = stay[grade, kind, zone].tolist()
         draws = self._luck.uniforms("leaving", child.copy(), year).tolist()
-        stays = [m.move_up(c, d) for m, c, d in zip(self.members, chances, draws, strict=True)]
-        self.members = [member for member, kept in zip(self.members, stays, strict=True) if kept]
-        self._cells = self._cells[np.array(stays, bool)] + (0, 0, 0, 1)
+        stays = list(map(Household.move_up, self.members, chances, draws))
+        self.members = list(compress(self.members, stays))
+        kept = np.array(stays, bool)
+        self._cells, self._ceilings = self._cells[kept] + (0, 0, 0, 1), self._ceilings[kept]
         shortfall = sizes.copy()
         shortfall[1:] -= stay[:-1] * sizes[:-1]
         self._arrive(shortfall.clip(0), year)
@@ -89,12 +95,15 @@ class Individuals:
         )
         aid = self._luck.uniforms("aid", child) < self._aid[kind, zone]
         columns = (column.tolist() for column in (child, zone, kind, grade, income, aid))
-        self.members += [Household(self._market, *row) for row in zip(*columns, strict=True)]
+        with _collector_paused():
+            self.members += [Household(self._market, *row) for row in zip(*columns, strict=True)]
+        arrivals = self.members[len(self._cells) :]
+        self._ceilings = np.append(self._ceilings, [member.ceiling for member in arrivals])
         self._cells = np.vstack([self._cells, np.column_stack([child, zone, kind, grade])])
 
     def attend(self, markets: list[Choices]) -> list[Attendance]:
         """Each child takes its best school, given beliefs solved on expected enrolment."""
-        ceilings = np.array([member.ceiling for member in self.members])
+        ceilings = self._ceilings
         home, place = self._setup.zone_homes[self._cells[:, 1]].T
         school_ids = np.full(len(self.members), None, object)
         counts = []
@@ -130,6 +139,18 @@ class Individuals:
             )
             chosen[rows] = np.append(offered, NO_SCHOOL)[best]
         return chosen
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Creating many agents would set off search after search through all the others."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _count(choices: Choices, cells: Ints, chosen: Ints) -> Attendance:

@@ -25,6 +25,10 @@ from schoolmarket.abm.kernels.jit import Floats, Ints, intrinsic, kernel
 TYPES = 6
 ZONE_BLOCK = 16  # zones are padded with empty ones to a multiple of this
 UTILITY_LIMIT = 300.0  # exp(2 * limit) is still a finite double
+_CACHED_DOUBLES = 2**19  # of `access`; a larger market is worked through in strips of zones
+
+
+Strip = tuple[int, int]  # the first zone, and the end
 
 
 class Layout(NamedTuple):
@@ -162,12 +166,18 @@ def _accumulate(vector: Any, by_type: Any, sums: Any) -> Any:
 
 @kernel
 def _sum_over_offers(
-    layout: Layout, appeal: Floats, outside: Floats, first: int, end: int, totals: Floats
+    layout: Layout,
+    appeal: Floats,
+    outside: Floats,
+    first: int,
+    end: int,
+    strip: Strip,
+    totals: Floats,
 ) -> None:
     """The first product: the denominators of tiers `first` to `end`, each adding to the last."""
     access, tier_start, offer_row = layout.access, layout.tier_start, layout.offer_row
     zones = access.shape[1]
-    for zone in range(0, zones, 2 * LANES):
+    for zone in range(strip[0], strip[1], 2 * LANES):
         left = right = _repeat_types(outside, 0)
         for tier in range(first, end):
             for offer in range(np.uintp(tier_start[tier]), np.uintp(tier_start[tier + 1])):
@@ -183,7 +193,13 @@ def _sum_over_offers(
 
 @kernel
 def _sum_over_zones(
-    layout: Layout, appeal: Floats, weights: Floats, first: int, end: int, students: Floats
+    layout: Layout,
+    appeal: Floats,
+    weights: Floats,
+    first: int,
+    end: int,
+    strip: Strip,
+    students: Floats,
 ) -> None:
     """The second product, for offers `first` to `end`, two at a time."""
     access, offer_row = layout.access, layout.offer_row
@@ -193,19 +209,19 @@ def _sum_over_zones(
         two = min(one + 1, end - 1)
         row_one, row_two = offer_row[one] * zones, offer_row[two] * zones
         left = right = (zero, zero, zero, zero, zero, zero)
-        for zone in range(0, zones, LANES):
+        for zone in range(strip[0], strip[1], LANES):
             by_type = _load_types(weights, zone, zones)
             left = _accumulate(_load(access, row_one + zone), by_type, left)
             right = _accumulate(_load(access, row_two + zone), by_type, right)
         for kind in range(TYPES):
-            students[one, kind] = appeal[one, kind] * _sum(left[kind])
-            students[two, kind] = appeal[two, kind] * _sum(right[kind])
+            students[one, kind] += appeal[one, kind] * _sum(left[kind])
+            students[two, kind] += appeal[two, kind] * _sum(right[kind]) * (two - one)
 
 
 @kernel
-def _add_ratio(weights: Floats, families: Floats, totals: Floats) -> None:
+def _add_ratio(weights: Floats, families: Floats, totals: Floats, strip: Strip) -> None:
     for kind in range(TYPES):
-        for zone in range(weights.shape[1]):
+        for zone in range(np.uintp(strip[0]), np.uintp(strip[1])):
             weights[kind, zone] += families[kind, zone] / totals[kind, zone]
 
 
@@ -240,17 +256,20 @@ def choose(layout: Layout, appeal: Floats, unit: Floats, totals: Floats, weights
     cache. `weights` [type, zone] is scratch.
     """
     outside = np.exp(-np.minimum(unit, UTILITY_LIMIT)).reshape(1, TYPES)
-    students = np.empty_like(appeal)
-    keep = len(totals) == len(layout.families)
-    for segment in range(len(layout.segment_start) - 1):
-        first, end = layout.segment_start[segment], layout.segment_start[segment + 1]
-        own = totals[first if keep else 0 :]
-        _sum_over_offers(layout, appeal, outside, first, end, own)
-        weights[:] = 0.0
-        for tier in range(end - 1, first - 1, -1):
-            _add_ratio(weights, layout.families[tier], own[tier - first])
-            start, stop = layout.tier_start[tier], layout.tier_start[tier + 1]
-            _sum_over_zones(layout, appeal, weights, start, stop, students)
+    students = np.zeros_like(appeal)
+    keep, (rows, zones) = len(totals) == len(layout.families), layout.access.shape
+    width = ZONE_BLOCK * max(8, _CACHED_DOUBLES // ZONE_BLOCK // max(rows, 1))
+    for zone in range(0, zones, width):
+        strip = (zone, min(zone + width, zones))
+        for segment in range(len(layout.segment_start) - 1):
+            first, end = layout.segment_start[segment], layout.segment_start[segment + 1]
+            own = totals[first if keep else 0 :]
+            _sum_over_offers(layout, appeal, outside, first, end, strip, own)
+            weights[:, strip[0] : strip[1]] = 0.0
+            for tier in range(end - 1, first - 1, -1):
+                _add_ratio(weights, layout.families[tier], own[tier - first], strip)
+                start, stop = layout.tier_start[tier], layout.tier_start[tier + 1]
+                _sum_over_zones(layout, appeal, weights, start, stop, strip, students)
     return students
 
 
@@ -285,7 +304,7 @@ def home_zones(layout: Layout, appeal: Floats, totals: Floats, schools: int) -> 
         weights[:] = 0.0
         first, end = layout.segment_start[segment], layout.segment_start[segment + 1]
         for tier in range(end - 1, first - 1, -1):
-            _add_ratio(weights, layout.families[tier], totals[tier])
+            _add_ratio(weights, layout.families[tier], totals[tier], (0, zones))
             for offer in range(layout.tier_start[tier], layout.tier_start[tier + 1]):
                 by_type = _repeat_types(appeal, offer)
                 row, out = layout.offer_row[offer] * zones, layout.offer_school[offer] * zones

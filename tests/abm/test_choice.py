@@ -48,6 +48,15 @@ def test_students_and_welfare_equal_a_plain_softmax(vouchers):
     np.testing.assert_allclose(choices.flows.sum(axis=1), choices.size, rtol=1e-12)
 
 
+def test_a_market_worked_through_in_strips_equals_a_plain_softmax():
+    setup = setup_of(make_town(sectors=["public", "catholic"], zones=2100, spans=[(0, 0)]))
+    random = np.random.default_rng(0)
+    schools = [school.but(lat=39 + random.uniform(0, 0.06)) for school in setup.schools * 150]
+    (demand,) = base_demands(replace(setup, schools=tuple(schools)))
+    size, _ = demand.update(demand.utility(demand.anchor))
+    np.testing.assert_allclose(size, Softmax(demand).update(demand.anchor)[0], rtol=1e-11)
+
+
 def test_shares_in_washington_equal_numpy_and_pyblp(real_data):
     (demand,) = base_demands(setup_of(read_city(real_data / "dc2013")))
     beliefs, plain = some_beliefs(demand), Softmax(demand)
