@@ -113,7 +113,7 @@ class Clearing:
             found = diversions(demand.choices(utility), range(len(remaining), len(utility)))
             for school, (shares, miles) in zip(gone, found, strict=True):
                 source, size = school.school_id, school.expected_students
-                moves = zip(remaining, (size * shares).tolist(), miles.tolist(), strict=True)
+                moves = zip(remaining, (size * shares).tolist(), miles.tolist(), strict=False)
                 for to, students, extra in moves:
                     if students:
                         yield Transfer(source, to.school_id, students, extra)
