@@ -7,7 +7,7 @@ run: .venv/core
 	$(BIN)/schoolmarket run --out out/baseline
 
 test: .venv/dev
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 --dist loadgroup
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -5,7 +5,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-NAMES = ("kernel", "year", "workers", "scale")
+NAMES = ("kernel", "year", "workers", "scale", "app")
 
 for name in sys.argv[1:] or NAMES:
     module = importlib.import_module(f"benchmarks.{name}")

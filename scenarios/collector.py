@@ -2,7 +2,7 @@
 
 import csv
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,19 @@ STREAMED = {
     "replications": ("scenario", "replication", "year", "metric", "value"),
     "events": ("scenario", "replication", "year", "event", "school_id", "area", "reason", "sector"),
 }
+
+
+def replication_rows(
+    name: str,
+    replication: int,
+    years: Iterable[int],
+    metrics: Iterable[str],
+    values: list[list[float]],
+) -> Iterator[tuple[object, ...]]:
+    label = escaped(name)
+    for year, row in zip(years, values, strict=True):
+        for metric, value in zip(metrics, row, strict=True):
+            yield label, replication, year, metric, "" if math.isnan(value) else value
 
 
 class _Averages:
@@ -96,11 +109,10 @@ class Collector(ExitStack):
 
     def _stream(self, name: str, replication: int, outcome: Outcome) -> None:
         study, label = self._studies[name], escaped(name)
-        self._streams["replications"].writerows(
-            (label, replication, year, metric, "" if math.isnan(value) else value)
-            for year, values in zip(study.years, outcome.metrics.tolist(), strict=True)
-            for metric, value in zip(study.metrics, values, strict=True)
+        values = replication_rows(
+            name, replication, study.years, study.metrics, outcome.metrics.tolist()
         )
+        self._streams["replications"].writerows(values)
         self._streams["events"].writerows(
             (label, replication, year, *map(escaped, words)) for year, *words in outcome.events
         )

@@ -36,7 +36,7 @@ def _is_users(policy: Policy) -> bool:
     return not is_built_in(type(policy)) or any(callable(value) for _, value in policy)
 
 
-def _as_table(scenario: Scenario) -> dict[str, Any]:
+def as_table(scenario: Scenario) -> dict[str, Any]:
     def shown(value: object) -> str:
         return str(getattr(value, "__qualname__", type(value).__name__))
 
@@ -53,7 +53,7 @@ def _described(study: Study) -> dict[str, Any]:
     policies = study.scenario.policies
     rules = [fingerprint(policy) for policy in policies if _is_users(policy)]
     return (
-        {"scenario": _as_table(study.scenario), "policies": [p.sentence() for p in policies]}
+        {"scenario": as_table(study.scenario), "policies": [p.sentence() for p in policies]}
         | study.provenance
         | {"hashes": study.provenance["hashes"] | {"rules": rules}, "warnings": study.warnings}
     )

@@ -132,7 +132,14 @@ class Clearing:
     def _solve(self, market: int, profiles: Sequence[Profile], start: Floats) -> Equilibrium:
         demand = self._demand(market, profiles)
         seats = np.array([self._seats(p) for p in profiles]) if self._vouchers else None
-        solved = solve_equilibrium(demand, self._setup.solver, start, seats)
+        is_first = market not in self.equilibria and not self._vouchers
+        if is_first and (known := self._setup.first_solutions.get(demand.schools)):
+            choices = demand.choices(demand.utility(known[0]))
+            solved = Equilibrium(choices, known[0], np.zeros(len(profiles)), known[1])
+        else:
+            solved = solve_equilibrium(demand, self._setup.solver, start, seats)
+            if is_first:
+                self._setup.first_solutions[demand.schools] = solved.beliefs, solved.residuals
         self.most_iterations = max(self.most_iterations, len(solved.residuals))
         self.worst_residual = max(self.worst_residual, solved.residuals[-1])
         return solved

@@ -61,7 +61,7 @@ def typical_school(
     effects[span.grades] = template.grade_effects[span.grades]
     profile = Profile(
         school_id=school_id,
-        name=f"New {sector} school, {span}, {area.name}",
+        name=f"New {sector} school ({focus}, {span})",
         sector=sector,
         focus=focus,
         area=area,

@@ -91,6 +91,10 @@ class Setup:
     solver: Solver
     # Each entry point's average entrant, once it has been asked for.
     entrants: dict[str, Profile] = field(init=False, default_factory=dict, repr=False)
+    # Beliefs and residuals of the equilibrium with which every replication starts, by its schools.
+    first_solutions: dict[tuple[Profile, ...], tuple[Floats, tuple[float, ...]]] = field(
+        init=False, default_factory=dict, repr=False
+    )
 
     @cached_property
     def area_index(self) -> dict[str, int]:

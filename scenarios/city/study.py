@@ -11,7 +11,7 @@ from schoolmarket.abm.city.books import GROUPS
 from schoolmarket.abm.city.founding import ordered_school
 from schoolmarket.abm.city.inputs import Setup
 from schoolmarket.abm.city.metrics import AREA_METRICS, GROUP_METRICS, city_metrics
-from schoolmarket.abm.city.model import CityModel, standing_rules
+from schoolmarket.abm.city.model import CityModel, Lawmaker, standing_rules
 from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.metric import Metric
 from schoolmarket.calibration import limits
@@ -38,6 +38,7 @@ class CityStudy:
         self.scenario, self.setup = scenario, calibration.setup
         self.years = range(self.setup.base_year, self.setup.base_year + scenario.years + 1)
         self.statutes = _statutes(scenario, self.setup, self.years)
+        self._follows_transfers = True
         self.memory = calibration.memory
         self.warnings: Sequence[str] = (*remarks, *calibration.warnings)
         self.metrics: Mapping[str, Metric] = city_metrics(self.setup.regions)
@@ -69,7 +70,12 @@ class CityStudy:
             },
         }
 
-    def build(self, replication: int) -> CityModel:
+    def skip_transfers(self) -> None:
+        """They are slow to work out when many schools close."""
+        self._follows_transfers = False
+        self.provenance["hashes"]["transfers"] = "skipped"  # keeps its checkpoints apart
+
+    def build(self, replication: int, lawmaker: Lawmaker | None = None) -> CityModel:
         setup, scenario = self.setup, self.scenario
         if scenario.draw_estimates:
             drawn = drawn_parameters(self.parameters, scenario.seed, replication)
@@ -78,7 +84,7 @@ class CityStudy:
             setup,
             seed=scenario.seed,
             replication=replication,
-            lawmaker=self.statutes,
+            lawmaker=lawmaker or self.statutes,
             before_entry=scenario.start == "before_entry",
         )
 
@@ -88,7 +94,7 @@ class CityStudy:
         for year in self.years:
             if year > model.year:
                 model.step()
-            details.take(model)
+            details.take(model, transfers=self._follows_transfers)
             for kind, found in records.items():
                 found.append(RECORDERS[kind](model))
         return Outcome(

@@ -54,13 +54,13 @@ class Details:
         means[..., 0] = 0.0
         self.arrays = Arrays(np.zeros((years, len(listed))), means, [])
 
-    def take(self, model: CityModel) -> None:
+    def take(self, model: CityModel, *, transfers: bool) -> None:
         row, count = model.year - model.base_year, len(self._places)
         places = np.array([self._places.get(school.school_id, -1) for school in model.roster], int)
         known, columns = places >= 0, school_columns(model) | {"open_share": np.ones(len(places))}
         self.arrays.students[row, places[known]] = columns["students"][known]
         self.arrays.means[row, places[known]] = np.column_stack([columns[m] for m in _MEANS])[known]
-        for source, to, students, miles in model.transfers():
+        for source, to, students, miles in model.transfers() if transfers else ():
             origin = self._places.get(source, count)
             destination = count + 1 if to is None else self._places.get(to, count)
             self.arrays.transfers.append((model.year, origin, destination, students, miles))

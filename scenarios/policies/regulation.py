@@ -6,7 +6,7 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from schoolmarket.agents.rules import Rules
-from schoolmarket.scenarios.policies.base import Policy
+from schoolmarket.scenarios.policies.base import Policy, Several
 
 
 class NoCharters(Policy):
@@ -27,6 +27,21 @@ class ApproveAll(Policy):
 
     def describe(self) -> str:
         return "The regulator approves every application"
+
+
+class ApproveOnly(Policy):
+    """Approve the named applications and no others."""
+
+    school_id: Several[str] = ()
+    """Applicants' identifiers, as events.csv gives them."""
+
+    def apply(self, rules: Rules) -> Rules:
+        return rules.replace(
+            approval=lambda pool: [a for a in pool if a.school_id in self.school_id]
+        )
+
+    def describe(self) -> str:
+        return f"The regulator approves {len(self.school_id)} named applications"
 
 
 class CharterCap(Policy):

@@ -40,10 +40,12 @@ def replicate(
         options = {"city": "dc2007", "years": 0, "start": "before_entry", "seed": seed}
         options |= {"replications": replications, "parameters": {"calibration": calibration}}
         plan = plan_compare(_ARMS, options)
-        studies = prepare(plan)
+        studies = cast(list[CityStudy], prepare(plan))
+        for study in studies:
+            study.skip_transfers()
         with tempfile.TemporaryDirectory() as folder:
             finished.append(execute(plan, studies, Path(folder), resources))
-            ours = _Ours(Store(Path(folder)), cast(CityStudy, studies[0]).setup, replications)
+            ours = _Ours(Store(Path(folder)), studies[0].setup, replications)
             tables.append(beside("ferreyra_kosenok", calibration, ours.measure))
     for checkpoints in finished:
         checkpoints.clear()

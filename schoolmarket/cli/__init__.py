@@ -8,11 +8,12 @@ from typing import Annotated
 import typer
 
 from schoolmarket.abm.errors import SchoolmarketError
-from schoolmarket.cli import city, listing, simulate
+from schoolmarket.cli import city, listing, simulate, ui
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (simulate.run, simulate.compare, simulate.sweep, simulate.replicate):
     app.command()(command)
+app.command()(ui.ui)
 app.command()(listing.scenarios)
 app.command()(listing.parameters)
 app.command()(listing.policies)

@@ -1,0 +1,1 @@
+"""The browser app. Only `page`, `panels` and `components` know of Solara."""

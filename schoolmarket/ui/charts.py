@@ -1,0 +1,95 @@
+"""Line charts, as points in a drawing that the browser scales."""
+
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from schoolmarket.report import numbers
+from schoolmarket.report.style import BLUE, GREY
+from schoolmarket.ui.session import Session
+
+_LEFT, _RIGHT, _TOP, _BOTTOM = 52, 322, 8, 76
+_TRENDS = (
+    "share_charter",
+    "welfare_per_student",
+    "cost_per_student",
+    "charters_open",
+    "proficiency",
+    "entropy_race",
+)
+
+
+class Line(NamedTuple):
+    values: Sequence[float]
+    colour: str
+    dashed: bool = False
+
+
+def chart(
+    title: str,
+    note: str,
+    years: range,
+    lines: Sequence[Line],
+    tick: Callable[[float], str],
+    tall: int = 0,
+) -> dict[str, Any]:
+    known = [value for line in lines for value in line.values if np.isfinite(value)] or [0.0]
+    pad = max(0.002 * abs(max(known)), 1e-3)
+    ticks = np.array(
+        MaxNLocator(3 + tall // 40).tick_values(
+            min(known) - pad * (min(known) != 0), max(known) + pad
+        )
+    )
+    bottom = _BOTTOM + tall
+
+    def x(place: float) -> float:
+        return round(_LEFT + (_RIGHT - _LEFT) * place / (len(years) - 1), 1)
+
+    def y(value: float) -> float:
+        return round(float(bottom - (bottom - _TOP) * (value - ticks[0]) / np.ptp(ticks)), 1)
+
+    drawn = []
+    for line in lines:
+        points = [(x(n), y(value)) for n, value in enumerate(line.values) if np.isfinite(value)]
+        if points:
+            path = " ".join(f"{a},{b}" for a, b in points)
+            drawn.append(
+                {"points": path, "end": points[-1], "colour": line.colour, "dashed": line.dashed}
+            )
+    return {
+        "title": title,
+        "note": note,
+        "height": bottom + 18,
+        "lines": drawn,
+        "rules": [{"y": y(value), "text": tick(value)} for value in ticks],
+        "labels": [
+            {"x": x(n), "text": years[n]} for n in range(0, len(years), -(-len(years) // 6))
+        ],
+    }
+
+
+def _tick(unit: str, value: float) -> str:
+    return re.sub(r"\.0(?!\d)", "", numbers.level(value, unit))
+
+
+def years_shown(session: Session) -> range:
+    model = session.model
+    return range(model.base_year, max(model.base_year + 5, model.year) + 1)
+
+
+def trends(session: Session) -> list[dict[str, Any]]:
+    found = []
+    for name in _TRENDS:
+        label, unit, _ = session.study.metrics[name]
+        values = [books.metrics[name] for books in session.model.history]
+        lines, note = [Line(values, BLUE)], numbers.level(values[-1], unit).removesuffix(".0")
+        if session.baseline:
+            base = [books.metrics[name] for books in session.baseline.history]
+            lines.insert(0, Line(base, GREY, dashed=True))
+            note += f" ({numbers.change(values[-1] - base[-1], unit).removesuffix('.00')})"
+        found.append(chart(label, note, years_shown(session), lines, partial(_tick, unit)))
+    return found

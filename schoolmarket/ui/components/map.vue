@@ -1,0 +1,50 @@
+<template>
+  <div class="sm-map">
+    <svg class="sm-drawing" :viewBox="ground.box" role="img" aria-label="Map of the city's schools">
+      <path v-for="(d, name) in ground.paths" :key="name" class="sm-area" :d="d" :fill="view.areas[name].fill"
+        @click="pick('area', name)"><title>{{ view.areas[name].tip }}</title></path>
+      <path v-if="['area', 'child'].includes(view.selected[0])" class="sm-outline" :d="ground.paths[view.selected[1]]" />
+      <line v-for="(move, n) in view.moves" :key="'move' + n" class="sm-move"
+        :x1="move[0].x" :y1="move[0].y" :x2="move[1].x" :y2="move[1].y" />
+      <circle v-for="s in view.schools" :key="'school' + s.id" class="sm-school" :class="{ picked: s.id === view.selected[1] && view.selected[0] === 'school' }"
+        :cx="s.x" :cy="s.y" :r="s.r" :fill="s.fill" @click="pick('school', s.id)"><title>{{ s.tip }}</title></circle>
+      <path v-for="a in view.applicants" :key="'applicant' + a.id" class="sm-applicant" :class="[a.state, { picked: a.id === view.selected[1] }]"
+        :d="`M${a.x} ${a.y - 12}l12 12l-12 12l-12 -12z`" @click="pick('applicant', a.id)"><title>{{ a.tip }}</title></path>
+      <path v-for="s in view.closings" :key="'closing' + s.id" class="sm-closing"
+        :d="`M${s.x - 9} ${s.y - 9}l18 18m0 -18l-18 18`" @click="pick('school', s.id)"><title>{{ s.tip }}</title></path>
+    </svg>
+    <div class="sm-legend">
+      <div class="sm-row">
+        <select aria-label="Shade by" :value="view.measure" @change="act({ do: 'measure', value: $event.target.value })">
+          <option v-for="(text, name) in view.measures" :key="name" :value="name">{{ text }}</option>
+        </select>
+        <span>{{ view.scale.low }}</span>
+        <i class="sm-ramp" :style="{ background: `linear-gradient(90deg, ${view.scale.ramp})` }"></i>
+        <span>{{ view.scale.high }}</span>
+        <b v-if="view.scale.label !== view.measures[view.measure]">{{ view.scale.label }}</b>
+      </div>
+      <div class="sm-row">
+        <span v-for="(colour, name) in view.sectors" :key="name"><i class="sm-dot" :style="{ background: colour }"></i>{{ name }}</span>
+        <span class="sm-faint">(size shows students)</span>
+      </div>
+      <div class="sm-row">
+        <span v-for="state in ['applied', 'approved', 'rejected']" :key="state">
+          <svg viewBox="-15 -15 30 30"><path class="sm-key" :class="state" d="M0 -12l12 12l-12 12l-12 -12z" /></svg>{{ state }}
+        </span>
+        <span><svg viewBox="-15 -15 30 30"><path class="sm-move" d="M-14 0h28" /></svg>moved</span>
+        <span><svg viewBox="-15 -15 30 30"><path class="sm-cross" d="M-9 -9l18 18m0 -18l-18 18" /></svg>closed</span>
+      </div>
+    </div>
+  </div>
+</template>
+
+<script>
+module.exports = {
+  methods: {
+    pick(kind, name) {
+      this.act({ do: "select", value: [kind, name] });
+      if (innerWidth <= 900) document.querySelector(".sm-right").scrollIntoView({ behavior: "smooth" });
+    },
+  },
+};
+</script>

@@ -1,0 +1,56 @@
+<template>
+  <header class="sm-top">
+    <div class="sm-bar">
+      <div class="sm-brand"><b>schoolmarket</b> <span>{{ view.city }}</span></div>
+      <div class="sm-year">Fall {{ view.year }}</div>
+      <div class="sm-row">
+        <button class="sm-button sm-primary" :disabled="view.halted" @click="toggle">{{ playing ? "Pause" : "Play" }}</button>
+        <button class="sm-button" :disabled="view.halted" @click="step('year')">One year</button>
+        <button class="sm-button" :disabled="view.halted" @click="step('stage')">One stage</button>
+        <button class="sm-button" @click="step('reset')">Reset</button>
+      </div>
+    </div>
+    <div class="sm-strip">
+      <ol>
+        <li v-for="(name, n) in view.stages" :key="name" :class="{ done: n < view.done, now: n === view.done }">{{ name }}</li>
+      </ol>
+      <p class="sm-sentence" aria-live="polite">{{ view.sentence }}</p>
+    </div>
+    <div v-if="view.message" class="sm-message" role="alert">
+      <span>{{ view.message }}</span>
+      <button class="sm-button" @click="act({ do: 'dismiss' })">Close</button>
+    </div>
+  </header>
+</template>
+
+<script>
+module.exports = {
+  data: () => ({ playing: false, timer: null }),
+  mounted() {
+    this.remember();
+  },
+  watch: {
+    // The browser asks for each year once the last has arrived, so a closed tab stops working.
+    view() {
+      this.remember();
+      clearTimeout(this.timer);
+      this.playing = this.playing && !this.view.halted && !this.view.message;
+      if (this.playing) this.timer = setTimeout(() => this.act({ do: "year" }), 900);
+    },
+  },
+  methods: {
+    remember() {
+      if (!this.view.message) history.replaceState(history.state, "", location.pathname + "?" + this.view.query);
+    },
+    toggle() {
+      clearTimeout(this.timer);
+      this.playing = !this.playing;
+      if (this.playing) this.act({ do: "year" });
+    },
+    step(name) {
+      this.playing = false;
+      this.act({ do: name });
+    },
+  },
+};
+</script>

@@ -1,0 +1,91 @@
+"""All that a visitor has chosen, in a form that fits in a link and is safe to take from one."""
+
+import base64
+import json
+from typing import Annotated, Any, NamedTuple, Self
+from urllib.parse import parse_qs
+
+from pydantic import Field, field_validator
+
+from schoolmarket.abm.errors import InputError, suggest
+from schoolmarket.calibration.validation import Settings
+from schoolmarket.scenarios.policies.base import Policy, file_kinds, parse_policy
+
+VERSION = "1"
+MOST_YEARS = 20
+ROUNDS = 5  # of the regulator's game
+_MOST_CHARACTERS = 7000  # proxies refuse longer addresses
+
+
+class Dial(NamedTuple):
+    label: str
+    low: float
+    high: float
+    step: float
+
+
+# The parameters that a visitor may set. None of them calls for a new fit.
+DIALS = {
+    "peer_response": Dial("Peer response", 0, 1.5, 0.05),
+    "approval_rate": Dial("Approval rate", 0.3, 0.95, 0.01),
+    "move_rate": Dial("Move rate", 0, 3, 0.1),
+    "private_capacity": Dial("Private seats", 1, 3, 0.05),
+    "exit_threshold": Dial("Exit threshold", 0, 0.9, 0.05),
+}
+
+
+class Link(Settings):
+    city: str = Field("", max_length=16)
+    """The start of its hash."""
+    seed: int = Field(0, ge=0, lt=2**63)
+    frozen: bool = False
+    parameters: dict[str, float] = Field(default_factory=dict)
+    policies: tuple[dict[str, Any], ...] | None = Field(None, max_length=12)
+    """None means those of the scenario that the server was started with."""
+    stages: int = Field(0, ge=0, le=6 * MOST_YEARS)
+    """Played since the base year."""
+    game: tuple[tuple[Annotated[int, Field(ge=0)], ...], ...] | None = Field(
+        None, max_length=ROUNDS + 1
+    )
+    """For each round, the places of the applications approved; the last is not handed in."""
+
+    @field_validator("parameters")
+    @classmethod
+    def _check_dials(cls, values: dict[str, float]) -> dict[str, float]:
+        for name, value in values.items():
+            if name not in DIALS:
+                raise InputError(f"'{name}' cannot be set here.", suggest(name, DIALS))
+            if not DIALS[name].low <= value <= DIALS[name].high:
+                raise ValueError(f"{name} runs from {DIALS[name].low} to {DIALS[name].high}")
+        return values
+
+    def but(self, **changes: Any) -> Self:
+        changed = type(self)(**dict(self) | changes)
+        if len(changed.query) > _MOST_CHARACTERS:
+            raise InputError("That is too much for a link to hold.", "Use a scenario file.")
+        return changed
+
+    def parsed_policies(self) -> list[Policy]:
+        allowed = file_kinds()
+        for table in self.policies or ():
+            if str(table.get("kind")) not in allowed:
+                raise InputError("That is no policy.", suggest(table.get("kind"), allowed))
+        return [parse_policy(table, "The policy") for table in self.policies or ()]
+
+    @property
+    def query(self) -> str:
+        packed = base64.urlsafe_b64encode(self.model_dump_json(exclude_defaults=True).encode())
+        return f"v={VERSION}&s={packed.decode().rstrip('=')}"
+
+    @classmethod
+    def from_query(cls, query: str) -> Self | None:
+        fields = parse_qs(query[: 2 * _MOST_CHARACTERS])
+        if "s" not in fields:
+            return None
+        if fields.get("v") != [VERSION]:
+            raise InputError("This link is from a later version.", "Upgrade schoolmarket.")
+        try:
+            values = dict(json.loads(base64.urlsafe_b64decode(fields["s"][0] + "==")))
+        except (ValueError, TypeError, RecursionError):
+            raise InputError("This link is damaged.", "Copy all of it again.") from None
+        return cls.parse(values, "This link").but()

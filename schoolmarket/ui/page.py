@@ -1,0 +1,69 @@
+"""The page: controls above, the map in the centre, and a panel on each side."""
+
+from collections.abc import Callable, Mapping
+from importlib.resources import files
+from typing import Any
+
+import solara
+
+from schoolmarket.ui import components as c
+from schoolmarket.ui import inspectors, panels
+from schoolmarket.ui.desk import TABS, Desk
+from schoolmarket.ui.map_view import canvas_of, map_view
+from schoolmarket.ui.narration import strip
+from schoolmarket.ui.session import opening_scenario
+
+_STYLE = files(c).joinpath("style.css").read_text(encoding="utf-8")
+
+
+@solara.component
+def Layout(children: list[Any]) -> None:
+    """In place of Solara's app bar and sidebar."""
+    solara.Div(children=children)
+
+
+@solara.component
+def Page() -> None:
+    query = solara.use_router().search or ""
+    desk = solara.use_memo(lambda: Desk(opening_scenario(), query), [])
+    _, redraw = solara.use_state(0)
+
+    def act(action: Mapping[str, Any]) -> None:
+        desk.act(action)
+        redraw(desk.ticks)
+
+    solara.Title("schoolmarket")
+    solara.Style(_STYLE)
+    with solara.Div(classes=["sm"]):
+        c.Toolbar(view=_toolbar(desk), event_act=act)
+        with solara.Div(classes=["sm-main"]):
+            for side in TABS:
+                with solara.Div(classes=["sm-side", f"sm-{side}"]):
+                    c.Tabs(view={"names": TABS[side], "open": desk.tabs[side]}, event_act=act)
+                    with solara.Div(classes=["sm-panel"]).key(desk.tabs[side]):
+                        panels.PANELS[desk.tabs[side]](desk, act)
+            _map(desk, act)
+
+
+def _toolbar(desk: Desk) -> dict[str, Any]:
+    session = desk.session
+    city = session.study.city
+    return strip(session) | {
+        "city": city.name + " (a reconstruction)" * bool(city.settings.reconstruction),
+        "message": desk.message,
+        "query": session.link.query,
+        "halted": session.is_over or session.is_waiting,
+        "ticks": desk.ticks,
+    }
+
+
+def _map(desk: Desk, act: Callable[[Mapping[str, Any]], None]) -> None:
+    kind, name = desk.selected if desk.selected and desk.tabs["right"] == "Inspect" else ("", "")
+    homes = inspectors.homes_of(desk.session.model, name) if kind == "school" else None
+    canvas = canvas_of(desk.session)
+    with solara.Div(classes=["sm-centre"]):
+        c.Map(
+            ground={"box": canvas.box, "paths": canvas.paths},
+            view=map_view(desk.session, desk.measure, homes) | {"selected": [kind, name]},
+            event_act=act,
+        )

@@ -1,0 +1,117 @@
+"""The contents of each tab."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import solara
+from mesa.visualization import Slider
+from mesa.visualization.solara_viz import UserInputs
+
+from schoolmarket.calibration.city.parameters import CityParameters
+from schoolmarket.ui import components as c
+from schoolmarket.ui import inspectors
+from schoolmarket.ui.charts import trends
+from schoolmarket.ui.desk import Desk
+from schoolmarket.ui.forms import policy_forms
+from schoolmarket.ui.game import game_view
+from schoolmarket.ui.lessons import LESSONS
+from schoolmarket.ui.link import DIALS
+from schoolmarket.ui.peers import peers_view
+
+Act = Callable[[Mapping[str, Any]], None]
+
+
+def _lessons(desk: Desk, act: Act) -> None:
+    lessons = {
+        name: {"question": each.question, "steps": each.steps} for name, each in LESSONS.items()
+    }
+    c.Lessons(view={"lessons": lessons, "open": desk.lesson}, event_act=act)
+
+
+def _policies(desk: Desk, act: Act) -> None:
+    session, study = desk.session, desk.session.study
+    view = {
+        "active": [policy.sentence() for policy in study.scenario.policies],
+        "forms": policy_forms(study.setup),
+        "school": desk.selected[1] if desk.selected and desk.selected[0] == "school" else "",
+        "seed": str(session.link.seed),
+        "frozen": session.link.frozen,
+    }
+    c.Policies(view=view, event_act=act)
+    values = study.provenance["parameters"] | study.provenance["fitted"]
+    _Parameters({name: values[name] for name in DIALS}, act)
+    solara.HTML("h3", "Download")
+    solara.Text("schoolmarket run scenario.toml gives the same results.", classes=["sm-help"])
+    for name in ["scenario", *["baseline"] * bool(session.baseline)]:
+        with solara.Div(classes=["sm-row"]):
+            for end, make in (("toml", session.scenario_file), ("csv", session.results)):
+                data = partial(make, baseline=name == "baseline")
+                with solara.FileDownload(data, f"{name}.{end}").key(f"{name}{end}{desk.ticks}"):
+                    solara.Button(
+                        f"{name}.{end}", classes=["sm-download"], outlined=True, small=True
+                    )
+
+
+@solara.component
+def _Parameters(values: dict[str, float], act: Act) -> None:
+    """Mesa's sliders report every step of a drag, so the model waits for Apply."""
+    draft, set_draft = solara.use_state(dict[str, float]())
+
+    def apply() -> None:
+        set_draft({})
+        act({"do": "parameter", "value": draft})
+
+    solara.HTML("h3", "Parameters")
+    for name, dial in DIALS.items():
+        value = draft.get(name, values[name])
+        slider = Slider(f"{dial.label} {value:.2f}", value, dial.low, dial.high, dial.step, float)
+        UserInputs({name: slider}, on_change=lambda key, new: set_draft(draft | {key: new}))
+        solara.Text(str(CityParameters.model_fields[name].description), classes=["sm-help"])
+    solara.Button(
+        "Apply parameters", apply, disabled=not draft, classes=["sm-download"], outlined=True
+    )
+
+
+def _regulator(desk: Desk, act: Act) -> None:
+    c.Game(view=game_view(desk.session), event_act=act)
+
+
+def _trends(desk: Desk, act: Act) -> None:
+    names = ("You", "The paper's regulator") if desk.session.is_game else ("Policy", "Baseline")
+    c.Charts(view={"charts": trends(desk.session), "key": names if desk.session.baseline else None})
+
+
+def _inspect(desk: Desk, act: Act) -> None:
+    session, (kind, name) = desk.session, desk.selected or ("", "")
+    card = None
+    if kind == "area":
+        card = inspectors.area_card(session, name, desk.grade, desk.kind)
+    elif kind == "child" and desk.child:
+        card = inspectors.child_card(session, desk.child)
+    elif kind:
+        card = inspectors.applicant_card(session.model, name) or inspectors.school_card(
+            session, name
+        )
+    hint = {"about": "Click a school, an application or a neighbourhood on the map."}
+    c.Inspector(
+        view=(card or hint) | {"following": bool(desk.child) and kind != "child"}, event_act=act
+    )
+
+
+def _peers(desk: Desk, act: Act) -> None:
+    markets = desk.session.model.clearing.equilibria.values()
+    largest = max(markets, key=lambda solved: len(solved.beliefs))
+    view, charts = peers_view(largest, desk.trial_response)
+    c.Peers(view=view | {"most": DIALS["peer_response"].high}, event_act=act)
+    c.Charts(view={"charts": charts, "key": None})
+
+
+PANELS: dict[str, Callable[[Desk, Act], None]] = {
+    "Lessons": _lessons,
+    "Policies": _policies,
+    "Regulator": _regulator,
+    "Trends": _trends,
+    "Inspect": _inspect,
+    "Peers": _peers,
+}

@@ -1,0 +1,62 @@
+"""The peer equilibrium, round by round."""
+
+import itertools
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from schoolmarket.abm.city.demand import Demand
+from schoolmarket.abm.city.equilibrium import Equilibrium
+from schoolmarket.report.style import BLUE, SERIES
+from schoolmarket.ui.charts import Line, chart
+
+_ROUNDS, _FOLLOWED = 30, 12
+_RUMOUR = 0.05  # how wrong the first beliefs are
+_TIPPED = 0.1  # a share that ends this far from where it was
+
+
+def peers_view(
+    solved: Equilibrium, response: float | None
+) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """Families start a little wrong about each school, and believe each round's outcome next."""
+    now = solved.demand
+    response = now.tastes.peer_response if response is None else response
+    tastes = replace(now.tastes, peer_response=response)
+    demand = Demand(now.population, now.schools, tastes, now.budgets, now.vouchers)
+    noise = np.random.default_rng(0).uniform(-_RUMOUR, _RUMOUR, demand.anchor.shape)
+    beliefs = [(demand.anchor + noise).clip(0, 1)]
+    for _ in range(_ROUNDS):
+        mix = demand.update(demand.utility(beliefs[-1]) - solved.shadow_prices[:, None])[1]
+        beliefs.append(mix.clip(demand.anchor - tastes.band, demand.anchor + tastes.band))
+    path = np.array(beliefs)
+    gaps = np.abs(np.diff(path, axis=0)).max(axis=(1, 2), initial=1e-8)
+    drift = np.abs(path[-1] - demand.anchor)
+    tipped = int((drift.max(axis=1) > _TIPPED).sum())
+    verdict = "Beliefs settle" if gaps[-1] < 1e-3 else f"Beliefs still move after {_ROUNDS} rounds"
+    ending = f"{tipped} of {len(drift)} schools tip" if tipped else "no school tips"
+    text = f"{verdict}, and {ending}: that is, ends over 10 points from its usual mix."
+
+    most = np.argsort(-np.ptp(path[..., 0], axis=0))[:_FOLLOWED]
+    shares = [
+        Line(path[:, s, 0].tolist(), c) for s, c in zip(most, itertools.cycle(SERIES), strict=False)
+    ]
+    error = [Line(np.log10(gaps).tolist(), BLUE)]
+    return {"response": response, "text": text}, [
+        chart(
+            "Expected share white",
+            f"{len(most)} schools, by round",
+            range(_ROUNDS + 1),
+            shares,
+            "{:.0%}".format,
+            70,
+        ),
+        chart(
+            "Largest error in beliefs",
+            "by round",
+            range(1, _ROUNDS + 1),
+            error,
+            lambda v: f"{10**v:.1g}",
+            20,
+        ),
+    ]

@@ -1,0 +1,169 @@
+"""The app as a visitor meets it. Any script error or request to another host fails a test."""
+
+import os
+import signal
+import socket
+import sys
+import time
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support import run_command
+from tests.ui.browser import CHROMIUM, chromium, press, server
+
+pytestmark = pytest.mark.xdist_group("browser")
+
+# The command itself, made to say on a signal how many tabs' models it holds.
+COUNTING = """
+import gc, signal
+from schoolmarket.cli import main
+
+def count(*_):
+    gc.collect()
+    print(sum(type(thing).__name__ == "Session" for thing in gc.get_objects()), flush=True)
+
+signal.signal(signal.SIGUSR1, count)
+main()
+"""
+
+
+@pytest.fixture(scope="module")
+def app():
+    if not CHROMIUM:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed.")
+    expect.set_options(timeout=30_000)
+    with server([sys.executable, "-c", COUNTING, "ui"]) as process, chromium() as browser:
+        yield process, browser
+
+
+@pytest.fixture
+def open_tab(app):
+    (process, browser), faults = app, []
+
+    def open_tab(url=process.url):
+        page = browser.new_page()
+        page.on("pageerror", faults.append)
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on(
+            "request", lambda r: r.url.startswith((process.url, "blob:")) or faults.append(r.url)
+        )
+        page.goto(url)
+        page.wait_for_selector(".sm-school", timeout=90_000)
+        return page
+
+    yield open_tab
+    for page in browser.pages:
+        page.goto("about:blank")
+        page.close()
+    assert not faults
+
+
+def year(page):
+    return expect(page.locator(".sm-year"))
+
+
+def test_the_map_draws_and_steps_and_tabs_are_independent(open_tab):
+    page, other = open_tab(), open_tab()
+    expect(page.locator(".sm-school")).to_have_count(263)
+    expect(page.locator(".sm-area")).to_have_count(39)
+    press(page, "One stage")
+    expect(page.locator(".sm-sentence")).to_contain_text("applied to open a charter")
+    expect(page.locator(".sm-school")).not_to_have_count(263)
+    press(page, "Play")
+    year(page).to_have_text("Fall 2010")
+    press(page, "Pause")
+    press(other, "One year")
+    year(other).to_have_text("Fall 2008")
+    press(page, "Reset")
+    year(page).to_have_text("Fall 2007")
+
+
+def test_each_inspector_opens(open_tab):
+    page = open_tab()
+    for shape, text in (
+        ('.sm-school[fill="#E69F00"]', "Risk of closing"),
+        (".sm-rivals g", "Where its students would go"),
+        (".sm-applicant", "Chance of approval"),
+        (".sm-area", "The likeliest schools"),
+    ):
+        page.locator(shape).first.dispatch_event("click")
+        expect(page.locator(".sm-inspector")).to_contain_text(text)
+    press(page, "Follow such a child")
+    press(page, "One year")
+    expect(page.locator(".sm-inspector table").first).to_contain_text("2008")
+    press(page, "Peers")
+    expect(page.locator(".sm-peers")).to_contain_text("no school tips")
+    page.locator("input[type=range]").fill("1")
+    expect(page.locator(".sm-peers")).to_contain_text("schools tip")
+
+
+def test_a_policy_moves_the_charts_and_a_bad_one_gets_a_message(open_tab):
+    page = open_tab()
+    press(page, "One year")
+    press(page, "Policies")
+    page.get_by_label("Kind of policy").select_option("charter_funding")
+    page.fill("[name=factor]", "<b>lots</b>")
+    press(page, "Add policy")
+    expect(page.get_by_role("alert")).to_contain_text("'<b>lots</b>' is not valid")
+    page.fill("[name=factor]", "1.5")
+    press(page, "Add policy")
+    expect(page.locator(".sm-chart").nth(2)).to_contain_text("(+$1,")
+    expect(page.locator(".sm-chart").first.locator("polyline")).to_have_count(2)
+    page.locator(".v-slider").first.click()
+    press(page, "Apply parameters")
+    expect(page.get_by_role("button", name="Apply parameters")).to_be_disabled()
+    with page.expect_download() as download:
+        press(page, "scenario.toml")
+    text = download.value.path().read_text()
+    assert "factor = 1.5" in text
+    assert "peer_response = 0.7" in text
+
+
+def test_a_game_is_played_to_its_score_across_a_reload(open_tab):
+    page = open_tab()
+    press(page, "Regulator")
+    press(page, "Start the game")
+    for number in range(1, 6):
+        expect(page.locator(".sm-game h2")).to_have_text(f"Year {number} of 5")
+        before = page.url
+        page.locator(".sm-game td input").first.check()
+        if number == 3:
+            expect(page).not_to_have_url(before)
+            page.reload()
+            expect(page.locator(".sm-game td input").first).to_be_checked()
+        page.get_by_role("button", name="Approve 1, reject").click()
+    expect(
+        page.locator(".sm-game tr", has_text="Charters opened").locator("td").nth(1)
+    ).to_have_text("5")
+    verdict = page.inner_text(".sm-verdict")
+    expect(open_tab(page.url).locator(".sm-verdict")).to_have_text(verdict)
+
+
+def test_it_fits_a_phone(open_tab):
+    page = open_tab()
+    page.set_viewport_size({"width": 375, "height": 700})
+    assert page.evaluate("document.querySelector('.sm').scrollWidth") <= 375
+    assert page.locator(".sm-drawing").bounding_box()["width"] > 300
+
+
+def test_a_closed_tab_frees_its_models(app, open_tab):
+    def comes_to(wanted):
+        for _ in range(60):
+            app[0].send_signal(signal.SIGUSR1)
+            if int(app[0].stdout.readline()) == wanted:
+                return True
+            time.sleep(0.5)
+        return False
+
+    page = open_tab()
+    assert comes_to(1)
+    page.goto("about:blank")
+    assert comes_to(0)
+
+
+def test_a_busy_port_gets_a_clear_error():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        ended = run_command("ui", "--no-open", "--port", taken.getsockname()[1])
+    assert ended.returncode == 2
+    assert "already in use" in ended.stderr
