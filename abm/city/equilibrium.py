@@ -1,6 +1,8 @@
 """The peer equilibrium: beliefs about each school's mix that households' choices confirm."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigs
@@ -11,8 +13,9 @@ from schoolmarket.abm.city.inputs import Setup, Solver
 from schoolmarket.abm.errors import ConvergenceError
 from schoolmarket.agents.vocabulary import Floats
 
-_MEMORY = 8
-_ACCELERATED_ITERATIONS = 200
+# Anderson's memory, the share of each step taken, and the most iterations. Strong tastes for
+# peers can make plain iteration go round in a cycle, which shorter steps break.
+_ATTEMPTS = ((8, 1.0, 200), (0, 1.0, 1500), (0, 0.3, 1500), (8, 0.3, 300), (0, 0.1, np.inf))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +63,16 @@ def solve_equilibrium(
 
     first = np.append(anchor if start is None or solver.from_anchor else start, 0 * limited)
     residuals: tuple[float, ...] = ()
-    for memory in (_MEMORY, 0) if solver.accelerate else (0,):
-        most = min(solver.max_iterations, _ACCELERATED_ITERATIONS if memory else 10**9)
+    for memory, step, most in _ATTEMPTS[0 if solver.accelerate else 1 :]:
         found = fixed_point.solve(
-            respond, first, tolerance=solver.tolerance, max_iterations=most, memory=memory
+            respond if step == 1 else partial(_damped, respond, step),
+            first,
+            tolerance=step * solver.tolerance,
+            max_iterations=int(min(solver.max_iterations, most)),
+            memory=memory,
         )
-        residuals += found.residuals
+        residuals += tuple(residual / step for residual in found.residuals)
+        first = first if memory else found.point
         if found.converged:
             beliefs, prices, utility = unpack(found.point)
             shadow_prices = np.zeros(len(anchor))
@@ -77,6 +84,10 @@ def solve_equilibrium(
         f"Try a lower peer_response (now {demand.tastes.peer_response:g}) or a higher "
         "max_iterations, as in --set max_iterations=20000.",
     )
+
+
+def _damped(function: Callable[[Floats], Floats], step: float, state: Floats) -> Floats:
+    return state + step * (function(state) - state)
 
 
 def base_demands(setup: Setup) -> list[Demand]:

@@ -1,7 +1,6 @@
 """The contents of each tab."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any
 
 import solara
@@ -46,8 +45,8 @@ def _policies(desk: Desk, act: Act) -> None:
     for name in ["scenario", *["baseline"] * bool(session.baseline)]:
         with solara.Div(classes=["sm-row"]):
             for end, make in (("toml", session.scenario_file), ("csv", session.results)):
-                data = partial(make, baseline=name == "baseline")
-                with solara.FileDownload(data, f"{name}.{end}").key(f"{name}{end}{desk.ticks}"):
+                data = make(baseline=name == "baseline")
+                with solara.FileDownload(data, f"{name}.{end}"):
                     solara.Button(
                         f"{name}.{end}", classes=["sm-download"], outlined=True, small=True
                     )

@@ -31,11 +31,12 @@ def peers_view(
         beliefs.append(mix.clip(demand.anchor - tastes.band, demand.anchor + tastes.band))
     path = np.array(beliefs)
     gaps = np.abs(np.diff(path, axis=0)).max(axis=(1, 2), initial=1e-8)
-    drift = np.abs(path[-1] - demand.anchor)
+    unmoved = demand.update(demand.anchored_utility - solved.shadow_prices[:, None])[1]
+    drift = np.abs(path[-1] - unmoved)
     tipped = int((drift.max(axis=1) > _TIPPED).sum())
     verdict = "Beliefs settle" if gaps[-1] < 1e-3 else f"Beliefs still move after {_ROUNDS} rounds"
     ending = f"{tipped} of {len(drift)} schools tip" if tipped else "no school tips"
-    text = f"{verdict}, and {ending}: that is, ends over 10 points from its usual mix."
+    text = f"{verdict}, and {ending}. To tip is to end over 10 points from the usual mix."
 
     most = np.argsort(-np.ptp(path[..., 0], axis=0))[:_FOLLOWED]
     shares = [

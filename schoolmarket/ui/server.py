@@ -20,7 +20,7 @@ _SETTINGS = {
     "SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false",
     "SOLARA_THEME_SHOW_BANNER": "false",
     "SOLARA_THEME_LOADER": "plain",
-    "SOLARA_KERNEL_CULL_TIMEOUT": "10m",  # for a tab that vanishes; its link restores it
+    "SOLARA_KERNEL_CULL_TIMEOUT": "60s",  # for a tab that vanishes; its link restores it
     "SOLARA_KERNEL_MAX_COUNT": "200",
 }
 

@@ -21,7 +21,7 @@ from schoolmarket.cli import main
 
 def count(*_):
     gc.collect()
-    print(sum(type(thing).__name__ == "Session" for thing in gc.get_objects()), flush=True)
+    print(sum(type(thing).__name__ == "Desk" for thing in gc.get_objects()), flush=True)
 
 signal.signal(signal.SIGUSR1, count)
 main()
@@ -111,8 +111,10 @@ def test_a_policy_moves_the_charts_and_a_bad_one_gets_a_message(open_tab):
     expect(page.locator(".sm-chart").nth(2)).to_contain_text("(+$1,")
     expect(page.locator(".sm-chart").first.locator("polyline")).to_have_count(2)
     page.locator(".v-slider").first.click()
+    before = page.url
     press(page, "Apply parameters")
-    expect(page.get_by_role("button", name="Apply parameters")).to_be_disabled()
+    expect(page).not_to_have_url(before)
+    page.wait_for_timeout(1000)
     with page.expect_download() as download:
         press(page, "scenario.toml")
     text = download.value.path().read_text()
