@@ -7,7 +7,7 @@ from schoolmarket.abm.kernels import draws
 from schoolmarket.abm.kernels.jit import Floats, Ints
 
 
-@lru_cache(maxsize=1 << 16)
+@lru_cache(maxsize=1 << 15)
 def key_of(text: str) -> int:
     """A 64-bit number for a name, the same in every process."""
     digest = hashlib.blake2b(text.encode(), digest_size=8).digest()

@@ -1,6 +1,8 @@
 """How much input is accepted. New York has 2,100 schools and 2,200 zones."""
 
 FILE_BYTES = 500 * 2**20  # a table, zipped or unzipped
+STREAM_BYTES = 8 * 2**30  # a national Common Core file, which is filtered as it is read
+ZIP_FILES = 100
 SETTINGS_BYTES = 2**20  # a TOML or JSON file of settings
 ROWS = 3_000_000
 COLUMNS = 5_000

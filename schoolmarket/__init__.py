@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from schoolmarket import policies
     from schoolmarket.abm.errors import ConvergenceError, InputError, SchoolmarketError
-    from schoolmarket.api import build, compare, load, replicate, run, sweep
+    from schoolmarket.api import build, compare, import_city, load, replicate, run, sweep
     from schoolmarket.result import Result
     from schoolmarket.scenarios.policies.base import Policy
     from schoolmarket.scenarios.scenario import Scenario
@@ -25,6 +25,7 @@ __all__ = [
     "SchoolmarketError",
     "build",
     "compare",
+    "import_city",
     "load",
     "policies",
     "replicate",

@@ -1,7 +1,6 @@
 """The functions that `import schoolmarket as sm` offers."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
@@ -9,9 +8,12 @@ from typing import Any, TypedDict, Unpack
 import pandas as pd
 
 from schoolmarket.abm.errors import InputError, suggest
+from schoolmarket.calibration.importing import importer
+from schoolmarket.calibration.importing.column_map import read_maps
+from schoolmarket.calibration.importing.selection import Selection
 from schoolmarket.calibration.tables.writing import write_csv
 from schoolmarket.report.progress import progress_bar
-from schoolmarket.result import Result
+from schoolmarket.result import Result, new_result
 from schoolmarket.scenarios import codebook, manifest
 from schoolmarket.scenarios.models import spec_of
 from schoolmarket.scenarios.plan import Plan, plan_compare, plan_run, plan_sweep, replanned
@@ -19,7 +21,6 @@ from schoolmarket.scenarios.replications import dc
 from schoolmarket.scenarios.runner import Resources, execute, prepare
 from schoolmarket.scenarios.scenario import Scenario, ScenarioLike, read_parameters
 from schoolmarket.scenarios.spec import Study
-from schoolmarket.scenarios.store import files_to_replace
 
 Folder = str | PathLike[str]
 
@@ -109,7 +110,7 @@ def replicate(
     if study != "dc":
         raise InputError(f"There is no replication '{study}'.", suggest(study, ["dc"]))
     calibrations = [calibration] if calibration else list(dc.CALIBRATIONS)
-    with _new_result(out) as result, progress_bar(progress) as advance:
+    with new_result(out) as result, progress_bar(progress) as advance:
         table = dc.replicate(
             calibrations, replications, seed, Resources(workers, scheduler, advance)
         )
@@ -118,6 +119,24 @@ def replicate(
         described = {"study": study, "seed": seed, "replications": replications}
         manifest.seal(result.folder, "replicate", described, dc.CITATION)
     return result
+
+
+def import_city(
+    files: Sequence[Folder],
+    out: Folder,
+    *,
+    state: str | None = None,
+    county: Sequence[str] = (),
+    city: Sequence[str] = (),
+    bbox: str | Sequence[float] | None = None,
+    year: int | None = None,
+    name: str | None = None,
+    columns: Folder | None = None,
+) -> str:
+    """Write a new city folder from downloads. Returns the note of what was used and dropped."""
+    selection = Selection.of(state, county, city, bbox)
+    maps = read_maps(Path(columns)) if columns else {}
+    return importer.import_city(list(map(Path, files)), Path(out), selection, maps, year, name)
 
 
 def _overrides(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -142,7 +161,7 @@ def _plan_or_repeat(source: ScenarioLike, overrides: dict[str, Any]) -> tuple[Pl
 
 
 def _carry_out(plan: Plan, saved: Path | None, options: Options) -> Result:
-    with _new_result(options.get("out")) as result:
+    with new_result(options.get("out")) as result:
         studies: list[Study] = prepare(plan)
         if saved:
             manifest.check_unchanged(saved, studies)
@@ -151,14 +170,3 @@ def _carry_out(plan: Plan, saved: Path | None, options: Options) -> Result:
             checkpoints = execute(plan, studies, result.folder, resources)
     checkpoints.clear()
     return result
-
-
-@contextmanager
-def _new_result(out: Folder | None) -> Iterator[Result]:
-    """An empty result to fill, saved afterwards. A bad `out` is refused before the work."""
-    if out is not None:
-        files_to_replace(Path(out).expanduser())
-    result = Result()
-    yield result
-    if out is not None:
-        result.save(out)

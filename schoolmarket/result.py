@@ -4,6 +4,8 @@ import html
 import shutil
 import tempfile
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -14,7 +16,7 @@ import pandas as pd
 from schoolmarket.abm.errors import InputError
 from schoolmarket.report.findings import findings
 from schoolmarket.scenarios import manifest
-from schoolmarket.scenarios.store import Store, copy_result
+from schoolmarket.scenarios.store import Store, copy_result, files_to_replace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,6 +111,17 @@ class Result:
         table = found.table.to_html(index=False, border=0)
         ignored = "tex2jax_ignore mathjax_ignore"
         return f'<div class="{ignored}"><h3>{html.escape(found.title)}</h3>{text}{table}</div>'
+
+
+@contextmanager
+def new_result(out: str | PathLike[str] | None) -> Iterator[Result]:
+    """An empty result to fill, saved afterwards. A bad `out` is refused before the work."""
+    if out is not None:
+        files_to_replace(Path(out).expanduser())
+    result = Result()
+    yield result
+    if out is not None:
+        result.save(out)
 
 
 def _from_files(files: dict[Path, bytes]) -> Result:

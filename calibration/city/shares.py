@@ -50,7 +50,9 @@ def predicted(values: Floats, features: Floats) -> Floats:
 
 
 def _given(places: pd.DataFrame, noun: str, notes: list[str]) -> Floats:
-    black, white, hispanic = (places[f"share_{race}"] for race in ("black", "white", "hispanic"))
+    races = places[["share_black", "share_white", "share_hispanic"]]
+    unreported = (races == 0).all(axis=1)
+    black, white, hispanic = (races[name].mask(unreported) for name in races)
     if (black.isna() & white.notna()).any():
         notes.append(
             f"Where {noun}.csv has no share_black, Black is the remainder, so share_white "

@@ -89,6 +89,7 @@ def year(cell: str) -> int:
     found = re.fullmatch(
         r"(?:sy|fall)?\s*([12]),?(\d{3})(?:[.,]0+|\s*[-/\u2013]\s*(\d\d|\d{4}))?", cell.lower()
     )
+    found = found or re.fullmatch(r"([12])(\d{3})(\d{4})", cell)
     if found:
         fall = int(found[1] + found[2])
         if not found[3] or int(found[3]) % 100 == (fall + 1) % 100:

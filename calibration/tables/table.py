@@ -15,6 +15,7 @@ from schoolmarket.calibration.tables.grid import Grid, Row, read_grids
 T = TypeVar("T")
 
 TITLE_ROWS = 30  # how far down the headings may be
+_MOST_COMPLAINTS = 5  # of one column, whose cells tend to be wrong in one way
 _TOTAL = re.compile(r"((grand|sub|city|citywide|district|state)_?)?totals?|all_(schools|grades)")
 
 
@@ -31,7 +32,8 @@ class Table:
     def __init__(self, grid: Grid, heading_row: int) -> None:
         self.name, self._separator = grid.name, grid.separator
         self.errors: list[InputError] = []
-        self.notes: list[str] = []
+        self._notes: list[str] = []
+        self._withheld: dict[str, list[str]] = {}
         self.headings = grid.rows[heading_row].cells
         self.columns = [cells.key(heading) for heading in self.headings]
         self.rows = self._body(grid.rows[heading_row + 1 :])
@@ -56,7 +58,12 @@ class Table:
         return len(self.rows)
 
     def __contains__(self, column: str) -> bool:
-        return column in self.columns
+        return column in self.headings or cells.key(column) in self.columns
+
+    def place(self, column: str) -> int:
+        """A column is named by its key, or by its exact heading."""
+        names = self.headings if column in self.headings else self.columns
+        return names.index(column if column in self.headings else cells.key(column))
 
     def where(self, index: int, column: str = "") -> str:
         place = f"{self.name}, row {self.rows[index].number}"
@@ -66,7 +73,17 @@ class Table:
         self.errors.append(InputError(cause, remedy, self.where(index, column)))
 
     def note(self, remark: str) -> None:
-        self.notes.append(f"{Path(self.name).name}: {remark}")
+        self._notes.append(remark)
+
+    @property
+    def notes(self) -> list[str]:
+        remarks = list(dict.fromkeys(self._notes))
+        if marks := [cell for column in self._withheld.values() for cell in column]:
+            remarks.append(
+                f"{len(marks):,} cells hold {listed(sorted(set(marks)))} and count as blank, "
+                f"in {listed(self._withheld)}."
+            )
+        return [f"{Path(self.name).name}: {remark}" for remark in remarks]
 
     def require(self, columns: Iterable[str]) -> None:
         for column in columns:
@@ -79,10 +96,10 @@ class Table:
         """A column's text; blanks if the table lacks it."""
         if column not in self:
             return [""] * len(self)
-        if self.columns.count(column) > 1:
+        if max(self.columns.count(column), self.headings.count(column)) > 1:
             cause = f"Two columns are called '{column}'."
             self.errors.append(InputError(cause, "Remove or rename one.", self.name))
-        place = self.columns.index(column)
+        place = self.place(column)
         return [cells.text(row.cells[place]) for row in self.rows]
 
     def values(
@@ -91,7 +108,7 @@ class Table:
         """None for a cell that is blank, withheld or wrong."""
         known: dict[str, T] = {}
         found: list[T | None] = []
-        withheld = []
+        withheld, complaints = [], 0
         for index, cell in enumerate(self.raw(column)):
             if cell and cell not in known:
                 try:
@@ -99,14 +116,13 @@ class Table:
                 except InputError as error:
                     if cells.is_withheld(cell) and not required:
                         withheld.append(cell)
-                    else:
+                    elif (complaints := complaints + 1) <= _MOST_COMPLAINTS:
                         self.complain(index, column, error.cause, error.remedy)
             elif not cell and required and column in self:
                 self.complain(index, column, "The cell is empty.", "Fill it in, or delete the row.")
             found.append(known.get(cell))
         if withheld:
-            marks = listed(sorted(set(withheld)))
-            self.note(f"{len(withheld):,} cells of {column} hold {marks} and count as blank.")
+            self._withheld[column] = withheld
         return found
 
     def number_reader(

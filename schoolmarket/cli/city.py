@@ -4,22 +4,26 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Typer
+from typer import Argument, Option, Typer
 
+from schoolmarket.abm.errors import InputError
+from schoolmarket.cli.options import Out
 from schoolmarket.cli.output import say, show_table
 
-app = Typer(no_args_is_help=True, help="Check and export cities.")
+app = Typer(no_args_is_help=True, help="Import, check and export cities.")
 
 CityName = Annotated[str, Argument(help="dc2007, or a city folder.")]
 
 
 @app.command()
-def check(city: CityName) -> None:
+def check(city: CityName, out: Out = None) -> None:
     """Say what a city holds, what is assumed about it, and what is wrong."""
     from schoolmarket.calibration.city.catalogue import load_city
-    from schoolmarket.report.city import city_findings
+    from schoolmarket.report.city import city_findings, write_check
+    from schoolmarket.result import new_result
 
-    (title, lead, table), lists = city_findings(load_city(city))
+    loaded = load_city(city)
+    (title, lead, table), lists = city_findings(loaded)
     say(title, "bold")
     for line in lead:
         say(line)
@@ -28,6 +32,52 @@ def check(city: CityName) -> None:
         say(heading, "bold")
         for point in points:
             say(f"- {point}")
+    if out:
+        with new_result(out) as result:
+            write_check(loaded, result.folder)
+    print(
+        f"The map is in {out / 'report.html'}." if out else "Add --out DIR for a map.",
+        file=sys.stderr,
+    )
+
+
+@app.command("import")
+def import_(
+    files: Annotated[list[Path], Argument(help="NCES and census downloads, or other tables.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="The new city folder.")] = None,
+    state: Annotated[str | None, Option(help="Such as NC.")] = None,
+    county: Annotated[list[str] | None, Option(help="A name or FIPS code. Repeatable.")] = None,
+    city: Annotated[list[str] | None, Option(help="As in schools' addresses. Repeatable.")] = None,
+    bbox: Annotated[str | None, Option(metavar="WEST,SOUTH,EAST,NORTH", help="In degrees.")] = None,
+    year: Annotated[int | None, Option(min=1900, max=2200, help="The fall to use.")] = None,
+    name: Annotated[str | None, Option(help="The city's name; by default the folder's.")] = None,
+    columns: Annotated[Path | None, Option(metavar="FILE", help="An edited column map.")] = None,
+    propose: Annotated[bool, Option("--propose", help="Only print the column map.")] = False,
+) -> None:
+    """Make a city folder from downloads, each recognised by its contents."""
+    from schoolmarket import api
+    from schoolmarket.calibration.importing.importer import proposed_maps
+    from schoolmarket.calibration.importing.selection import Selection
+
+    if propose:
+        print(proposed_maps(files, Selection.of(state, (), (), None).state, year), end="")
+        return
+    if out is None:
+        raise InputError("The city needs a folder.", "Add --out DIR.")
+    note = api.import_city(
+        files,
+        out,
+        state=state,
+        county=county or (),
+        city=city or (),
+        bbox=bbox,
+        year=year,
+        name=name,
+        columns=columns,
+    )
+    for line in note.splitlines():
+        say(line)
+    print(f"Wrote {out}. Next: schoolmarket city check {out}", file=sys.stderr)
 
 
 @app.command()

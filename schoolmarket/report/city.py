@@ -1,14 +1,24 @@
 """What `city check` says."""
 
+from pathlib import Path
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from schoolmarket.agents.vocabulary import SECTORS
 from schoolmarket.calibration.city.calibrate import calibrate
 from schoolmarket.calibration.city.data import City
+from schoolmarket.calibration.city.doubts import doubts
 from schoolmarket.calibration.city.observed import Observed, observe
 from schoolmarket.calibration.city.parameters import CityParameters
+from schoolmarket.calibration.tables.table import listed
 from schoolmarket.report.findings import Findings
+from schoolmarket.report.html import page
+from schoolmarket.report.maps import shade
+from schoolmarket.report.sections import Section
+from schoolmarket.report.style import RED, SECTOR_COLOURS, Chart, legend, plain
+from schoolmarket.scenarios import manifest
 
 
 def city_findings(city: City) -> tuple[Findings, dict[str, list[str]]]:
@@ -24,10 +34,60 @@ def city_findings(city: City) -> tuple[Findings, dict[str, list[str]]]:
     lists = {
         "Fitted or derived": [f"{name} = {value:g}" for name, value in calibration.fitted.items()],
         "Assumed": list(calibration.notes),
-        "Worth a look": list(calibration.warnings),
+        "Worth a look": [
+            *(f"{doubt}: {listed(names)}." for doubt, names in doubts(observed).items()),
+            *calibration.warnings,
+        ],
     }
     shown = {heading: points for heading, points in lists.items() if points}
     return Findings(city.name, lead, _sectors(observed)), shown
+
+
+def write_check(city: City, folder: Path) -> None:
+    """Fill a result folder with the map and a report."""
+    found, lists = city_findings(city)
+    chart = city_map(observe(city))
+    body = [Section("Map", [chart]), *(Section(name, [points]) for name, points in lists.items())]
+    (folder / "map.png").write_bytes(chart.png())
+    (folder / "report.html").write_text(page(found, body, ""), encoding="utf-8")
+    manifest.seal(folder, "check", {"city": city.name, "findings": lists}, "the city's own data")
+
+
+def city_map(observed: Observed) -> Chart:
+    chart, schools, zones = Chart(8, 8), observed.schools, observed.zones
+    axes = chart.subplots()
+    poor = (zones["children"] * (1 - zones["nonpoor"])).groupby(zones["area"]).sum()
+    shares: dict[Any, float] = (100 * poor / zones.groupby("area")["children"].sum()).to_dict()
+    title = plain(f"{observed.city.name}, {observed.year}")
+    shade(
+        axes,
+        observed.boundaries,
+        shares,
+        title,
+        "children who are poor, percent",
+        signed=False,
+        lightness=0.5,
+    )
+    marks = {"zone": axes.scatter(zones["lon"], zones["lat"], 2, "#4B5563", linewidths=0)}
+    groups = schools["sector"].where(schools["sector"].isin(SECTOR_COLOURS), "private")
+    sizes = 3 + schools["students"] * min(0.2, 8000 / schools["students"].sum())
+    for name, rows in schools.groupby(groups):
+        style: dict[str, Any] = {
+            "c": SECTOR_COLOURS[str(name)],
+            "edgecolors": "white",
+            "linewidths": 0.4,
+        }
+        marks[str(name)] = axes.scatter(rows["lon"], rows["lat"], sizes[rows.index], **style)
+    doubtful = {
+        name for doubt, names in doubts(observed).items() if doubt[0] != "Z" for name in names
+    }
+    if len(flagged := schools[schools["school_id"].isin(doubtful)]):
+        ring: dict[str, Any] = {"facecolors": "none", "edgecolors": RED, "linewidths": 1.0}
+        marks["worth a look"] = axes.scatter(
+            flagged["lon"], flagged["lat"], sizes[flagged.index] + 50, **ring
+        )
+    legend(chart, list(marks.values()), list(marks))
+    return chart
 
 
 def _sectors(observed: Observed) -> pd.DataFrame:

@@ -39,12 +39,15 @@ def shade(
     *,
     signed: bool,
     colours: str = DIVERGING,
+    lightness: float = 0.0,
 ) -> None:
     shown = np.array([values.get(area, np.nan) for area in outlines], float)
     reach = float(np.nanmax(np.abs(shown), initial=0.0))
     reach = reach if reach > 1e-6 else 1.0
     areas = draw_areas(axes, outlines)
-    areas.set(array=shown, facecolor=None, cmap=colours if signed else SEQUENTIAL)
+    areas.set(
+        array=shown, facecolor=None, alpha=1 - lightness, cmap=colours if signed else SEQUENTIAL
+    )
     areas.set_norm(Normalize(-reach * signed, reach))
     bar = axes.figure.colorbar(areas, ax=axes, location="bottom", shrink=0.8, ticks=MaxNLocator(4))
     bar.set_label(unit, fontsize=9, color=GREY)

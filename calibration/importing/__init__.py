@@ -1,0 +1,1 @@
+"""From public downloads and district spreadsheets to a city folder."""

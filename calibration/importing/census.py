@@ -1,0 +1,172 @@
+"""Zones from census tracts: their places, and what American Community Survey tables say of them."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from schoolmarket.abm.errors import InputError, raise_all
+from schoolmarket.calibration.city.places import sites_of
+from schoolmarket.calibration.importing.sources import Source
+from schoolmarket.calibration.tables import cells
+from schoolmarket.calibration.tables.grid import Row
+from schoolmarket.calibration.tables.table import Table
+
+_IDS = ("geoid", "geo_id", "geoid20", "geoid10", "geo_id2")
+# Over the labels of the second heading row, which both census sites word alike.
+_SUMS = {
+    "children": r"^(total_)?(fe)?male_(5_to_9|10_to_14|15_to_17)_years"
+    r"|in_households_(5|6_to_8|9_to_11|12_to_14|15_to_17)_years",
+    "share_black": r"not_hispanic_or_latino_black_or_african_american_alone",
+    "share_white": r"not_hispanic_or_latino_white_alone",
+    "share_hispanic": r"^(total_)?hispanic_or_latino",
+    "share_poor": r"income_in_the_past_12_months_below_poverty_level",
+}
+_BRACKET = re.compile(r"^(?:total_)?(?:less_than_\d+_000|(\d+)_000_(?:to_\d+_999|or_more))$")
+_WEIGHTS = {
+    "children": "children aged 5 to 17",
+    "minors": "people under 18",
+    "households": "households",
+}
+_REACH_MILES = 2
+
+
+def read_tracts(source: Source) -> tuple[str, pd.DataFrame, Table] | None:
+    """What kind of census file it is and its columns by tract, or None if it is none."""
+    table = Table.among(source.grids, _IDS, source.name)
+    column = next((name for name in _IDS if name in table), None)
+    if column and not source.is_polygons and "latitude" in table:
+        return None
+    if column is None:
+        if source.is_polygons:
+            remedy = "Give census tracts or block groups, or schools as points."
+            raise InputError("Its polygons have no GEOID.", remedy, source.name)
+        return None
+    is_places = source.is_polygons or "intptlat" in table
+    if not is_places and len(table):
+        table = _labelled(source, table, column)
+        column = "geoid"
+    if any(re.search(r"E\+\d", name) for name in table.raw(column)):
+        remedy = "Download it again, and do not save it from a spreadsheet."
+        raise InputError("A spreadsheet has destroyed its identifiers.", remedy, source.name)
+    ids = pd.Index(
+        [name.rpartition("US")[2].zfill(11 * (len(name) == 10)) for name in table.raw(column)]
+    )
+    found = (_places(table) if is_places else _survey(table)).set_axis(ids)
+    raise_all(table.errors)
+    found = found[ids.str.fullmatch(r"\d{11,12}") & ~ids.duplicated()]
+    if found.empty:
+        remedy = "Download B01001, B09001, B03002, B17001, B19013, B19001 or S1901 by tract."
+        raise InputError(
+            "It has no tracts, or nothing about them that is used.", remedy, source.name
+        )
+    return "census tracts" if is_places else "American Community Survey", found, table
+
+
+def _labelled(source: Source, table: Table, column: str) -> Table:
+    """With the estimates' labels as headings."""
+    labels, *rows = table.rows
+    if "US" in labels.cells[table.place(column)]:
+        remedy = "Download it again as a zip, with descriptive labels."
+        raise InputError("It lacks its second heading row, of labels.", remedy, source.name)
+    names = [
+        re.sub(r"^estimate_|_estimate", "", word)
+        if "estimate" in word and "margin" not in word
+        else ""
+        for word in map(cells.key, labels.cells)
+    ]
+    names = [name if name not in names[:place] else "" for place, name in enumerate(names)]
+    names[table.place(column)] = "geoid"
+    for row in rows:
+        # Jam values: open-ended medians, and the API's negative codes for no value.
+        row.cells[:] = [
+            "-" if re.fullmatch(r"-\d{9}", c) else c.removesuffix("-") or c for c in row.cells
+        ]
+    return Table(source.grids[0]._replace(rows=[Row(labels.number, names), *rows]), 0)
+
+
+def _places(table: Table) -> pd.DataFrame:
+    lat, lon = ("latitude", "longitude") if "latitude" in table else ("intptlat", "intptlong")
+    found = pd.DataFrame({"lat": table.numbers(lat, -90, 90), "lon": table.numbers(lon, -180, 180)})
+    redistricting = ("p0010001", "p0030001", "p0020002", "p0020006")
+    if all(name in table for name in redistricting):
+        people, adults, hispanic, black = (pd.Series(table.numbers(name)) for name in redistricting)
+        found = found.assign(
+            minors=people - adults, share_hispanic=hispanic / people, share_black=black / people
+        )
+    return found
+
+
+def _survey(table: Table) -> pd.DataFrame:
+    def column(name: str) -> "pd.Series[float]":
+        return pd.Series(table.numbers(name, 0))
+
+    found = pd.DataFrame(index=range(len(table)))
+    for field, pattern in _SUMS.items():
+        names = [name for name in table.columns if re.search(f"(?:{pattern})$", name)]
+        if names and "total" in table:
+            total = column("total").replace(0, np.nan) if field != "children" else 1
+            found[field] = pd.concat(map(column, names), axis=1).sum(axis=1, min_count=1) / total
+    medians = [name for name in table.columns if re.search("median_.*income", name)]
+    brackets = {
+        name: 1000 * int(m[1] or 0) for name in table.columns if (m := _BRACKET.match(name))
+    }
+    if medians:
+        found["median_income"] = column(medians[0])
+    elif brackets:
+        edges = [*brackets.values(), 1.25 * max(brackets.values())]
+        below = np.column_stack([column(name) for name in brackets]).cumsum(axis=1)
+        found["median_income"] = [
+            np.interp(row[-1] / 2, [0, *row], edges).round() if row[-1] > 0 else np.nan
+            for row in below
+        ]
+    if "households_total" in table or (brackets and "total" in table):
+        found["households"] = column("households_total" if "households_total" in table else "total")
+    return found
+
+
+def census_zones(
+    parts: Sequence[pd.DataFrame], schools: pd.DataFrame, only_near: bool, notes: list[str]
+) -> pd.DataFrame | None:
+    """None if no file places the tracts among the schools."""
+    tracts = pd.DataFrame()
+    for part in sorted(parts, key=lambda part: "lat" in part):
+        tracts = tracts.combine_first(part)
+    placed = tracts.reindex(columns=["lat", "lon"]).notna().all(axis=1)
+    if not placed.any():
+        notes.append("The census tables are not used: no boundary or Gazetteer file places them.")
+        return None
+    if not placed.all():
+        notes.append(
+            f"{(~placed).sum():,} tracts of the census tables are in no boundary file, and are "
+            "left out. Tracts change with each census, so use boundaries of the tables' year."
+        )
+    tracts = tracts[placed]
+    miles, nearest = KDTree(sites_of(tracts)).query(sites_of(schools))
+    if np.median(miles) > 10:
+        raise InputError(
+            "The tracts are not where the schools are.", "Give this place's boundaries."
+        )
+    kept = tracts.index.str[:5].isin(tracts.index[nearest].str[:5])
+    if only_near:
+        kept &= KDTree(sites_of(schools)).query(sites_of(tracts))[0] < _REACH_MILES
+        kept[nearest] = True
+    notes.append(f"Zones are {kept.sum():,} of {len(tracts):,} tracts: those around the schools.")
+    tracts = tracts[kept]
+    return tracts.assign(zone_id=tracts.index, children=_children(tracts, notes)).round(5)
+
+
+def _children(tracts: pd.DataFrame, notes: list[str]) -> "pd.Series[float]":
+    """The best count that each tract has, scaled to the best of all where both are known."""
+    children = pd.Series(np.nan, tracts.index)
+    for column in (column for column in _WEIGHTS if column in tracts):
+        both = children.notna() & (tracts[column] > 0)
+        scale = children[both].sum() / tracts[column][both].sum() if both.any() else 1.0
+        if count := (children.isna() & tracts[column].notna()).sum():
+            notes.append(f"{count:,} zones are weighted by their {_WEIGHTS[column]}.")
+        children = children.fillna(scale * tracts[column])
+    if count := children.isna().sum():
+        notes.append(f"{count:,} zones have no count of children, and are given the usual one.")
+    return children.fillna(children.mean() if children.notna().any() else 1.0).round(1)
