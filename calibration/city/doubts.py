@@ -66,8 +66,8 @@ def _doubts(observed: Observed) -> Iterator[tuple[str, "pd.Series[str]"]]:
             names[total == 0],
         )
         yield (
-            f"{noun} whose shares Black, white and Hispanic add up to under half",
-            names[total.between(1e-9, 0.5)],
+            f"{noun} whose shares Black, white and Hispanic add up to under a fifth",
+            names[total.between(1e-9, 0.2)],
         )
     yield (
         "Schools with half as many students again as seats",

@@ -132,6 +132,8 @@ def _far_private(schools: pd.DataFrame, notes: list[str]) -> "pd.Series[bool]":
     )
     of_county = near.groupby([private["state"].fillna(""), private["county"]]).transform("mean")
     far = of_county.fillna(near.astype(float)) < 0.5
+    if private["state"][near].notna().any():  # schools across a state line can be very near
+        far |= private["state"] != private["state"][near].mode()[0]
     if far.any():
         counties = (
             listed(sorted(private["county"][~far].dropna().str.title().unique()), 10) or "none"

@@ -58,7 +58,7 @@ def city_map(observed: Observed) -> Chart:
     axes = chart.subplots()
     poor = (zones["children"] * (1 - zones["nonpoor"])).groupby(zones["area"]).sum()
     shares: dict[Any, float] = (100 * poor / zones.groupby("area")["children"].sum()).to_dict()
-    title = plain(f"{observed.city.name}, {observed.year}")
+    title = plain(observed.city.name)
     shade(
         axes,
         observed.boundaries,

@@ -286,10 +286,10 @@ def test_check_flags_what_an_analyst_would(own_town):
     set_cell(own_town / "schools.csv", 2, "lon", "-76.5")
     for race in ("black", "white", "hispanic"):
         set_cell(own_town / "schools.csv", 3, f"share_{race}", "0")
-        set_cell(own_town / "schools.csv", 4, f"share_{race}", "0.1")
+        set_cell(own_town / "schools.csv", 4, f"share_{race}", "0.05")
     observed = observe(read_city(own_town))
     found = {tuple(names): doubt for doubt, names in doubts(observed).items()}
     assert "in the sea" in found["001",]
     assert "all zero" in found["002",]
-    assert "under half" in found["003",]
+    assert "under a fifth" in found["003",]
     assert observed.schools["white"][1] < 0.9
