@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-Unit = Literal["share", "count", "dollars", "percent", "miles", "index"]
+Unit = Literal["share", "count", "dollars", "percent", "miles", "index", "hours", "score"]
 
 
 class Metric(NamedTuple):

@@ -30,11 +30,7 @@ class Regulator(Agent):
         passed = set(rules.approval(tuple(applicants)))
         if not passed <= set(applicants):
             raise TypeError("An approval rule must return some of the applicants it was given.")
-        room = len(passed)
-        if rules.max_approvals is not None:
-            room = min(room, rules.max_approvals)
-        if rules.max_charters is not None:
-            room = min(room, max(0, rules.max_charters - charters_open))
+        room = rules.room_for(len(passed), charters_open)
         if room < len(passed):
             ranked = sorted(passed, key=lambda applicant: (-applicant.merit, applicant.school_id))
             passed = set(ranked[:room])

@@ -86,9 +86,9 @@ class Change(NamedTuple):
 class Rules:
     """Who may open, who must close, and who is paid what."""
 
-    approval: ApprovalRule
-    closing: ClosingRule | None
-    exits: tuple[ExitRule, ...]
+    approval: ApprovalRule = list
+    closing: ClosingRule | None = None
+    exits: tuple[ExitRule, ...] = ()
     charters_allowed: bool = True
     max_charters: int | None = None
     max_approvals: int | None = None
@@ -98,7 +98,18 @@ class Rules:
     closed: frozenset[str] = frozenset()
     openings: tuple[Opening, ...] = ()
     changes: tuple[Change, ...] = ()
+    charter_monopoly: bool = False  # these two are of the duopoly model
+    charter_capital: float = 1.0
+
+    def room_for(self, approved: int, charters_open: int) -> int:
+        """How many of the approved the caps let open."""
+        left = None if self.max_charters is None else max(0, self.max_charters - charters_open)
+        return min(cap for cap in (approved, self.max_approvals, left) if cap is not None)
 
     def replace(self, **changes: Any) -> Rules:
         """These rules with some fields changed."""
         return replace(self, **changes)
+
+
+# A year and the standing rules, to the rules in force that fall.
+Lawmaker = Callable[[int, Rules], Rules]

@@ -13,7 +13,7 @@ from schoolmarket.scenarios.fingerprint import fingerprint, source_fingerprint
 from schoolmarket.scenarios.models import spec_of
 from schoolmarket.scenarios.plan import Plan
 from schoolmarket.scenarios.policies.base import Policy, is_built_in, kinds
-from schoolmarket.scenarios.scenario import Scenario, from_table
+from schoolmarket.scenarios.scenario import DATA_KEYS, Scenario, from_table
 from schoolmarket.scenarios.spec import Study
 
 FORMAT = 1
@@ -40,7 +40,10 @@ def as_table(scenario: Scenario) -> dict[str, Any]:
     def shown(value: object) -> str:
         return str(getattr(value, "__qualname__", type(value).__name__))
 
-    table = scenario.model_dump(mode="json", exclude={"policies", "extends"}, fallback=shown)
+    unused = set(DATA_KEYS) - {spec_of(scenario.model).data_key}
+    table = scenario.model_dump(
+        mode="json", exclude={"policies", "extends", *unused}, fallback=shown
+    )
     table["policy"] = [
         {"kind": policy.kind}
         | policy.model_dump(mode="json", exclude_defaults=True, fallback=shown)
@@ -133,10 +136,11 @@ def check_unchanged(path: Path, studies: Sequence[Study]) -> None:
     hashes = saved_plan(path)[1]
     for study, saved in zip(studies, hashes, strict=True):
         now = _described(study)["hashes"]
-        if now.get("city") != saved.get("city"):
-            city = study.scenario.city
-            remedy = f"Restore it, or add --city {city} to run on it as it is now."
-            raise InputError(f"The city {city} has changed since this run.", remedy, str(path))
+        if now["data"] != saved.get("data"):
+            key = spec_of(study.scenario.model).data_key
+            data = getattr(study.scenario, key)
+            remedy = f"Restore it, or add --{key} {data} to run on it as it is now."
+            raise InputError(f"{data} has changed since this run.", remedy, str(path))
         if now["rules"] != saved.get("rules"):
             remedy = "Restore its code, or run the scenario afresh."
             raise InputError("A policy of your own has changed since this run.", remedy, str(path))

@@ -2,9 +2,10 @@
 
 from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.scenarios.city.study import CITY
+from schoolmarket.scenarios.duopoly.study import DUOPOLY
 from schoolmarket.scenarios.spec import ModelSpec
 
-MODELS = {spec.name: spec for spec in (CITY,)}
+MODELS = {spec.name: spec for spec in (CITY, DUOPOLY)}
 
 
 def spec_of(model: str) -> ModelSpec:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.scenarios.models import spec_of
-from schoolmarket.scenarios.scenario import Scenario, ScenarioLike, resolve
+from schoolmarket.scenarios.scenario import DATA_KEYS, Scenario, ScenarioLike, resolve
 
 logger = logging.getLogger("schoolmarket")
 
@@ -131,7 +131,7 @@ def _applicable(
 
 def aligned(scenarios: Sequence[Scenario], options: Mapping[str, Any]) -> list[Scenario]:
     """A setting that any arm gives holds for all, so that only what is meant to differs."""
-    if len({scenario.model for scenario in scenarios}) > 1:
+    if len({scenario.model for scenario in scenarios if "model" in scenario.given}) > 1:
         raise InputError("The scenarios are of different models.", "Compare those of one model.")
     shared = {key: value for key, value in options.items() if value is not None}
     values = shared.pop("parameters", {})
@@ -140,12 +140,14 @@ def aligned(scenarios: Sequence[Scenario], options: Mapping[str, Any]) -> list[S
         shared |= {key: given[0]} if given else {}
         if len(set(given)) > 1:
             logger.warning("The scenarios differ in %s; all use the first, %s.", key, given[0])
-    city = next(({"city": s.city} for s in scenarios if "city" in s.given), {})
+    inherited = {
+        k: s.given[k] for s in reversed(scenarios) for k in ("model", *DATA_KEYS) if k in s.given
+    }
     arms: list[Scenario] = []
     for scenario in scenarios:
         taken = {arm.name for arm in arms}
         names = (scenario.name + f" ({n})" * (n > 1) for n in itertools.count(1))
         name = next(name for name in names if name not in taken)
-        arm = scenario.replace(**city | scenario.given | shared | {"name": name})
+        arm = scenario.replace(**inherited | scenario.given | shared | {"name": name})
         arms.append(with_values(arm, _applicable(arm, values, scenarios)))
     return arms

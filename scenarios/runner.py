@@ -10,14 +10,15 @@ from typing import NamedTuple
 from joblib import cpu_count
 
 from schoolmarket.abm.errors import InputError
+from schoolmarket.calibration.checkpoints import Checkpoints
 from schoolmarket.calibration.city.boundaries import feature_collection
 from schoolmarket.calibration.city.memory import bytes_installed, check_fits
 from schoolmarket.scenarios import codebook, manifest
-from schoolmarket.scenarios.checkpoints import Checkpoints
 from schoolmarket.scenarios.collector import Collector
 from schoolmarket.scenarios.models import spec_of
 from schoolmarket.scenarios.plan import Plan
-from schoolmarket.scenarios.spec import Study
+from schoolmarket.scenarios.scenario import DATA_KEYS
+from schoolmarket.scenarios.spec import Outcome, Study
 from schoolmarket.scenarios.workers import play, play_all, thread_pools
 
 logger = logging.getLogger("schoolmarket")
@@ -39,6 +40,13 @@ def prepare(plan: Plan) -> list[Study]:
     """Check and calibrate every arm."""
     with thread_pools().limit(limits=1):
         studies = [spec_of(arm.model).prepare(arm) for arm in plan.arms]
+    for arm in plan.arms:
+        own = spec_of(arm.model).data_key
+        for key in (key for key in DATA_KEYS if key != own and key in arm.given):
+            raise InputError(
+                f"The {arm.model} model takes `{own}`, not `{key}`.",
+                "Set `model`, or leave it out.",
+            )
     if len({study.years for study in studies}) > 1:
         raise InputError("The scenarios' cities have different base years.", "Use one year.")
     for warning in dict.fromkeys(text for study in studies for text in study.warnings):
@@ -60,12 +68,12 @@ def _workers(asked: int | None, studies: Sequence[Study], replications: int) -> 
 
 def execute(
     plan: Plan, studies: Sequence[Study], folder: Path, resources: Resources
-) -> Checkpoints:
+) -> Checkpoints[list[Outcome]]:
     """Returns the checkpoints, to be cleared once the result is safe."""
     workers, scheduler, progress = resources
     total = plan.arms[0].replications
     workers = 1 if scheduler else _workers(workers, studies, total)
-    checkpoints = Checkpoints(manifest.identity(studies))
+    checkpoints = Checkpoints[list[Outcome]](manifest.identity(studies))
     done = {replication for replication in checkpoints.finished() if replication < total}
     if done:
         logger.warning("Resuming: %d of %d replications were finished before.", len(done), total)

@@ -1,6 +1,6 @@
 """A scenario: which model to play, for how long, with which parameters and policies."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -11,12 +11,15 @@ from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.calibration import limits
 from schoolmarket.calibration.city.catalogue import BUILT_IN, DEFAULT_CITY
 from schoolmarket.calibration.city.data import check_format
+from schoolmarket.calibration.duopoly import markets as duopoly_markets
 from schoolmarket.calibration.files import parse_toml, read_toml
 from schoolmarket.calibration.validation import Settings
 from schoolmarket.scenarios.policies.base import Policy, parse_policy
 from schoolmarket.scenarios.presets import presets
 
 FORMAT = 1
+_BUILT_IN_DATA: dict[str, Container[str]] = {"city": BUILT_IN, "markets": duopoly_markets.BUILT_IN}
+DATA_KEYS = tuple(_BUILT_IN_DATA)
 _DEEPEST = 20  # files that extend files
 
 
@@ -48,6 +51,8 @@ class Scenario(Settings):
     model: str = "city"
     city: Place = DEFAULT_CITY
     """A built-in name or a folder."""
+    markets: Place = "nc1998"
+    """For the duopoly model: a built-in name or a table."""
     years: int = Field(10, ge=0, le=limits.YEARS)
     """After the base year."""
     replications: int = Field(20, ge=1, le=limits.REPLICATIONS)
@@ -120,12 +125,12 @@ def _read(source: str | PathLike[str]) -> Scenario:
         remedy = f"{suggest(source, known)} Or give the path of a TOML file."
         raise InputError(f"There is no scenario '{source}'.", remedy)
     table = {"name": path.stem} | read_toml(path)
-    for key, names in (("extends", known), ("city", BUILT_IN)):
+    for key, names in (_BUILT_IN_DATA | {"extends": known}).items():
         value = table.get(key)
         if isinstance(value, str) and value not in names:
             beside = path.parent / Path(value).expanduser()
             # A mistyped preset keeps its name, so that the error can suggest the right one.
-            if key == "city" or beside.suffix or beside.exists():
+            if key != "extends" or beside.suffix or beside.exists():
                 table[key] = beside.resolve()
     return from_table(table, str(path))
 

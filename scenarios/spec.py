@@ -9,7 +9,9 @@ import pandas as pd
 
 from schoolmarket.abm.metric import Metric
 from schoolmarket.agents.vocabulary import Floats
+from schoolmarket.calibration.published.parameters import PaperParameters
 from schoolmarket.calibration.validation import Settings
+from schoolmarket.scenarios.fingerprint import fingerprint
 from schoolmarket.scenarios.scenario import Scenario
 
 
@@ -24,12 +26,12 @@ class Outcome(NamedTuple):
     """One replication of one scenario."""
 
     metrics: Floats  # [year, metric]
-    panels: dict[str, Floats]  # [year, key, metric]
-    events: Sequence[tuple[int, str, str, str, str, str]]  # year, event, school, area, why, sector
-    records: dict[str, pd.DataFrame]
-    details: Any  # for the model's own `Tally`
-    iterations: int  # the most that an equilibrium took
-    residual: float  # and the largest that one left
+    panels: Mapping[str, Floats] = {}  # [year, key, metric]
+    events: Sequence[tuple[int, str, str, str, str, str]] = ()  # as the columns of events.csv
+    records: Mapping[str, pd.DataFrame] = {}
+    details: Any = None  # for the model's own `Tally`
+    iterations: int = 0  # the most that an equilibrium took
+    residual: float = 0.0  # and the largest that one left
 
 
 class Tally(Protocol):
@@ -38,6 +40,32 @@ class Tally(Protocol):
     def add(self, details: Any) -> None: ...
 
     def tables(self) -> dict[str, pd.DataFrame]: ...
+
+
+class FixedTables(NamedTuple):
+    """The tally of tables that no luck enters."""
+
+    found: dict[str, pd.DataFrame]
+
+    def add(self, details: Any) -> None:
+        pass
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return self.found
+
+
+def provenance(
+    name: str, base_year: int, reconstruction: str, digest: str, parameters: Settings
+) -> dict[str, Any]:
+    """What run.json says of a study's data and parameters."""
+    values = parameters.model_dump()
+    return {
+        "data": {"name": name, "base_year": base_year, "reconstruction": reconstruction},
+        "parameters": values,
+        "fitted": {},
+        "defaults": [],
+        "hashes": {"data": digest, "parameters": fingerprint(sorted(values.items()))},
+    }
 
 
 class Study(Protocol):
@@ -63,10 +91,12 @@ class Study(Protocol):
 
 @dataclass(frozen=True)
 class ModelSpec:
-    """Its policies are the `Policy` classes whose `model` is its name."""
+    """Its policies are the `Policy` classes that list it in `models`."""
 
     name: str
-    parameters: type[Settings]
+    data_key: str  # the scenario's key that names its data
+    parameters: type[PaperParameters]
     headline: tuple[str, ...]  # the metrics that a short table shows
+    trends: tuple[str, ...]  # and those that a report draws
     citation: str
     prepare: Callable[[Scenario], Study]

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from schoolmarket import policies
     from schoolmarket.abm.errors import ConvergenceError, InputError, SchoolmarketError
     from schoolmarket.api import build, compare, import_city, load, replicate, run, sweep
+    from schoolmarket.estimating import estimate, simulate
     from schoolmarket.result import Result
     from schoolmarket.scenarios.policies.base import Policy
     from schoolmarket.scenarios.scenario import Scenario
@@ -25,16 +26,19 @@ __all__ = [
     "SchoolmarketError",
     "build",
     "compare",
+    "estimate",
     "import_city",
     "load",
     "policies",
     "replicate",
     "run",
+    "simulate",
     "sweep",
 ]
 
 _HOMES = {
     **dict.fromkeys(("ConvergenceError", "InputError", "SchoolmarketError"), "abm.errors"),
+    **dict.fromkeys(("estimate", "simulate"), "estimating"),
     "Policy": "scenarios.policies.base",
     "Result": "result",
     "Scenario": "scenarios.scenario",

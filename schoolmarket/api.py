@@ -17,9 +17,10 @@ from schoolmarket.result import Result, new_result
 from schoolmarket.scenarios import codebook, manifest
 from schoolmarket.scenarios.models import spec_of
 from schoolmarket.scenarios.plan import Plan, plan_compare, plan_run, plan_sweep, replanned
-from schoolmarket.scenarios.replications import dc
+from schoolmarket.scenarios.replications.catalogue import REPLICATIONS
+from schoolmarket.scenarios.replications.verdicts import Request
 from schoolmarket.scenarios.runner import Resources, execute, prepare
-from schoolmarket.scenarios.scenario import Scenario, ScenarioLike, read_parameters
+from schoolmarket.scenarios.scenario import DATA_KEYS, Scenario, ScenarioLike, read_parameters
 from schoolmarket.scenarios.spec import Study
 
 Folder = str | PathLike[str]
@@ -29,6 +30,7 @@ class Options(TypedDict, total=False):
     """What overrides the scenario, and how to run it. None means the default."""
 
     city: Folder | None
+    markets: Folder | None
     years: int | None
     replications: int | None
     seed: int | None
@@ -98,7 +100,7 @@ def load(folder: Folder) -> Result:
 def replicate(
     study: str,
     *,
-    replications: int = 1000,
+    replications: int | None = None,
     seed: int = 0,
     calibration: str | None = None,
     out: Folder | None = None,
@@ -107,17 +109,19 @@ def replicate(
     progress: bool = False,
 ) -> Result:
     """Run a paper's experiments. `.replication` sets each published figure beside ours."""
-    if study != "dc":
-        raise InputError(f"There is no replication '{study}'.", suggest(study, ["dc"]))
-    calibrations = [calibration] if calibration else list(dc.CALIBRATIONS)
+    if study not in REPLICATIONS:
+        raise InputError(f"There is no replication '{study}'.", suggest(study, REPLICATIONS))
+    paper = REPLICATIONS[study]
+    checked = Scenario(
+        replications=paper.draws if replications is None else replications, seed=seed
+    )
     with new_result(out) as result, progress_bar(progress) as advance:
-        table = dc.replicate(
-            calibrations, replications, seed, Resources(workers, scheduler, advance)
-        )
+        resources = Resources(workers, scheduler, advance)
+        table = paper.run(Request(checked.replications, seed, calibration, resources))
         write_csv(table, result.folder / "replication.csv")
         codebook.write(result.folder)
-        described = {"study": study, "seed": seed, "replications": replications}
-        manifest.seal(result.folder, "replicate", described, dc.CITATION)
+        described = {"study": study, "seed": seed, "replications": checked.replications}
+        manifest.seal(result.folder, "replicate", described | {"basis": paper.data}, paper.citation)
     return result
 
 
@@ -157,7 +161,7 @@ def _plan_or_repeat(source: ScenarioLike, overrides: dict[str, Any]) -> tuple[Pl
     if isinstance(source, Scenario) or Path(source).suffix.lower() != ".json":
         return plan_run(source, overrides), None
     plan = replanned(manifest.saved_plan(Path(source))[0], overrides)
-    return plan, None if "city" in overrides else Path(source)
+    return plan, None if overrides.keys() & DATA_KEYS else Path(source)
 
 
 def _carry_out(plan: Plan, saved: Path | None, options: Options) -> Result:

@@ -1,6 +1,6 @@
 """The browser app, for `solara run schoolmarket.app`.
 
-SCHOOLMARKET_SCENARIO and SCHOOLMARKET_CITY choose what it opens with.
+SCHOOLMARKET_SCENARIO, SCHOOLMARKET_CITY and SCHOOLMARKET_PARAMETERS choose what it opens with.
 """
 
 from schoolmarket.ui.page import Layout, Page

@@ -39,7 +39,7 @@ class Result:
     groups, group_differences = _Table(), _Table()
     areas, area_differences = _Table(), _Table()
     schools, flows, transfers, events = _Table(), _Table(), _Table(), _Table()
-    codebook, replication = _Table(), _Table()
+    markets, codebook, replication, estimates = _Table(), _Table(), _Table(), _Table()
 
     def __init__(self) -> None:
         # The tables wait in a private folder, so that a large run needs little memory.
@@ -82,7 +82,7 @@ class Result:
 
         `difference` shows a metric's paired difference from the base scenario.
         """
-        from schoolmarket.report.plots import plot  # matplotlib is slow to load
+        from schoolmarket.report.sections import plot  # matplotlib is slow to load
 
         return plot(self.store, what, difference)
 

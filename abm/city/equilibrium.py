@@ -15,7 +15,14 @@ from schoolmarket.agents.vocabulary import Floats
 
 # Anderson's memory, the share of each step taken, and the most iterations. Strong tastes for
 # peers can make plain iteration go round in a cycle, which shorter steps break.
-_ATTEMPTS = ((8, 1.0, 200), (0, 1.0, 1500), (0, 0.3, 1500), (8, 0.3, 300), (0, 0.1, np.inf))
+_ATTEMPTS = (
+    (8, 1.0, 200),
+    (0, 1.0, 1500),
+    (0, 0.3, 1500),
+    (8, 0.3, 300),
+    (0, 0.1, 3000),
+    (0, 0.8, np.inf),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +89,7 @@ def solve_equilibrium(
         f"The peer equilibrium did not converge: after {solver.max_iterations} iterations beliefs "
         f"were still {residuals[-1]:.1e} from the mix that they produce.",
         f"Try a lower peer_response (now {demand.tastes.peer_response:g}) or a higher "
-        "max_iterations, as in --set max_iterations=20000.",
+        "max_iterations, as in --set max_iterations=100000.",
     )
 
 

@@ -1,7 +1,6 @@
 """The entry, choice and closing game of Ferreyra and Kosenok (2016), section 4."""
 
 import math
-from collections.abc import Callable
 
 import networkx as nx
 import numpy as np
@@ -21,12 +20,9 @@ from schoolmarket.abm.stages import StagedModel, stage
 from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.agents.household import Option
 from schoolmarket.agents.regulator import Regulator, approve_on_profit, close_failing
-from schoolmarket.agents.rules import Rules
+from schoolmarket.agents.rules import Lawmaker, Rules
 from schoolmarket.agents.schools import TOO_FEW, CharterSchool, School, too_few_students
 from schoolmarket.agents.vocabulary import Sector
-
-# A year and the standing rules, to the rules in force that fall.
-Lawmaker = Callable[[int, Rules], Rules]
 
 
 def standing_rules(setup: Setup) -> Rules:

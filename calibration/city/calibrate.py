@@ -105,6 +105,7 @@ def _setup(observed: Observed, parameters: CityParameters) -> Setup:
     schools = choices.applied(incumbents.unfitted_schools(observed, areas), tastes)
     schools, test_shift = incumbents.with_productivity(observed, schools, scores)
     anchored = parameters.is_anchored
+    tolerance = parameters.tolerance or (1e-8 if anchored else 1e-6)
     return Setup(
         name=observed.city.name,
         base_year=observed.year,
@@ -131,5 +132,5 @@ def _setup(observed: Observed, parameters: CityParameters) -> Setup:
         charters_close=parameters.charters_close,
         households=parameters.households,
         forecast=parameters.forecast,
-        solver=Solver(parameters.tolerance, parameters.max_iterations, anchored, not anchored),
+        solver=Solver(tolerance, parameters.max_iterations, anchored, not anchored),
     )

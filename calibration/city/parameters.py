@@ -1,22 +1,20 @@
 """The city model's parameters. Any term of the published estimates is one too."""
 
-from collections.abc import Iterable
-from typing import Literal, Self
+from typing import ClassVar, Literal
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import Field
 
-from schoolmarket.calibration.published import estimates
-from schoolmarket.calibration.validation import Settings
-
-# The model divides by these, or reads them as a spread.
-SIGNS = {"taste_tuition": -1, "profit_spread": 1, "score_noise": 1, "move_distance": 1}
+from schoolmarket.calibration.published.parameters import NEGATIVE, POSITIVE, PaperParameters
 
 
-class CityParameters(Settings):
+class CityParameters(PaperParameters):
     """None leaves a value to the calibration or to the city's files."""
 
-    model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, float] = Field(init=False)
+    paper = "ferreyra_kosenok"
+    ranges: ClassVar = {
+        "taste_tuition": NEGATIVE,
+        **dict.fromkeys(("profit_spread", "score_noise", "move_distance"), POSITIVE),
+    }
 
     calibration: Literal["anchored", "published"] = "anchored"
     """Fit the observed market exactly, or follow the paper's recipe."""
@@ -62,37 +60,10 @@ class CityParameters(Settings):
     """Years after which test scores can close a charter."""
     exit_threshold: float = Field(0.2, ge=0, le=1)
     """A public or private school closes below this share of its lowest observed enrolment."""
-    tolerance: float = Field(1e-8, ge=1e-14, le=0.01)
-    """The largest gap left between beliefs and the mix that they produce."""
-    max_iterations: int = Field(5000, ge=1)
+    tolerance: float | None = Field(None, ge=1e-14, le=0.01)
+    """The largest gap left between beliefs and their outcome: 1e-8, or 1e-6 under "published"."""
+    max_iterations: int = Field(20_000, ge=1)
     """Iterations allowed for one equilibrium."""
-
-    @classmethod
-    def known_keys(cls) -> Iterable[str]:
-        return [*cls.model_fields, *estimates()]
-
-    @model_validator(mode="after")
-    def _check_terms(self) -> Self:
-        for name, value in self.__pydantic_extra__.items():
-            if name in SIGNS and value * SIGNS[name] <= 0 and (value or name != "score_noise"):
-                raise ValueError(f"{name} must be {'above' if SIGNS[name] > 0 else 'below'} zero")
-            if abs(value) > (1e6 if name.startswith(("cost", "entry", "profit")) else 100):
-                published = estimates()[name].estimate
-                raise ValueError(f"{name} is far too large. The published value is {published:g}")
-        return self
-
-    def __hash__(self) -> int:
-        return hash(self.model_dump_json())
-
-    def term(self, name: str) -> float:
-        """A published term in the paper's units, or zero for one that the paper leaves out."""
-        published = estimates().get(name)
-        return self.__pydantic_extra__.get(name, published.estimate if published else 0.0)
-
-    def only(self, *prefixes: str) -> Self:
-        """The values whose names begin so, with the defaults for all others."""
-        given = self.model_dump(exclude_defaults=True)
-        return type(self)(**{key: given[key] for key in sorted(given) if key.startswith(prefixes)})
 
     @property
     def is_anchored(self) -> bool:

@@ -9,23 +9,21 @@ import pandas as pd
 
 from schoolmarket.abm.city.books import GROUPS
 from schoolmarket.abm.city.founding import ordered_school
-from schoolmarket.abm.city.inputs import Setup
 from schoolmarket.abm.city.metrics import AREA_METRICS, GROUP_METRICS, city_metrics
-from schoolmarket.abm.city.model import CityModel, Lawmaker, standing_rules
+from schoolmarket.abm.city.model import CityModel, standing_rules
 from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.metric import Metric
-from schoolmarket.calibration import limits
+from schoolmarket.agents.rules import Lawmaker
 from schoolmarket.calibration.city.calibrate import calibrate
 from schoolmarket.calibration.city.catalogue import BUILT_IN, load_city
 from schoolmarket.calibration.city.observed import observe
 from schoolmarket.calibration.city.parameters import CityParameters
-from schoolmarket.calibration.city.uncertainty import drawn_parameters
 from schoolmarket.scenarios.city.records import RECORDERS
 from schoolmarket.scenarios.city.tally import CityTally, Details
-from schoolmarket.scenarios.fingerprint import fingerprint
-from schoolmarket.scenarios.policies.base import Context, Statutes
+from schoolmarket.scenarios.policies.base import Context
 from schoolmarket.scenarios.scenario import Scenario
-from schoolmarket.scenarios.spec import ModelSpec, Outcome, Panel
+from schoolmarket.scenarios.spec import ModelSpec, Outcome, Panel, provenance
+from schoolmarket.scenarios.statutes import statutes_of
 
 
 class CityStudy:
@@ -37,7 +35,7 @@ class CityStudy:
         calibration = calibrate(self.city, self.parameters)
         self.scenario, self.setup = scenario, calibration.setup
         self.years = range(self.setup.base_year, self.setup.base_year + scenario.years + 1)
-        self.statutes = _statutes(scenario, self.setup, self.years)
+        self.statutes = statutes_of(scenario, self.years, Context(self.setup))
         self._follows_transfers = True
         self.memory = calibration.memory
         self.warnings: Sequence[str] = (*remarks, *calibration.warnings)
@@ -55,20 +53,14 @@ class CityStudy:
             for opening in self.statutes(year, standing_rules(self.setup)).openings
         }
         self.listed = (*self.setup.schools, *openings.values())  # the rows of schools.csv
-        self.provenance: dict[str, Any] = {
-            "city": {
-                "name": self.city.name,
-                "base_year": self.setup.base_year,
-                "reconstruction": self.city.settings.reconstruction,
-            },
-            "parameters": self.parameters.model_dump(),
-            "fitted": calibration.fitted,
-            "defaults": list(calibration.notes),
-            "hashes": {
-                "city": self.city.fingerprint,
-                "parameters": fingerprint(sorted(self.parameters.model_dump().items())),
-            },
-        }
+        city = self.city
+        self.provenance: dict[str, Any] = provenance(
+            city.name,
+            self.setup.base_year,
+            city.settings.reconstruction,
+            city.fingerprint,
+            self.parameters,
+        ) | {"fitted": calibration.fitted, "defaults": list(calibration.notes)}
 
     def skip_transfers(self) -> None:
         """They are slow to work out when many schools close."""
@@ -78,7 +70,7 @@ class CityStudy:
     def build(self, replication: int, lawmaker: Lawmaker | None = None) -> CityModel:
         setup, scenario = self.setup, self.scenario
         if scenario.draw_estimates:
-            drawn = drawn_parameters(self.parameters, scenario.seed, replication)
+            drawn = self.parameters.drawn(scenario.seed, replication)
             setup = calibrate(self.city, drawn).setup
         return CityModel(
             setup,
@@ -131,34 +123,17 @@ def _parameters(scenario: Scenario) -> tuple[CityParameters, list[str]]:
     return parameters, remarks
 
 
-def _statutes(scenario: Scenario, setup: Setup, years: range) -> Statutes:
-    first = years[0] + (scenario.start == "observed")
-    context, prepared = Context(setup), []
-    for number, policy in enumerate(scenario.policies, 1):
-        try:
-            _check_year("from_year", policy.from_year, first, years[-1])
-            _check_year("until_year", policy.until_year, first, years[0] + limits.YEARS)
-            prepared.append(policy.prepare(context))
-        except InputError as error:
-            where = f"{scenario.name}, policy {number} ({policy.kind})"
-            raise InputError(error.cause, error.remedy, where) from None
-    return Statutes(prepared, first)
-
-
-def _check_year(key: str, year: int | None, first: int, last: int) -> None:
-    if year is not None and year < first:
-        cause = f"{key} {year} is too early: the years before {first} are as observed."
-        raise InputError(cause, f"The nearest valid year is {first}.")
-    if year is not None and year > last:
-        raise InputError(f"{key} {year} is after the run ends.", f"Use {last}, or add years.")
-
-
 CITY = ModelSpec(
     name="city",
+    data_key="city",
     parameters=CityParameters,
     headline=(
         *("share_public", "share_charter", "share_private", "charters_open", "charter_openings"),
         *("charter_closings", "welfare_per_student", "cost_per_student", "proficiency"),
+    ),
+    trends=(
+        *("share_charter", "charters_open", "share_private"),
+        *("welfare_per_student", "cost_per_student", "proficiency"),
     ),
     citation="Ferreyra and Kosenok (2016)",
     prepare=CityStudy,

@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Self, TypeVar
 
@@ -68,7 +68,7 @@ class Policy(Settings):
     model_config = ConfigDict(arbitrary_types_allowed=True, defer_build=False)
 
     kind: ClassVar[str]  # its name in scenario files; by default the class's, in snake case
-    model: ClassVar[str] = "city"
+    models: ClassVar[tuple[str, ...]] = ("city",)
 
     from_year: int | None = None
     """The first fall in which it shows."""
@@ -117,10 +117,12 @@ def kinds() -> dict[str, type[Policy]]:
     return {cls.kind: cls for cls in sorted(found, key=lambda cls: (is_built_in(cls), cls.kind))}
 
 
-def file_kinds() -> dict[str, type[Policy]]:
+def file_kinds(model: str | None = None) -> dict[str, type[Policy]]:
     """The built-in policies that need no Python."""
     return {
-        k: cls for k, cls in kinds().items() if is_built_in(cls) and "rule" not in cls.model_fields
+        k: cls
+        for k, cls in kinds().items()
+        if is_built_in(cls) and "rule" not in cls.model_fields and model in (None, *cls.models)
     }
 
 
@@ -140,20 +142,3 @@ def parse_policy(values: object, where: str) -> Policy:
     if kind not in known:
         raise InputError(f"There is no policy '{kind}'.", suggest(kind, known), where)
     return known[kind].parse(keys, f"{where} ({kind})")
-
-
-@dataclass(frozen=True)
-class Statutes:
-    """A scenario's policies, applied in order to the standing rules of each year."""
-
-    policies: Sequence[Policy]
-    first_year: int
-
-    def __call__(self, year: int, rules: Rules) -> Rules:
-        for policy in self.policies:
-            if (policy.from_year or self.first_year) <= year <= (policy.until_year or year):
-                rules = policy.apply(rules)
-                if not isinstance(rules, Rules):
-                    cause = f"{type(policy).__name__}.apply returned {type(rules).__name__}."
-                    raise InputError(cause, "Return rules.replace(...).")
-        return rules

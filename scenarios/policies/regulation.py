@@ -12,6 +12,8 @@ from schoolmarket.scenarios.policies.base import Policy, Several
 class NoCharters(Policy):
     """Close every charter, and take no applications."""
 
+    models = ("city", "duopoly")
+
     def apply(self, rules: Rules) -> Rules:
         return rules.replace(charters_allowed=False)
 
@@ -46,6 +48,8 @@ class ApproveOnly(Policy):
 
 class CharterCap(Policy):
     """Limit approvals, to the strongest applicants. A cap closes no school."""
+
+    models = ("city", "duopoly")
 
     schools: int | None = Field(None, ge=0)
     """The most charters open in all."""

@@ -2,7 +2,6 @@
 
 import math
 import tempfile
-from collections.abc import Sequence
 from pathlib import Path
 from typing import cast
 
@@ -14,12 +13,10 @@ from schoolmarket.abm.city.inputs import Setup
 from schoolmarket.agents.vocabulary import KINDS, Ints, Span
 from schoolmarket.scenarios.city.study import CityStudy
 from schoolmarket.scenarios.plan import plan_compare
-from schoolmarket.scenarios.replications.verdicts import beside
-from schoolmarket.scenarios.runner import Resources, execute, prepare
+from schoolmarket.scenarios.replications.verdicts import Request, beside
+from schoolmarket.scenarios.runner import execute, prepare
 from schoolmarket.scenarios.store import Store
 
-CITATION = "Ferreyra and Kosenok (2016)"
-CALIBRATIONS = ("anchored", "published")
 _ARMS = (
     "baseline",
     "no-charters",
@@ -32,11 +29,10 @@ _LEVELS = {Span(0, 5): "elementary", Span(6, 8): "middle", Span(9, 12): "high"}
 _SAMPLE_YEARS = 4  # appendix Table 5 counts the entries of 2004 to 2007
 
 
-def replicate(
-    calibrations: Sequence[str], replications: int, seed: int, resources: Resources
-) -> pd.DataFrame:
+def replicate(request: Request) -> pd.DataFrame:
+    replications, seed, only, resources = request
     tables, finished = [], []
-    for calibration in calibrations:
+    for calibration in [only] if only else ["anchored", "published"]:
         options = {"city": "dc2007", "years": 0, "start": "before_entry", "seed": seed}
         options |= {"replications": replications, "parameters": {"calibration": calibration}}
         plan = plan_compare(_ARMS, options)

@@ -4,8 +4,11 @@ import csv
 import math
 from collections.abc import Callable
 from importlib.resources import files
+from typing import NamedTuple
 
 import pandas as pd
+
+from schoolmarket.scenarios.runner import Resources
 
 COLUMNS = [
     *("table", "scenario", "calibration", "quantity", "published"),
@@ -14,6 +17,13 @@ COLUMNS = [
 
 # A scenario and the words of a quantity, to our figure and its standard error.
 Measure = Callable[[str, list[str]], tuple[float, float]]
+
+
+class Request(NamedTuple):
+    replications: int
+    seed: int
+    calibration: str | None  # None for all that the model has
+    resources: Resources
 
 
 def beside(paper: str, calibration: str, measure: Measure) -> pd.DataFrame:

@@ -8,11 +8,13 @@ from typing import Annotated
 import typer
 
 from schoolmarket.abm.errors import SchoolmarketError
-from schoolmarket.cli import city, listing, simulate, ui
+from schoolmarket.cli import city, estimate, listing, play, ui
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (simulate.run, simulate.compare, simulate.sweep, simulate.replicate):
+for command in (play.run, play.compare, play.sweep, play.replicate):
     app.command()(command)
+app.command()(estimate.estimate)
+app.command()(estimate.simulate)
 app.command()(ui.ui)
 app.command()(listing.scenarios)
 app.command()(listing.parameters)

@@ -19,7 +19,7 @@ CityName = Annotated[str, Argument(help="dc2007, or a city folder.")]
 def check(city: CityName, out: Out = None) -> None:
     """Say what a city holds, what is assumed about it, and what is wrong."""
     from schoolmarket.calibration.city.catalogue import load_city
-    from schoolmarket.report.city import city_findings, write_check
+    from schoolmarket.report.city_check import city_findings, write_check
     from schoolmarket.result import new_result
 
     loaded = load_city(city)

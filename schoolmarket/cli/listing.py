@@ -25,25 +25,26 @@ def scenarios(
         raise InputError(f"There is no preset '{name}'.", suggest(name, known))
 
 
-def parameters() -> None:
+def parameters(model: Annotated[str, Argument(help="The model.")] = "city") -> None:
     """List the parameters that --set takes."""
-    from schoolmarket.calibration.city.parameters import CityParameters
     from schoolmarket.calibration.published import estimates
+    from schoolmarket.scenarios.models import spec_of
 
+    spec = spec_of(model)
     rows = [
         (
             name,
             "derived" if field.default is None else str(field.default).lower(),
             field.description,
         )
-        for name, field in CityParameters.model_fields.items()
+        for name, field in spec.parameters.model_fields.items()
     ]
     show_table(["Parameter", "Default", "Meaning"], rows)
     terms = [
         (name, term.estimate, term.se or "n/a", term.table, term.meaning)
-        for name, term in estimates().items()
+        for name, term in estimates(spec.parameters.paper).items()
     ]
-    show_table(["Ferreyra and Kosenok (2016)", "Estimate", "Std. error", "Table", "Meaning"], terms)
+    show_table([spec.citation, "Estimate", "Std. error", "Table", "Meaning"], terms)
 
 
 def policies() -> None:
@@ -51,7 +52,7 @@ def policies() -> None:
     from schoolmarket.scenarios.policies.base import Policy, file_kinds
 
     for kind, policy in file_kinds().items():
-        say(f"{kind}: {inspect.getdoc(policy)}", "bold")
+        say(f"{kind} ({', '.join(policy.models)}): {inspect.getdoc(policy)}", "bold")
         for name, field in policy.model_fields.items():
             if name not in Policy.model_fields:
                 say(f"    {name}{' (required)' * field.is_required()}: {field.description}")

@@ -10,6 +10,7 @@ from typer import Option
 from schoolmarket.abm.errors import InputError
 
 City = Annotated[str | None, Option(metavar="NAME|DIR", help="dc2007, or a city folder.")]
+Markets = Annotated[str | None, Option(metavar="NAME|FILE", help="For the duopoly model.")]
 Years = Annotated[
     int | None, Option(help="Years after the base year; 10 unless the scenario says.")
 ]
@@ -29,6 +30,15 @@ DrawEstimates = Annotated[
 Workers = Annotated[int | None, Option(min=1, help="Processes; by default as many as repay it.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Write the tables and report here.")]
+
+
+def parameter_values(file: Path | None, assignments: list[str] | None) -> dict[str, Any]:
+    """Those of --parameters, with those of --set on top."""
+    from schoolmarket.scenarios.scenario import read_parameters
+
+    pairs = (assignment(text, "--set") for text in assignments or ())
+    values = read_parameters(Path(file)) if file else {}
+    return values | {name: value_of(value) for name, value in pairs}
 
 
 def assignment(text: str, option: str) -> tuple[str, str]:

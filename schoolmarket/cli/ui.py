@@ -10,6 +10,7 @@ from schoolmarket.cli import options as o
 def ui(
     scenario: Annotated[str, Argument(help="A preset's name or a TOML file.")] = "baseline",
     city: o.City = None,
+    parameter_file: o.ParameterFile = None,
     host: Annotated[str, Option(help="0.0.0.0 lets other machines in.")] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535, help="0 takes any free port.")] = 8765,
     root_path: Annotated[str, Option(help="The path prefix, behind a reverse proxy.")] = "",
@@ -18,4 +19,10 @@ def ui(
     """Watch and question the agents in a browser."""
     from schoolmarket.ui.server import serve
 
-    serve(scenario, city, host, port, root_path, open_browser=not no_open)
+    serve(
+        {"SCENARIO": scenario, "CITY": city, "PARAMETERS": parameter_file},
+        host,
+        port,
+        root_path,
+        open_browser=not no_open,
+    )

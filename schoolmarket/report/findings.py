@@ -1,13 +1,12 @@
 """The answer in plain words and one short table, for the terminal, a notebook and the report."""
 
-import math
 from typing import NamedTuple
 
 import pandas as pd
 
 from schoolmarket.report import numbers
-from schoolmarket.report.reading import Estimate, Reading
-from schoolmarket.scenarios.models import spec_of
+from schoolmarket.report.reading import Reading
+from schoolmarket.report.stories import STORIES
 from schoolmarket.scenarios.store import Store
 
 
@@ -22,6 +21,10 @@ class Findings(NamedTuple):
 
 def findings(store: Store) -> Findings:
     command = store.run["command"]
+    if summary := store.run.get("summary"):
+        return Findings(
+            summary["title"], summary["lead"], as_text(store.table(next(iter(summary["tables"]))))
+        )
     if command == "replicate":
         return _replication(store)
     reading = Reading(store)
@@ -32,90 +35,64 @@ def findings(store: Store) -> Findings:
             dict.fromkeys(key for point in store.run["grid"].values() for key in point)
         )
         return Findings(f"A sweep of {keys}", [_range(reading), where], _sweep_table(reading))
-    lead = [line for name in reading.subjects for line in _answer(reading, name)]
+    lead = [_answer(reading, name) for name in reading.subjects]
     if command == "compare":
         title = f"{', '.join(names[1:])} against {names[0]}"
         return Findings(title, [*lead, where], _effects_table(reading))
     return Findings(names[0], [*lead, where], _years_table(reading, names[0]))
 
 
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """Any table, with its numbers rounded for reading."""
+    shown = table.copy()
+    for column in shown.select_dtypes("float"):
+        shown[column] = shown[column].map(numbers.figure)
+    return shown.fillna("").rename(
+        columns=lambda name: "Std. error" if name == "se" else name.replace("_", " ").capitalize()
+    )
+
+
 def _setting(reading: Reading) -> str:
     run, count = reading.store.run, reading.settings["replications"]
     arms = reading.store.arms.values()
-    cities = " and ".join(dict.fromkeys(arm["city"]["name"] for arm in arms))
-    recipes = " and ".join(dict.fromkeys(arm["parameters"]["calibration"] for arm in arms))
+    cities = " and ".join(dict.fromkeys(arm["data"]["name"] for arm in arms))
+    recipes = " and ".join(
+        dict.fromkeys(arm["parameters"].get("calibration", "published") for arm in arms)
+    )
     futures = f"Means of {count:,} simulated futures" if count > 1 else "One simulated future"
     return (
         f"{futures} of {cities} with seed {run['seed']}, under the {recipes} calibration. "
-        f"{run['city']['reconstruction']}"
+        f"{run['data']['reconstruction']}"
     ).strip()
 
 
-def _answer(reading: Reading, name: str) -> list[str]:
-    def moved(subject: str, metric: str, up: str = "higher", down: str = "lower") -> str:
-        effect, unit = reading.effect(name, metric), reading.metrics[metric].unit
-        if not effect.is_clear:
-            return subject + (" unchanged" if abs(effect.mean) < 1e-7 else " not clearly changed")
-        direction = up if effect.mean > 0 else down
-        return f"{subject} {numbers.size(effect.mean, unit)} {direction}{_interval(effect, unit)}"
-
-    year, policies = reading.last_year, " ".join(reading.store.arms[name]["policies"])
-    share = numbers.level(reading.level(name, "share_charter"), "share")
-    charters = numbers.level(reading.level(name, "charters_open"), "count").removesuffix(".0")
-    state = f"{policies} In {year}, {charters} charters enrol {share} of students.".strip()
-    if name not in reading.bases and year == reading.first_year:
-        return [state]
-    line = (
-        f"{state} Compared with {reading.against(name)}, "
-        f"{moved('that share is', 'share_charter')}. "
-        f"{moved('Families are', 'welfare_per_student', 'better off', 'worse off')} and "
-        f"{moved('the cost of schooling is', 'cost_per_student')}, per child and year. "
-        f"{_verdict(reading, name)}"
-    ).strip()
-    return [f"{name}: {line}" if len(reading.subjects) > 1 else line]
-
-
-def _interval(effect: Estimate, unit: str) -> str:
-    margin = numbers.size(effect.margin, unit).removesuffix(" points")
-    is_shown = not math.isnan(effect.margin) and margin.strip("$0.")
-    return f" (give or take {margin})" if is_shown else ""
-
-
-def _verdict(reading: Reading, name: str) -> str:
-    nets = [reading.effect(name, metric) for metric in ("net_benefit", "net_benefit_high")]
-    signs = {math.copysign(1, net.mean) if net.is_clear else 0 for net in nets}
-    if name not in reading.bases or all(abs(net.mean) < 1e-7 for net in nets):
-        return ""
-    if len(signs) > 1:
-        return "Whether that is a net gain depends on which of the two cost assumptions holds."
-    if signs == {0}:
-        return "These replications cannot tell whether that is a net gain."
-    return f"That is a net {'gain' if signs == {1} else 'loss'} under both cost assumptions."
+def _answer(reading: Reading, name: str) -> str:
+    label = [f"{name}:"] * (len(reading.subjects) > 1)
+    answer = STORIES[reading.spec.name].answer(reading, name)
+    return " ".join([*label, *reading.store.arms[name]["policies"], answer])
 
 
 def _range(reading: Reading) -> str:
-    names = list(reading.store.arms)
-    if _is_paired_sweep(reading):
-        effects = [reading.effect(name, "welfare_per_student").mean for name in reading.subjects]
-        low, high = (numbers.change(end(effects), "dollars") for end in (min, max))
-        return f"In {reading.last_year} the effect on welfare per child runs from {low} to {high}."
-    shares = [reading.level(name, "share_charter") for name in names]
-    low, high = (numbers.level(end(shares), "share") for end in (min, max))
-    return f"In {reading.last_year} the charter share runs from {low} to {high}."
+    metric, paired = reading.spec.trends[0], _is_paired_sweep(reading)
+    label, unit, _ = reading.metrics[metric]
+    if paired:
+        values = [reading.effect(name, metric).mean for name in reading.subjects]
+    else:
+        values = [reading.level(name, metric) for name in reading.store.arms]
+    low, high = (
+        (numbers.change if paired else numbers.level)(end(values), unit) for end in (min, max)
+    )
+    return f"{label}{', the difference' * paired} in {reading.last_year}: from {low} to {high}."
 
 
 def _is_paired_sweep(reading: Reading) -> bool:
     return bool(reading.store.run["against"])
 
 
-def _headline(reading: Reading) -> tuple[str, ...]:
-    return spec_of(reading.settings["model"]).headline
-
-
 def _years_table(reading: Reading, name: str) -> pd.DataFrame:
     years = range(reading.first_year, reading.last_year + 1)
     table = pd.DataFrame({"Year": map(str, years)})
-    for metric in _headline(reading):
+    for metric in reading.spec.headline:
         label, unit, _ = reading.metrics[metric]
         means = reading.rows("summary", scenario=name, metric=metric)["mean"]
         table[label] = [numbers.level(mean, unit) for mean in means]
@@ -125,7 +102,7 @@ def _years_table(reading: Reading, name: str) -> pd.DataFrame:
 def _effects_table(reading: Reading) -> pd.DataFrame:
     rows = []
     for name, base in reading.bases.items():
-        for metric in _headline(reading):
+        for metric in reading.spec.headline:
             label, unit, _ = reading.metrics[metric]
             effect = reading.effect(name, metric)
             levels = (numbers.level(reading.level(arm, metric), unit) for arm in (base, name))
@@ -139,7 +116,7 @@ def _sweep_table(reading: Reading) -> pd.DataFrame:
     paired, rows = _is_paired_sweep(reading), []
     for name in reading.subjects if paired else reading.store.arms:
         row = {key: str(value) for key, value in reading.store.run["grid"][name].items()}
-        for metric in ("share_charter", "charters_open", "welfare_per_student", "cost_per_student"):
+        for metric in reading.spec.trends:
             label, unit, _ = reading.metrics[metric]
             if paired:
                 row[label] = numbers.change(reading.effect(name, metric).mean, unit)
@@ -158,10 +135,7 @@ def _replication(store: Store) -> Findings:
         for calibration, rows in tested.groupby("calibration", sort=False)
         for predicted in [rows[rows["role"] == "predicted"]]
     ]
-    lead.append(
-        f"Means of {store.run['replications']:,} draws on dc2007, which is a reconstruction: "
-        "the paper's own data were never published."
-    )
+    lead.append(f"Means of {store.run['replications']:,} draws. {store.run['basis']}")
     return Findings(f"Replication: {store.run['study']}", lead, side_by_side(tested))
 
 

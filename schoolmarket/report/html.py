@@ -8,7 +8,8 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader
 
 from schoolmarket.report.findings import Findings, findings
-from schoolmarket.report.sections import Section, sections
+from schoolmarket.report.parts import Part, Section
+from schoolmarket.report.sections import sections
 from schoolmarket.report.style import Chart
 from schoolmarket.scenarios.store import Store
 
@@ -34,7 +35,7 @@ def page(found: Findings, body: Iterable[Section], footer: str) -> str:
     )
 
 
-def _part(part: str | list[str] | pd.DataFrame | Chart) -> dict[str, Any]:
+def _part(part: Part) -> dict[str, Any]:
     if isinstance(part, Chart):
         titles = (axes.get_title("left") or axes.get_title() for axes in part.axes)
         return {

@@ -19,6 +19,8 @@ UNITS = {
     "count": Unit(1, 1, "{}", "{}", "number", "number"),
     "dollars": Unit(1, 0, "${}", "${}", "dollars a year", "dollars a year"),
     "miles": Unit(1, 2, "{} miles", "{} miles", "miles", "miles"),
+    "hours": Unit(1, 2, "{}", "{}", "hours of homework", "hours of homework"),
+    "score": Unit(1, 3, "{}", "{}", "standard deviations", "standard deviations"),
     "index": Unit(1, 3, "{}", "{}", "index", "index"),
 }
 _NONE = "n/a"

@@ -11,12 +11,14 @@ _LINE_SECONDS = 10
 
 
 @contextmanager
-def progress_bar(shown: bool) -> Iterator[Callable[[int, int], None] | None]:
+def progress_bar(
+    shown: bool, label: str = "Replications"
+) -> Iterator[Callable[[int, int], None] | None]:
     console = Console(stderr=True)
     if not shown:
         yield None
         return
-    columns = ("Replications", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "left")
+    columns = (label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "left")
     is_live = console.is_terminal or console.is_jupyter
     with Progress(*columns, console=console, transient=True, disable=not is_live) as bar:
         task, last_line = bar.add_task("", total=None), -float("inf")
@@ -26,8 +28,6 @@ def progress_bar(shown: bool) -> Iterator[Callable[[int, int], None] | None]:
             bar.update(task, completed=done, total=total)
             if not is_live and (done == total or time.monotonic() > last_line + _LINE_SECONDS):
                 last_line, left = time.monotonic(), bar.tasks[0].time_remaining
-                console.print(
-                    f"Replications {done}/{total}" + (f", {left:.0f} s left" if left else "")
-                )
+                console.print(f"{label} {done}/{total}" + (f", {left:.0f} s left" if left else ""))
 
         yield advance

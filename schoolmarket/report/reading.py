@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 from scipy.special import stdtrit
 
+from schoolmarket.report import numbers
+from schoolmarket.scenarios.models import spec_of
 from schoolmarket.scenarios.store import Store
 
 
@@ -19,6 +21,12 @@ class Estimate(NamedTuple):
         return abs(self.mean) > 1e-7 and not abs(self.mean) <= self.margin
 
 
+def _interval(effect: Estimate, unit: str) -> str:
+    margin = numbers.size(effect.margin, unit).removesuffix(" points")
+    is_shown = not math.isnan(effect.margin) and margin.strip("$0.")
+    return f" (give or take {margin})" if is_shown else ""
+
+
 class Reading:
     """A scenario's effect is its paired difference from its base, or else its change over time."""
 
@@ -26,6 +34,7 @@ class Reading:
         self.store, self.metrics = store, store.metrics
         self.bases: dict[str, str] = store.run["bases"]
         self.settings: dict[str, Any] = store.run["scenario"]
+        self.spec = spec_of(self.settings["model"])
         years = store.table("summary")["year"]
         self.first_year, self.last_year = int(years.min()), int(years.max())
         self.subjects = list(self.bases or store.arms)
@@ -56,6 +65,16 @@ class Reading:
         rows = self.effects("summary", scenario, metric)
         mean, se = rows[["mean", "se"]].iloc[0] if len(rows) else (math.nan, math.nan)
         return Estimate(mean, se, self.to_margin * se)
+
+    def moved(
+        self, scenario: str, subject: str, metric: str, up: str = "higher", down: str = "lower"
+    ) -> str:
+        """The effect as a phrase that goes on from `subject`."""
+        effect, unit = self.effect(scenario, metric), self.metrics[metric].unit
+        if not effect.is_clear:
+            return subject + (" unchanged" if abs(effect.mean) < 1e-7 else " not clearly changed")
+        direction = up if effect.mean > 0 else down
+        return f"{subject} {numbers.size(effect.mean, unit)} {direction}{_interval(effect, unit)}"
 
     def against(self, scenario: str) -> str:
         """What the effect is measured from."""

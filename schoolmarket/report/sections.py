@@ -1,52 +1,52 @@
-"""What a report says after its lead."""
+"""What a report says after its lead, and the figures that can be asked for by name."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import pandas as pd
 
-from schoolmarket.abm.city.metrics import NET_BENEFITS
-from schoolmarket.agents.vocabulary import SECTORS
-from schoolmarket.report import numbers, plots
-from schoolmarket.report.findings import side_by_side
+from schoolmarket.abm.errors import InputError, suggest
+from schoolmarket.report import plots
+from schoolmarket.report.findings import as_text, side_by_side
+from schoolmarket.report.parts import Section
 from schoolmarket.report.reading import Reading
+from schoolmarket.report.stories import STORIES
 from schoolmarket.report.style import Chart
-from schoolmarket.scenarios.city.tally import ENTRANTS
 from schoolmarket.scenarios.store import Store
 
-_TRENDS = (
-    *("share_charter", "charters_open", "share_private"),
-    *("welfare_per_student", "cost_per_student", "proficiency"),
-)
-_SECTORS = {sector: sector.replace("_", " ") for sector in SECTORS} | {
-    "catholic": "Catholic",
-    "none": "no school",
-}
-_SHOWN = 10  # rows in a table of schools
 
-
-class Section(NamedTuple):
-    """Its parts are paragraphs, lists, tables of text and figures."""
-
-    heading: str
-    parts: list[str | list[str] | pd.DataFrame | Chart]
+def plot(store: Store, what: str, difference: bool) -> Chart:
+    reading = Reading(store)
+    views = STORIES[reading.spec.name].views
+    if what in views:
+        return views[what](reading, reading.subjects[0])
+    known = list(store.table("summary")["metric"].unique())
+    if what not in known:
+        raise InputError(f"There is no metric or figure '{what}'.", suggest(what, [*known, *views]))
+    draw = plots.grid if store.run["command"] == "sweep" else plots.trends
+    return draw(reading, [what], difference)
 
 
 def sections(store: Store) -> Iterator[Section]:
+    if summary := store.run.get("summary"):
+        for name, heading in summary["tables"].items():
+            if heading:
+                yield Section(heading, [as_text(store.table(name))])
+        return
     if store.run["command"] == "replicate":
         for name, rows in store.table("replication").groupby("table", sort=False):
             yield Section(
-                f"Table {name}".replace("Table A", "Appendix Table "), [side_by_side(rows)]
+                f"Table {name!s}".replace("Table A", "Appendix Table ").replace("Table Sec", "Sec"),
+                [side_by_side(rows)],
             )
         return
     reading = Reading(store)
     if store.run["command"] == "sweep":
         bars = "Bars are 95% confidence intervals for the mean."
-        yield Section("Across the grid", [plots.grid(reading, _TRENDS, False), bars])
+        yield Section("Across the grid", [plots.grid(reading, reading.spec.trends, False), bars])
     else:
         yield _trends(reading)
         for name in reading.subjects:
-            for section in _effects(reading, name):
+            for section in STORIES[reading.spec.name].sections(reading, name):
                 suffix = f": {name}" if len(reading.subjects) > 1 else ""
                 yield section._replace(heading=section.heading + suffix)
     yield _uncertainty(reading)
@@ -55,119 +55,17 @@ def sections(store: Store) -> Iterator[Section]:
 
 def _trends(reading: Reading) -> Section:
     bands = "Lines are means. Nine simulated futures in ten lie within the bands."
-    section = Section("Trends", [bands, plots.trends(reading, _TRENDS, False)])
+    section = Section("Trends", [bands, plots.trends(reading, reading.spec.trends, False)])
     if reading.bases:
         paired = "Each future is played under every scenario, so their differences are the effect."
-        section.parts.extend([paired, plots.trends(reading, _TRENDS, True)])
+        section.parts.extend([paired, plots.trends(reading, reading.spec.trends, True)])
     return section
 
 
-def _effects(reading: Reading, name: str) -> Iterator[Section]:
-    if name not in reading.bases and reading.first_year == reading.last_year:
-        return
-    if len(reading.effects("areas", name, "welfare_per_student")):
-        where = f"Gains go by where families live, and are against {reading.against(name)}."
-        yield Section("Where", [where, plots.area_maps(reading, name)])
-    yield Section(
-        "Who gains and who loses", [_extremes(reading, name), plots.group_bars(reading, name)]
-    )
-    costs = (
-        "Cost I has a public school spend a charter's base reimbursement, and a private school its "
-        "tuition. Cost II has public schools spend 20% more, and tuition cover two thirds of a "
-        "Catholic school's costs (Ferreyra and Kosenok 2016, Table 17). Families' gain is already "
-        "net of tuition, so only the taxpayers' row counts tuition once."
-    )
-    yield Section(
-        "Benefits against costs", [_costs(reading, name), plots.cost_bars(reading, name), costs]
-    )
-    if len(schools := _schools(reading, name)):
-        note = f"The largest gains and losses in mean students, in {reading.last_year}."
-        yield Section("The schools most affected", [note, schools])
-    if len(moves := reading.rows("transfers", scenario=name)):
-        yield Section("Where the closed schools' students go", _transfers(reading, name, moves))
-
-
-def _extremes(reading: Reading, name: str) -> str:
-    rows = reading.effects("groups", name, "welfare_per_student").dropna(subset="mean")
-    rows = rows[(rows["school_level"] == "all") & (rows[["race", "poverty"]] != "all").all(axis=1)]
-    if rows["mean"].abs().max() < 0.5:
-        return "No group gains or loses as much as a dollar."
-    worst, best = (
-        f"{plots.RACES[row['race']].replace(', ', ' and ')} families who are "
-        f"{plots.POVERTY[row['poverty']]} ({numbers.change(row['mean'], 'dollars')})"
-        for row in rows.sort_values("mean").iloc[[0, -1]].to_dict("records")
-    )
-    return f"Per child and year, {best} fare best, and {worst} worst."
-
-
-def _costs(reading: Reading, name: str) -> pd.DataFrame:
-    rows = []
-    for net, label in plots.COSTS.items():
-        effects = [reading.effect(name, m) for m in ("welfare_per_student", NET_BENEFITS[net], net)]
-        means = (numbers.change(effect.mean, "dollars") for effect in effects)
-        rows.append((label, *means, numbers.size(effects[-1].se, "dollars")))
-    columns = ["Per child and year", "Families' gain", "Change in cost", "Net", "Std. error"]
-    return pd.DataFrame(rows, columns=columns)
-
-
-def _schools(reading: Reading, name: str) -> pd.DataFrame:
-    base, year = reading.bases.get(name), reading.last_year
-    after = reading.rows("schools", scenario=name, year=year).set_index("school_id")
-    before = reading.rows(
-        "schools", scenario=base or name, year=year if base else reading.first_year
-    ).set_index("school_id")
-    then = before["students"].reindex(after.index, fill_value=0.0)
-    change = (after["students"] - then).round(6)
-    gains, losses = change[change >= 0.5], change[change <= -0.5]
-    shown = gains.nlargest(_SHOWN // 2).index.append(losses.nsmallest(_SHOWN // 2).index)
-    return pd.DataFrame(
-        {
-            "School": after["name"][shown],
-            "Sector": after["sector"][shown].map(_SECTORS),
-            "Area": after["area"][shown],
-            "Base" if base else str(reading.first_year): then[shown].map("{:,.0f}".format),
-            "Policy" if base else str(year): after["students"][shown].map("{:,.0f}".format),
-            "Change": change[shown].map("{:+,.0f}".format),
-        }
-    )
-
-
-def _transfers(
-    reading: Reading, name: str, moves: pd.DataFrame
-) -> list[str | list[str] | pd.DataFrame | Chart]:
-    schools = reading.rows("schools", scenario=name, year=reading.last_year).set_index("school_id")
-    moves = moves.assign(miles=moves["students"] * moves["extra_miles"])
-    to = (
-        moves.astype({"to_school": object})
-        .fillna({"to_school": ""})
-        .groupby("to_school")[["students", "miles"]]
-        .sum(min_count=1)
-    )
-    names = schools["name"].to_dict() | {ENTRANTS: "New charters", "": "No school in the city"}
-    sectors = schools["sector"].to_dict() | {ENTRANTS: "charter", "": "none"}
-    total = to["students"].sum()
-    by_sector = to.groupby(sectors)["students"].sum().sort_values(ascending=False) / total
-    shares = ", ".join(f"{share:.0%} {_SECTORS[str(s)]}" for s, share in by_sector.items())
-    top = to.nlargest(_SHOWN, "students")
-    table = {
-        "Goes to": [names[school] for school in top.index],
-        "Students": top["students"].map("{:,.0f}".format),
-        "Longer trip": [numbers.change(m, "miles") for m in top["miles"] / top["students"]],
-    }
-    return [
-        f"{total:,.0f} students are displaced. By their new sector: {shares}.",
-        pd.DataFrame(table),
-    ]
-
-
 def _uncertainty(reading: Reading) -> Section:
-    covered = "Bands and errors cover luck: who applies, is approved, moves or closes, the quality "
-    covered += "of new schools, and test scores."
-    left_out = [
-        "Errors in the city's data, and in the assumptions below.",
-        "Any response of schools' quality to money or competition, and families moving house.",
-        "Seats: a school takes all who choose it, except a private school under vouchers.",
-    ]
+    story = STORIES[reading.spec.name]
+    covered = f"Bands and errors cover luck: {story.luck}."
+    left_out = ["Errors in the data, and in the assumptions below.", *story.left_out]
     if reading.settings["draw_estimates"]:
         covered += " They also cover the published estimates' standard errors, drawn one by one."
     else:
@@ -191,16 +89,14 @@ def _assumptions(reading: Reading) -> Section:
         "Assumptions",
         [
             pd.DataFrame(changed, columns=["Scenario", "Policies", "Parameters changed"]),
-            "Tastes, costs and the regulator's rules are the estimates of Ferreyra and Kosenok "
-            "(2016) for Washington. The base year is fitted; later years are predictions. Welfare "
-            "is what the schools on offer are worth to families, and only its changes are "
-            "meaningful. peer_response is a choice made for stability, not an estimate.",
-            f"Fitted or derived for this city: {fitted}.",
+            STORIES[reading.spec.name].basis,
         ],
     )
+    if run["fitted"]:
+        section.parts.append(f"Fitted or derived for these data: {fitted}.")
     if notes:
         section.parts.extend(
-            ["Assumed where the city's files are silent:", [*dict.fromkeys(notes)]]
+            ["Warnings, and what is assumed where the files are silent:", [*dict.fromkeys(notes)]]
         )
     return section
 

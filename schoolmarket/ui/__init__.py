@@ -1,1 +1,1 @@
-"""The browser app. Only `page`, `panels` and `components` know of Solara."""
+"""The browser app. Only the pages, `panels` and `components` know of Solara."""

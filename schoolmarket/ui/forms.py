@@ -29,7 +29,7 @@ def policy_forms(setup: Setup) -> dict[str, Any]:
                 for name in sorted(policy.model_fields, key=lambda name: _order(policy, name))
             ],
         }
-        for kind, policy in file_kinds().items()
+        for kind, policy in file_kinds("city").items()
     }
 
 
@@ -56,7 +56,7 @@ def _is_list(field: FieldInfo) -> bool:
 
 def policy_table(form: Mapping[str, Any]) -> dict[str, Any]:
     """What was typed, as the checked table of a scenario file."""
-    fields = file_kinds()[form["kind"]].model_fields
+    fields = file_kinds("city")[form["kind"]].model_fields
     table = {name: value for name, value in form.items() if value not in ("", None)}
     for name in table.keys() & fields.keys():
         if _is_list(fields[name]):

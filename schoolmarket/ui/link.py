@@ -66,7 +66,7 @@ class Link(Settings):
         return changed
 
     def parsed_policies(self) -> list[Policy]:
-        allowed = file_kinds()
+        allowed = file_kinds("city")
         for table in self.policies or ():
             if str(table.get("kind")) not in allowed:
                 raise InputError("That is no policy.", suggest(table.get("kind"), allowed))

@@ -6,9 +6,11 @@ from typing import Any
 
 import solara
 
+from schoolmarket.scenarios.scenario import Scenario
 from schoolmarket.ui import components as c
 from schoolmarket.ui import inspectors, panels
 from schoolmarket.ui.desk import TABS, Desk
+from schoolmarket.ui.duopoly_page import DuopolyPage
 from schoolmarket.ui.map_view import canvas_of, map_view
 from schoolmarket.ui.narration import strip
 from schoolmarket.ui.session import opening_scenario
@@ -24,16 +26,22 @@ def Layout(children: list[Any]) -> None:
 
 @solara.component
 def Page() -> None:
+    scenario = solara.use_memo(opening_scenario, [])
+    solara.Title("schoolmarket")
+    solara.Style(_STYLE)
+    {"city": CityPage, "duopoly": DuopolyPage}[scenario.model](scenario)
+
+
+@solara.component
+def CityPage(scenario: Scenario) -> None:
     query = solara.use_router().search or ""
-    desk = solara.use_memo(lambda: Desk(opening_scenario(), query), [])
+    desk = solara.use_memo(lambda: Desk(scenario, query), [])
     _, redraw = solara.use_state(0)
 
     def act(action: Mapping[str, Any]) -> None:
         desk.act(action)
         redraw(desk.ticks)
 
-    solara.Title("schoolmarket")
-    solara.Style(_STYLE)
     with solara.Div(classes=["sm"]):
         c.Toolbar(view=_toolbar(desk), event_act=act)
         with solara.Div(classes=["sm-main"]):

@@ -9,10 +9,13 @@ import socket
 import threading
 import warnings
 import webbrowser
+from collections.abc import Mapping
 
 from schoolmarket.abm.errors import InputError
+from schoolmarket.scenarios.plan import plan_run
+from schoolmarket.scenarios.runner import prepare
 from schoolmarket.scenarios.workers import thread_pools
-from schoolmarket.ui.session import Session, opening_scenario
+from schoolmarket.ui.session import opening_scenario
 
 logger = logging.getLogger("schoolmarket")
 
@@ -26,14 +29,15 @@ _SETTINGS = {
 
 
 def serve(
-    scenario: str, city: str | None, host: str, port: int, root_path: str, *, open_browser: bool
+    choices: Mapping[str, object], host: str, port: int, root_path: str, *, open_browser: bool
 ) -> None:
     listener = _listen(host, port)
-    os.environ.update(SCHOOLMARKET_SCENARIO=scenario, SCHOOLMARKET_CITY=city or "")
+    os.environ.update({f"SCHOOLMARKET_{name}": str(value or "") for name, value in choices.items()})
     if not ipaddress.ip_address(listener.getsockname()[0]).is_loopback:
         os.environ["SCHOOLMARKET_SHARED"] = "1"
     thread_pools().limit(limits=1)
-    Session(opening_scenario()).advance(6)  # bad input fails here, and no visitor waits for a fit
+    # Bad input fails here, and no visitor waits for a fit.
+    prepare(plan_run(opening_scenario(), {}))[0].build(0).step()
     _configure(root_path)
 
     # Neither concerns us: we use no page of Mesa's, and are not in a frame.

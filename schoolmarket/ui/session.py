@@ -19,7 +19,7 @@ from schoolmarket.scenarios.collector import STREAMED, replication_rows
 from schoolmarket.scenarios.manifest import as_table
 from schoolmarket.scenarios.plan import adjusted
 from schoolmarket.scenarios.policies.regulation import ApproveOnly
-from schoolmarket.scenarios.scenario import Scenario, resolve
+from schoolmarket.scenarios.scenario import Scenario, read_parameters, resolve
 from schoolmarket.ui.link import MOST_YEARS, ROUNDS, Link
 
 STAGES = CityModel.STAGES
@@ -29,8 +29,11 @@ _FEWEST_ALLOWED = 500
 
 def opening_scenario() -> Scenario:
     """What the person who started the server chose. A visitor can name no file."""
-    source, city = (os.environ.get(f"SCHOOLMARKET_{name}") for name in ("SCENARIO", "CITY"))
-    return adjusted(source or "baseline", {"city": city or None})
+    source, city, file = (
+        os.environ.get(f"SCHOOLMARKET_{n}") for n in ("SCENARIO", "CITY", "PARAMETERS")
+    )
+    parameters = read_parameters(Path(file)) if file else None
+    return adjusted(source or "baseline", {"city": city or None, "parameters": parameters})
 
 
 class Session:

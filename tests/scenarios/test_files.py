@@ -12,7 +12,7 @@ from schoolmarket.scenarios.scenario import resolve
 def test_a_printed_preset_is_that_preset(name, tmp_path):
     (tmp_path / "copy.toml").write_text(presets()[name], encoding="utf-16", newline="\r\n")
     assert resolve(tmp_path / "copy.toml") == resolve(name)
-    assert sm.build(name).year == 2007
+    assert sm.build(name).year == sm.build(name).base_year
 
 
 def test_a_file_extends_another_and_finds_its_city_beside_it(tmp_path):
@@ -45,7 +45,7 @@ def test_a_file_extends_another_and_finds_its_city_beside_it(tmp_path):
         ("name = \u201cmine\u201d", "curly quotes"),
         ('model = "citty"', "Did you mean 'city'"),
         ("[parameters]\npeer_respons = 1", "Did you mean 'peer_response'"),
-        ("[parameters]\ntaste_tuition = 1", "below zero"),
+        ("[parameters]\ntaste_tuition = 1", "below 0"),
         ("[parameters]\npeer_response = nan", "finite"),
         ('[parameters]\ncalibration = "publish"', "Did you mean 'published'"),
     ],

@@ -9,7 +9,7 @@ import time
 import pytest
 from playwright.sync_api import expect
 
-from tests.support import run_command
+from tests.support import command, run_command
 from tests.ui.browser import CHROMIUM, chromium, press, server
 
 pytestmark = pytest.mark.xdist_group("browser")
@@ -162,6 +162,17 @@ def test_a_closed_tab_frees_its_models(app, open_tab):
     assert comes_to(1)
     page.goto("about:blank")
     assert comes_to(0)
+
+
+def test_the_duopoly_page_answers_its_sliders(app):
+    with server(command("ui", "nc-baseline")) as process:
+        page = app[1].new_page()
+        page.goto(process.url)
+        expect(page.locator(".sm-note")).to_contain_text("The charter sets 2.39", timeout=90_000)
+        expect(page.locator(".sm-figures img")).to_have_count(3)
+        page.locator(".v-slider").first.click(position={"x": 250, "y": 10})
+        expect(page.locator(".sm-note")).not_to_contain_text("The charter sets 2.39")
+        page.close()
 
 
 def test_a_busy_port_gets_a_clear_error():

@@ -90,7 +90,7 @@ def test_each_lesson_makes_a_difference(desk, name):
 
 def test_every_policy_has_a_form_with_help(desk):
     forms = policy_forms(desk.session.study.setup)
-    assert forms.keys() == file_kinds().keys()
+    assert forms.keys() == file_kinds("city").keys()
     assert all(field["help"] for form in forms.values() for field in form["fields"])
 
 

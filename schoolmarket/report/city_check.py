@@ -16,7 +16,7 @@ from schoolmarket.calibration.tables.table import listed
 from schoolmarket.report.findings import Findings
 from schoolmarket.report.html import page
 from schoolmarket.report.maps import shade
-from schoolmarket.report.sections import Section
+from schoolmarket.report.parts import Section
 from schoolmarket.report.style import RED, SECTOR_COLOURS, Chart, legend, plain
 from schoolmarket.scenarios import manifest
 

@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Context, Option
@@ -21,15 +20,9 @@ _SCENARIO = "A preset's name or a TOML file."
 def _running(context: Context) -> Iterator["Options"]:
     """The shared options, as the Python functions take them."""
     from schoolmarket.api import Options
-    from schoolmarket.scenarios.scenario import read_parameters
 
     given = context.params
-    parameters = (
-        read_parameters(Path(given["parameter_file"])) if given.get("parameter_file") else {}
-    )
-    for text in given.get("assignments") or ():
-        name, value = o.assignment(text, "--set")
-        parameters[name] = o.value_of(value)
+    parameters = o.parameter_values(given.get("parameter_file"), given.get("assignments"))
     options: dict[str, Any] = {key: given[key] for key in Options.__annotations__ if key in given}
     options |= {"parameters": parameters, "draw_estimates": given.get("draw_estimates") or None}
     try:
@@ -43,6 +36,7 @@ def run(
     context: Context,
     scenario: Annotated[str, Argument(help=f"{_SCENARIO} Or a run.json, to repeat.")] = "baseline",
     city: o.City = None,
+    markets: o.Markets = None,
     years: o.Years = None,
     replications: o.Replications = None,
     seed: o.Seed = None,
@@ -66,6 +60,7 @@ def compare(
     base: Annotated[str, Argument(help=_SCENARIO)],
     others: Annotated[list[str], Argument(help="The scenarios to set against it.")],
     city: o.City = None,
+    markets: o.Markets = None,
     years: o.Years = None,
     replications: o.Replications = None,
     seed: o.Seed = None,
@@ -92,6 +87,7 @@ def sweep(
     scenario: Annotated[str, Argument(help=_SCENARIO)] = "baseline",
     against: Annotated[str | None, Option(help="Show differences from this scenario.")] = None,
     city: o.City = None,
+    markets: o.Markets = None,
     years: o.Years = None,
     replications: o.Replications = None,
     seed: o.Seed = None,
@@ -117,8 +113,8 @@ def sweep(
 
 def replicate(
     context: Context,
-    study: Annotated[str, Argument(help="dc: Ferreyra and Kosenok (2016).")],
-    replications: Annotated[int, Option(help="Draws of each experiment.")] = 1000,
+    study: Annotated[str, Argument(help="dc or duopoly.")],
+    replications: Annotated[int | None, Option(help="Draws of each experiment.")] = None,
     seed: Annotated[int, Option(help="The same seed gives the same results.")] = 0,
     calibration: Annotated[str | None, Option(help="Only anchored, or only published.")] = None,
     workers: o.Workers = None,

@@ -1,4 +1,4 @@
-"""Finished replications, kept until their run is complete so that it can go on after a stop."""
+"""Finished pieces of work, kept until their run is complete so that it can go on after a stop."""
 
 import logging
 import os
@@ -7,10 +7,11 @@ import shutil
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import Generic, TypeVar
 
 from platformdirs import user_cache_path
 
-from schoolmarket.scenarios.spec import Outcome
+T = TypeVar("T")
 
 _KEPT_SECONDS = 30 * 86_400
 logger = logging.getLogger("schoolmarket")
@@ -20,8 +21,8 @@ def cache_folder() -> Path:
     return Path(os.environ.get("SCHOOLMARKET_CACHE") or user_cache_path("schoolmarket"))
 
 
-class Checkpoints:
-    """`key` must cover all that a replication depends on."""
+class Checkpoints(Generic[T]):
+    """`key` must cover all that a piece depends on."""
 
     def __init__(self, key: str) -> None:
         self._folder = cache_folder() / "unfinished" / key[:32]
@@ -34,21 +35,21 @@ class Checkpoints:
     def finished(self) -> set[int]:
         return {int(path.stem) for path in self._folder.glob("*.pickle")}
 
-    def load(self, replication: int) -> list[Outcome] | None:
+    def load(self, piece: int) -> T | None:
         try:
-            found: list[Outcome] = pickle.loads(self._path(replication).read_bytes())
+            found: T = pickle.loads(self._path(piece).read_bytes())
         except Exception:  # gone, or cut short by a power failure: it is played again
             return None
         return found
 
-    def save(self, replication: int, outcomes: list[Outcome]) -> None:
+    def save(self, piece: int, result: T) -> None:
         if not self._works:
             return
         draft = self._folder / f"{os.getpid()}.draft"
         try:
             self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            draft.write_bytes(pickle.dumps(outcomes))
-            draft.replace(self._path(replication))
+            draft.write_bytes(pickle.dumps(result))
+            draft.replace(self._path(piece))
         except FileNotFoundError:
             pass  # the same run has just finished elsewhere
         except OSError as error:
@@ -63,5 +64,5 @@ class Checkpoints:
     def clear(self) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)
 
-    def _path(self, replication: int) -> Path:
-        return self._folder / f"{replication}.pickle"
+    def _path(self, piece: int) -> Path:
+        return self._folder / f"{piece}.pickle"

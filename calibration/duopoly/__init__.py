@@ -1,0 +1,1 @@
+"""From a table of markets to the economy of the duopoly model."""

@@ -1,0 +1,1 @@
+"""Estimators, and simulators of data whose truth is known."""

@@ -1,0 +1,27 @@
+"""The estimators, by name. Each reads the folder that its simulator writes."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from schoolmarket.abm.errors import InputError, suggest
+from schoolmarket.calibration.estimation import duopoly
+from schoolmarket.calibration.estimation.job import Estimation, Job
+
+
+class Estimator(NamedTuple):
+    citation: str
+    paper: str  # its file of published estimates
+    estimate: Callable[[Job], Estimation]
+    simulate: Callable[[Path, Mapping[str, Any], int], None]  # a folder, parameters and a seed
+
+
+ESTIMATORS = {
+    "duopoly": Estimator("Mehta (2017)", "mehta", duopoly.estimate, duopoly.simulate),
+}
+
+
+def estimator_of(name: str) -> Estimator:
+    if name not in ESTIMATORS:
+        raise InputError(f"There is no estimator '{name}'.", suggest(name, ESTIMATORS))
+    return ESTIMATORS[name]

@@ -1,0 +1,131 @@
+"""Maximum likelihood, with the outer product of the scores as the Hessian (Berndt et al., 1974)."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+
+from schoolmarket.abm.errors import InputError
+from schoolmarket.agents.vocabulary import Floats
+from schoolmarket.calibration.estimation.job import Job, estimates_table
+from schoolmarket.calibration.estimation.search import Found, best_of, checked_inverse
+
+LogLikelihood = Callable[
+    [dict[str, float]], Floats
+]  # the terms' values, to one number an observation
+
+_STEP = 2e-4
+_CLOSE = 5e-3  # the squared distance left to the peak, in standard errors
+_EDGE = 1e-3  # a term this near its bound, relative to its start, has stopped there
+
+
+class _Problem:
+    def __init__(
+        self,
+        function: LogLikelihood,
+        start: Mapping[str, float],
+        ranges: Mapping[str, tuple[float, float]],
+    ) -> None:
+        self.function, self.terms, self.start = (
+            function,
+            list(start),
+            np.array(list(start.values()), float),
+        )
+        self._low, self._high = np.array([ranges.get(term, (-np.inf, np.inf)) for term in start]).T
+
+    def room(self, point: Floats) -> Floats:
+        room: Floats = np.minimum(point - self._low, self._high - point)
+        return room
+
+    def each(self, point: Floats) -> Floats:
+        if (self.room(point) <= 0).any():
+            return np.full(1, np.nan)
+        with np.errstate(all="ignore"):
+            return self.function(dict(zip(self.terms, point.tolist(), strict=True)))
+
+    def scores(self, point: Floats) -> Floats:
+        steps = np.diag(np.minimum(_STEP * np.maximum(np.abs(point), 1.0), self.room(point) / 2))
+        return np.column_stack(
+            [(self.each(point + h) - self.each(point - h)) / (2 * h.sum()) for h in steps]
+        )
+
+    def search(self, scale: Floats, start: Floats) -> Found:
+        """Steps are in units of `scale`, so that the trust region holds back weak terms first."""
+        known: dict[bytes, tuple[Floats, Floats]] = {}
+
+        def loss(x: Floats) -> float:
+            return float(np.nan_to_num(-self.each(start + scale * x).sum(), nan=1e30, posinf=1e30))
+
+        def derivatives(x: Floats) -> tuple[Floats, Floats]:
+            if x.tobytes() not in known:
+                if known and not loss(x) < min(losses):  # a step that will be refused
+                    return next(iter(known.values()))
+                scores = np.nan_to_num(self.scores(start + scale * x) * scale)
+                known[x.tobytes()] = -scores.sum(axis=0), scores.T @ scores
+                losses.append(loss(x))
+            return known[x.tobytes()]
+
+        def distance(x: Floats) -> float:
+            gradient, hessian = derivatives(x)
+            return float(gradient @ np.linalg.lstsq(hessian, gradient, rcond=1e-13)[0])
+
+        def at_bound(x: Floats) -> list[str]:
+            return list(
+                compress(
+                    self.terms,
+                    self.room(start + scale * x) < _EDGE * np.minimum(self.room(self.start), 1e9),
+                )
+            )
+
+        def stop_if_done(x: Floats) -> None:
+            if distance(x) < _CLOSE or at_bound(x):
+                raise StopIteration
+
+        losses: list[float] = []
+        x = minimize(
+            loss,
+            np.zeros(len(start)),
+            jac=lambda x: derivatives(x)[0],
+            hess=lambda x: derivatives(x)[1],
+            method="trust-exact",
+            callback=stop_if_done,
+            options={
+                "maxiter": 200,
+                "gtol": 0,
+                "initial_trust_radius": 20.0,
+                "max_trust_radius": 1e6,
+            },
+        ).x
+        failure = "It was still climbing." * (not distance(x) < _CLOSE or loss(x) >= 1e30)
+        if stuck := at_bound(x):
+            failure = f"It stopped at the bound of {', '.join(stuck)}."
+        return Found(start + scale * x, loss(x), failure)
+
+
+def maximise(
+    function: LogLikelihood,
+    start: Mapping[str, float],
+    ranges: Mapping[str, tuple[float, float]],
+    job: Job,
+    label: str,
+) -> tuple[pd.DataFrame, str]:
+    """The estimates, and a sentence on the search."""
+    problem = _Problem(function, start, ranges)
+    if not np.isfinite(problem.each(problem.start)).all():
+        raise InputError(
+            "The data are impossible at the starting values.", "Start elsewhere with --set."
+        )
+    scores = problem.scores(problem.start)
+    checked_inverse(scores.T @ scores, problem.terms)
+    scale = 1 / np.linalg.norm(scores, axis=0)
+    shakes = 3 * scale * np.random.default_rng(job.seed).normal(size=(job.starts - 1, len(start)))
+    reach = problem.room(problem.start) / 2
+    starts = [problem.start, *(problem.start + shakes.clip(-reach, reach))]
+    point, agreement = best_of(partial(problem.search, scale), starts, job, label)
+    scores = problem.scores(point)
+    errors = np.sqrt(np.diag(checked_inverse(scores.T @ scores, problem.terms)))
+    note = f"The log-likelihood is {problem.each(point).sum():,.2f}. {agreement}"
+    return estimates_table(problem.terms, point, errors), note

@@ -1,0 +1,1 @@
+"""The duopoly model, as the runner sees it."""

@@ -1,0 +1,113 @@
+"""A scenario of the duopoly model, ready to play."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from schoolmarket.abm.duopoly.game import Economy
+from schoolmarket.abm.duopoly.metrics import METRICS, measure
+from schoolmarket.abm.duopoly.model import DuopolyModel
+from schoolmarket.abm.metric import Metric
+from schoolmarket.agents.rules import Rules
+from schoolmarket.calibration.duopoly.economy import DuopolyParameters, economy_of
+from schoolmarket.calibration.duopoly.markets import BUILT_IN, RECONSTRUCTION, load_markets
+from schoolmarket.calibration.tables.table import listed
+from schoolmarket.scenarios.scenario import Scenario
+from schoolmarket.scenarios.spec import FixedTables, ModelSpec, Outcome, Panel, provenance
+from schoolmarket.scenarios.statutes import statutes_of
+
+
+class DuopolyStudy:
+    memory = 4e8
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.parameters = DuopolyParameters.parse(
+            scenario.parameters, f"{scenario.name}, parameters"
+        )
+        self.table, is_built_in = load_markets(scenario.markets), scenario.markets in BUILT_IN
+        self.scenario = (
+            scenario if is_built_in else scenario.replace(markets=Path(scenario.markets).resolve())
+        )
+        self.economy = economy_of(Path(scenario.markets).stem, self.table, self.parameters)
+        first = self.economy.base_year
+        self.years = range(first, first + scenario.years + 1)
+        self.statutes = statutes_of(scenario, self.years)
+        self.metrics: Mapping[str, Metric] = METRICS
+        self.panels: Mapping[str, Panel] = {}
+        self.markets = markets_table(
+            self.economy, self.statutes(max(self.years[-1], first + 1), Rules())
+        )
+        self.warnings: Sequence[str] = [
+            f"In {len(rows)} markets, {status}: {listed(rows['market_id'])}."
+            for status, rows in self.markets.groupby(self.markets["status"].astype(str))
+            if isinstance(status, str) and status != "solved"
+        ]
+        digest = hashlib.sha256(self.table.to_csv().encode()).hexdigest()
+        self.provenance: dict[str, Any] = provenance(
+            self.economy.name, first, RECONSTRUCTION * is_built_in, digest, self.parameters
+        )
+
+    def build(self, replication: int) -> DuopolyModel:
+        economy, seed = self.economy, self.scenario.seed
+        if self.scenario.draw_estimates:
+            economy = economy_of(economy.name, self.table, self.parameters.drawn(seed, replication))
+        return DuopolyModel(economy, seed=seed, replication=replication, lawmaker=self.statutes)
+
+    def play(self, replication: int) -> Outcome:
+        model = self.build(replication)
+        for _ in self.years[1:]:
+            model.step()
+        yearly = [measure(year, model.economy.markets.ability) for year in model.history]
+        return Outcome(
+            metrics=np.array([[found[name] for name in METRICS] for found in yearly]),
+            events=[(year, what, name, name, "", "charter") for year, what, name in model.events],
+        )
+
+    def tally(self) -> FixedTables:
+        return FixedTables({"markets": self.markets})
+
+    def outlines(self) -> Mapping[str, dict[str, Any]]:
+        return {}
+
+
+def markets_table(economy: Economy, rules: Rules) -> pd.DataFrame:
+    """Each market before shocks, were its charter open."""
+    solution = economy.solution(rules.charter_capital, rules.charter_monopoly)
+    effects = economy.effects(solution, solution.monopoly_effort, solution.efforts)
+    return pd.DataFrame(
+        {
+            "market_id": economy.market_ids,
+            "effort_monopoly": solution.monopoly_effort,
+            "effort_public": solution.efforts[:, 0],
+            "effort_charter": solution.efforts[:, 1],
+            "charter_share": effects.share,
+            "entry_value": solution.entry_value,
+            "direct_effect": effects.direct * effects.at_charter,
+            "spillover_effect": effects.spillover * effects.at_public,
+            "size": economy.markets.size,
+            "ability_mean": economy.markets.ability,
+            "ability_sd": economy.markets.spread,
+            "status": solution.status,
+        }
+    )
+
+
+DUOPOLY = ModelSpec(
+    name="duopoly",
+    data_key="markets",
+    parameters=DuopolyParameters,
+    headline=(
+        *("share_entered", "share_charter_duopoly", "effort_charter", "effort_public"),
+        *("effort_monopoly", "score", "direct_effect_treated", "spillover_effect_untreated"),
+    ),
+    trends=(
+        *("share_entered", "effort_charter", "effort_public"),
+        *("score", "direct_effect_treated", "spillover_effect_untreated"),
+    ),
+    citation="Mehta (2017)",
+    prepare=DuopolyStudy,
+)

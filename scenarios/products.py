@@ -1,0 +1,28 @@
+"""A result folder for a command that yields plain tables, and plays no scenario."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from schoolmarket.calibration.tables.writing import write_csv
+from schoolmarket.scenarios import codebook, manifest
+
+
+def write_tables(
+    folder: Path,
+    command: str,
+    title: str,
+    lead: Sequence[str],
+    tables: Mapping[str, tuple[str, pd.DataFrame]],
+    about: Mapping[str, Any],
+    source: str,
+) -> None:
+    """`tables` gives each file's heading in the report. The first is the answer."""
+    for name, (_, table) in tables.items():
+        write_csv(table, folder / f"{name}.csv")
+    codebook.write(folder)
+    headings = {name: heading for name, (heading, _) in tables.items()}
+    summary = {"title": title, "lead": list(lead), "tables": headings}
+    manifest.seal(folder, command, {**about, "summary": summary}, source)

@@ -1,0 +1,59 @@
+"""Tables 8 to 11 of Mehta (2017), and the counterfactuals of his sections 6.2 and 6.3."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from schoolmarket.abm.duopoly.metrics import Year, mean, measure, pooled, treatment_effects
+from schoolmarket.scenarios.duopoly.study import DuopolyStudy
+from schoolmarket.scenarios.plan import adjusted
+from schoolmarket.scenarios.replications.verdicts import Request, beside
+
+# Each scenario, and the years after the base year over which the paper pools it.
+_PERIODS = {
+    "nc-baseline": slice(1, 5),
+    "nc-lift-cap": slice(5, 9),
+    "nc-charter-monopoly": slice(1, 5),
+}
+
+
+def replicate(request: Request) -> pd.DataFrame:
+    options = {"seed": request.seed, "replications": request.replications}
+    studies = {name: DuopolyStudy(adjusted(name, options)) for name in _PERIODS}
+    found = defaultdict(list)
+    for replication in range(request.replications):
+        for name, study in studies.items():
+            model = study.build(replication)
+            for _ in study.years[1:]:
+                model.step()
+            for quantity, value in _figures(study, pooled(model.history[_PERIODS[name]])):
+                found[name, quantity].append(value)
+        if request.resources.progress:
+            request.resources.progress(replication + 1, request.replications)
+
+    def ours(scenario: str, words: list[str]) -> tuple[float, float]:
+        values = pd.Series(found[scenario, " ".join(words)]).dropna()
+        return values.mean(), values.std() / len(values) ** 0.5
+
+    return beside("mehta", "published", ours)
+
+
+def _figures(study: DuopolyStudy, years: Year) -> Iterator[tuple[str, float]]:
+    repeats = len(years.size) // len(study.table)
+    overall = measure(years, np.tile(study.economy.markets.ability, repeats))
+    yield from overall.items()
+    for name, value in treatment_effects(years, ~years.entered).items():
+        yield f"{name} where_none_opened", value
+    columns = {
+        "share_entered": (years.entered.astype(float), np.ones_like(years.entered)),
+        "effort_charter": (years.efforts[:, 1], years.entered),
+        "effort_public": (years.efforts[:, 0], years.entered),
+        "effort_monopoly": (years.monopoly_effort, ~years.entered),
+    }
+    for trait in ("size", "capital_charter", "capital_public", "score_mean"):
+        is_high = np.tile(study.table[trait] > study.table[trait].median(), repeats)
+        for name, (values, counted) in columns.items():
+            yield f"{name} high_{trait}", mean(values, counted & is_high)
+            yield f"{name} low_{trait}", mean(values, counted & ~is_high)

@@ -1,0 +1,53 @@
+"""A scenario's policies, checked and combined into each year's rules."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from schoolmarket.abm.errors import InputError
+from schoolmarket.agents.rules import Rules
+from schoolmarket.calibration import limits
+from schoolmarket.scenarios.policies.base import Context, Policy, file_kinds, is_built_in
+from schoolmarket.scenarios.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Statutes:
+    """A scenario's policies, applied in order to the standing rules of each year."""
+
+    policies: Sequence[Policy]
+    first_year: int
+
+    def __call__(self, year: int, rules: Rules) -> Rules:
+        for policy in self.policies:
+            if (policy.from_year or self.first_year) <= year <= (policy.until_year or year):
+                rules = policy.apply(rules)
+                if not isinstance(rules, Rules):
+                    cause = f"{type(policy).__name__}.apply returned {type(rules).__name__}."
+                    raise InputError(cause, "Return rules.replace(...).")
+        return rules
+
+
+def statutes_of(scenario: Scenario, years: range, context: Context | None = None) -> Statutes:
+    first, prepared = years[0] + (scenario.start == "observed"), []
+    if context is None and (scenario.record or scenario.start != "observed"):
+        raise InputError("Only the city model takes `record` and `start`.", "Leave them out.")
+    for number, policy in enumerate(scenario.policies, 1):
+        try:
+            if is_built_in(type(policy)) and scenario.model not in policy.models:
+                remedy = f"Its policies are: {', '.join(file_kinds(scenario.model))}."
+                raise InputError(f"The {scenario.model} model has no such policy.", remedy)
+            _check_year("from_year", policy.from_year, first, years[-1])
+            _check_year("until_year", policy.until_year, first, years[0] + limits.YEARS)
+            prepared.append(policy.prepare(context) if context else policy)
+        except InputError as error:
+            where = f"{scenario.name}, policy {number} ({policy.kind})"
+            raise InputError(error.cause, error.remedy, where) from None
+    return Statutes(prepared, first)
+
+
+def _check_year(key: str, year: int | None, first: int, last: int) -> None:
+    if year is not None and year < first:
+        cause = f"{key} {year} is too early: the years before {first} are as observed."
+        raise InputError(cause, f"The nearest valid year is {first}.")
+    if year is not None and year > last:
+        raise InputError(f"{key} {year} is after the run ends.", f"Use {last}, or add years.")

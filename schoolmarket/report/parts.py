@@ -1,0 +1,27 @@
+"""What a report is made of, and what each model must be able to say."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+import pandas as pd
+
+from schoolmarket.report.reading import Reading
+from schoolmarket.report.style import Chart
+
+Part = str | list[str] | pd.DataFrame | Chart  # a paragraph, a list, a table of text, a figure
+
+
+class Section(NamedTuple):
+    heading: str
+    parts: list[Part]
+
+
+class Story(NamedTuple):
+    """How one model's results are told. Each function takes the name of a scenario."""
+
+    answer: Callable[[Reading, str], str]
+    sections: Callable[[Reading, str], Iterator[Section]]
+    views: Mapping[str, Callable[[Reading, str], Chart]]  # the figures that `plot` knows by name
+    luck: str  # what differs between replications
+    left_out: tuple[str, ...]
+    basis: str

@@ -1,0 +1,159 @@
+"""What a report says of the city model."""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from schoolmarket.abm.city.metrics import NET_BENEFITS
+from schoolmarket.agents.vocabulary import SECTORS
+from schoolmarket.report import numbers
+from schoolmarket.report.parts import Part, Section, Story
+from schoolmarket.report.reading import Reading
+from schoolmarket.report.stories import city_plots as plots
+from schoolmarket.scenarios.city.tally import ENTRANTS
+
+_SECTORS = {sector: sector.replace("_", " ") for sector in SECTORS} | {
+    "catholic": "Catholic",
+    "none": "no school",
+}
+_SHOWN = 10  # rows in a table of schools
+
+
+def _answer(reading: Reading, name: str) -> str:
+    share = numbers.level(reading.level(name, "share_charter"), "share")
+    charters = numbers.level(reading.level(name, "charters_open"), "count").removesuffix(".0")
+    state = f"In {reading.last_year}, {charters} charters enrol {share} of students."
+    if name not in reading.bases and reading.last_year == reading.first_year:
+        return state
+    share = reading.moved(name, "that share is", "share_charter")
+    welfare = reading.moved(name, "Families are", "welfare_per_student", "better off", "worse off")
+    cost = reading.moved(name, "the cost of schooling is", "cost_per_student")
+    return (
+        f"{state} Compared with {reading.against(name)}, {share}. {welfare} and {cost}, "
+        f"per child and year. {_verdict(reading, name)}"
+    ).strip()
+
+
+def _verdict(reading: Reading, name: str) -> str:
+    nets = [reading.effect(name, metric) for metric in ("net_benefit", "net_benefit_high")]
+    signs = {math.copysign(1, net.mean) if net.is_clear else 0 for net in nets}
+    if name not in reading.bases or all(abs(net.mean) < 1e-7 for net in nets):
+        return ""
+    if len(signs) > 1:
+        return "Whether that is a net gain depends on which of the two cost assumptions holds."
+    if signs == {0}:
+        return "These replications cannot tell whether that is a net gain."
+    return f"That is a net {'gain' if signs == {1} else 'loss'} under both cost assumptions."
+
+
+def _effects(reading: Reading, name: str) -> Iterator[Section]:
+    if name not in reading.bases and reading.first_year == reading.last_year:
+        return
+    if len(reading.effects("areas", name, "welfare_per_student")):
+        where = f"Gains go by where families live, and are against {reading.against(name)}."
+        yield Section("Where", [where, plots.area_maps(reading, name)])
+    yield Section(
+        "Who gains and who loses", [_extremes(reading, name), plots.group_bars(reading, name)]
+    )
+    costs = (
+        "Cost I has a public school spend a charter's base reimbursement, and a private school its "
+        "tuition. Cost II has public schools spend 20% more, and tuition cover two thirds of a "
+        "Catholic school's costs (Ferreyra and Kosenok 2016, Table 17). Families' gain is already "
+        "net of tuition, so only the taxpayers' row counts tuition once."
+    )
+    yield Section(
+        "Benefits against costs", [_costs(reading, name), plots.cost_bars(reading, name), costs]
+    )
+    if len(schools := _schools(reading, name)):
+        note = f"The largest gains and losses in mean students, in {reading.last_year}."
+        yield Section("The schools most affected", [note, schools])
+    if len(moves := reading.rows("transfers", scenario=name)):
+        yield Section("Where the closed schools' students go", _transfers(reading, name, moves))
+
+
+def _extremes(reading: Reading, name: str) -> str:
+    rows = reading.effects("groups", name, "welfare_per_student").dropna(subset="mean")
+    rows = rows[(rows["school_level"] == "all") & (rows[["race", "poverty"]] != "all").all(axis=1)]
+    if rows["mean"].abs().max() < 0.5:
+        return "No group gains or loses as much as a dollar."
+    worst, best = (
+        f"{plots.RACES[row['race']].replace(', ', ' and ')} families who are "
+        f"{plots.POVERTY[row['poverty']]} ({numbers.change(row['mean'], 'dollars')})"
+        for row in rows.sort_values("mean").iloc[[0, -1]].to_dict("records")
+    )
+    return f"Per child and year, {best} fare best, and {worst} worst."
+
+
+def _costs(reading: Reading, name: str) -> pd.DataFrame:
+    rows = []
+    for net, label in plots.COSTS.items():
+        effects = [reading.effect(name, m) for m in ("welfare_per_student", NET_BENEFITS[net], net)]
+        means = (numbers.change(effect.mean, "dollars") for effect in effects)
+        rows.append((label, *means, numbers.size(effects[-1].se, "dollars")))
+    columns = ["Per child and year", "Families' gain", "Change in cost", "Net", "Std. error"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _schools(reading: Reading, name: str) -> pd.DataFrame:
+    base, year = reading.bases.get(name), reading.last_year
+    after = reading.rows("schools", scenario=name, year=year).set_index("school_id")
+    before = reading.rows(
+        "schools", scenario=base or name, year=year if base else reading.first_year
+    ).set_index("school_id")
+    then = before["students"].reindex(after.index, fill_value=0.0)
+    change = (after["students"] - then).round(6)
+    gains, losses = change[change >= 0.5], change[change <= -0.5]
+    shown = gains.nlargest(_SHOWN // 2).index.append(losses.nsmallest(_SHOWN // 2).index)
+    return pd.DataFrame(
+        {
+            "School": after["name"][shown],
+            "Sector": after["sector"][shown].map(_SECTORS),
+            "Area": after["area"][shown],
+            "Base" if base else str(reading.first_year): then[shown].map("{:,.0f}".format),
+            "Policy" if base else str(year): after["students"][shown].map("{:,.0f}".format),
+            "Change": change[shown].map("{:+,.0f}".format),
+        }
+    )
+
+
+def _transfers(reading: Reading, name: str, moves: pd.DataFrame) -> list[Part]:
+    schools = reading.rows("schools", scenario=name, year=reading.last_year).set_index("school_id")
+    moves = moves.assign(miles=moves["students"] * moves["extra_miles"])
+    to = (
+        moves.astype({"to_school": object})
+        .fillna({"to_school": ""})
+        .groupby("to_school")[["students", "miles"]]
+        .sum(min_count=1)
+    )
+    names = schools["name"].to_dict() | {ENTRANTS: "New charters", "": "No school in the city"}
+    sectors = schools["sector"].to_dict() | {ENTRANTS: "charter", "": "none"}
+    total = to["students"].sum()
+    by_sector = to.groupby(sectors)["students"].sum().sort_values(ascending=False) / total
+    shares = ", ".join(f"{share:.0%} {_SECTORS[str(s)]}" for s, share in by_sector.items())
+    top = to.nlargest(_SHOWN, "students")
+    table = {
+        "Goes to": [names[school] for school in top.index],
+        "Students": top["students"].map("{:,.0f}".format),
+        "Longer trip": [numbers.change(m, "miles") for m in top["miles"] / top["students"]],
+    }
+    return [
+        f"{total:,.0f} students are displaced. By their new sector: {shares}.",
+        pd.DataFrame(table),
+    ]
+
+
+STORY = Story(
+    answer=_answer,
+    sections=_effects,
+    views={"map": plots.area_maps, "groups": plots.group_bars, "costs": plots.cost_bars},
+    luck="who applies, is approved, moves or closes, the quality of new schools, and test scores",
+    left_out=(
+        "Any response of schools' quality to money or competition, and families moving house.",
+        "Seats: a school takes all who choose it, except a private school under vouchers.",
+    ),
+    basis="Tastes, costs and the regulator's rules are the estimates of Ferreyra and Kosenok "
+    "(2016) for Washington. The base year is fitted; later years are predictions. Welfare is "
+    "what the schools on offer are worth to families, and only its changes are meaningful. "
+    "peer_response is a choice made for stability, not an estimate.",
+)
