@@ -122,7 +122,7 @@ def _setup(observed: Observed, parameters: CityParameters) -> Setup:
             scores=scores,
             forecast_factor=1.0,
         ),
-        templates=templates_of(choices.populations, schools, tastes, observed.price_level),
+        templates=templates_of(choices.populations, schools, tastes, scores, observed.price_level),
         entry_points=entry.entry_points_of(observed, areas, parameters),
         entrant_levels=(0.0,) * len(choices.populations),
         entrant_productivity=parameters.entrant_productivity,

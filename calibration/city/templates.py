@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 from schoolmarket.abm.city.inputs import Population, Template
 from schoolmarket.agents.household import Family
-from schoolmarket.agents.parameters import Tastes
+from schoolmarket.agents.parameters import Scores, Tastes
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import GRADES, SECTORS, Floats, Sector, kind_shares
 from schoolmarket.calibration.city.observed import TUITION
@@ -21,10 +21,11 @@ def templates_of(
     populations: Sequence[Population],
     schools: Sequence[Profile],
     tastes: Tastes,
+    scores: Scores,
     price_level: float,
 ) -> dict[tuple[int, Sector], Template]:
     templates = {}
-    pools = {sector: _productivities(schools, sector) for sector in SECTORS}
+    pools = {sector: _productivities(schools, sector, scores) for sector in SECTORS}
     tuitions = {sector: _tuition(schools, sector, price_level) for sector in SECTORS}
     for market, population in enumerate(populations):
         local = [s for s in schools if s.market == market and s.effects.max() > -np.inf]
@@ -104,9 +105,15 @@ def _tuition(schools: Sequence[Profile], sector: Sector, price_level: float) -> 
     return float(np.median(prices or TUITION.get(sector, 0.0) * price_level))
 
 
-def _productivities(schools: Sequence[Profile], sector: Sector) -> Floats:
+def _productivities(schools: Sequence[Profile], sector: Sector, scores: Scores) -> Floats:
+    """A sector that the city lacks is taken to score, on average, as the one it has."""
     if sector.is_private:
         return np.empty(0)
-    own = [school.productivity for school in schools if school.sector is sector]
-    tested = [school.productivity for school in schools if not school.sector.is_private]
-    return np.sort(own or tested or [0.0])
+    own = [school for school in schools if school.sector is sector]
+    tested = own or [school for school in schools if not school.sector.is_private]
+    if not tested:
+        return np.zeros(1)
+    place = SECTORS.index(sector)
+    gaps = [scores.school[s.category] - scores.school[place, *s.category[1:]] for s in tested]
+    pool: Floats = np.sort([school.productivity for school in tested]) + np.mean(gaps)
+    return pool

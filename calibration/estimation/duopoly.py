@@ -28,8 +28,8 @@ from schoolmarket.calibration.tables.table import Table
 from schoolmarket.calibration.tables.writing import write_csv
 
 # The first is the paper's normalisation. With returns of 0.06, a public school's inputs barely
-# move its scores, so the shape of its production is hardly identified.
-_HELD = ("score_noise", "effort_share_public", "substitution_public")
+# move its scores, and a charter's substitution trades off against its productivity.
+_HELD = ("score_noise", "effort_share_public", "substitution_public", "substitution_charter")
 _STUDENTS_A_YEAR = (10, 150)  # simulated, in a market without a charter and with one
 
 

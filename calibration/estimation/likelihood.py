@@ -1,7 +1,7 @@
 """Maximum likelihood, with the outer product of the scores as the Hessian (Berndt et al., 1974)."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cache, partial
 from itertools import compress
 
 import numpy as np
@@ -18,7 +18,7 @@ LogLikelihood = Callable[
 ]  # the terms' values, to one number an observation
 
 _STEP = 2e-4
-_CLOSE = 5e-3  # the squared distance left to the peak, in standard errors
+_NEAR, _CLOSE = 0.5, 0.02  # the squared distance left to the peak, in standard errors
 _EDGE = 1e-3  # a term this near its bound, relative to its start, has stopped there
 
 
@@ -54,51 +54,47 @@ class _Problem:
 
     def search(self, scale: Floats, start: Floats) -> Found:
         """Steps are in units of `scale`, so that the trust region holds back weak terms first."""
-        known: dict[bytes, tuple[Floats, Floats]] = {}
 
         def loss(x: Floats) -> float:
             return float(np.nan_to_num(-self.each(start + scale * x).sum(), nan=1e30, posinf=1e30))
 
-        def derivatives(x: Floats) -> tuple[Floats, Floats]:
-            if x.tobytes() not in known:
-                if known and not loss(x) < min(losses):  # a step that will be refused
-                    return next(iter(known.values()))
-                scores = np.nan_to_num(self.scores(start + scale * x) * scale)
-                known[x.tobytes()] = -scores.sum(axis=0), scores.T @ scores
-                losses.append(loss(x))
-            return known[x.tobytes()]
+        @cache
+        def at(x: tuple[float, ...]) -> tuple[Floats, Floats]:
+            scores = np.nan_to_num(self.scores(start + scale * np.array(x)) * scale)
+            return -scores.sum(axis=0), scores.T @ scores
 
         def distance(x: Floats) -> float:
-            gradient, hessian = derivatives(x)
+            gradient, hessian = at(tuple(x))
             return float(gradient @ np.linalg.lstsq(hessian, gradient, rcond=1e-13)[0])
 
         def at_bound(x: Floats) -> list[str]:
-            return list(
-                compress(
-                    self.terms,
-                    self.room(start + scale * x) < _EDGE * np.minimum(self.room(self.start), 1e9),
-                )
-            )
+            near = _EDGE * np.minimum(self.room(self.start), 1e9)
+            return list(compress(self.terms, self.room(start + scale * x) < near))
 
-        def stop_if_done(x: Floats) -> None:
-            if distance(x) < _CLOSE or at_bound(x):
+        def stop_within(close: float, x: Floats) -> None:
+            if distance(x) < close or at_bound(x):
                 raise StopIteration
 
-        losses: list[float] = []
+        def gradient(x: Floats) -> Floats:
+            return at(tuple(x))[0] if loss(x) < 1e30 else np.zeros(len(x))
+
         x = minimize(
             loss,
             np.zeros(len(start)),
-            jac=lambda x: derivatives(x)[0],
-            hess=lambda x: derivatives(x)[1],
+            jac=gradient,
+            hess=lambda x: at(tuple(x))[1] if loss(x) < 1e30 else np.eye(len(x)),
             method="trust-exact",
-            callback=stop_if_done,
-            options={
-                "maxiter": 200,
-                "gtol": 0,
-                "initial_trust_radius": 20.0,
-                "max_trust_radius": 1e6,
-            },
+            callback=partial(stop_within, _NEAR),
+            options={"maxiter": 60, "gtol": 0, "initial_trust_radius": 20, "max_trust_radius": 1e6},
         ).x
+        # Along weak directions the outer product is a poor Hessian, and BFGS learns the true one.
+        for _ in range(3):
+            if distance(x) < _CLOSE or at_bound(x):
+                break
+            inverse = np.linalg.inv(at(tuple(x))[1] + 1e-9 * np.eye(len(x)))
+            options = {"maxiter": 100, "gtol": 0, "hess_inv0": (inverse + inverse.T) / 2}
+            done = partial(stop_within, _CLOSE)
+            x = minimize(loss, x, jac=gradient, method="BFGS", callback=done, options=options).x
         failure = "It was still climbing." * (not distance(x) < _CLOSE or loss(x) >= 1e30)
         if stuck := at_bound(x):
             failure = f"It stopped at the bound of {', '.join(stuck)}."

@@ -50,7 +50,7 @@ def best_of(
             f"The search did not converge, so there is no estimate. {ranked[0].failure}",
             "Leave out the terms that the data say least about (--terms), or try more --starts.",
         )
-    agreeing = sum(each.loss < converged[0].loss + 0.01 for each in converged)
+    agreeing = sum(each.loss < converged[0].loss + 0.05 for each in converged)
     return converged[0].point, f"{agreeing} of {len(starts)} starts converged to this point."
 
 

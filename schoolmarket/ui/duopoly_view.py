@@ -44,9 +44,9 @@ def market_view(
     costs, (public, charter) = economy.entry_costs, solution.efforts[0]
     chance = ndtr((solution.entry_value[0] - costs.mean[0]) / costs.spread[0])
     text = (
-        f"Alone, the public school sets {solution.monopoly_effort[0]:.2f} hours of homework; against "
-        f"a charter, {public:.2f}. The charter sets {charter:.2f}, draws {effects.share[0]:.1%} of "
-        f"students, and opens with a chance of {chance:.0%} a year."
+        f"Alone, the public school sets {solution.monopoly_effort[0]:.2f} hours of homework; "
+        f"against a charter, {public:.2f}. The charter sets {charter:.2f}, draws "
+        f"{effects.share[0]:.1%} of students, and opens with a chance of {chance:.0%} a year."
     )
     ability = np.linspace(0.7, 2.7, 41)
     return text, [

@@ -130,6 +130,7 @@ def map_view(session: Session, measure: str, homes: Floats | None) -> dict[str, 
             for school in schools
         ],
         "scale": scale | {"label": label},
+        "mark": round(min(1.0, max(0.5, 2.4 * canvas.dot)), 2),
         "sectors": SECTOR_COLOURS,
         "measures": {name: text for name, (text, _) in MEASURES.items()},
         "measure": measure,

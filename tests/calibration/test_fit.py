@@ -131,6 +131,15 @@ def test_a_tipping_market_gets_a_warning():
     assert "unstable" in calibrate(dc2007(), CityParameters(peer_response=1)).warnings[0]
 
 
+def test_first_charters_are_taken_to_score_like_the_public_schools():
+    setup = setup_of(make_town(sectors=["public"] * 9, spans=[(0, 5)]))
+    public, charter = (
+        setup.templates[0, sector].productivities.mean() + setup.behaviour.scores.school[n, 0, 0, 0]
+        for n, sector in enumerate(["public", "charter"])
+    )
+    assert charter == pytest.approx(public)
+
+
 def without_students(city):
     return replace(
         city, enrollment=city.enrollment[~city.enrollment["school_id"].isin(["002", "010"])]

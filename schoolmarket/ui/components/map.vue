@@ -9,9 +9,9 @@
       <circle v-for="s in view.schools" :key="'school' + s.id" class="sm-school" :class="{ picked: s.id === view.selected[1] && view.selected[0] === 'school' }"
         :cx="s.x" :cy="s.y" :r="s.r" :fill="s.fill" @click="pick('school', s.id)"><title>{{ s.tip }}</title></circle>
       <path v-for="a in view.applicants" :key="'applicant' + a.id" class="sm-applicant" :class="[a.state, { picked: a.id === view.selected[1] }]"
-        :d="`M${a.x} ${a.y - 12}l12 12l-12 12l-12 -12z`" @click="pick('applicant', a.id)"><title>{{ a.tip }}</title></path>
+        d="M0 -12l12 12l-12 12l-12 -12z" :transform="`translate(${a.x} ${a.y}) scale(${view.mark})`" @click="pick('applicant', a.id)"><title>{{ a.tip }}</title></path>
       <path v-for="s in view.closings" :key="'closing' + s.id" class="sm-closing"
-        :d="`M${s.x - 9} ${s.y - 9}l18 18m0 -18l-18 18`" @click="pick('school', s.id)"><title>{{ s.tip }}</title></path>
+        d="M-9 -9l18 18m0 -18l-18 18" :transform="`translate(${s.x} ${s.y}) scale(${view.mark})`" @click="pick('school', s.id)"><title>{{ s.tip }}</title></path>
     </svg>
     <div class="sm-legend">
       <div class="sm-row">
