@@ -1,1 +1,1 @@
-"""School effort and charter entry in many small markets (Mehta, 2017)."""
+"""School effort and charter entry in many small markets (Mehta, 2016)."""

@@ -1,4 +1,4 @@
-"""The entry, effort and sorting game of Mehta (2017), section 2."""
+"""The entry, effort and sorting game of Mehta (2016), section 2."""
 
 import math
 

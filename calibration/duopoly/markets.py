@@ -13,7 +13,7 @@ from schoolmarket.calibration.tables.table import Table
 
 RECONSTRUCTION = (
     "A reconstruction (version 1) of North Carolina's middle school markets from the tables of "
-    "Mehta (2017). No market in it is a real one."
+    "Mehta (2016). No market in it is a real one."
 )
 _REQUIRED = ("market_id", "size", "capital_public", "capital_charter", "share_black")
 _ABILITY, _SCORES = ("ability_mean", "ability_sd"), ("score_mean", "score_sd", "effort")

@@ -17,7 +17,7 @@ class Estimator(NamedTuple):
 
 
 ESTIMATORS = {
-    "duopoly": Estimator("Mehta (2017)", "mehta", duopoly.estimate, duopoly.simulate),
+    "duopoly": Estimator("Mehta (2016)", "mehta", duopoly.estimate, duopoly.simulate),
 }
 
 

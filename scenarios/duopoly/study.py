@@ -108,6 +108,6 @@ DUOPOLY = ModelSpec(
         *("share_entered", "effort_charter", "effort_public"),
         *("score", "direct_effect_treated", "spillover_effect_untreated"),
     ),
-    citation="Mehta (2017)",
+    citation="Mehta (2016)",
     prepare=DuopolyStudy,
 )

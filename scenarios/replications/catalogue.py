@@ -20,5 +20,5 @@ _UNPUBLISHED = "is a reconstruction: the paper's own data were never published."
 
 REPLICATIONS = {
     "dc": Replication("Ferreyra and Kosenok (2016)", f"dc2007 {_UNPUBLISHED}", 1000, dc.replicate),
-    "duopoly": Replication("Mehta (2017)", f"nc1998 {_UNPUBLISHED}", 100, duopoly.replicate),
+    "duopoly": Replication("Mehta (2016)", f"nc1998 {_UNPUBLISHED}", 100, duopoly.replicate),
 }

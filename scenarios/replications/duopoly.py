@@ -1,4 +1,4 @@
-"""Tables 8 to 11 of Mehta (2017), and the counterfactuals of his sections 6.2 and 6.3."""
+"""Tables 8 to 11 of Mehta (2016), and the counterfactuals of his sections 6.2 and 6.3."""
 
 from collections import defaultdict
 from collections.abc import Iterator

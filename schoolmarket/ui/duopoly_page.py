@@ -37,4 +37,4 @@ def DuopolyPage(scenario: Scenario) -> None:
         with solara.Div(classes=["sm-figures"]):
             for picture in pictures:
                 solara.Image(picture)
-        solara.Text("One typical market, at the estimates of Mehta (2017).", classes=["sm-help"])
+        solara.Text("One typical market, at the estimates of Mehta (2016).", classes=["sm-help"])
