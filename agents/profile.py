@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,15 @@ class Area:
     lon: float
     children: float
     fixed_cost: float  # what running a charter here adds, a year
+
+
+class Annex(NamedTuple):
+    """What is left of a merged school's appeal. Those who follow it attend its receiver."""
+
+    school_id: str
+    lat: float
+    lon: float
+    effects: Floats  # [grade], on the receiver's scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +55,7 @@ class Profile:
     capacity: float = math.nan
     other_students: float = 0.0
     fixed_cost: float | None = None
+    annexes: tuple[Annex, ...] = ()
     observed: Mapping[int, float] = field(default_factory=dict)  # students by year, from the data
 
     def but(self, **changes: Any) -> "Profile":

@@ -96,6 +96,7 @@ class Rules:
     application_rates: tuple[Multiplier, ...] = ()
     vouchers: tuple[Aid, ...] = ()
     closed: frozenset[str] = frozenset()
+    mergers: tuple[tuple[str, str], ...] = ()  # a closed school, and its receiver
     openings: tuple[Opening, ...] = ()
     changes: tuple[Change, ...] = ()
     charter_monopoly: bool = False  # these two are of the duopoly model

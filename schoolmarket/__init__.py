@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from schoolmarket import policies
     from schoolmarket.abm.errors import ConvergenceError, InputError, SchoolmarketError
-    from schoolmarket.api import build, compare, import_city, load, replicate, run, sweep
+    from schoolmarket.api import build, closures, compare, import_city, load, replicate, run, sweep
     from schoolmarket.estimating import estimate, simulate
     from schoolmarket.result import Result
     from schoolmarket.scenarios.policies.base import Policy
@@ -25,6 +25,7 @@ __all__ = [
     "Scenario",
     "SchoolmarketError",
     "build",
+    "closures",
     "compare",
     "estimate",
     "import_city",

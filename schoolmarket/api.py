@@ -15,6 +15,7 @@ from schoolmarket.calibration.tables.writing import write_csv
 from schoolmarket.report.progress import progress_bar
 from schoolmarket.result import Result, new_result
 from schoolmarket.scenarios import codebook, manifest
+from schoolmarket.scenarios.closures.briefing import Question, write_briefing
 from schoolmarket.scenarios.models import spec_of
 from schoolmarket.scenarios.plan import Plan, plan_compare, plan_run, plan_sweep, replanned
 from schoolmarket.scenarios.replications.catalogue import REPLICATIONS
@@ -122,6 +123,18 @@ def replicate(
         codebook.write(result.folder)
         described = {"study": study, "seed": seed, "replications": checked.replications}
         manifest.seal(result.folder, "replicate", described | {"basis": paper.data}, paper.citation)
+    return result
+
+
+def closures(
+    city: Folder = "dc2007", *, out: Folder | None = None, progress: bool = False, **question: Any
+) -> Result:
+    """Search for `count` public schools to close, or brief on those in `close`.
+
+    It also takes `district`, `protect`, `max_extra_miles` and `parameters`. See `.plans`.
+    """
+    with new_result(out) as result, progress_bar(progress, "Searches") as advance:
+        write_briefing(Question(city=city, **question), result.folder, advance)
     return result
 
 

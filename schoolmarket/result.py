@@ -39,6 +39,7 @@ class Result:
     groups, group_differences = _Table(), _Table()
     areas, area_differences = _Table(), _Table()
     schools, flows, transfers, events = _Table(), _Table(), _Table(), _Table()
+    plans = _Table()
     markets, codebook, replication, estimates = _Table(), _Table(), _Table(), _Table()
 
     def __init__(self) -> None:

@@ -103,7 +103,11 @@ def close_books(
     by_race = by_kind.reshape(-1, len(RACES), 2).sum(axis=2)
     black, white, hispanic = by_race.T
     poor = by_kind[:, IS_POOR].sum(axis=1)
+    seats, filled = _seats(setup, schools, size)
     metrics |= {
+        "utilization_public": float(ratio(filled.sum(), seats.sum())),
+        "waiting_list": float(sum(market.waiting.sum() for market in attendance)),
+        "share_first_choice": 1 - sum(market.denied for market in attendance) / children,
         "share_new_charters": float(ratio(size[is_new].sum(), enrolled)),
         "share_private_uncapped": float(ratio(demanded[sectors > _CHARTER].sum(), demanded.sum())),
         "students": float(enrolled),
@@ -122,11 +126,25 @@ def close_books(
     for net, cost in NET_BENEFITS.items():
         metrics[net] = metrics["welfare_per_student"] - metrics[cost]
     metrics |= _counts(setup, events)
-    return Books(year, metrics, groups, _areas(setup, markets, attendance, events))
+    return Books(
+        year, metrics, groups, _areas(setup, markets, attendance, events, ratio(filled, seats))
+    )
 
 
 def _is_entrant(profile: Profile) -> bool:
     return profile.sector is Sector.CHARTER and not profile.observed
+
+
+def _seats(setup: Setup, schools: Sequence[School], size: Floats) -> Floats:
+    """[2, area]: the seats of public schools with a known capacity, and the students in them."""
+    sums = np.zeros((2, len(setup.areas)))
+    for school, students in zip(schools, size.tolist(), strict=True):
+        profile = school.profile
+        if profile.capacity > 0 and profile.sector is Sector.PUBLIC:
+            area = setup.area_index[profile.area.name]
+            sums[0, area] += profile.capacity
+            sums[1, area] += students + profile.other_students
+    return sums
 
 
 def _groups(
@@ -212,9 +230,10 @@ def _areas(
     markets: Sequence[Choices],
     attendance: Sequence[Attendance],
     events: Sequence[Event],
+    utilization: Floats,
 ) -> Floats:
     by_zone = np.empty((6, len(setup.zone_ids)))
-    for market, (_, flows, living) in zip(markets, attendance, strict=True):
+    for market, (_, flows, living, *_) in zip(markets, attendance, strict=True):
         demand = market.demand
         by_zone[:, demand.population.zones] = (
             living.sum(axis=(0, 1)),
@@ -240,5 +259,6 @@ def _areas(
         "mean_miles": ratio(miles, enrolled),
         "charter_openings": openings,
         "closings": closings,
+        "utilization_public": utilization,
     }
     return np.column_stack([columns[name] for name in AREA_METRICS])

@@ -11,6 +11,7 @@ from schoolmarket.abm.city.demand import Choices, Demand
 from schoolmarket.abm.city.equilibrium import Equilibrium, solve_equilibrium
 from schoolmarket.abm.city.founding import QUALITY_NODES, QUALITY_WEIGHTS, shifted
 from schoolmarket.abm.city.inputs import Setup
+from schoolmarket.abm.city.seats import seats_of
 from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Aid
@@ -32,6 +33,7 @@ class Clearing:
 
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
+        self.populations = setup.populations  # the year's
         self._vouchers: tuple[Aid, ...] = ()
         self.equilibria: dict[int, Equilibrium] = {}
         self.rosters: list[list[School]] = []  # by market, in the order of its arrays
@@ -48,9 +50,10 @@ class Clearing:
         for market, roster in enumerate(self.rosters):
             profiles = tuple(school.profile for school in roster)
             last = self.equilibria.get(market)
-            if last and (last.demand.schools, last.demand.vouchers) == (profiles, vouchers):
+            now = (profiles, vouchers, self.populations[market])
+            if last and (last.demand.schools, last.demand.vouchers, last.demand.population) == now:
                 continue
-            solved = self.equilibria[market] = self._solve(market, profiles, _mixes(roster))
+            solved = self.equilibria[market] = self.solve(market, profiles, _mixes(roster))
             sizes = solved.choices.size.tolist()
             for school, size, mix in zip(roster, sizes, solved.choices.mix, strict=True):
                 school.expected_students, school.mix = size, mix
@@ -81,7 +84,7 @@ class Clearing:
         """`new`, with the appeal at which it draws `students` among `schools`."""
         roster = self._by_market(schools)[new.market]
         others = [school.profile for school in roster]
-        population = self._setup.populations[new.market]
+        population = self.populations[new.market]
         children = population.children[new.span.grades].sum()
         for _ in range(100 if students < children else 0):
             size = min(self._size_among(others, _mixes(roster), new), children * (1 - 1e-9))
@@ -126,32 +129,45 @@ class Clearing:
         return rosters
 
     def _demand(self, market: int, profiles: Sequence[Profile]) -> Demand:
-        behaviour, population = self._setup.behaviour, self._setup.populations[market]
+        behaviour, population = self._setup.behaviour, self.populations[market]
         return Demand(population, profiles, behaviour.tastes, behaviour.budgets, self._vouchers)
 
-    def _solve(self, market: int, profiles: Sequence[Profile], start: Floats) -> Equilibrium:
-        demand = self._demand(market, profiles)
-        seats = np.array([self._seats(p) for p in profiles]) if self._vouchers else None
-        is_first = market not in self.equilibria and not self._vouchers
-        if is_first and (known := self._setup.first_solutions.get(demand.schools)):
+    def solve(
+        self, market: int, profiles: Sequence[Profile], start: Floats | None = None
+    ) -> Equilibrium:
+        """Seats enter only if a school overflows, so ample ones change nothing at all."""
+        demand, first = self._demand(market, profiles), self._setup.first_solutions
+        is_first = start is not None and market not in self.equilibria and not self._vouchers
+        if is_first and (known := first.get(demand.schools)):
             choices = demand.choices(demand.utility(known[0]))
             solved = Equilibrium(choices, known[0], np.zeros(len(profiles)), known[1])
         else:
-            solved = solve_equilibrium(demand, self._setup.solver, start, seats)
+            solved = solve_equilibrium(demand, self._setup.solver, start)
             if is_first:
-                self._setup.first_solutions[demand.schools] = solved.beliefs, solved.residuals
+                first[demand.schools] = solved.beliefs, solved.residuals
+        if self._vouchers or self._setup.seats_bind:
+            seats = self.seats(profiles)
+            if (solved.choices.size > seats * (1 + 1e-7)).any():
+                solved = solve_equilibrium(demand, self._setup.solver, solved.beliefs, seats)
         self.most_iterations = max(self.most_iterations, len(solved.residuals))
         self.worst_residual = max(self.worst_residual, solved.residuals[-1])
         return solved
 
-    def _seats(self, profile: Profile) -> float:
-        """Vouchers can only swell a private school so far; a new one has no limit."""
-        base = profile.observed.get(self._setup.base_year, 0.0)
-        limited = base and profile.sector.is_private and any(v.amount for v in self._vouchers)
-        return self._setup.private_capacity * base if limited else np.inf
+    def seats(self, profiles: Sequence[Profile]) -> Floats:
+        """Vouchers can swell a private school only so far, even where no other limit binds."""
+        setup, paid = self._setup, any(voucher.amount for voucher in self._vouchers)
+        seats = np.array([seats_of(setup, p) if setup.seats_bind else np.inf for p in profiles])
+        for index, profile in enumerate(profiles):
+            if (
+                paid
+                and profile.sector.is_private
+                and (base := profile.observed.get(setup.base_year))
+            ):
+                seats[index] = min(seats[index], setup.private_capacity * base)
+        return seats
 
     def _size_among(self, others: Sequence[Profile], beliefs: Floats, new: Profile) -> float:
-        solved = self._solve(new.market, [*others, new], np.vstack([beliefs, new.anchor]))
+        solved = self.solve(new.market, [*others, new], np.vstack([beliefs, new.anchor]))
         return float(solved.choices.size[-1])
 
 

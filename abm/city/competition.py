@@ -32,9 +32,11 @@ def diversions(choices: Choices, closed: Sequence[int]) -> Iterator[Diversion]:
     for index in closed:
         tiers = np.flatnonzero(demand.grade_weights[index, demand.tier_grade])
         affords = demand.net_tuition[index] <= demand.tier_price[tiers, None]
-        pull = affords * appeal[index] * demand.grade_weights[index, demand.tier_grade[tiers], None]
+        pull = (affords * appeal[index])[..., None] * demand.reach(index)[
+            demand.tier_grade[tiers], None
+        ]
         displaced = aligned_zeros(*layout.families.shape)
-        chance = pull[..., None] * layout.access[index] / choices.totals[tiers]
+        chance = pull / choices.totals[tiers]
         displaced[tiers] = layout.families[tiers] * chance
         second = demand.choices(without, displaced)
         extra = np.einsum("jz,jz->j", second.flows, demand.miles - demand.miles[index])

@@ -88,19 +88,40 @@ class Demand:
         best = effects.max(axis=1, keepdims=True)
         self.grade_weights = np.exp(effects - np.where(np.isfinite(best), best, 0.0))
         self.anchored_utility = Family.utility(tastes, schools, self.net_tuition) + best
-        self._lay_out(effects > -np.inf)
+
+        # A row of access for each school, and then one for each school merged into one of them.
+        annexes = [
+            (index, annex) for index, school in enumerate(schools) for annex in school.annexes
+        ]
+        self.row_names = [school.school_id for school in schools] + [
+            a.school_id for _, a in annexes
+        ]
+        self.row_school = np.array(
+            [*range(len(schools)), *(index for index, _ in annexes)], np.int64
+        )
+        self.row_weights, miles = self.grade_weights, self.miles
+        if annexes:
+            self.row_weights = np.vstack(
+                [self.grade_weights, *(np.exp(a.effects - best[i]) for i, a in annexes)]
+            )
+            farther = (
+                np.maximum(miles[i], population.miles_from(a.lat, a.lon)) for i, a in annexes
+            )
+            miles = np.vstack([miles, *farther])
+        self._lay_out(access_of(miles, tastes.per_mile[self.sectors[self.row_school], None]))
         zones = self.layout.access.shape[1]
         self._totals = aligned_zeros(np.diff(self.layout.segment_start).max(), len(KINDS), zones)
         self._weights = aligned_zeros(len(KINDS), zones)
 
-    def _lay_out(self, offered: NDArray[np.bool]) -> None:
+    def _lay_out(self, access: Floats) -> None:
         """Sort offers into segments and tiers, and families into the tiers they can afford."""
         # The poor get segments of their own when they pay less, as they may rank prices otherwise.
         split = bool(np.ptp(self.net_tuition, axis=1).any())
         groups = _groups(split)
         prices = np.union1d(self.net_tuition, [0.0])
         grades, count = len(GRADES), len(prices)
-        school, grade = np.nonzero(offered)
+        row, grade = np.nonzero(self.row_weights)
+        school = self.row_school[row]
         level = prices.searchsorted(self.net_tuition[:, [group.argmax() for group in groups]])
         keys = (
             (np.arange(len(groups))[:, None] * grades + grade) * count + level[school].T
@@ -116,7 +137,7 @@ class Demand:
         self.tier_grade, self.tier_price = tier_segment % grades, prices[tier_level]
         self.tier_kinds = groups[tier_segment // grades]
 
-        access = access_of(self.miles, self.tastes.per_mile[self.sectors, None])
+        offer_row = np.tile(row, len(groups))[order]
         families = _families(
             self.population, self.budgets, tuple(prices.tolist()), tuple(tiers.tolist()), split
         )
@@ -125,9 +146,9 @@ class Demand:
             families=families,
             segment_start=np.append(tiers.searchsorted(free), len(tiers)),
             tier_start=np.append(keys[order].searchsorted(tiers), len(keys)),
-            offer_row=self.offer_school,
+            offer_row=offer_row,
             offer_school=self.offer_school,
-            offer_weight=self.grade_weights[self.offer_school, self.offer_grade],
+            offer_weight=self.row_weights[offer_row, self.offer_grade],
         )
 
     def utility(self, beliefs: Floats) -> Floats:
@@ -152,6 +173,12 @@ class Demand:
         by_offer = choice.choose(layout, appeal, unit, totals, self._weights)
         size, mix = choice.peer_mix(self.offer_school, by_offer, TRAITS, self.anchor)
         return Choices(self, layout, utility, appeal, unit, totals, by_offer, size, mix)
+
+    def reach(self, school: int) -> Floats:
+        """A school's access times its grade's weight, [grade, zone], with its annexes'."""
+        rows = self.row_school == school
+        reach: Floats = self.row_weights[rows].T @ self.layout.access[rows]
+        return reach
 
     def tiers_of(self, grade: int, kind: int) -> Ints:
         return np.flatnonzero((self.tier_grade == grade) & self.tier_kinds[:, kind])

@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 from schoolmarket.abm.city.inputs import Setup, Template
 from schoolmarket.agents.applicant import EntryPoint
 from schoolmarket.agents.household import Family
-from schoolmarket.agents.profile import Area, Profile
+from schoolmarket.agents.profile import Annex, Area, Profile
 from schoolmarket.agents.rules import Change, Opening
 from schoolmarket.agents.vocabulary import GRADES, Floats, Focus, Sector, Span, kind_shares
 
@@ -127,6 +127,16 @@ def changed(setup: Setup, profile: Profile, change: Change) -> Profile:
         focus=change.focus or profile.focus,
         tuition=profile.tuition if change.tuition is None else change.tuition,
         capacity=profile.capacity if change.capacity is None else change.capacity,
+    )
+
+
+def merged(setup: Setup, receiver: Profile, closed: Profile) -> Profile:
+    """The receiver keeps `merger_pull` of the closed school's appeal to its own families."""
+    gap = (_utility(setup, closed) - _utility(setup, receiver)) @ kind_shares(closed.anchor)
+    effects = closed.effects + gap + (math.log(setup.merger_pull) if setup.merger_pull else -np.inf)
+    effects[receiver.effects == -np.inf] = -np.inf
+    return receiver.but(
+        annexes=(*receiver.annexes, Annex(closed.school_id, closed.lat, closed.lon, effects))
     )
 
 

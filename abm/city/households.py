@@ -8,9 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from schoolmarket.abm.city.clearing import Clearing
 from schoolmarket.abm.city.demand import Choices
+from schoolmarket.abm.city.equilibrium import Equilibrium
 from schoolmarket.abm.city.inputs import Setup
-from schoolmarket.abm.kernels.draws import NO_SCHOOL, best_schools
+from schoolmarket.abm.city.placement import LIST_LENGTH, Children, admit, wishes
+from schoolmarket.abm.kernels.draws import NO_SCHOOL
 from schoolmarket.abm.luck import Luck, key_of
 from schoolmarket.agents.base import Market
 from schoolmarket.agents.household import Family, Household, HouseholdGroup
@@ -23,12 +26,15 @@ class Attendance(NamedTuple):
     students: Floats  # [school, grade, type]
     flows: Floats  # [school, zone]
     children: Floats  # [grade, type, zone]
+    waiting: Floats  # [school], children turned away
+    denied: float  # children who did not get their first choice
 
 
 class Groups:
     """One agent for each zone."""
 
     def __init__(self, market: Market, setup: Setup) -> None:
+        self._setup = setup
         self.members = [
             HouseholdGroup(
                 market, zone, setup.zone_ids[zone], setup.populations[home].children[..., place]
@@ -37,10 +43,28 @@ class Groups:
         ]
 
     def grow_up(self, year: int) -> None:
-        """Each zone, type and grade keeps its size."""
+        populations = self._setup.populations_in(year)
+        if populations is not self._setup.populations:
+            for member, (home, place) in zip(self.members, self._setup.zone_homes, strict=True):
+                member.children = populations[home].children[..., place]
 
-    def attend(self, markets: list[Choices]) -> list[Attendance]:
-        return [Attendance(m.students, m.flows, m.demand.population.children) for m in markets]
+    def attend(self, clearing: Clearing, year: int) -> list[Attendance]:
+        """A full school admits an applicant with chance exp(-shadow price)."""
+        found = []
+        for solved in clearing.equilibria.values():
+            choices, demand, prices = solved.choices, solved.demand, solved.shadow_prices
+            waiting, denied = np.zeros(len(prices)), 0.0
+            if prices.any():
+                wanting = demand.update(demand.utility(solved.beliefs))[0]
+                denied = float(wanting @ -np.expm1(-prices))
+                teachable = (demand.grade_weights > 0) @ demand.population.children.sum(axis=(1, 2))
+                waiting = np.minimum(choices.size * np.expm1(prices), teachable - choices.size)
+            found.append(
+                Attendance(
+                    choices.students, choices.flows, demand.population.children, waiting, denied
+                )
+            )
+        return found
 
 
 class Individuals:
@@ -65,9 +89,11 @@ class Individuals:
 
     def grow_up(self, year: int) -> None:
         """Move everyone up a grade, keeping each zone, type and grade its expected size."""
-        sizes = self._sizes
-        stay = np.zeros_like(sizes)
-        stay[:-1] = np.minimum(1, sizes[1:] / np.maximum(sizes[:-1], 1e-300))
+        before, sizes = self._sizes, np.empty_like(self._sizes)
+        for people in self._setup.populations_in(year):
+            sizes[..., people.zones] = people.children
+        self._sizes, stay = sizes, np.zeros_like(sizes)
+        stay[:-1] = np.minimum(1, sizes[1:] / np.maximum(before[:-1], 1e-300))
         child, zone, kind, grade = self._cells.T
         chances = stay[grade, kind, zone].tolist()
         draws = self._luck.uniforms("leaving", child.copy(), year).tolist()
@@ -76,7 +102,7 @@ class Individuals:
         kept = np.array(stays, bool)
         self._cells, self._ceilings = self._cells[kept] + (0, 0, 0, 1), self._ceilings[kept]
         shortfall = sizes.copy()
-        shortfall[1:] -= stay[:-1] * sizes[:-1]
+        shortfall[1:] -= stay[:-1] * before[:-1]
         self._arrive(shortfall.clip(0), year)
 
     def _arrive(self, expected: Floats, year: int) -> None:
@@ -101,44 +127,47 @@ class Individuals:
         self._ceilings = np.append(self._ceilings, [member.ceiling for member in arrivals])
         self._cells = np.vstack([self._cells, np.column_stack([child, zone, kind, grade])])
 
-    def attend(self, markets: list[Choices]) -> list[Attendance]:
-        """Each child takes its best school, given beliefs solved on expected enrolment."""
-        ceilings = self._ceilings
-        home, place = self._setup.zone_homes[self._cells[:, 1]].T
-        school_ids = np.full(len(self.members), None, object)
-        counts = []
-        for market, choices in enumerate(markets):
+    def attend(self, clearing: Clearing, year: int) -> list[Attendance]:
+        """Each child takes the best school that admits it. Beliefs rest on expected enrolment."""
+        setup, zones = self._setup, self._cells[:, 1]
+        home, place = setup.zone_homes[zones].T
+        areas = np.array([key_of(area.name) for area in setup.areas], np.int64)[
+            setup.zone_areas[zones]
+        ]
+        last = np.zeros(len(zones), np.int64)
+        if setup.seats_bind:
+            last[:] = [key_of(m.school_id) if m.school_id else 0 for m in self.members]
+        school_ids, counts = np.full(len(self.members), None, object), []
+        for market, solved in clearing.equilibria.items():
             rows = np.flatnonzero(home == market)
-            cells = self._cells[rows]
-            cells[:, 1] = place[rows]
-            chosen = self._choose(choices, cells, ceilings[rows])
-            names = [school.school_id for school in choices.demand.schools]
+            children = Children(self._cells[rows], self._ceilings[rows], last[rows], areas[rows])
+            children.cells[:, 1] = place[rows]
+            seats = clearing.seats(solved.demand.schools) if setup.seats_bind else None
+            chosen, refusals, denied = self._place(solved, children, seats, year)
+            names = [school.school_id for school in solved.demand.schools]
             school_ids[rows] = np.array([*names, None], object)[chosen]
-            counts.append(_count(choices, cells, chosen))
+            waiting = np.bincount(refusals, minlength=len(names)).astype(float)
+            counts.append(
+                Attendance(*_count(solved.choices, children.cells, chosen), waiting, denied)
+            )
         for member, school_id in zip(self.members, school_ids.tolist(), strict=True):
             member.school_id = school_id
         return counts
 
-    def _choose(self, choices: Choices, cells: Ints, ceilings: Floats) -> Ints:
-        demand = choices.demand
-        keys = np.array([key_of(school.school_id) for school in demand.schools], np.int64)
-        appeal = choices.school_appeal()
-        chosen = np.full(len(cells), NO_SCHOOL)
-        for grade in range(len(GRADES)):
-            rows = np.flatnonzero(cells[:, 3] == grade)
-            offered = np.flatnonzero(demand.grade_weights[:, grade])
-            best = best_schools(
-                self._luck.stream("tastes"),
-                cells[rows],
-                ceilings[rows],
-                demand.layout.access[offered].T.copy(),
-                (appeal[offered] * demand.grade_weights[offered, grade, None]).T.copy(),
-                choices.outside_appeal(),
-                demand.net_tuition[offered].T.copy(),
-                keys[offered],
-            )
-            chosen[rows] = np.append(offered, NO_SCHOOL)[best]
-        return chosen
+    def _place(
+        self, solved: Equilibrium, children: Children, seats: Floats | None, year: int
+    ) -> tuple[Ints, Ints, float]:
+        """Each child's school, the school of each refusal, and the first choices missed."""
+        choices, tastes = solved.choices, self._luck.stream("tastes")
+        # With a lottery, children rank schools as they like them, and no shadow price deters them.
+        utility = choices.utility if seats is None else solved.demand.utility(solved.beliefs)
+        chosen = wishes(choices, utility, children, tastes)[:, 0]
+        if seats is None or (np.bincount(chosen[chosen >= 0], minlength=len(seats)) <= seats).all():
+            return chosen, np.empty(0, np.int64), 0.0
+        lists = wishes(choices, utility, children, tastes, LIST_LENGTH)
+        places = admit(choices, lists, children, seats, self._luck.stream("lottery", year))
+        refused = np.arange(lists.shape[1]) < places[:, None]
+        return lists[np.arange(len(lists)), places], lists[refused], float((places > 0).sum())
 
 
 @contextmanager
@@ -153,7 +182,7 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _count(choices: Choices, cells: Ints, chosen: Ints) -> Attendance:
+def _count(choices: Choices, cells: Ints, chosen: Ints) -> tuple[Floats, Floats, Floats]:
     def tally(shape: tuple[int, ...], *indices: Ints) -> Floats:
         flat = np.ravel_multi_index(indices, shape) if len(indices[0]) else indices[0]
         return np.bincount(flat, minlength=int(np.prod(shape))).reshape(shape).astype(float)
@@ -161,7 +190,7 @@ def _count(choices: Choices, cells: Ints, chosen: Ints) -> Attendance:
     _, zone, kind, grade = cells.T
     enrolled = chosen != NO_SCHOOL
     school = chosen[enrolled]
-    return Attendance(
+    return (
         tally(
             (len(choices.size), len(GRADES), len(KINDS)), school, grade[enrolled], kind[enrolled]
         ),

@@ -1,6 +1,6 @@
 """A calibrated city: all that the model needs to play it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -56,6 +56,18 @@ class Template:
     productivities: Floats  # to draw from; empty if the sector is not tested
 
 
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """Children relative to the base year."""
+
+    factors: Floats  # [years since the base year, grade, area]; the last row holds ever after
+    growth: float  # a year, on top of those
+
+    def after(self, years: int) -> Floats:
+        scale: Floats = self.factors[min(years, len(self.factors) - 1)] * (1 + self.growth) ** years
+        return scale
+
+
 @dataclass(frozen=True)
 class Solver:
     """How the peer equilibrium is found."""
@@ -85,6 +97,9 @@ class Setup:
     move_chances: dict[str, tuple[tuple[Area, ...], Floats]]  # by area: where to, and how likely
     public_cost: float  # a student
     private_capacity: float  # under vouchers, as a multiple of base-year enrolment
+    seats_bind: bool
+    merger_pull: float
+    trend: Trend
     charters_close: bool
     households: Literal["groups", "individual"]
     forecast: Literal["fast", "exact"]
@@ -95,6 +110,25 @@ class Setup:
     first_solutions: dict[tuple[Profile, ...], tuple[Floats, tuple[float, ...]]] = field(
         init=False, default_factory=dict, repr=False
     )
+
+    _later: dict[int, tuple[Population, ...]] = field(init=False, default_factory=dict, repr=False)
+
+    def populations_in(self, year: int) -> tuple[Population, ...]:
+        scale = self.trend.after(max(0, year - self.base_year))
+        if (scale == 1).all():
+            return self.populations
+        if year not in self._later:
+            self._later[year] = tuple(
+                replace(
+                    people, children=people.children * scale[:, None, self.zone_areas[people.zones]]
+                )
+                for people in self.populations
+            )
+        return self._later[year]
+
+    @cached_property
+    def capacities(self) -> dict[str, float]:
+        return {school.school_id: school.capacity for school in self.schools}
 
     @cached_property
     def area_index(self) -> dict[str, int]:

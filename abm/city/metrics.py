@@ -32,6 +32,13 @@ METRICS = {
     "charter_moves": Metric("Charter moves", "count", "Charters that moved to another area"),
     "public_closings": Metric("Public closings", "count", "Public schools shut before the fall"),
     "private_closings": Metric("Private closings", "count", "Private schools shut before the fall"),
+    "utilization_public": Metric(
+        "Utilization", "share", "Public schools' students over their seats, where those are known"
+    ),
+    "waiting_list": Metric(
+        "Waiting lists", "count", "Refusals by full schools; a child may be on several lists"
+    ),
+    "share_first_choice": Metric("First choice", "share", "Children who get their first choice"),
     "largest_school": Metric("Largest school", "count", "Students in the largest school"),
     "welfare_per_student": Metric(
         "Welfare per student",
@@ -119,6 +126,7 @@ AREA_METRICS = {
     "mean_miles": Metric("Mean trip", "miles", "Mean straight line from home to school"),
     "charter_openings": METRICS["charter_openings"],
     "closings": Metric("Closings", "count", "Schools of any sector closed in the year"),
+    "utilization_public": METRICS["utilization_public"],
 }
 
 

@@ -115,7 +115,7 @@ class CityModel(StagedModel):
     def choose(self) -> None:
         """Households choose schools, with beliefs about peers that turn out right."""
         self.clearing.clear(self.schools.values(), self.rules.vouchers)
-        self.attendance = self.households.attend(self.clearing.choices)
+        self.attendance = self.households.attend(self.clearing, self.year)
         for roster, attendance in zip(self.clearing.rosters, self.attendance, strict=True):
             sizes = attendance.students.sum(axis=(1, 2)).tolist()
             for school, size in zip(roster, sizes, strict=True):
@@ -137,6 +137,7 @@ class CityModel(StagedModel):
     def begin_year(self) -> None:
         self.year += 1
         self._first_event = len(self.events)
+        self.clearing.populations = self.setup.populations_in(self.year)
         self._read_rules()
         for school in self.condemned:
             self.register.remove(school)

@@ -25,10 +25,16 @@ def options(
     weights = weights / weights.sum() / choices.totals[tiers, kind, zone]
 
     found = [Option(None, float(choices.outside_appeal()[kind] * weights.sum()), 0, 0, 0, 0, 0)]
-    appeal = choices.school_appeal()[:, kind] * demand.layout.access[:, zone]
+    appeal = choices.school_appeal()[:, kind]
+    reach = np.bincount(
+        demand.row_school, demand.row_weights[:, grade] * demand.layout.access[:, zone]
+    )
     felt_mix = demand.anchor + tastes.peer_response * (beliefs - demand.anchor)
     for index in np.flatnonzero(demand.grade_weights[:, grade]):
-        weight, price = demand.grade_weights[index, grade], demand.net_tuition[index, kind]
+        weight, price = (
+            reach[index] / demand.layout.access[index, zone],
+            demand.net_tuition[index, kind],
+        )
         miles = float(demand.miles[index, zone])
         peers = float(tastes.peers[kind] @ felt_mix[index])
         tuition = float(-tastes.per_dollar * price)
@@ -36,7 +42,7 @@ def options(
             Option(
                 school_id=demand.schools[index].school_id,
                 probability=float(
-                    appeal[index] * weight * weights[demand.tier_price[tiers] >= price].sum()
+                    appeal[index] * reach[index] * weights[demand.tier_price[tiers] >= price].sum()
                 ),
                 miles=miles,
                 distance=float(tastes.per_mile[demand.sectors[index]] * miles),

@@ -117,6 +117,11 @@ class Register:
         for change in rules.changes:
             if change.school_id == school.school_id:
                 school.profile = founding.changed(self._setup, school.profile, change)
+        for closed, receiver in rules.mergers:
+            if receiver == school.school_id and closed in self._suspended:
+                school.profile = founding.merged(
+                    self._setup, school.profile, self._suspended[closed].profile
+                )
 
     def _as_ordered(self, opening: Opening) -> Profile:
         profile = founding.ordered_school(self._setup, opening)

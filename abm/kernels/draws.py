@@ -78,3 +78,45 @@ def best_schools(
                 if score > record:
                     record, best[index] = score, school
     return best
+
+
+@kernel
+def ranked_schools(
+    stream: int,
+    children: Ints,
+    ceilings: Floats,
+    access: Floats,
+    appeal: Floats,
+    outside: Floats,
+    tuition: Floats,
+    school_keys: Ints,
+    length: int,
+) -> Ints:
+    """As `best_schools`, but each child's `length` best in order, and then NO_SCHOOL."""
+    lists = np.full((len(children), length + 1), NO_SCHOOL)
+    scores = np.empty(length + 1)
+    for index in range(len(children)):
+        child, zone, kind = children[index, 0], children[index, 1], children[index, 2]
+        own = _scramble(np.uint64(stream), child)
+        scores[:] = outside[kind] / -np.log(_to_unit(_scramble(own, 0)))
+        for school, key in enumerate(school_keys):
+            pull, draw = access[zone, school] * appeal[kind, school], _to_unit(_scramble(own, key))
+            if pull > scores[length - 1] * (1 - draw) and tuition[kind, school] <= ceilings[index]:
+                score, at = pull / -np.log(draw), length
+                while at > 0 and score > scores[at - 1]:
+                    scores[at], lists[index, at] = scores[at - 1], lists[index, at - 1]
+                    at -= 1
+                scores[at], lists[index, at] = score, school
+        lists[index, length] = NO_SCHOOL
+    return lists
+
+
+@kernel
+def lottery(stream: int, children: Ints, school_keys: Ints) -> Floats:
+    """Each child's number at each school on its list; `school_keys` is [child, place]."""
+    numbers = np.empty(school_keys.shape)
+    for index, child in enumerate(children):
+        own = _scramble(np.uint64(stream), child)
+        for place, key in enumerate(school_keys[index]):
+            numbers[index, place] = _to_unit(_scramble(own, key))
+    return numbers

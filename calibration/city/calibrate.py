@@ -15,6 +15,7 @@ from schoolmarket.calibration.city.memory import bytes_needed, check_fits
 from schoolmarket.calibration.city.observed import Observed, observe
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.city.templates import templates_of
+from schoolmarket.calibration.city.trend import trend_of
 
 # What sets the scale of utility. The entrants' level is solved again only when one of these
 # changes; otherwise a change in funding or costs would calibrate its own effect away.
@@ -129,6 +130,9 @@ def _setup(observed: Observed, parameters: CityParameters) -> Setup:
         move_chances=entry.move_chances_of(areas, parameters),
         public_cost=observed.reimbursement,
         private_capacity=parameters.private_capacity,
+        seats_bind=parameters.seats == "binding",
+        merger_pull=parameters.merger_pull,
+        trend=trend_of(observed, parameters.growth),
         charters_close=parameters.charters_close,
         households=parameters.households,
         forecast=parameters.forecast,

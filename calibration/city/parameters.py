@@ -36,6 +36,12 @@ class CityParameters(PaperParameters):
     """Standard deviation of log income within a zone."""
     private_capacity: float = Field(1.25, gt=0)
     """Under vouchers, a private school's seats as a multiple of its base-year students."""
+    growth: float = Field(0.0, ge=-0.5, le=0.5)
+    """The yearly change in children, on top of projection.csv; -0.02 is 2% fewer."""
+    seats: Literal["reported", "binding"] = "reported"
+    """Whether capacity is only reported, or a full school turns children away."""
+    merger_pull: float = Field(0.3, ge=0, le=1)
+    """The share of a merged school's appeal that its receiver keeps."""
     reimbursement: float | None = Field(None, ge=0, le=1e8)
     """Dollars a charter student."""
     applications_per_year: float | None = Field(None, ge=0)

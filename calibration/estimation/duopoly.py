@@ -27,9 +27,12 @@ from schoolmarket.calibration.tables import cells
 from schoolmarket.calibration.tables.table import Table
 from schoolmarket.calibration.tables.writing import write_csv
 
-# The first is the paper's normalisation. With returns of 0.06, a public school's inputs barely
-# move its scores, and a charter's substitution trades off against its productivity.
-_HELD = ("score_noise", "effort_share_public", "substitution_public", "substitution_charter")
+# The paper fixes the first. The next three shape production where it is nearly flat, and the last
+# three set the scale of a payoff, which choices hardly reveal. A search over them crawls.
+_HELD = (
+    *("score_noise", "effort_share_public", "substitution_public", "substitution_charter"),
+    *("score_value_public", "score_value_charter", "taste_spread"),
+)
 _STUDENTS_A_YEAR = (10, 150)  # simulated, in a market without a charter and with one
 
 

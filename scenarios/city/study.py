@@ -11,9 +11,10 @@ from schoolmarket.abm.city.books import GROUPS
 from schoolmarket.abm.city.founding import ordered_school
 from schoolmarket.abm.city.metrics import AREA_METRICS, GROUP_METRICS, city_metrics
 from schoolmarket.abm.city.model import CityModel, standing_rules
+from schoolmarket.abm.city.seats import grades_short_of_seats
 from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.metric import Metric
-from schoolmarket.agents.rules import Lawmaker
+from schoolmarket.agents.rules import Lawmaker, Rules
 from schoolmarket.calibration.city.calibrate import calibrate
 from schoolmarket.calibration.city.catalogue import BUILT_IN, load_city
 from schoolmarket.calibration.city.observed import observe
@@ -39,6 +40,12 @@ class CityStudy:
         self._follows_transfers = True
         self.memory = calibration.memory
         self.warnings: Sequence[str] = (*remarks, *calibration.warnings)
+        closed = {name for year in self.years for name in self.statutes(year, Rules()).closed}
+        if closed and (
+            short := grades_short_of_seats(self.setup, observe(self.city).students, closed)
+        ):
+            warning = f"{scenario.name} leaves too few public seats in grade {', '.join(short)}."
+            self.warnings = (*self.warnings, warning)
         self.metrics: Mapping[str, Metric] = city_metrics(self.setup.regions)
         areas = [(area.name, area.region) for area in self.setup.areas]
         self.panels: Mapping[str, Panel] = {

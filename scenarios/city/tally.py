@@ -20,7 +20,7 @@ SHARES = {
     "share_hispanic": [kind.race == "hispanic" for kind in KINDS],
     "share_poor": [kind.poor for kind in KINDS],
 }
-_MEANS = ("open_share", *SHARES, "proficiency", "utilization")
+_MEANS = ("open_share", *SHARES, "proficiency", "utilization", "waiting_list")
 _NEGLIGIBLE = 1e-6  # students
 
 
@@ -42,6 +42,7 @@ def school_columns(model: CityModel) -> dict[str, Floats]:
         **{name: ratio(by_kind[:, kinds].sum(axis=1), size) for name, kinds in SHARES.items()},
         "proficiency": np.array([school.proficiency for school in schools]),
         "utilization": ratio(size + others, seats),
+        "waiting_list": np.concatenate([market.waiting for market in model.attendance]),
     }
 
 

@@ -1,10 +1,13 @@
 """Policies that close named schools."""
 
+from itertools import compress
+
+import numpy as np
 from pydantic import Field
 
 from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.agents.rules import Rules
-from schoolmarket.agents.vocabulary import Sector
+from schoolmarket.agents.vocabulary import GRADES, Sector
 from schoolmarket.calibration.tables.table import listed
 from schoolmarket.scenarios.policies.base import Context, Policy, Several
 
@@ -14,16 +17,33 @@ class CloseSchool(Policy):
 
     school_id: Several[str]
     """One school or a list."""
+    into: str | None = None
+    """A receiver, to which the displaced get a priority and a pull."""
 
     def prepare(self, context: Context) -> Policy:
-        context.check_schools(self.school_id)
+        context.check_schools([*self.school_id, *filter(None, [self.into])])
+        schools = {school.school_id: school for school in context.setup.schools}
+        if self.into in self.school_id:
+            raise InputError(f"'{self.into}' cannot both close and receive.", "Choose another.")
+        for name in self.school_id:
+            if self.into in schools and name in schools:
+                lacks = (schools[name].effects > -np.inf) & (schools[self.into].effects == -np.inf)
+                if lacks.any() or schools[name].market != schools[self.into].market:
+                    raise InputError(
+                        f"The receiver '{self.into}' cannot take grade "
+                        f"{listed(compress(GRADES, lacks), 13) or 'any'} of '{name}'.",
+                        "Choose a receiver in the same market that teaches all of its grades.",
+                    )
         return self
 
     def apply(self, rules: Rules) -> Rules:
-        return rules.replace(closed=rules.closed.union(self.school_id))
+        mergers = [(name, self.into) for name in self.school_id if self.into]
+        return rules.replace(
+            closed=rules.closed.union(self.school_id), mergers=(*rules.mergers, *mergers)
+        )
 
     def describe(self) -> str:
-        return f"Closed: {listed(self.school_id)}"
+        return f"Closed: {listed(self.school_id)}" + (f", into {self.into}" if self.into else "")
 
 
 class CloseShrinkingPublic(Policy):

@@ -8,11 +8,12 @@ from typing import Annotated
 import typer
 
 from schoolmarket.abm.errors import SchoolmarketError
-from schoolmarket.cli import city, estimate, listing, play, ui
+from schoolmarket.cli import city, closures, estimate, listing, play, ui
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (play.run, play.compare, play.sweep, play.replicate):
     app.command()(command)
+app.command()(closures.closures)
 app.command()(estimate.estimate)
 app.command()(estimate.simulate)
 app.command()(ui.ui)

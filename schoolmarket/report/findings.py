@@ -7,6 +7,7 @@ import pandas as pd
 from schoolmarket.report import numbers
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.stories import STORIES
+from schoolmarket.report.stories.closures import plans_table
 from schoolmarket.scenarios.store import Store
 
 
@@ -21,6 +22,10 @@ class Findings(NamedTuple):
 
 def findings(store: Store) -> Findings:
     command = store.run["command"]
+    if command == "closures":
+        return Findings(
+            store.run["summary"]["title"], store.run["summary"]["lead"], plans_table(store)
+        )
     if summary := store.run.get("summary"):
         return Findings(
             summary["title"], summary["lead"], as_text(store.table(next(iter(summary["tables"]))))

@@ -21,7 +21,7 @@ from schoolmarket.report.style import (
 
 
 def _panels(count: int) -> tuple[Chart, list[Axes]]:
-    columns = min(count, 3 if count > 4 else 2)
+    columns = min(count, 3)
     rows = -(-count // columns)
     chart = Chart() if count == 1 else Chart(10, 0.4 + 2.8 * rows)
     return chart, [chart.add_subplot(rows, columns, place + 1) for place in range(count)]

@@ -9,12 +9,14 @@ from schoolmarket.report import plots
 from schoolmarket.report.findings import as_text, side_by_side
 from schoolmarket.report.parts import Section
 from schoolmarket.report.reading import Reading
-from schoolmarket.report.stories import STORIES
+from schoolmarket.report.stories import STORIES, closures
 from schoolmarket.report.style import Chart
 from schoolmarket.scenarios.store import Store
 
 
 def plot(store: Store, what: str, difference: bool) -> Chart:
+    if store.run["command"] == "closures":
+        return closures.trade_off(store)
     reading = Reading(store)
     views = STORIES[reading.spec.name].views
     if what in views:
@@ -27,6 +29,9 @@ def plot(store: Store, what: str, difference: bool) -> Chart:
 
 
 def sections(store: Store) -> Iterator[Section]:
+    if store.run["command"] == "closures":
+        yield from closures.sections(store)
+        return
     if summary := store.run.get("summary"):
         for name, heading in summary["tables"].items():
             if heading:

@@ -98,6 +98,25 @@ class Desk:
         self._change(policies=[*self._policies, policy_table(form)])
         self.tabs["right"] = "Trends"
 
+    def _do_close(self, school_id: str) -> None:
+        """Schools clicked shut in a row close in the same fall, which is then shown."""
+        model, policies = self.session.model, self._policies
+        year = model.year + 1
+        if (
+            policies
+            and policies[-1]["kind"] == "close_school"
+            and policies[-1].get("from_year") == model.year
+        ):
+            year = model.year
+            closed = [*policies.pop()["school_id"], school_id]
+        else:
+            closed = [school_id]
+        policy = {"kind": "close_school", "school_id": closed, "from_year": year}
+        self._change(policies=[*policies, policy], stages=len(STAGES) * (year - model.base_year))
+
+    def _do_binding(self, value: object) -> None:
+        self._change(binding=value)
+
     def _do_remove_policy(self, place: int) -> None:
         self._change(policies=[table for n, table in enumerate(self._policies) if n != place])
 

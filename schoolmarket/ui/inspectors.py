@@ -76,6 +76,7 @@ def school_card(session: Session, school_id: str) -> Card | None:
     assert homes is not None
     top = {model.setup.areas[a].name: homes[a] / (homes.sum() or 1) for a in np.argsort(-homes)[:4]}
     return card | {
+        "closable": None if session.is_game else school_id,
         "facts": _school_facts(model, school),
         "bars": [_bars("Its students", mix), _bars("Where they live", top)],
         "rivals": _rivals(*found),
@@ -88,6 +89,10 @@ def _school_facts(model: CityModel, school: School) -> list[tuple[str, str]]:
         ("Students", f"{size:,.0f}"),
         ("Proficiency", numbers.level(school.proficiency, "percent")),
     ]
+    if (seats := school.profile.capacity) > 0:
+        facts.append(
+            ("Utilization", f"{(size + school.profile.other_students) / seats:.0%} of {seats:,.0f}")
+        )
     if isinstance(school, CharterSchool):
         revenue, profit = size * school.reimbursement(model.rules), school.profit(model.rules)
         facts += [("Revenue", _dollars(revenue)), ("Costs", _dollars(revenue - profit))]

@@ -28,6 +28,7 @@ class Dial(NamedTuple):
 DIALS = {
     "peer_response": Dial("Peer response", 0, 1.5, 0.05),
     "approval_rate": Dial("Approval rate", 0.3, 0.95, 0.01),
+    "growth": Dial("Growth", -0.1, 0.1, 0.01),
     "move_rate": Dial("Move rate", 0, 3, 0.1),
     "private_capacity": Dial("Private seats", 1, 3, 0.05),
     "exit_threshold": Dial("Exit threshold", 0, 0.9, 0.05),
@@ -39,6 +40,7 @@ class Link(Settings):
     """The start of its hash."""
     seed: int = Field(0, ge=0, lt=2**63)
     frozen: bool = False
+    binding: bool = False
     parameters: dict[str, float] = Field(default_factory=dict)
     policies: tuple[dict[str, Any], ...] | None = Field(None, max_length=12)
     """None means those of the scenario that the server was started with."""

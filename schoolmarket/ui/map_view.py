@@ -15,6 +15,7 @@ from schoolmarket.abm.city.metrics import AREA_METRICS
 from schoolmarket.abm.city.model import CityModel
 from schoolmarket.abm.luck import key_of
 from schoolmarket.agents.profile import Profile
+from schoolmarket.agents.schools import School
 from schoolmarket.agents.vocabulary import IS_POOR, Floats
 from schoolmarket.calibration.city.observed import Observed, observe
 from schoolmarket.report import numbers
@@ -25,8 +26,10 @@ MEASURES = {
     "share_charter": ("Charter share", "share"),
     "poverty": ("Poverty", "share"),
     "welfare_change": ("Welfare change", "dollars"),
+    "utilization_public": ("Utilization", "share"),
     "mean_miles": ("Trip length", "miles"),
 }
+_FLOWS = 40
 _SIZE, _MARGIN = 1000, 25
 
 
@@ -55,7 +58,7 @@ class Canvas:
         rings = (shapely.get_coordinates(r) for r in shapely.get_rings(shapely.get_parts(drawn)))
         return "".join("M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in ring) + "Z" for ring in rings)
 
-    def spot(self, name: str, lat: float, lon: float, *, scatter: bool) -> dict[str, float]:
+    def spot(self, name: str, lat: float, lon: float, *, scatter: bool) -> dict[str, Any]:
         """Entrants and movers share an area's centre, so each is drawn a little way off."""
         x, y = self.place(np.array([lon, lat])).tolist()
         if scatter:
@@ -64,7 +67,7 @@ class Canvas:
             x, y = x + reach * math.cos(angle), y + reach * math.sin(angle)
         return {"x": round(x, 1), "y": round(y, 1)}
 
-    def school_spot(self, school: Profile) -> dict[str, float]:
+    def school_spot(self, school: Profile) -> dict[str, Any]:
         at_centre = (school.lat, school.lon) == (school.area.lat, school.area.lon)
         return self.spot(school.school_id, school.lat, school.lon, scatter=at_centre)
 
@@ -125,6 +128,7 @@ def map_view(session: Session, measure: str, homes: Floats | None) -> dict[str, 
                 "id": school.school_id,
                 "r": round(max(3.5, canvas.dot * math.sqrt(school.expected_students)), 1),
                 "fill": colour_of(school.profile),
+                "full": _fullness(school),
                 "tip": f"{school.profile.name}: {school.expected_students:,.0f} students",
             }
             for school in schools
@@ -135,6 +139,29 @@ def map_view(session: Session, measure: str, homes: Floats | None) -> dict[str, 
         "measures": {name: text for name, (text, _) in MEASURES.items()},
         "measure": measure,
     } | _marks(session, canvas)
+
+
+def _fullness(school: School) -> float | None:
+    """Its utilization, if it has a capacity."""
+    profile = school.profile
+    filled = school.expected_students + profile.other_students
+    return round(filled / profile.capacity, 3) if profile.capacity > 0 else None
+
+
+def _flows(session: Session, canvas: Canvas) -> list[dict[str, Any]]:
+    """The largest streams of children from the schools that a policy closed this year."""
+    if session.model.next_stage in ("relocate", "exit", "choose"):
+        return []
+    moves = sorted((t for t in session.model.transfers() if t.to_school), key=lambda t: -t.students)
+    return [
+        {
+            "ends": [canvas.school_spot(session.profiles[str(name)]) for name in move[:2]],
+            "id": move.to_school,
+            "width": round(1.2 * math.sqrt(move.students), 1),
+        }
+        for move in moves[:_FLOWS]
+        if move.students > moves[0].students / 8
+    ]
 
 
 def _shades(values: Floats, unit: str, *, signed: bool) -> tuple[list[str], dict[str, Any]]:
@@ -174,4 +201,9 @@ def _marks(session: Session, canvas: Canvas) -> dict[str, Any]:
         }
         for applicant in model.applicants
     ]
-    return {"applicants": applicants, "moves": moves, "closings": closings}
+    return {
+        "applicants": applicants,
+        "moves": moves,
+        "closings": closings,
+        "flows": _flows(session, canvas),
+    }

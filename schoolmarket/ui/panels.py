@@ -35,6 +35,7 @@ def _policies(desk: Desk, act: Act) -> None:
         "forms": policy_forms(study.setup),
         "school": desk.selected[1] if desk.selected and desk.selected[0] == "school" else "",
         "seed": str(session.link.seed),
+        "binding": study.setup.seats_bind,
         "frozen": session.link.frozen,
     }
     c.Policies(view=view, event_act=act)

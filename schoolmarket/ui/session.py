@@ -51,7 +51,10 @@ class Session:
             years=MOST_YEARS,
             replications=1,
             record=(),
-            parameters=opening.parameters | link.parameters | frozen,
+            parameters=opening.parameters
+            | link.parameters
+            | frozen
+            | ({"seats": "binding"} if link.binding else {}),
             policies=policies,
         )
         self.study = CityStudy(scenario)

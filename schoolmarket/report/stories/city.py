@@ -9,6 +9,7 @@ from schoolmarket.abm.city.metrics import NET_BENEFITS
 from schoolmarket.agents.vocabulary import SECTORS
 from schoolmarket.report import numbers
 from schoolmarket.report.parts import Part, Section, Story
+from schoolmarket.report.plots import trends
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.stories import city_plots as plots
 from schoolmarket.scenarios.city.tally import ENTRANTS
@@ -65,6 +66,11 @@ def _effects(reading: Reading, name: str) -> Iterator[Section]:
     yield Section(
         "Benefits against costs", [_costs(reading, name), plots.cost_bars(reading, name), costs]
     )
+    if not math.isnan(reading.level(name, "utilization_public")):
+        metrics = ("utilization_public", "students", "share_first_choice")
+        yield Section(
+            "Seats", [trends(reading, metrics, False), plots.utilization_map(reading, name)]
+        )
     if len(schools := _schools(reading, name)):
         note = f"The largest gains and losses in mean students, in {reading.last_year}."
         yield Section("The schools most affected", [note, schools])
@@ -140,17 +146,23 @@ def _transfers(reading: Reading, name: str, moves: pd.DataFrame) -> list[Part]:
     return [
         f"{total:,.0f} students are displaced. By their new sector: {shares}.",
         pd.DataFrame(table),
+        "A closure has no luck in it. `schoolmarket closures --close` varies the assumptions.",
     ]
 
 
 STORY = Story(
     answer=_answer,
     sections=_effects,
-    views={"map": plots.area_maps, "groups": plots.group_bars, "costs": plots.cost_bars},
+    views={
+        "map": plots.area_maps,
+        "groups": plots.group_bars,
+        "costs": plots.cost_bars,
+        "utilization": plots.utilization_map,
+    },
     luck="who applies, is approved, moves or closes, the quality of new schools, and test scores",
     left_out=(
         "Any response of schools' quality to money or competition, and families moving house.",
-        "Seats: a school takes all who choose it, except a private school under vouchers.",
+        "Demand hidden by schools that are full today. Seats bind only with seats = binding.",
     ),
     basis="Tastes, costs and the regulator's rules are the estimates of Ferreyra and Kosenok "
     "(2016) for Washington. The base year is fitted; later years are predictions. Welfare is "

@@ -45,6 +45,16 @@ def area_maps(reading: Reading, name: str) -> Chart:
     return chart
 
 
+def utilization_map(reading: Reading, name: str) -> Chart:
+    rows = reading.rows("areas", scenario=name, metric="utilization_public", year=reading.last_year)
+    chart, percents = Chart(5, 5), dict(zip(rows["area"], 100 * rows["mean"], strict=True))
+    title = f"Public schools' utilization, {reading.last_year}"
+    shade(
+        chart.subplots(), reading.store.outlines, percents, title, "percent of seats", signed=False
+    )
+    return chart
+
+
 def group_bars(reading: Reading, name: str) -> Chart:
     """Each group's gain in the last year, with 95% confidence intervals."""
     rows = reading.effects("groups", name, "welfare_per_student")

@@ -4,6 +4,7 @@
     <h2 v-if="view.title">{{ view.title }}</h2>
     <p class="sm-help">{{ view.about }}</p>
     <p v-if="view.note" class="sm-note">{{ view.note }}</p>
+    <button v-if="view.closable" class="sm-button" @click="act({ do: 'close', value: view.closable })">Close this school</button>
     <dl v-if="view.facts">
       <div v-for="fact in view.facts" :key="fact[0]"><dt>{{ fact[0] }}</dt><dd>{{ fact[1] }}</dd></div>
     </dl>

@@ -6,6 +6,10 @@
       <path v-if="['area', 'child'].includes(view.selected[0])" class="sm-outline" :d="ground.paths[view.selected[1]]" />
       <line v-for="(move, n) in view.moves" :key="'move' + n" class="sm-move"
         :x1="move[0].x" :y1="move[0].y" :x2="move[1].x" :y2="move[1].y" />
+      <line v-for="(flow, n) in view.flows" :key="'flow' + n" class="sm-flow" :stroke-width="flow.width"
+        :x1="flow.ends[0].x" :y1="flow.ends[0].y" :x2="flow.ends[1].x" :y2="flow.ends[1].y" />
+      <circle v-for="s in ringed" :key="'ring' + s.id" class="sm-ring" :class="{ full: s.full >= 0.995 }" pathLength="1"
+        :stroke-dasharray="Math.min(s.full, 1) + ' 1'" :r="s.r + 4" :transform="`translate(${s.x} ${s.y}) rotate(-90)`" />
       <circle v-for="s in view.schools" :key="'school' + s.id" class="sm-school" :class="{ picked: s.id === view.selected[1] && view.selected[0] === 'school' }"
         :cx="s.x" :cy="s.y" :r="s.r" :fill="s.fill" @click="pick('school', s.id)"><title>{{ s.tip }}</title></circle>
       <path v-for="a in view.applicants" :key="'applicant' + a.id" class="sm-applicant" :class="[a.state, { picked: a.id === view.selected[1] }]"
@@ -33,6 +37,8 @@
         </span>
         <span><svg viewBox="-15 -15 30 30"><path class="sm-move" d="M-14 0h28" /></svg>moved</span>
         <span><svg viewBox="-15 -15 30 30"><path class="sm-cross" d="M-9 -9l18 18m0 -18l-18 18" /></svg>closed</span>
+        <span v-if="view.flows.length"><svg viewBox="-15 -15 30 30"><path class="sm-flow" stroke-width="9" d="M-12 0h24" /></svg>displaced</span>
+        <span v-if="ringed.length"><svg viewBox="-15 -15 30 30"><circle class="sm-ring" r="11" stroke-dasharray="50 99" /></svg>seats filled</span>
       </div>
     </div>
   </div>
@@ -40,6 +46,13 @@
 
 <script>
 module.exports = {
+  computed: {
+    ringed() {
+      const receivers = new Set(this.view.flows.map((flow) => flow.id));
+      const all = this.view.measure === "utilization_public";
+      return this.view.schools.filter((s) => s.full !== null && (all || receivers.has(s.id)));
+    },
+  },
   methods: {
     pick(kind, name) {
       this.act({ do: "select", value: [kind, name] });

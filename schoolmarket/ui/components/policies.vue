@@ -24,7 +24,12 @@
         <button class="sm-button sm-primary">Add policy</button>
       </template>
     </form>
-    <h3>Luck</h3>
+    <h3>The city</h3>
+    <label class="sm-field">
+      <span>Seats bind</span>
+      <input type="checkbox" :checked="view.binding" @change="act({ do: 'binding', value: $event.target.checked })" />
+      <small class="sm-help">A school with a known capacity turns children away when it is full.</small>
+    </label>
     <label class="sm-field">
       <span>Seed</span>
       <input :value="view.seed" inputmode="numeric" @change="act({ do: 'seed', value: $event.target.value })" />

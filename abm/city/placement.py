@@ -1,0 +1,72 @@
+"""Which school each individual child ends up in."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from schoolmarket.abm.city.demand import Choices
+from schoolmarket.abm.kernels.admissions import deferred_acceptance
+from schoolmarket.abm.kernels.draws import NO_SCHOOL, best_schools, lottery, ranked_schools
+from schoolmarket.abm.luck import key_of
+from schoolmarket.agents.vocabulary import GRADES, Floats, Ints
+
+LIST_LENGTH = 20  # schools that a child applies to; Washington's lottery allows 12
+_CONTINUING, _DISPLACED, _NEIGHBOUR = 4, 2, 1  # priorities; a lottery number is below 1
+
+
+class Children(NamedTuple):
+    """Those of one market."""
+
+    cells: Ints  # [child, 4]: identifier, zone within the market, type and grade
+    ceilings: Floats  # the most tuition that each can pay
+    last_school: Ints  # the key of last year's school, or 0
+    area: Ints  # the key of its home area
+
+
+def wishes(
+    choices: Choices, utility: Floats, children: Children, stream: int, length: int = 0
+) -> Ints:
+    """[child, place]: its best school, or a list of `length`. A receiver may be on it twice."""
+    demand, cells = choices.demand, children.cells
+    appeal, keys = (
+        np.exp(utility - choices.unit),
+        np.array(list(map(key_of, demand.row_names)), np.int64),
+    )
+    found = np.full((len(cells), length + 1), NO_SCHOOL)
+    for grade in range(len(GRADES)):
+        here, rows = (
+            np.flatnonzero(cells[:, 3] == grade),
+            np.flatnonzero(demand.row_weights[:, grade]),
+        )
+        schools = demand.row_school[rows]
+        facing = (
+            stream,
+            cells[here],
+            children.ceilings[here],
+            demand.layout.access[rows].T.copy(),
+            (appeal[schools] * demand.row_weights[rows, grade, None]).T.copy(),
+            choices.outside_appeal(),
+            demand.net_tuition[schools].T.copy(),
+            keys[rows],
+        )
+        best = ranked_schools(*facing, length) if length else best_schools(*facing)[:, None]
+        found[here] = np.append(schools, NO_SCHOOL)[best]
+    return found
+
+
+def admit(choices: Choices, lists: Ints, children: Children, seats: Floats, stream: int) -> Ints:
+    """Each child's place on its list. Continuing students come first, then those of a school
+    merged into this one, then the neighbourhood; each school draws its own lottery.
+    """
+    demand = choices.demand
+    keys, areas = (
+        np.array([*map(key_of, names), 0], np.int64)[lists]
+        for names in ([s.school_id for s in demand.schools], [s.area.name for s in demand.schools])
+    )
+    priorities = lottery(stream, children.cells[:, 0].copy(), keys)
+    priorities += _CONTINUING * (keys == children.last_school[:, None])
+    priorities += _NEIGHBOUR * (areas == children.area[:, None])
+    for row in range(len(demand.schools), len(demand.row_school)):
+        displaced = children.last_school == key_of(demand.row_names[row])
+        priorities[displaced] += _DISPLACED * (lists[displaced] == demand.row_school[row])
+    return deferred_acceptance(lists, priorities, np.minimum(seats, len(lists)).astype(np.int64))

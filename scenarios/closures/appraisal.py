@@ -1,0 +1,96 @@
+"""What closing a set of schools saves, and what it does to families."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from schoolmarket.abm.city.clearing import Clearing
+from schoolmarket.abm.city.inputs import Setup
+from schoolmarket.abm.city.seats import grades_short_of_seats
+from schoolmarket.agents.profile import Profile
+from schoolmarket.agents.vocabulary import Floats, Sector
+
+# Assumed where schools.csv gives no fixed_cost: New York's foundation grant for a school's own
+# staff, in dollars of 2000, and Ridley and Terrier's share of spending that is fixed, by the seat.
+_OFFICE, _FIXED_SHARE = 166_000, 0.16
+
+
+class Appraisal(NamedTuple):
+    closed: frozenset[str]
+    saving: float  # dollars a year
+    harm: float  # families' loss, dollars a year
+    harm_by_kind: Floats
+    displaced: float
+    leaving: float  # the public schools' net loss of students
+    extra_miles: float  # all added travel, over the displaced
+    short_grades: list[str]
+
+    @property
+    def ratio(self) -> float:
+        return self.harm / max(self.saving, 1.0)
+
+
+class Appraiser:
+    """Compares one year's market without some schools with the same market with them."""
+
+    def __init__(self, setup: Setup, year: int, price_level: float) -> None:
+        self.setup, self.year, self._price_level = setup, year, price_level
+        self.schools = {school.school_id: school for school in setup.schools}
+        self._clearing = Clearing(setup)
+        self._clearing.populations = setup.populations_in(year)
+        self.before = [
+            self._clearing.solve(m, schools) for m, schools in enumerate(setup.schools_by_market)
+        ]
+        by_id = {
+            school.school_id: row
+            for solved in self.before
+            for school, row in zip(
+                solved.demand.schools, solved.choices.students.sum(axis=2), strict=True
+            )
+        }
+        self._by_grade = np.array([by_id[name] for name in self.schools])
+        self.sizes = {name: float(row.sum()) for name, row in by_id.items()}
+        self._known: dict[frozenset[str], Appraisal] = {}
+
+    def saving(self, school: Profile) -> float:
+        if school.fixed_cost is not None:
+            return school.fixed_cost
+        seats = np.nan_to_num(school.capacity, nan=school.observed[self.setup.base_year])
+        return float(_OFFICE * self._price_level + _FIXED_SHARE * self.setup.public_cost * seats)
+
+    def __call__(self, school_ids: Collection[str]) -> Appraisal:
+        closed = frozenset(school_ids)
+        if closed not in self._known:
+            self._known[closed] = self._appraise(closed)
+        return self._known[closed]
+
+    @property
+    def appraised(self) -> list[Appraisal]:
+        return list(self._known.values())
+
+    def _appraise(self, closed: frozenset[str]) -> Appraisal:
+        gone, change = [self.schools[name] for name in sorted(closed)], np.zeros(8)
+        for market in sorted({school.market for school in gone}):
+            left = [s for s in self.setup.schools_by_market[market] if s.school_id not in closed]
+            for sign, solved in (
+                (1, self._clearing.solve(market, left)),
+                (-1, self.before[market]),
+            ):
+                choices, demand = solved.choices, solved.demand
+                public = choices.size[
+                    [school.sector is Sector.PUBLIC for school in demand.schools]
+                ].sum()
+                miles = np.einsum("jz,jz->", choices.flows, demand.miles)
+                change += sign * np.append(choices.welfare.sum(axis=(0, 2)), [public, miles])
+        displaced = sum(self.sizes[school.school_id] for school in gone)
+        return Appraisal(
+            closed=closed,
+            saving=sum(map(self.saving, gone)),
+            harm=-float(change[:6].sum()),
+            harm_by_kind=-change[:6],
+            displaced=displaced,
+            leaving=-float(change[6]),
+            extra_miles=float(change[7]) / max(displaced, 1e-9),
+            short_grades=grades_short_of_seats(self.setup, self._by_grade, closed),
+        )

@@ -1,0 +1,173 @@
+"""Trends, seats that bind, mergers, and the search for closures."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from matching.games import HospitalResident
+
+import schoolmarket as sm
+from schoolmarket.abm.city.model import CityModel
+from schoolmarket.abm.kernels.admissions import deferred_acceptance
+from schoolmarket.scenarios.closures.appraisal import Appraiser
+from schoolmarket.scenarios.closures.search import search
+from schoolmarket.ui.desk import Desk
+from schoolmarket.ui.map_view import map_view
+from tests.support import edit, make_town, series, setup_of
+
+STILL = {"applications_per_year": 0, "move_rate": 0, "charters_close": False, "exit_threshold": 0}
+BOTH = pytest.mark.parametrize("households", ["groups", "individual"])
+
+
+def played(city, years, **parameters):
+    model = CityModel(setup_of(city, **STILL | parameters))
+    for _ in range(years):
+        model.step()
+    return model
+
+
+def with_seats(capacity, **options):
+    town = make_town(**options)
+    return replace(town, schools=town.schools.assign(capacity=capacity))
+
+
+@BOTH
+def test_growth_and_a_projection(households):
+    rows = pd.DataFrame({"year": [2022, 2022], "factor": [0.8, 0.5], "grade": [np.nan, 0]})
+    model = played(replace(make_town(), projection=rows), 3, households=households, growth=0.1)
+    base = model.setup.populations[0].children.sum(axis=(1, 2))
+    expected = base * 1.1**3 * np.array([0.5] + [0.8] * 12)
+    found = model.attendance[0].children.sum(axis=(1, 2))
+    np.testing.assert_allclose(found, expected, rtol=1e-9 if households == "groups" else 0.1)
+    assert found.sum() == pytest.approx(expected.sum(), rel=0.02)
+
+
+@BOTH
+def test_ample_seats_change_nothing(households):
+    runs = [
+        played(with_seats(5000), 2, households=households, growth=0.05, seats=how)
+        for how in ("reported", "binding")
+    ]
+    assert runs[0].metrics == runs[1].metrics
+
+
+@BOTH
+def test_scarce_seats_hold_and_lose_no_child(households):
+    model = played(
+        with_seats([1.0] * 9 + [np.nan] * 9), 2, households=households, growth=0.1, seats="binding"
+    )
+    for school in model.roster[:9]:
+        assert school.students == pytest.approx(school.profile.observed[2020], abs=1e-3)
+    books = model.metrics
+    assert 0.5 < books["share_first_choice"] < 0.95
+    assert books["waiting_list"] > 100
+    assert 0 < books["share_not_enrolled"] < 0.2
+
+
+def test_the_groups_chances_agree_with_the_lottery(real_data):
+    model = sm.build(
+        "frozen", city=real_data / "dc2013", households="individual", seats="binding", growth=0.1
+    )
+    model.step()
+    counted, expected = np.array([(s.students, s.expected_students) for s in model.roster]).T
+    assert model.metrics["share_first_choice"] < 0.99
+    assert np.abs(counted - expected).sum() / 2 < 0.03 * expected.sum()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_deferred_acceptance_is_the_librarys_and_is_stable(seed):
+    random = np.random.default_rng(seed)
+    lists = np.array([[*random.permutation(6)[:4], -1] for _ in range(40)])
+    priorities, seats = random.random(lists.shape), random.integers(1, 9, 6)
+    places = deferred_acceptance(lists, priorities, seats)
+    ours = lists[np.arange(40), places]
+    strength = {(c, s): priorities[c, p] for c in range(40) for p, s in enumerate(lists[c, :-1])}
+    ranks = {
+        f"s{s}": [f"c{c}" for c, t in sorted(strength, key=strength.get, reverse=True) if t == s]
+        for s in range(6)
+    }
+    wishes = {f"c{c}": [f"s{s}" for s in lists[c, :-1]] for c in range(40)}
+    game = HospitalResident.create_from_dictionaries(
+        wishes, ranks, {f"s{s}": seats[s] for s in range(6)}
+    )
+    theirs = {
+        child.name: school.name for school, held in game.solve("resident").items() for child in held
+    }
+    assert {f"c{c}": f"s{s}" for c, s in enumerate(ours) if s >= 0} == theirs
+    for child, place in enumerate(places):
+        for school in lists[child, :place]:
+            held = np.flatnonzero(ours == school)
+            assert len(held) == seats[school]
+            assert min(strength[other, school] for other in held) > strength[child, school]
+
+
+@BOTH
+def test_a_merger_pulls_and_does_not_order(town, households):
+    def gained(**into):
+        plan = sm.Scenario(
+            extends="frozen", policies=[sm.policies.CloseSchool(school_id="001", **into)]
+        )
+        model = sm.build(plan, city=town, households=households)
+        before = model.schools["004"].students, model.schools["001"].students
+        model.step()
+        assert sum(option.probability for option in model.options(0, 2, 1, None)) == pytest.approx(
+            1
+        )
+        return (model.schools["004"].students - before[0]) / before[1]
+
+    assert gained() + 0.03 < gained(into="004") < 0.9
+    with pytest.raises(sm.InputError, match="'002' cannot take grade K, 1"):
+        gained(into="002")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_search_finds_what_brute_force_does(seed):
+    city = with_seats(
+        np.random.default_rng(seed).integers(380, 700, 15), seed=seed, sectors=["public"] * 15
+    )
+    setup = setup_of(city, seats="binding")
+    names, brute = [school.school_id for school in setup.schools], Appraiser(setup, 2021, 1)
+    allowed = [
+        plan for plan in map(brute, itertools.combinations(names, 3)) if not plan.short_grades
+    ]
+    assert (
+        search(Appraiser(setup, 2021, 1), names, 3, np.inf)[0].closed
+        == min(allowed, key=lambda p: p.ratio).closed
+    )
+
+
+def test_a_plans_scenario_file_gives_its_harm(town, tmp_path):
+    result = sm.closures(town, count=1, protect=["003"], out=tmp_path / "out")
+    plan = result.plans.iloc[0]
+    assert "School 3" not in set(result.plans["schools"])
+    assert plan["harm_low"] < plan["harm"] < plan["harm_high"]
+    base = sm.Scenario(extends="frozen", parameters={"seats": "binding"})
+    run = sm.compare(base, tmp_path / "out/scenarios/plan-1.toml")
+    children = run.groups.query("metric == 'children'")["mean"].max()
+    assert -series(run, "welfare_per_student", table="differences")[
+        2021
+    ] * children == pytest.approx(plan["harm"], rel=1e-5)
+    assert "Seats" in run.report()
+
+
+def test_unsound_plans_are_refused_or_flagged_by_name(own_town):
+    with pytest.raises(sm.InputError, match="protected 001"):
+        sm.closures(own_town, close=["001"], protect=["001"])
+    edit(own_town / "schools.csv", lambda table: table.assign(capacity=1))
+    assert "too few public seats in grade 6, 7, 8" in repr(sm.closures(own_town, close=["002"]))
+    with pytest.raises(sm.InputError, match="too few seats in grade"):
+        sm.closures(own_town, count=1)
+
+
+def test_schools_clicked_shut_send_children_across_the_map(town):
+    desk = Desk(sm.Scenario(extends="frozen", city=town))
+    for school in ("001", "002"):
+        desk.act({"do": "close", "value": school})
+    assert (desk.message, desk.session.model.year, len(desk.session.model.schools)) == (
+        "",
+        2021,
+        16,
+    )
+    assert len(map_view(desk.session, "utilization_public", None)["flows"]) > 3
