@@ -84,12 +84,15 @@ class Appraiser:
                 miles = np.einsum("jz,jz->", choices.flows, demand.miles)
                 change += sign * np.append(choices.welfare.sum(axis=(0, 2)), [public, miles])
         displaced = sum(self.sizes[school.school_id] for school in gone)
+        # Pre-kindergarten is not modelled, but closing it is not free.
+        others = sum(school.other_students for school in gone)
+        change[:6] *= 1 + others / max(displaced, 1.0)
         return Appraisal(
             closed=closed,
             saving=sum(map(self.saving, gone)),
             harm=-float(change[:6].sum()),
             harm_by_kind=-change[:6],
-            displaced=displaced,
+            displaced=displaced + others,
             leaving=-float(change[6]),
             extra_miles=float(change[7]) / max(displaced, 1e-9),
             short_grades=grades_short_of_seats(self.setup, self._by_grade, closed),

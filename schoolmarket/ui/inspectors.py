@@ -56,7 +56,7 @@ def school_card(session: Session, school_id: str) -> Card | None:
     if profile is None:
         return None
     sector = profile.sector.replace("_", " ").capitalize()
-    about = f"{sector}, grades {profile.span}, {profile.focus} focus, in {profile.area.name}."
+    about = f"{sector}, grades {profile.span}, {profile.focus} focus, area {profile.area.name}."
     about += f" Id: {school_id}"
     card: Card = {"title": profile.name, "about": about}
     closings = [e for e in model.events if e.school_id == school_id and e.event == "closed"]

@@ -152,6 +152,17 @@ def test_a_plans_scenario_file_gives_its_harm(town, tmp_path):
     assert "Seats" in run.report()
 
 
+def test_pre_kindergarten_counts_in_the_harm():
+    town = make_town()
+    plain, with_others = (
+        Appraiser(setup_of(replace(town, schools=town.schools.assign(other_students=n))), 2021, 1)(
+            ["001"]
+        )
+        for n in (0, 100)
+    )
+    assert with_others.harm / plain.harm == pytest.approx(1 + 100 / plain.displaced)
+
+
 def test_unsound_plans_are_refused_or_flagged_by_name(own_town):
     with pytest.raises(sm.InputError, match="protected 001"):
         sm.closures(own_town, close=["001"], protect=["001"])

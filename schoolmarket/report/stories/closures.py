@@ -43,13 +43,17 @@ def trade_off(store: Store) -> Chart:
     tried, plans, chart = store.table("tried"), store.table("plans"), Chart(7.5, 4.4)
     axes = chart.subplots()
     axes.scatter(tried["saving"] / 1e6, tried["harm"] / 1e6, 8, GREY, alpha=0.25, linewidths=0)
-    for plan in plans.to_dict("records"):
+    for place, plan in enumerate(plans.sort_values("saving").to_dict("records")):
         x, y, low, high = (plan[key] / 1e6 for key in ("saving", "harm", "harm_low", "harm_high"))
         colour = RED if plan["plan"] == "emptiest" else BLUE
         axes.plot([x, x], [low, high], color=colour)
         axes.plot(x, y, "o", color=colour)
         axes.annotate(
-            plain(plan["plan"]), (x, y), (6, -10), textcoords="offset points", color=colour
+            plain(plan["plan"]),
+            (x, y),
+            (6, 12 if place % 2 else -14),
+            textcoords="offset points",
+            color=colour,
         )
     dress(
         axes,
