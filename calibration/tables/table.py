@@ -133,7 +133,8 @@ class Table:
         mark = self._decimal_mark if mark == "?" else mark
 
         def read(cell: str) -> float:
-            value = cells.number(cell, mark)
+            # Where no value reaches 1,000, a separator cannot be one of thousands.
+            value = cells.number(cell, mark if high >= 1000 else "," if "," in cell else ".")
             if high == 1 and "%" in cell:
                 value = round(value / 100, 15)
             if low <= value <= high:

@@ -99,6 +99,14 @@ def test_swapped_coordinates(own_town, files):
         read_city(own_town)
 
 
+@pytest.mark.parametrize("mark", ".,")
+def test_three_decimals_are_not_thousands_in_a_latitude(own_town, mark):
+    (own_town / "zones.csv").write_text(
+        "zone_id;lat;lon;children\na;39.012;-76.987;5".replace(".", mark)
+    )
+    assert list(read_city(own_town).zones.loc[0, ["lat", "lon"]]) == [39.012, -76.987]
+
+
 def test_missing_things_and_several_problems_at_once(own_town):
     edit(own_town / "zones.csv", lambda table: table.drop(columns="children"))
     set_cell(own_town / "schools.csv", 2, "sector", "x")
