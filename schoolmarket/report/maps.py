@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.colors import Normalize
@@ -44,10 +45,9 @@ def shade(
     shown = np.array([values.get(area, np.nan) for area in outlines], float)
     reach = float(np.nanmax(np.abs(shown), initial=0.0))
     reach = reach if reach > 1e-6 else 1.0
+    palette = colormaps[colours if signed else SEQUENTIAL].with_extremes(bad="#D6D3C4")
     areas = draw_areas(axes, outlines)
-    areas.set(
-        array=shown, facecolor=None, alpha=1 - lightness, cmap=colours if signed else SEQUENTIAL
-    )
+    areas.set(array=shown, facecolor=None, alpha=1 - lightness, cmap=palette)
     areas.set_norm(Normalize(-reach * signed, reach))
     bar = axes.figure.colorbar(areas, ax=axes, location="bottom", shrink=0.8, ticks=MaxNLocator(4))
     bar.set_label(unit, fontsize=9, color=GREY)

@@ -52,7 +52,11 @@ def serve(
     if open_browser:
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
     config = uvicorn.Config(
-        app, log_level="warning", ws_max_size=2**20, timeout_graceful_shutdown=2
+        app,
+        root_path=os.environ.get("SOLARA_ROOT_PATH", ""),
+        log_level="warning",
+        ws_max_size=2**20,
+        timeout_graceful_shutdown=2,
     )
     uvicorn.Server(config).run([listener])
 

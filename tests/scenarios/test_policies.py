@@ -98,6 +98,8 @@ def test_a_changed_school_grows_or_shrinks_until_the_policy_ends(play, school, c
 def test_vouchers_fill_private_schools_to_their_cap(play):
     result = play(p.Voucher(amount=15000))
     size = students(result, "017")
+    assert "with unlimited seats" in repr(result)
+    assert "a net gain under" not in repr(result)
     assert size[1] == pytest.approx(1.25 * size[0])
     assert (
         series(result, "share_private_uncapped", "mine")[2021]

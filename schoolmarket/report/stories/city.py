@@ -32,20 +32,32 @@ def _answer(reading: Reading, name: str) -> str:
     cost = reading.moved(name, "the cost of schooling is", "cost_per_student")
     return (
         f"{state} Compared with {reading.against(name)}, {share}. {welfare} and {cost}, "
-        f"per child and year. {_verdict(reading, name)}"
+        f"per child and year. {_verdict(reading, name)}{_rationing(reading, name)}"
     ).strip()
 
 
+def _rationing(reading: Reading, name: str) -> str:
+    """Under vouchers the assumed limit on private seats often sets the answer."""
+    held, wanted = (
+        reading.level(name, metric) for metric in ("share_private", "share_private_uncapped")
+    )
+    if not wanted > held + 0.01:
+        return ""
+    return f" Private schools enrol {held:.1%} of students; with unlimited seats, {wanted:.1%}."
+
+
 def _verdict(reading: Reading, name: str) -> str:
-    nets = [reading.effect(name, metric) for metric in ("net_benefit", "net_benefit_high")]
+    """A voucher is in families' gain but in neither of the paper's costs, so all three count."""
+    nets = [reading.effect(name, metric) for metric in NET_BENEFITS]
     signs = {math.copysign(1, net.mean) if net.is_clear else 0 for net in nets}
     if name not in reading.bases or all(abs(net.mean) < 1e-7 for net in nets):
         return ""
     if len(signs) > 1:
-        return "Whether that is a net gain depends on which of the two cost assumptions holds."
+        net = numbers.change(nets[-1].mean, "dollars")
+        return f"The net gain depends on which costs count; after taxpayers' costs it is {net}."
     if signs == {0}:
         return "These replications cannot tell whether that is a net gain."
-    return f"That is a net {'gain' if signs == {1} else 'loss'} under both cost assumptions."
+    return f"That is a net {'gain' if signs == {1} else 'loss'} under each measure of cost."
 
 
 def _effects(reading: Reading, name: str) -> Iterator[Section]:
@@ -61,7 +73,8 @@ def _effects(reading: Reading, name: str) -> Iterator[Section]:
         "Cost I has a public school spend a charter's base reimbursement, and a private school its "
         "tuition. Cost II has public schools spend 20% more, and tuition cover two thirds of a "
         "Catholic school's costs (Ferreyra and Kosenok 2016, Table 17). Families' gain is already "
-        "net of tuition, so only the taxpayers' row counts tuition once."
+        "net of tuition, so only the taxpayers' row counts tuition once, and only it counts "
+        "what vouchers cost."
     )
     yield Section(
         "Benefits against costs", [_costs(reading, name), plots.cost_bars(reading, name), costs]

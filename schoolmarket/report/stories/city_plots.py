@@ -50,7 +50,12 @@ def utilization_map(reading: Reading, name: str) -> Chart:
     chart, percents = Chart(5, 5), dict(zip(rows["area"], 100 * rows["mean"], strict=True))
     title = f"Public schools' utilization, {reading.last_year}"
     shade(
-        chart.subplots(), reading.store.outlines, percents, title, "percent of seats", signed=False
+        chart.subplots(),
+        reading.store.outlines,
+        percents,
+        title,
+        "percent of seats (beige: unknown)",
+        signed=False,
     )
     return chart
 
