@@ -96,6 +96,9 @@ class CityStudy:
             details.take(model, transfers=self._follows_transfers)
             for kind, found in records.items():
                 found.append(RECORDERS[kind](model))
+        # A Mesa model is a cycle, which waits for the collector; its large arrays need not.
+        model.clearing.equilibria.clear()
+        model.attendance.clear()
         return Outcome(
             metrics=np.array([[b.metrics[name] for name in self.metrics] for b in model.history]),
             panels={
