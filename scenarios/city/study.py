@@ -46,7 +46,10 @@ class CityStudy:
         ):
             warning = f"{scenario.name} leaves too few public seats in grade {', '.join(short)}."
             self.warnings = (*self.warnings, warning)
-        self.metrics: Mapping[str, Metric] = city_metrics(self.setup.regions)
+        metrics = city_metrics(self.setup.regions)
+        if not any(s.capacity > 0 and s.sector == "public" for s in self.setup.schools):
+            del metrics["utilization_public"]
+        self.metrics: Mapping[str, Metric] = metrics
         areas = [(area.name, area.region) for area in self.setup.areas]
         self.panels: Mapping[str, Panel] = {
             "groups": Panel(

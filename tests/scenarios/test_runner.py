@@ -41,7 +41,8 @@ def test_a_scenario_differs_from_itself_by_exactly_zero(town):
     result = sm.compare(
         "more-funding", "more-funding", city=town, years=3, replications=3, parameters=BUSY
     )
-    for table in (result.differences, result.group_differences, result.area_differences):
+    defined = result.areas.query("scenario == 'more-funding'")["mean"].notna().to_numpy()
+    for table in (result.differences, result.group_differences, result.area_differences[defined]):
         assert (table[["mean", "se"]] == 0).all(axis=None)
 
 

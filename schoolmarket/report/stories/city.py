@@ -79,7 +79,7 @@ def _effects(reading: Reading, name: str) -> Iterator[Section]:
     yield Section(
         "Benefits against costs", [_costs(reading, name), plots.cost_bars(reading, name), costs]
     )
-    if not math.isnan(reading.level(name, "utilization_public")):
+    if len(reading.rows("summary", scenario=name, metric="utilization_public")):
         metrics = ("utilization_public", "students", "share_first_choice")
         yield Section(
             "Seats", [trends(reading, metrics, False), plots.utilization_map(reading, name)]
