@@ -38,8 +38,6 @@ class Resources(NamedTuple):
 
 def prepare(plan: Plan) -> list[Study]:
     """Check and calibrate every arm."""
-    with thread_pools().limit(limits=1):
-        studies = [spec_of(arm.model).prepare(arm) for arm in plan.arms]
     for arm in plan.arms:
         own = spec_of(arm.model).data_key
         for key in (key for key in DATA_KEYS if key != own and key in arm.given):
@@ -47,6 +45,8 @@ def prepare(plan: Plan) -> list[Study]:
                 f"The {arm.model} model takes `{own}`, not `{key}`.",
                 "Set `model`, or leave it out.",
             )
+    with thread_pools().limit(limits=1):
+        studies = [spec_of(arm.model).prepare(arm) for arm in plan.arms]
     if len({study.years for study in studies}) > 1:
         raise InputError("The scenarios' cities have different base years.", "Use one year.")
     for warning in dict.fromkeys(text for study in studies for text in study.warnings):

@@ -14,12 +14,13 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from schoolmarket.abm.errors import InputError
-from schoolmarket.report.findings import findings
 from schoolmarket.scenarios import manifest
 from schoolmarket.scenarios.store import Store, copy_result, files_to_replace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from schoolmarket.report.findings import Findings
 
 
 class _Table:
@@ -102,11 +103,16 @@ class Result:
         copy_result(self.folder, Path(folder).expanduser())
         return Path(folder)
 
+    def _findings(self) -> "Findings":
+        from schoolmarket.report.findings import findings
+
+        return findings(self.store)
+
     def __repr__(self) -> str:
-        return str(findings(self.store))
+        return str(self._findings())
 
     def _repr_html_(self) -> str:
-        found = findings(self.store)
+        found = self._findings()
         # Notebooks typeset whatever lies between two dollar signs, unless told not to.
         text = "".join(f"<p>{html.escape(line)}</p>" for line in found.lead)
         table = found.table.to_html(index=False, border=0)

@@ -53,7 +53,9 @@ class Clearing:
             now = (profiles, vouchers, self.populations[market])
             if last and (last.demand.schools, last.demand.vouchers, last.demand.population) == now:
                 continue
-            solved = self.equilibria[market] = self.solve(market, profiles, _mixes(roster))
+            is_first = last is None and not vouchers
+            solved = self.solve(market, profiles, _mixes(roster), is_first=is_first)
+            self.equilibria[market] = solved
             sizes = solved.choices.size.tolist()
             for school, size, mix in zip(roster, sizes, solved.choices.mix, strict=True):
                 school.expected_students, school.mix = size, mix
@@ -133,11 +135,18 @@ class Clearing:
         return Demand(population, profiles, behaviour.tastes, behaviour.budgets, self._vouchers)
 
     def solve(
-        self, market: int, profiles: Sequence[Profile], start: Floats | None = None
+        self,
+        market: int,
+        profiles: Sequence[Profile],
+        start: Floats | None = None,
+        *,
+        is_first: bool = False,
     ) -> Equilibrium:
-        """Seats enter only if a school overflows, so ample ones change nothing at all."""
+        """Seats enter only if a school overflows, so ample ones change nothing at all.
+
+        A run's first equilibrium is the same in every replication, and is solved only once.
+        """
         demand, first = self._demand(market, profiles), self._setup.first_solutions
-        is_first = start is not None and market not in self.equilibria and not self._vouchers
         if is_first and (known := first.get(demand.schools)):
             choices = demand.choices(demand.utility(known[0]))
             solved = Equilibrium(choices, known[0], np.zeros(len(profiles)), known[1])

@@ -89,6 +89,12 @@ class Economy:
         count = np.where(np.isnan(value), 0, 1 + distinct)
         return Solution(markets, is_monopoly, alone, efforts, value + self.appeal, count)
 
+    def extra_cost(self, efforts: Floats, extra_km: Floats) -> Floats:
+        """What the charter costs a student beyond the public school; `efforts` is [..., school]."""
+        t, homework = self.technology, efforts[..., 1] - efforts[..., 0]
+        cost: Floats = t.homework_cost * homework + t.distance_cost * extra_km + t.charter_cost
+        return cost
+
     def effects(self, solution: Solution, monopoly_effort: Floats, efforts: Floats) -> Effects:
         """At any efforts: those chosen, or those that came of them."""
         t, markets = self.technology, solution.markets

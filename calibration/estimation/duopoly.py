@@ -131,11 +131,7 @@ def _facing(
     t = economy.technology
     public = effects.monopoly + np.where(entered, effects.spillover, 0.0)
     made = np.array([public, effects.monopoly + effects.direct])[:, at]
-    cost = (
-        t.homework_cost * (efforts[:, 1] - efforts[:, 0])[at]
-        + t.distance_cost * extra_km
-        + t.charter_cost
-    )
+    cost = economy.extra_cost(efforts[at], extra_km)
     return made, made[1] - made[0] - t.charter_cost_ability, cost
 
 

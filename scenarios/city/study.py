@@ -14,7 +14,7 @@ from schoolmarket.abm.city.model import CityModel, standing_rules
 from schoolmarket.abm.city.seats import grades_short_of_seats
 from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.metric import Metric
-from schoolmarket.agents.rules import Lawmaker, Rules
+from schoolmarket.agents.rules import Lawmaker
 from schoolmarket.calibration.city.calibrate import calibrate
 from schoolmarket.calibration.city.catalogue import BUILT_IN, load_city
 from schoolmarket.calibration.city.observed import observe
@@ -40,7 +40,8 @@ class CityStudy:
         self._follows_transfers = True
         self.memory = calibration.memory
         self.warnings: Sequence[str] = (*remarks, *calibration.warnings)
-        closed = {name for year in self.years for name in self.statutes(year, Rules()).closed}
+        yearly = [self.statutes(year, standing_rules(self.setup)) for year in self.years]
+        closed = {name for rules in yearly for name in rules.closed}
         if closed and (
             short := grades_short_of_seats(self.setup, observe(self.city).students, closed)
         ):
@@ -59,8 +60,8 @@ class CityStudy:
         }
         openings = {
             opening.school_id: ordered_school(self.setup, opening)
-            for year in self.years
-            for opening in self.statutes(year, standing_rules(self.setup)).openings
+            for rules in yearly
+            for opening in rules.openings
         }
         self.listed = (*self.setup.schools, *openings.values())  # the rows of schools.csv
         city = self.city

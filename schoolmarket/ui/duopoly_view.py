@@ -73,13 +73,9 @@ def _responses(economy: Economy, solution: Solution) -> Chart:
 
 
 def _sorting(economy: Economy, solution: Solution, effects: Effects, ability: Floats) -> Chart:
-    t, chart, (public, charter) = economy.technology, Chart(4.4, 3.9), solution.efforts[0]
+    t, chart = economy.technology, Chart(4.4, 3.9)
     gain = effects.direct - effects.spillover - t.charter_cost_ability
-    cost = (
-        t.homework_cost * (charter - public)
-        + t.distance_cost * solution.markets.extra_km[0]
-        + t.charter_cost
-    )
+    cost = economy.extra_cost(solution.efforts[0], solution.markets.extra_km[0])
     chances, axes = (
         100 * Students.chance_of_charter(ability, gain, cost, t.taste_spread),
         chart.subplots(),
