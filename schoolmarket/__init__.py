@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from schoolmarket import policies
     from schoolmarket.abm.errors import ConvergenceError, InputError, SchoolmarketError
     from schoolmarket.api import build, closures, compare, import_city, load, replicate, run, sweep
-    from schoolmarket.estimating import estimate, simulate
+    from schoolmarket.estimating import backtest, estimate, simulate
     from schoolmarket.result import Result
     from schoolmarket.scenarios.policies.base import Policy
     from schoolmarket.scenarios.scenario import Scenario
@@ -24,6 +24,7 @@ __all__ = [
     "Result",
     "Scenario",
     "SchoolmarketError",
+    "backtest",
     "build",
     "closures",
     "compare",
@@ -39,7 +40,7 @@ __all__ = [
 
 _HOMES = {
     **dict.fromkeys(("ConvergenceError", "InputError", "SchoolmarketError"), "abm.errors"),
-    **dict.fromkeys(("estimate", "simulate"), "estimating"),
+    **dict.fromkeys(("backtest", "estimate", "simulate"), "estimating"),
     "Policy": "scenarios.policies.base",
     "Result": "result",
     "Scenario": "scenarios.scenario",

@@ -8,6 +8,8 @@ from scipy.stats import lognorm
 
 from schoolmarket.abm.city.geography import points
 from schoolmarket.agents.vocabulary import IS_POOR, TRAITS
+from schoolmarket.calibration.city.parameters import INTERACTIONS, CityParameters
+from schoolmarket.calibration.estimation.city.moments import PEERS, features_of, markets_of
 
 pyblp.options.verbose = False
 
@@ -122,3 +124,67 @@ def pyblp_market(softmax, beliefs):
         ones, ones, pyblp.Iteration("return"), compute_gradients=False, compute_hessians=False
     )
     return products, solved
+
+
+def pyblp_estimation(model):
+    """The share moments of `DemandMoments` as a pyblp problem, for a city of free schools.
+
+    A grade and year is a market, and an agent a type and zone. The terms are the two slopes and
+    peer_white; every other taste is a known part of utility.
+    """
+    panel, products, agents = model.panel, [], []
+    values = np.array([model.values[name] for name in INTERACTIONS])
+    own = features_of(model.traits, INTERACTIONS) @ values
+    own += (model.traits[PEERS[1:]].to_numpy() @ [model.values[p] for p in PEERS[1:]])[:, None]
+    for year, rows, market in markets_of(panel, CityParameters()):
+        miles, people = market.demand(np.zeros(3)).miles, market.population
+        for grade in np.flatnonzero(market.students.any(axis=0)):
+            offered, children = np.flatnonzero(market.students[:, grade]), people.children[grade]
+            here, name = panel.schools.iloc[rows].iloc[offered], 100 * year + grade
+            shares = market.students[offered, grade] / children.sum()
+            products.append(
+                here.assign(market_ids=name, shares=shares, grade=grade, row=here.index)
+            )
+            kind, zone = np.nonzero(children)
+            columns = {"market_ids": name, "weights": children[kind, zone] / children.sum()}
+            columns |= {f"miles{j}": miles[school, zone] for j, school in enumerate(offered)}
+            columns |= {f"own{j}": own[rows][school, kind] for j, school in enumerate(offered)}
+            agents.append(pd.DataFrame(columns))
+    products = pd.concat(products, ignore_index=True)
+    place = pd.MultiIndex.from_arrays(np.nonzero(panel.students)).get_indexer(
+        pd.MultiIndex.from_frame(products[["row", "grade"]])
+    )
+    excluded = model.equations[0].instruments[place]
+    data = {
+        "market_ids": products["market_ids"].to_numpy(),
+        "shares": products["shares"].to_numpy(),
+        "prices": products["white"].to_numpy(),  # pyblp's one endogenous regressor
+        "charter": (products["sector"] == "charter").to_numpy(float),
+        "public": (products["sector"] == "public").to_numpy(float),
+        "unit": model.within.units[place],
+        "clustering_ids": model.equations[0].clusters[place],
+        "demand_instruments": excluded,
+    }
+    problem = pyblp.Problem(
+        (
+            pyblp.Formulation("0 + prices", absorb="C(unit) + C(market_ids)"),
+            pyblp.Formulation("1 + public + charter"),
+        ),
+        data,
+        pyblp.Formulation("0 + miles + own"),
+        pd.concat(agents, ignore_index=True).fillna(0.0).copy().assign(nodes0=0.0),
+    )
+    start = np.array(
+        [[0, 1], [model.values["distance_public"], 0], [model.values["distance_charter"], 0]]
+    )
+    low, high = np.where(start < 0, -10, start), np.where(start < 0, 2, start)
+    return lambda: problem.solve(
+        sigma=np.zeros((3, 3)),
+        pi=start,
+        pi_bounds=(low, high),
+        optimization=pyblp.Optimization("l-bfgs-b", {"gtol": 1e-6}),
+        iteration=pyblp.Iteration("squarem", {"atol": 1e-10}),
+        W_type="clustered",
+        se_type="clustered",
+        check_optimality="gradient",
+    )

@@ -3,6 +3,8 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,10 @@ import pandas as pd
 from schoolmarket.calibration.city.calibrate import calibrate
 from schoolmarket.calibration.city.data import City, CitySettings
 from schoolmarket.calibration.city.parameters import CityParameters
+from schoolmarket.calibration.estimation.city.demand import values_of
+from schoolmarket.calibration.estimation.city.moments import DemandMoments
+from schoolmarket.calibration.estimation.city.panel import panel_of
+from schoolmarket.calibration.estimation.city.planted_demand import planted_city
 
 ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("SCHOOLMARKET_DATA", ROOT.parent / "shared" / "data"))
@@ -94,3 +100,34 @@ def command(*words):
 
 def run_command(*words, **options):
     return subprocess.run(command(*words), capture_output=True, text=True, **options)
+
+
+def small_panel(schools=90, zones=6, years=(2003, 2005, 2007), grades=(1, 2), free=False):
+    """A cut of the planted city: quick, but no longer true to its parameters."""
+    city = _planted()
+    kept = city.schools[city.schools["year"].isin(years)]
+    kept = kept[kept["tuition"] == 0] if free else kept
+    taught = city.enrollment[city.enrollment["grade"].isin(grades)]
+    taught = taught.merge(kept[["school_id", "year"]])
+    homes = city.zones.iloc[::zones]
+    names = taught["school_id"].drop_duplicates().sample(frac=1, random_state=0)[:schools]
+    return replace(
+        city,
+        schools=kept[kept["school_id"].isin(names)].assign(area=""),
+        enrollment=taught[taught["school_id"].isin(names)],
+        zones=homes,
+        area_moments=city.area_moments[city.area_moments["area"].isin(homes["area"])],
+    )
+
+
+@cache
+def _planted():
+    return planted_city({}, 0)[0]
+
+
+def share_moments(city):
+    """The case that pyblp can express too."""
+    parameters = CityParameters(distance_public=-1.2, distance_charter=-0.5)
+    model = DemandMoments(panel_of(city), parameters, values_of(parameters), shares_only=True)
+    model.terms = ["distance_public", "distance_charter", "peer_white"]
+    return model

@@ -72,14 +72,12 @@ class Clearing:
     def expected_size(self, entrant: Profile) -> float:
         """Equation 18, by quadrature over the entrant's quality."""
         last = self.equilibria[entrant.market]
-        qualities = self._setup.templates[entrant.market, Sector.CHARTER].spread * QUALITY_NODES
         if self._setup.forecast == "fast":
-            sizes = forecast.size_curve(last, entrant)(qualities)
-        else:
-            others = last.demand.schools
-            sizes = np.array(
-                [self._size_among(others, last.beliefs, shifted(entrant, q)) for q in qualities]
-            )
+            return expected_size(self._setup, last, entrant)
+        sizes = [
+            self._size_among(last.demand.schools, last.beliefs, shifted(entrant, quality))
+            for quality in _qualities(self._setup, entrant)
+        ]
         return float(sizes @ QUALITY_WEIGHTS)
 
     def sized(self, new: Profile, students: float, schools: Iterable[School]) -> Profile:
@@ -178,6 +176,16 @@ class Clearing:
     def _size_among(self, others: Sequence[Profile], beliefs: Floats, new: Profile) -> float:
         solved = self.solve(new.market, [*others, new], np.vstack([beliefs, new.anchor]))
         return float(solved.choices.size[-1])
+
+
+def expected_size(setup: Setup, solved: Equilibrium, entrant: Profile) -> float:
+    """With the incumbents' mixes held fixed."""
+    sizes = forecast.size_curve(solved, entrant)(_qualities(setup, entrant))
+    return float(sizes @ QUALITY_WEIGHTS)
+
+
+def _qualities(setup: Setup, entrant: Profile) -> Floats:
+    return setup.templates[entrant.market, Sector.CHARTER].spread * QUALITY_NODES
 
 
 def _mixes(schools: Sequence[School]) -> Floats:

@@ -48,16 +48,17 @@ def scores_of(parameters: CityParameters) -> Scores:
 
 def _dummies() -> Iterator[list[str]]:
     """The names of the dummies that are on, for each category of school."""
-    for sector, focus, secondary, multi in itertools.product(SECTORS, FOCUSES, (0, 1), (0, 1)):
-        names = ["constant", str(sector), str(focus)]
-        if secondary:
-            names += [
-                "secondary",
-                "private_secondary" if sector.is_private else f"{sector}_secondary",
-            ]
-        if multi and sector is Sector.CHARTER:
-            names.append("multi_campus")
-        yield names
+    flags = (False, True)
+    return itertools.starmap(dummies_of, itertools.product(SECTORS, FOCUSES, flags, flags))
+
+
+def dummies_of(sector: Sector, focus: str, secondary: bool, multi_campus: bool) -> list[str]:
+    names = ["constant", str(sector), str(focus)]
+    if secondary:
+        names += ["secondary", "private_secondary" if sector.is_private else f"{sector}_secondary"]
+    if multi_campus and sector is Sector.CHARTER:
+        names.append("multi_campus")
+    return names
 
 
 def budgets_of(parameters: CityParameters) -> Budgets:

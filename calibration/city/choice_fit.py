@@ -68,6 +68,10 @@ def _fit_choices(observed: Observed, parameters: CityParameters) -> ChoiceFit:
     return ChoiceFit(fitter.populations, slopes, fitter.appeal, tuple(notes))
 
 
+def slopes_or_usual(parameters: CityParameters) -> tuple[float, float, float]:
+    return _overridden(parameters, *_USUAL_SLOPES)
+
+
 def _overridden(
     parameters: CityParameters, public: float, charter: float, private: float | None = None
 ) -> tuple[float, float, float]:

@@ -17,7 +17,7 @@ from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.city.shares import MIX
 
 PAPER_PROFICIENCY = 0.4229  # Table 2, public and charter schools together
-_RATE_FLOOR = 0.005
+RATE_FLOOR = 0.005
 
 
 def areas_of(observed: Observed, parameters: CityParameters) -> tuple[Area, ...]:
@@ -71,7 +71,7 @@ def with_productivity(
     """Also returns the shift in log-odds that puts the city's mean proficiency at the paper's."""
     explained = School.log_odds(scores, schools, observed.schools[MIX].to_numpy())
     rates = observed.schools["proficiency"].to_numpy() / 100
-    residual = logit(rates.clip(_RATE_FLOOR, 1 - _RATE_FLOOR)) - explained
+    residual = logit(rates.clip(RATE_FLOOR, 1 - RATE_FLOOR)) - explained
     sectors = observed.schools["sector"].to_numpy()
     tested = np.isin(sectors, [Sector.PUBLIC, Sector.CHARTER])
     residual[~tested] = np.nan

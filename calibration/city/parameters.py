@@ -4,13 +4,24 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
+from schoolmarket.agents.vocabulary import TRAIT_NAMES
+from schoolmarket.calibration.published import estimates
 from schoolmarket.calibration.published.parameters import NEGATIVE, POSITIVE, PaperParameters
+
+# Every taste of Table 8 but that for tuition may differ by each trait. The paper keeps only some.
+INTERACTIONS = tuple(
+    f"{name}_x_{trait}"
+    for name in estimates()
+    if name.startswith(("taste_", "peer_")) and "_x_" not in name and name != "taste_tuition"
+    for trait in TRAIT_NAMES
+)
 
 
 class CityParameters(PaperParameters):
     """None leaves a value to the calibration or to the city's files."""
 
     paper = "ferreyra_kosenok"
+    unpublished = INTERACTIONS
     ranges: ClassVar = {
         "taste_tuition": NEGATIVE,
         **dict.fromkeys(("profit_spread", "score_noise", "move_distance"), POSITIVE),

@@ -9,7 +9,7 @@ from schoolmarket.agents.vocabulary import Floats, kind_shares
 from schoolmarket.calibration.city.observed import TUITION, Observed
 from schoolmarket.calibration.city.shares import MIX
 
-_AID_MARGIN = 0.05
+AID_MARGIN = 0.05
 _SMOOTHING = 0.005  # of a zone's mix is its market's, so that every type can live anywhere
 
 
@@ -28,7 +28,7 @@ def population_of(observed: Observed, market: str) -> Population:
         children=_raked(zones, totals),
         median_income=zones["median_income"].to_numpy(),
         share_poor=1 - zones["nonpoor"].to_numpy(),
-        aid=np.minimum(most_private + _AID_MARGIN, 1.0),
+        aid=np.minimum(most_private + AID_MARGIN, 1.0),
     )
 
 

@@ -6,6 +6,13 @@ from typing import Any, NamedTuple
 
 from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.calibration.estimation import duopoly
+from schoolmarket.calibration.estimation.city import (
+    demand,
+    planted_demand,
+    planted_supply,
+    proficiency,
+    supply,
+)
 from schoolmarket.calibration.estimation.job import Estimation, Job
 
 
@@ -13,10 +20,15 @@ class Estimator(NamedTuple):
     citation: str
     paper: str  # its file of published estimates
     estimate: Callable[[Job], Estimation]
-    simulate: Callable[[Path, Mapping[str, Any], int], None]  # a folder, parameters and a seed
+    simulate: Callable[[Path, Mapping[str, Any], int], dict[str, Any]]  # returns what it planted
 
+
+_WASHINGTON = ("Ferreyra and Kosenok (2016)", "ferreyra_kosenok")
 
 ESTIMATORS = {
+    "demand": Estimator(*_WASHINGTON, demand.estimate, planted_demand.simulate),
+    "supply": Estimator(*_WASHINGTON, supply.estimate, planted_supply.simulate),
+    "proficiency": Estimator(*_WASHINGTON, proficiency.estimate, planted_demand.simulate),
     "duopoly": Estimator("Mehta (2016)", "mehta", duopoly.estimate, duopoly.simulate),
 }
 

@@ -20,10 +20,17 @@ from schoolmarket.agents.duopoly import Students
 from schoolmarket.agents.vocabulary import Floats, Ints
 from schoolmarket.calibration.duopoly.economy import DuopolyParameters, economy_of
 from schoolmarket.calibration.duopoly.markets import nc1998, read_markets
-from schoolmarket.calibration.estimation.job import Estimation, Job, fit_table, read_columns
+from schoolmarket.calibration.estimation.job import (
+    Estimation,
+    Job,
+    fit_table,
+    flag,
+    read_columns,
+    text,
+    year,
+)
 from schoolmarket.calibration.estimation.likelihood import maximise
 from schoolmarket.calibration.published import estimates
-from schoolmarket.calibration.tables import cells
 from schoolmarket.calibration.tables.table import Table
 from schoolmarket.calibration.tables.writing import write_csv
 
@@ -60,15 +67,15 @@ def estimate(job: Job) -> Estimation:
         except InputError:  # a step beyond the parameters' limits
             return np.full(1, np.nan)
 
-    table, note = maximise(
+    found, note = maximise(
         likelihood, {t: start.term(t) for t in terms}, start.ranges, job, "duopoly"
     )
-    found = dict(job.parameters) | dict(zip(terms, table["estimate"].tolist(), strict=True))
+    values = dict(job.parameters) | found.as_dict()
     held = ", ".join(
         f"{term} = {start.term(term):g}" for term in estimates("mehta") if term not in terms
     )
-    fit = fit_table(_likelihood(panel, start.but(found))[1])
-    return Estimation(table, fit, found, [note, f"Held fixed: {held}."])
+    fit = fit_table(_likelihood(panel, start.but(values))[1])
+    return Estimation(found.table, fit, values, [note, f"Held fixed: {held}."])
 
 
 def _likelihood(
@@ -136,15 +143,6 @@ def _facing(
 
 
 def _read(folder: Path) -> _Panel:
-    def text(table: Table, column: str) -> list[str | None]:
-        return table.values(column, str, required=True)
-
-    def year(table: Table, column: str) -> list[int | None]:
-        return table.values(column, cells.year, required=True)
-
-    def flag(table: Table, column: str) -> list[bool | None]:
-        return table.values(column, cells.flag, required=True)
-
     def effort(table: Table, column: str) -> list[float]:
         return table.numbers(column, 1e-3, 24, required=column == "effort_public")
 
@@ -195,7 +193,7 @@ def _refuse(table: Table, wrong: Any, cause: str) -> None:
 
 def simulate(
     folder: Path, values: Mapping[str, Any], seed: int, markets: pd.DataFrame | None = None
-) -> None:
+) -> dict[str, Any]:
     """Eight years of nc1998, with a sample of students."""
     parameters, random = DuopolyParameters.parse(values, "parameters"), np.random.default_rng(seed)
     markets = nc1998() if markets is None else markets
@@ -209,7 +207,7 @@ def simulate(
     )
     for _ in range(8):
         model.step()
-        year, entered, _, alone, efforts, effects = model.history[-1]
+        when, entered, _, alone, efforts, effects = model.history[-1]
         public, charter = (
             np.where(entered, efforts[:, 0], alone),
             np.where(entered, efforts[:, 1], np.nan),
@@ -219,7 +217,7 @@ def simulate(
             "effort_public": public,
             "effort_charter": charter,
         }
-        years.append(pd.DataFrame({"market_id": ids, "year": year} | columns))
+        years.append(pd.DataFrame({"market_id": ids, "year": when} | columns))
 
         at = np.repeat(np.arange(len(ids)), np.take(_STUDENTS_A_YEAR, entered.astype(int)))
         ability = random.normal(m.ability[at], m.spread[at])
@@ -231,10 +229,11 @@ def simulate(
             0, parameters.term("score_noise"), len(at)
         )
         columns = {"charter": chose.astype(int), "score": score, "extra_km": m.extra_km[at, band]}
-        students.append(pd.DataFrame({"market_id": ids[at], "year": year} | columns))
+        students.append(pd.DataFrame({"market_id": ids[at], "year": when} | columns))
     for name, table in (
         ("markets", markets),
         ("years", pd.concat(years)),
         ("students", pd.concat(students)),
     ):
         write_csv(table.round(5), folder / f"{name}.csv")
+    return dict(values)

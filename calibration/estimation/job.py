@@ -1,12 +1,14 @@
 """What every estimator is given, and what it returns."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from schoolmarket.abm.errors import InputError, raise_all, suggest
+from schoolmarket.calibration.tables import cells
 from schoolmarket.calibration.tables.table import Table
 
 
@@ -19,6 +21,15 @@ class Job(NamedTuple):
     workers: int = 1
     progress: Callable[[int, int], None] | None = None
     key: str = ""  # a hash of all the above and of the code, under which a search is resumed
+    finished: ExitStack = ExitStack()  # closed once all searches have ended, to forget them
+
+    def part(self, number: int, count: int) -> "Job":
+        """One of `count` searches in a row, which share the progress bar."""
+        if (report := self.progress) is None:
+            return self
+        return self._replace(
+            progress=lambda done, total: report(number * total + done, count * total)
+        )
 
     def chosen(self, known: Sequence[str], default: Sequence[str]) -> list[str]:
         if self.terms is None:
@@ -37,6 +48,8 @@ class Estimation(NamedTuple):
     fit: pd.DataFrame  # quantity, observed, predicted
     parameters: dict[str, Any]  # for a parameter file
     notes: list[str]
+    details: Mapping[str, pd.DataFrame] = {}  # more tables, by the name of their file
+    published: Mapping[str, float] = {}  # for terms that the paper gives in another form
 
 
 def estimates_table(terms: Sequence[str], values: Any, errors: Any) -> pd.DataFrame:
@@ -45,6 +58,18 @@ def estimates_table(terms: Sequence[str], values: Any, errors: Any) -> pd.DataFr
 
 def fit_table(rows: Sequence[tuple[str, float, float]]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["quantity", "observed", "predicted"])
+
+
+def text(table: Table, column: str) -> list[str | None]:
+    return table.values(column, str, required=True)
+
+
+def year(table: Table, column: str) -> list[int | None]:
+    return table.values(column, cells.year, required=True)
+
+
+def flag(table: Table, column: str) -> list[bool | None]:
+    return table.values(column, cells.flag, required=True)
 
 
 def read_columns(

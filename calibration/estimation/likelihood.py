@@ -10,7 +10,8 @@ from scipy.optimize import minimize
 
 from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.vocabulary import Floats
-from schoolmarket.calibration.estimation.job import Job, estimates_table
+from schoolmarket.calibration.estimation.job import Job
+from schoolmarket.calibration.estimation.regression import NO_FIT, Fit
 from schoolmarket.calibration.estimation.search import Found, best_of, checked_inverse
 
 LogLikelihood = Callable[
@@ -107,8 +108,13 @@ def maximise(
     ranges: Mapping[str, tuple[float, float]],
     job: Job,
     label: str,
-) -> tuple[pd.DataFrame, str]:
-    """The estimates, and a sentence on the search."""
+    inputs: Fit = NO_FIT,
+) -> tuple[Fit, str]:
+    """The estimates, and a sentence on the search.
+
+    The errors allow for those of `inputs`, which `function` uses and other data gave (Murphy and
+    Topel, 1985).
+    """
     problem = _Problem(function, start, ranges)
     if not np.isfinite(problem.each(problem.start)).all():
         raise InputError(
@@ -122,6 +128,11 @@ def maximise(
     starts = [problem.start, *(problem.start + shakes.clip(-reach, reach))]
     point, agreement = best_of(partial(problem.search, scale), starts, job, label)
     scores = problem.scores(point)
-    errors = np.sqrt(np.diag(checked_inverse(scores.T @ scores, problem.terms)))
+    covariance = checked_inverse(scores.T @ scores, problem.terms)
+    if len(inputs.values):
+        found = dict(zip(problem.terms, point.tolist(), strict=True))
+        earlier = _Problem(lambda values: function(found | values), inputs.as_dict(), {})
+        passed_on = covariance @ scores.T @ earlier.scores(earlier.start)
+        covariance = covariance + passed_on @ inputs.covariance @ passed_on.T
     note = f"The log-likelihood is {problem.each(point).sum():,.2f}. {agreement}"
-    return estimates_table(problem.terms, point, errors), note
+    return Fit(pd.Series(point, problem.terms), covariance), note

@@ -1,5 +1,6 @@
 """Searching from several starts, across workers, and going on after a stop."""
 
+import hashlib
 import logging
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -27,7 +28,8 @@ def best_of(
     search: Callable[[Floats], Found], starts: Sequence[Floats], job: Job, label: str
 ) -> tuple[Floats, str]:
     """The best point among the searches that converged, and a sentence on their agreement."""
-    checkpoints = Checkpoints[Found](label + job.key) if job.key else None
+    key = hashlib.sha256(f"{label} {job.key}".encode()).hexdigest()
+    checkpoints = Checkpoints[Found](key) if job.key else None
     found = {n: saved for n in range(len(starts)) if checkpoints and (saved := checkpoints.load(n))}
     if found:
         logger.warning("Resuming: %d of %d searches were finished before.", len(found), len(starts))
@@ -40,7 +42,7 @@ def best_of(
         if job.progress:
             job.progress(len(found), len(starts))
     if checkpoints:
-        checkpoints.clear()
+        job.finished.callback(checkpoints.clear)
     ranked = sorted(
         (found[n] for n in sorted(found)), key=lambda each: np.nan_to_num(each.loss, nan=np.inf)
     )

@@ -19,11 +19,12 @@ class PaperParameters(Settings):
     __pydantic_extra__: dict[str, float] = Field(init=False)
 
     paper: ClassVar[str]
+    unpublished: ClassVar[tuple[str, ...]] = ()  # terms that the paper holds at zero
     ranges: ClassVar[Mapping[str, tuple[float, float]]]  # open intervals, for terms that have one
 
     @classmethod
     def known_keys(cls) -> Iterable[str]:
-        return [*cls.model_fields, *estimates(cls.paper)]
+        return dict.fromkeys([*cls.model_fields, *estimates(cls.paper), *cls.unpublished])
 
     @model_validator(mode="after")
     def _check_terms(self) -> Self:
@@ -34,7 +35,7 @@ class PaperParameters(Settings):
                     f"below {high:g}"
                 ] * math.isfinite(high)
                 raise ValueError(f"{name} must be {' and '.join(ends)}")
-            published = estimates(self.paper)[name].estimate
+            published = self.published(name)
             if abs(value) > 100 * max(1, abs(published)):
                 raise ValueError(f"{name} is far too large. The published value is {published:g}")
         return self
@@ -44,8 +45,12 @@ class PaperParameters(Settings):
 
     def term(self, name: str) -> float:
         """In the paper's units, or zero for a term that the paper leaves out."""
-        published = estimates(self.paper).get(name)
-        return self.__pydantic_extra__.get(name, published.estimate if published else 0.0)
+        return self.__pydantic_extra__.get(name, self.published(name))
+
+    @classmethod
+    def published(cls, name: str) -> float:
+        found = estimates(cls.paper).get(name)
+        return found.estimate if found else 0.0
 
     def but(self, values: Mapping[str, object]) -> Self:
         return type(self)(**self.model_dump() | dict(values))

@@ -7,10 +7,10 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from schoolmarket.abm.errors import InputError
-from schoolmarket.cli.options import Out
-from schoolmarket.cli.output import say, show_table
+from schoolmarket.cli.options import Assignments, Out, ParameterFile, parameter_values
+from schoolmarket.cli.output import say, show_result, show_table
 
-app = Typer(no_args_is_help=True, help="Import, check and export cities.")
+app = Typer(no_args_is_help=True, help="Import, check, backtest and export cities.")
 
 CityName = Annotated[str, Argument(help="dc2007, or a city folder.")]
 
@@ -78,6 +78,32 @@ def import_(
     for line in note.splitlines():
         say(line)
     print(f"Wrote {out}. Next: schoolmarket city check {out}", file=sys.stderr)
+
+
+@app.command()
+def backtest(
+    city: Annotated[str, Argument(help="A city folder with two years or more.")],
+    peer_response: Annotated[
+        list[float] | None, Option(help="Repeatable; by default 0, 0.25 and 0.5.")
+    ] = None,
+    estimate_demand: Annotated[
+        bool, Option("--estimate-demand", help="First estimate tastes on the earlier years.")
+    ] = False,
+    assignments: Assignments = None,
+    parameter_file: ParameterFile = None,
+    out: Out = None,
+) -> None:
+    """Predict the last year from those before it, beside two rules of thumb."""
+    from schoolmarket import estimating
+
+    result = estimating.backtest(
+        city,
+        peer_responses=peer_response or estimating.PEER_RESPONSES,
+        estimate_demand=estimate_demand,
+        parameters=parameter_values(parameter_file, assignments),
+        out=out,
+    )
+    show_result(result, out)
 
 
 @app.command()

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from schoolmarket.cli import options as o
 from schoolmarket.cli.output import show_result
 
-What = Annotated[str, Argument(help="duopoly.")]
+What = Annotated[str, Argument(help="demand, supply, proficiency or duopoly.")]
 Seed = Annotated[int, Option(help="The same seed gives the same results.")]
 
 

@@ -20,7 +20,7 @@ from schoolmarket.report.style import (
 )
 
 
-def _panels(count: int) -> tuple[Chart, list[Axes]]:
+def panels(count: int) -> tuple[Chart, list[Axes]]:
     columns = min(count, 3)
     rows = -(-count // columns)
     chart = Chart() if count == 1 else Chart(10, 0.4 + 2.8 * rows)
@@ -40,11 +40,11 @@ def _dress(axes: Axes, reading: Reading, metric: str, x: str, difference: bool) 
 
 def trends(reading: Reading, metrics: Sequence[str], difference: bool) -> Chart:
     """Means over the years, in bands from the 5th to the 95th percentile of replications."""
-    chart, panels = _panels(len(metrics))
+    chart, found = panels(len(metrics))
     arms, lines = list(reading.store.arms), {}
     colours = itertools.chain([GREY] if reading.bases else [], itertools.cycle(SERIES))
     styles = dict(zip(arms, zip(colours, itertools.cycle(DASHES), strict=False), strict=False))
-    for axes, metric in zip(panels, metrics, strict=True):
+    for axes, metric in zip(found, metrics, strict=True):
         scale = _dress(axes, reading, metric, "fall of year", difference)
         rows = reading.rows("differences" if difference else "summary", metric=metric)
         for name, series in rows.groupby("scenario", sort=False):
@@ -72,8 +72,8 @@ def grid(reading: Reading, metrics: Sequence[str], difference: bool) -> Chart:
     for name, point in points.items():
         curves.setdefault(", ".join(f"{k} = {point[k]}" for k in others), []).append(name)
     is_scale = all(type(point[key]) in (int, float) for point in points.values())
-    chart, panels = _panels(len(metrics))
-    for axes, metric in zip(panels, metrics, strict=True):
+    chart, found = panels(len(metrics))
+    for axes, metric in zip(found, metrics, strict=True):
         scale = _dress(axes, reading, metric, f"{key} (in {reading.last_year})", difference)
         table = "differences" if difference else "summary"
         rows = reading.rows(table, metric=metric, year=reading.last_year).set_index("scenario")

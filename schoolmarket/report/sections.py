@@ -10,6 +10,7 @@ from schoolmarket.report.findings import as_text, side_by_side
 from schoolmarket.report.parts import Section
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.stories import STORIES, closures
+from schoolmarket.report.stories.estimates import figure_named, figures_of
 from schoolmarket.report.style import Chart
 from schoolmarket.scenarios.store import Store
 
@@ -17,6 +18,8 @@ from schoolmarket.scenarios.store import Store
 def plot(store: Store, what: str, difference: bool) -> Chart:
     if store.run["command"] == "closures":
         return closures.trade_off(store)
+    if "summary" in store.run or store.run["command"] == "replicate":
+        return figure_named(store, what)
     reading = Reading(store)
     views = STORIES[reading.spec.name].views
     if what in views:
@@ -33,6 +36,7 @@ def sections(store: Store) -> Iterator[Section]:
         yield from closures.sections(store)
         return
     if summary := store.run.get("summary"):
+        yield from figures_of(store)
         for name, heading in summary["tables"].items():
             if heading:
                 yield Section(heading, [as_text(store.table(name))])
