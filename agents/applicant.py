@@ -56,9 +56,14 @@ class CharterApplicant(Agent):
         return self.market.behaviour.forecast_factor * self.expected_students
 
     @property
-    def expected_revenue(self) -> float:
+    def reimbursement(self) -> float:
+        """Dollars a student, next fall."""
         factor = combined(self.market.next_rules.funding, self.region, self.span)
-        return self.counted_students * self.market.behaviour.costs.reimbursement * factor
+        return self.market.behaviour.costs.reimbursement * factor
+
+    @property
+    def expected_revenue(self) -> float:
+        return self.counted_students * self.reimbursement
 
     @property
     def expected_cost(self) -> float:

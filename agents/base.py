@@ -14,6 +14,7 @@ from schoolmarket.agents.rules import Rules
 
 if TYPE_CHECKING:
     from schoolmarket.agents.applicant import CharterApplicant
+    from schoolmarket.agents.district import District
     from schoolmarket.agents.household import Option
 
 
@@ -31,6 +32,9 @@ class Market(Protocol):
 
     def forecast(self, applicant: CharterApplicant) -> float:
         """The students that an applicant would have on average, were it open now."""
+
+    def district_at(self, lat: float, lon: float) -> District:
+        """The district that pays for the children who live there."""
 
     def options(self, zone: int, grade: int, kind: int, ceiling: float | None) -> list[Option]:
         """The choices of a child who can pay `ceiling`, or of the average child of its type."""

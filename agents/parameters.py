@@ -6,6 +6,15 @@ from schoolmarket.agents.vocabulary import Floats, Span
 
 
 @dataclass(frozen=True, eq=False)
+class GradeTastes:
+    """New York's tastes, each by grade (Dinerstein and Smith, equations 22 and 23)."""
+
+    per_mile: Floats  # in place of the slopes by sector
+    zoned: Floats  # rho, for the nearest public school
+    private_spread: Floats  # sigma, of a child's own taste for all private schools
+
+
+@dataclass(frozen=True, eq=False)
 class Tastes:
     """What families want (equations 8 to 10), in units of utility."""
 
@@ -15,6 +24,11 @@ class Tastes:
     per_dollar: float  # the paper's phi, positive
     peer_response: float  # how much of `peers` applies to a change in the mix
     band: float  # how far beliefs may stray from the anchor
+    funding: Floats  # [grade], of a dollar a student more for a public school
+    by_grade: GradeTastes | None = None
+
+    def slope(self, sector: int, grade: int) -> float:
+        return float(self.by_grade.per_mile[grade] if self.by_grade else self.per_mile[sector])
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +69,25 @@ class Closing:
     exit_threshold: float  # of a public or private school's lowest observed enrolment
 
 
+@dataclass(frozen=True)
+class ExitCosts:
+    """A private school's fixed cost, in students: zero, infinite, or else exponential."""
+
+    mean: float  # mu, a grade
+    zero: float  # the chance of each of the other two
+    infinite: float
+
+
+@dataclass(frozen=True)
+class Finance:
+    """How a district is paid, and what it cannot save."""
+
+    public_cost: float  # a student, in the base year
+    fixed_share: float  # of that
+    revenue_response: float  # how far revenue follows students and tuition
+    feedback: bool  # whether families notice a change in spending
+
+
 @dataclass(frozen=True, eq=False)
 class Scores:
     """The log-odds of proficiency (equation 16)."""
@@ -73,4 +106,6 @@ class Behaviour:
     costs: Costs
     closing: Closing
     scores: Scores
+    exit_costs: ExitCosts
+    finance: Finance
     forecast_factor: float  # the share of forecast enrolment that the regulator counts on

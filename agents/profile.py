@@ -55,6 +55,7 @@ class Profile:
     capacity: float = math.nan
     other_students: float = 0.0
     fixed_cost: float | None = None
+    extra_funding: float = 0.0  # dollars a student from a policy, already part of `effects`
     annexes: tuple[Annex, ...] = ()
     observed: Mapping[int, float] = field(default_factory=dict)  # students by year, from the data
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.agents.base import Agent
+from schoolmarket.agents.district import District
 from schoolmarket.agents.schools import CharterSchool
 
 
@@ -31,12 +32,28 @@ class Regulator(Agent):
         if not passed <= set(applicants):
             raise TypeError("An approval rule must return some of the applicants it was given.")
         room = rules.room_for(len(passed), charters_open)
-        if room < len(passed):
+        if room < len(passed) or rules.max_tuition_share is not None:
             ranked = sorted(passed, key=lambda applicant: (-applicant.merit, applicant.school_id))
-            passed = set(ranked[:room])
+            passed = set(self._affordable(ranked, rules.max_tuition_share)[:room])
         for applicant in applicants:
             applicant.approved = applicant in passed
         return [applicant for applicant in applicants if applicant.approved]
+
+    def _affordable(
+        self, ranked: list[CharterApplicant], share: float | None
+    ) -> list[CharterApplicant]:
+        """Those whose forecast tuition still fits under the cap of the district where they open."""
+        if share is None:
+            return ranked
+        rooms: dict[District, float] = {}
+        fitting = []
+        for applicant in ranked:
+            district = self.market.district_at(applicant.point.area.lat, applicant.point.area.lon)
+            left = rooms.setdefault(district, district.tuition_room(share))
+            if (tuition := applicant.expected_students * applicant.reimbursement) <= left:
+                rooms[district] = left - tuition
+                fitting.append(applicant)
+        return fitting
 
     def review(self, charters: Sequence[CharterSchool]) -> dict[CharterSchool, str]:
         """The charters that must close when the school year ends, each with the reason."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -54,6 +54,13 @@ class Aid(NamedTuple):
     poor_only: bool = False
 
 
+class Grant(NamedTuple):
+    """Dollars a student more, for every public school and for some by name."""
+
+    everyone: float
+    by_school: Mapping[str, float]
+
+
 class Opening(NamedTuple):
     """An order to run a new school, in an area or at a point."""
 
@@ -89,9 +96,13 @@ class Rules:
     approval: ApprovalRule = list
     closing: ClosingRule | None = None
     exits: tuple[ExitRule, ...] = ()
+    exit_game: bool = False  # whether private schools weigh a fixed cost, and each other
     charters_allowed: bool = True
     max_charters: int | None = None
     max_approvals: int | None = None
+    max_tuition_share: float | None = None  # of a district's spending
+    grants: tuple[Grant, ...] = ()
+    refund_schedule: tuple[float, ...] = ()  # the share of a rise in tuition, year by year
     funding: tuple[Multiplier, ...] = ()
     application_rates: tuple[Multiplier, ...] = ()
     vouchers: tuple[Aid, ...] = ()
@@ -101,6 +112,9 @@ class Rules:
     changes: tuple[Change, ...] = ()
     charter_monopoly: bool = False  # these two are of the duopoly model
     charter_capital: float = 1.0
+
+    def grant_for(self, school_id: str) -> float:
+        return sum(each.everyone + each.by_school.get(school_id, 0.0) for each in self.grants)
 
     def room_for(self, approved: int, charters_open: int) -> int:
         """How many of the approved the caps let open."""

@@ -1,17 +1,18 @@
 """Public, private and charter schools."""
 
 import math
+import zlib
 from collections.abc import Sequence
 
 import numpy as np
 
 from schoolmarket.agents.base import Agent, Market
-from schoolmarket.agents.parameters import Scores
+from schoolmarket.agents.parameters import ExitCosts, Scores
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Rules, combined
 from schoolmarket.agents.vocabulary import Floats, Sector
 
-TOO_FEW = "too few students"
+TOO_FEW, FIXED_COST = "too few students", "fixed cost"
 
 
 def logistic(x: float) -> float:
@@ -63,6 +64,21 @@ class PublicSchool(School):
 
 class PrivateSchool(School):
     """A school that charges tuition."""
+
+    @staticmethod
+    def cost_from(costs: ExitCosts, profile: Profile, kind: float, size: float) -> float:
+        """The students that it needs in a two-year period, from two uniform draws."""
+        if not costs.zero <= kind <= 1 - costs.infinite:
+            return 0.0 if kind < costs.zero else math.inf
+        return -costs.mean * int((profile.effects > -np.inf).sum()) * math.log(size)
+
+    def students_needed(self) -> float:
+        """Each school faces its fixed cost every second year, and half of them do in any year."""
+        market, name = self.market, self.school_id
+        if (market.year + zlib.crc32(name.encode())) % 2:
+            return 0.0
+        draws = market.draw("kind of cost", name), market.draw("fixed cost", name)
+        return self.cost_from(market.behaviour.exit_costs, self.profile, *draws)
 
 
 class CharterSchool(School):

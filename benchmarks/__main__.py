@@ -5,7 +5,18 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-NAMES = ("kernel", "year", "workers", "scale", "app", "duopoly", "seats", "estimation", "recovery")
+NAMES = (
+    "kernel",
+    "year",
+    "workers",
+    "scale",
+    "app",
+    "duopoly",
+    "seats",
+    "estimation",
+    "recovery",
+    "money",
+)
 
 for name in sys.argv[1:] or NAMES:
     module = importlib.import_module(f"benchmarks.{name}")

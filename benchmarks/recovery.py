@@ -8,11 +8,12 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import schoolmarket as sm
-from schoolmarket.calibration.estimation.city import demand, proficiency, supply
+from schoolmarket.calibration.estimation.city import demand, private_exit, proficiency, supply
 
 PANELS = 50
 # Naming the terms keeps a panel with weak instruments from dropping out of the count.
 TERMS = {"demand": demand.DEFAULT, "proficiency": proficiency.TERMS, "supply": supply.TERMS}
+TERMS["private-exit"] = private_exit.TERMS
 
 
 def errors(what, seed):

@@ -1,12 +1,28 @@
 """Frozen, validated settings whose errors read like ours."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from schoolmarket.abm.errors import InputError, raise_all, suggest
+
+
+def _path_as_text(value: object) -> object:
+    """Path("dc2007") is a folder, though the text "dc2007" is the built-in city."""
+    return str(Path(value).absolute()) if isinstance(value, PathLike) else value
+
+
+def _as_tuple(value: object) -> object:
+    return (value,) if isinstance(value, str | int) else value
+
+
+T = TypeVar("T")
+Place = Annotated[str, BeforeValidator(_path_as_text)]
+Several = Annotated[tuple[T, ...], BeforeValidator(_as_tuple)]  # one value or a list
 
 
 class Settings(BaseModel):

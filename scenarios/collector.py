@@ -48,7 +48,7 @@ class _Averages:
         self._panels = {
             name: Moments((years, len(panel.keys), len(panel.metrics)))
             for name, panel in study.panels.items()
-            if base is None or panel.keys.equals(base.panels[name].keys)
+            if base is None or (panel.is_paired and panel.keys.equals(base.panels[name].keys))
         }
 
     def add(self, outcome: Outcome, base: Outcome | None = None) -> None:
@@ -66,7 +66,7 @@ class _Averages:
     def panels(self) -> dict[str, pd.DataFrame]:
         tables = {}
         for name, moments in self._panels.items():
-            keys, metrics = self._study.panels[name]
+            keys, metrics, _ = self._study.panels[name]
             rows = keys.merge(pd.DataFrame({"metric": list(metrics)}), how="cross")
             columns = {"mean": moments.mean, "se": moments.se}
             tables[name] = long_table(self._study.years, rows, columns)

@@ -140,7 +140,9 @@ def check_unchanged(path: Path, studies: Sequence[Study]) -> None:
             key = spec_of(study.scenario.model).data_key
             data = getattr(study.scenario, key)
             remedy = f"Restore it, or add --{key} {data} to run on it as it is now."
-            raise InputError(f"{data} has changed since this run.", remedy, str(path))
+            raise InputError(
+                f"{data}, or a policy's file, has changed since this run.", remedy, str(path)
+            )
         if now["rules"] != saved.get("rules"):
             remedy = "Restore its code, or run the scenario afresh."
             raise InputError("A policy of your own has changed since this run.", remedy, str(path))

@@ -143,11 +143,18 @@ def aligned(scenarios: Sequence[Scenario], options: Mapping[str, Any]) -> list[S
     inherited = {
         k: s.given[k] for s in reversed(scenarios) for k in ("model", *DATA_KEYS) if k in s.given
     }
+    keys = spec_of(inherited.get("model", "city")).shared
+    common = {k: s.parameters[k] for s in reversed(scenarios) for k in keys if k in s.parameters}
     arms: list[Scenario] = []
     for scenario in scenarios:
+        if lacking := [
+            f"{k} = {v}" for k, v in common.items() if k not in scenario.parameters | values
+        ]:
+            logger.warning("%s also runs with %s.", scenario.name, " and ".join(lacking))
         taken = {arm.name for arm in arms}
         names = (scenario.name + f" ({n})" * (n > 1) for n in itertools.count(1))
         name = next(name for name in names if name not in taken)
         arm = scenario.replace(**inherited | scenario.given | shared | {"name": name})
+        arm = arm.replace(parameters=common | arm.parameters)
         arms.append(with_values(arm, _applicable(arm, values, scenarios)))
     return arms

@@ -13,7 +13,7 @@ from schoolmarket.calibration.city.catalogue import BUILT_IN, DEFAULT_CITY
 from schoolmarket.calibration.city.data import check_format
 from schoolmarket.calibration.duopoly import markets as duopoly_markets
 from schoolmarket.calibration.files import parse_toml, read_toml
-from schoolmarket.calibration.validation import Settings
+from schoolmarket.calibration.validation import Place, Settings
 from schoolmarket.scenarios.policies.base import Policy, parse_policy
 from schoolmarket.scenarios.presets import presets
 
@@ -21,11 +21,6 @@ FORMAT = 1
 _BUILT_IN_DATA: dict[str, Container[str]] = {"city": BUILT_IN, "markets": duopoly_markets.BUILT_IN}
 DATA_KEYS = tuple(_BUILT_IN_DATA)
 _DEEPEST = 20  # files that extend files
-
-
-def _path_as_text(value: object) -> object:
-    """Path("dc2007") is a folder, though the text "dc2007" is the built-in city."""
-    return str(Path(value).absolute()) if isinstance(value, PathLike) else value
 
 
 def _split(value: object) -> object:
@@ -36,7 +31,6 @@ def _split(value: object) -> object:
     )
 
 
-Place = Annotated[str, BeforeValidator(_path_as_text)]
 Record = Literal["households", "applications", "schools"]
 
 
@@ -132,6 +126,10 @@ def _read(source: str | PathLike[str]) -> Scenario:
             # A mistyped preset keeps its name, so that the error can suggest the right one.
             if key != "extends" or beside.suffix or beside.exists():
                 table[key] = beside.resolve()
+    for policies in (table.get(key) for key in ("policy", "policies")):
+        for policy in policies if isinstance(policies, list) else [policies]:
+            if isinstance(policy, dict) and isinstance(policy.get("file"), str):
+                policy["file"] = (path.parent / Path(policy["file"]).expanduser()).resolve()
     return from_table(table, str(path))
 
 

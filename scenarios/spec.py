@@ -20,6 +20,7 @@ class Panel(NamedTuple):
 
     keys: pd.DataFrame
     metrics: Mapping[str, Metric]
+    is_paired: bool = True  # whether every arm has it, so that it has a table of differences
 
 
 class Outcome(NamedTuple):
@@ -100,3 +101,6 @@ class ModelSpec:
     trends: tuple[str, ...]  # and those that a report draws
     citation: str
     prepare: Callable[[Scenario], Study]
+    shared: tuple[
+        str, ...
+    ] = ()  # parameters that say which model it is, so that all arms need them

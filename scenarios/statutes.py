@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.rules import Rules
 from schoolmarket.calibration import limits
-from schoolmarket.scenarios.policies.base import Context, Policy, file_kinds, is_built_in
+from schoolmarket.scenarios.policies.base import Context, Policy
 from schoolmarket.scenarios.scenario import Scenario
 
 
@@ -33,14 +33,13 @@ def statutes_of(scenario: Scenario, years: range, context: Context | None = None
         raise InputError("Only the city model takes `record` and `start`.", "Leave them out.")
     for number, policy in enumerate(scenario.policies, 1):
         try:
-            if is_built_in(type(policy)) and scenario.model not in policy.models:
-                remedy = f"Its policies are: {', '.join(file_kinds(scenario.model))}."
-                raise InputError(f"The {scenario.model} model has no such policy.", remedy)
+            policy.check_model(scenario.model)
             _check_year("from_year", policy.from_year, first, years[-1])
             _check_year("until_year", policy.until_year, first, years[0] + limits.YEARS)
             prepared.append(policy.prepare(context) if context else policy)
         except InputError as error:
             where = f"{scenario.name}, policy {number} ({policy.kind})"
+            where += f", {error.where}" * bool(error.where)
             raise InputError(error.cause, error.remedy, where) from None
     return Statutes(prepared, first)
 

@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from schoolmarket import policies
     from schoolmarket.abm.errors import ConvergenceError, InputError, SchoolmarketError
     from schoolmarket.api import build, closures, compare, import_city, load, replicate, run, sweep
-    from schoolmarket.estimating import backtest, estimate, simulate
+    from schoolmarket.calibration.estimation.spillovers.expanding import expanding_districts
+    from schoolmarket.calibration.estimation.spillovers.lottery import lottery
+    from schoolmarket.estimating import backtest, estimate, simulate, spillovers
     from schoolmarket.result import Result
     from schoolmarket.scenarios.policies.base import Policy
     from schoolmarket.scenarios.scenario import Scenario
@@ -29,18 +31,23 @@ __all__ = [
     "closures",
     "compare",
     "estimate",
+    "expanding_districts",
     "import_city",
     "load",
+    "lottery",
     "policies",
     "replicate",
     "run",
     "simulate",
+    "spillovers",
     "sweep",
 ]
 
 _HOMES = {
     **dict.fromkeys(("ConvergenceError", "InputError", "SchoolmarketError"), "abm.errors"),
-    **dict.fromkeys(("backtest", "estimate", "simulate"), "estimating"),
+    **dict.fromkeys(("backtest", "estimate", "simulate", "spillovers"), "estimating"),
+    "expanding_districts": "calibration.estimation.spillovers.expanding",
+    "lottery": "calibration.estimation.spillovers.lottery",
     "Policy": "scenarios.policies.base",
     "Result": "result",
     "Scenario": "scenarios.scenario",

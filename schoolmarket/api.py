@@ -104,25 +104,33 @@ def replicate(
     replications: int | None = None,
     seed: int = 0,
     calibration: str | None = None,
+    data: Folder | None = None,
     out: Folder | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Result:
-    """Run a paper's experiments. `.replication` sets each published figure beside ours."""
+    """Run a paper's experiments. `.replication` sets each published figure beside ours.
+
+    `data` is a real city for "private-exit", or a table of districts for "spillovers".
+    """
     if study not in REPLICATIONS:
         raise InputError(f"There is no replication '{study}'.", suggest(study, REPLICATIONS))
     paper = REPLICATIONS[study]
+    for name, value in {"calibration": calibration, "data": data}.items():
+        if value is not None and name not in paper.takes:
+            raise InputError(f"The replication {study} takes no {name}.", "Leave it out.")
     checked = Scenario(
         replications=paper.draws if replications is None else replications, seed=seed
     )
     with new_result(out) as result, progress_bar(progress) as advance:
         resources = Resources(workers, scheduler, advance)
-        table = paper.run(Request(checked.replications, seed, calibration, resources))
+        place = None if data is None else str(data)
+        table, basis = paper.run(Request(checked.replications, seed, calibration, resources, place))
         write_csv(table, result.folder / "replication.csv")
         codebook.write(result.folder)
         described = {"study": study, "seed": seed, "replications": checked.replications}
-        manifest.seal(result.folder, "replicate", described | {"basis": paper.data}, paper.citation)
+        manifest.seal(result.folder, "replicate", described | {"basis": basis}, paper.citation)
     return result
 
 

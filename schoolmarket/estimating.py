@@ -13,11 +13,13 @@ from pydantic import Field
 
 from schoolmarket.abm.errors import InputError
 from schoolmarket.calibration.city.catalogue import load_city
-from schoolmarket.calibration.estimation.catalogue import ESTIMATORS, estimator_of
+from schoolmarket.calibration.estimation.catalogue import ESTIMATORS, estimator_of, simulator_of
 from schoolmarket.calibration.estimation.city import backtest as backtesting
 from schoolmarket.calibration.estimation.city import demand
 from schoolmarket.calibration.estimation.city.panel import panel_of
 from schoolmarket.calibration.estimation.job import Job
+from schoolmarket.calibration.estimation.spillovers import methods
+from schoolmarket.calibration.estimation.spillovers.design import Design, Source
 from schoolmarket.calibration.files import read_toml
 from schoolmarket.calibration.folders import whole_folder
 from schoolmarket.calibration.published import estimates
@@ -126,6 +128,24 @@ def backtest(
     return result
 
 
+def spillovers(
+    panel: Source, *, out: Folder | None = None, progress: bool = False, **design: Any
+) -> Result:
+    """Estimate a reform's effect on a table or data frame with a row for each unit and period.
+
+    The keywords are the command's options, with `predictors` and `donors` as lists, and also
+    `predictor_weights`. See `.estimates`, `.weights`, `.gaps` and `.placebos`.
+    """
+    asked = Design(**design)
+    with new_result(out) as result, progress_bar(progress, "Placebos") as advance:
+        found = methods.findings_of(panel, asked, advance)
+        tables = {name: ("", getattr(found, name)) for name in found._fields[:-1]}
+        about = {"design": asked.model_dump(exclude_defaults=True), "seed": asked.seed}
+        title, lead = f"The effect on {asked.outcome}", [methods.answer(found, asked), *found.notes]
+        write_tables(result.folder, "spillovers", title, lead, tables, about, methods.CITATION)
+    return result
+
+
 def _values(parameters: Mapping[str, Any] | Folder | None) -> dict[str, Any]:
     if isinstance(parameters, str | PathLike):
         return read_parameters(Path(parameters))
@@ -136,9 +156,9 @@ def simulate(
     what: str, out: Folder, *, parameters: Mapping[str, Any] | Folder | None = None, seed: int = 0
 ) -> None:
     """Write a new folder of data from known parameters, in the form that `estimate` reads."""
-    estimator, values = estimator_of(what), _values(parameters)
+    simulator, values = simulator_of(what), _values(parameters)
     with whole_folder(Path(out).expanduser()) as draft:
-        planted = estimator.simulate(draft, values, _Search(starts=1, seed=seed, workers=1).seed)
+        planted = simulator(draft, values, _Search(starts=1, seed=seed, workers=1).seed)
         note = "# Simulated data. Every other parameter is at its default.\n"
         text = note + tomli_w.dumps({"format": 1, "parameters": planted})
         (draft / "planted.toml").write_text(text, encoding="utf-8")

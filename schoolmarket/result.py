@@ -40,7 +40,8 @@ class Result:
     groups, group_differences = _Table(), _Table()
     areas, area_differences = _Table(), _Table()
     schools, flows, transfers, events = _Table(), _Table(), _Table(), _Table()
-    plans = _Table()
+    weights, gaps, placebos = _Table(), _Table(), _Table()
+    plans, districts, funding = _Table(), _Table(), _Table()
     markets, codebook, replication, estimates = _Table(), _Table(), _Table(), _Table()
 
     def __init__(self) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pyblp
 from scipy.spatial.distance import cdist
+from scipy.special import roots_hermitenorm
 from scipy.stats import lognorm
 
 from schoolmarket.abm.city.geography import points
@@ -82,6 +83,26 @@ class Softmax:
                 self.demand.population.children[grade, :, :, None] * self.classes * np.log(sums)
             ).sum()
         return total / self.demand.tastes.per_dollar
+
+
+def new_york_students(demand):
+    """[school, grade] from equations 22 and 23, one grade and one taste at a time."""
+    softmax, tastes = Softmax(demand), demand.tastes.by_grade
+    sectors = np.array([school.sector for school in demand.schools])
+    students, (nodes, weights) = np.zeros(softmax.effects.shape), roots_hermitenorm(5)
+    for grade, offered in softmax.offered.items():
+        miles, public = demand.miles[offered].T, sectors[offered] == "public"
+        nearest = np.where(public, miles, np.inf).argmin(axis=1)
+        zoned = public & (nearest[:, None] == np.arange(len(offered)))
+        utility = softmax.base[:, None, offered] + softmax.effects[offered, grade]
+        utility = utility + tastes.per_mile[grade] * miles + tastes.zoned[grade] * zoned
+        private, open_to = ~public & (sectors[offered] != "charter"), softmax.open_to[:, offered]
+        families = demand.population.children[grade, :, :, None] * softmax.classes
+        for node, weight in zip(nodes, weights / weights.sum(), strict=True):
+            pull = np.exp(utility + node * tastes.private_spread[grade] * private)
+            taken = pull.mT @ (families / (1 + pull @ open_to)) * open_to
+            students[offered, grade] += weight * taken.sum(axis=(0, 2))
+    return students
 
 
 def _price(school, poor, vouchers):

@@ -10,13 +10,14 @@ import numpy as np
 
 from schoolmarket.abm.city import segregation
 from schoolmarket.abm.city.demand import Choices
+from schoolmarket.abm.city.finance import ledger_metrics
 from schoolmarket.abm.city.households import Attendance
 from schoolmarket.abm.city.inputs import Setup
 from schoolmarket.abm.city.metrics import AREA_METRICS, GROUP_METRICS, NET_BENEFITS, opening_metrics
 from schoolmarket.abm.city.trips import median_miles
+from schoolmarket.agents.district import District
 from schoolmarket.agents.profile import Profile
-from schoolmarket.agents.rules import Rules
-from schoolmarket.agents.schools import CharterSchool, School
+from schoolmarket.agents.schools import School
 from schoolmarket.agents.vocabulary import (
     GRADES,
     IS_POOR,
@@ -71,6 +72,7 @@ class Books:
     metrics: dict[str, float]
     groups: Floats  # [GROUPS, GROUP_METRICS]
     areas: Floats  # [area, AREA_METRICS]
+    districts: Floats  # [district, LEDGER_METRICS]
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:
@@ -83,12 +85,12 @@ def ratio(top: Floats, bottom: Floats) -> Floats:
 def close_books(
     setup: Setup,
     year: int,
-    rules: Rules,
     schools: Sequence[School],
     markets: Sequence[Choices],
     uncapped: Sequence[Choices],
     attendance: Sequence[Attendance],
     events: Sequence[Event],
+    districts: Sequence[District],
 ) -> Books:
     """Sum up a year. `schools` are in the order of the markets' own lists."""
     students = np.concatenate([market.students for market in attendance])
@@ -121,14 +123,15 @@ def close_books(
         "isolation_black": segregation.isolation(black, size),
         "entropy_race": segregation.entropy_index(by_race),
     }
-    costs = _costs(setup, rules, schools, sectors, by_kind, markets)
+    metrics |= ledger_metrics(districts)
+    costs = _costs(metrics, schools, sectors, by_kind, markets)
     metrics |= {name: cost / children for name, cost in costs.items()}
     for net, cost in NET_BENEFITS.items():
         metrics[net] = metrics["welfare_per_student"] - metrics[cost]
     metrics |= _counts(setup, events)
-    return Books(
-        year, metrics, groups, _areas(setup, markets, attendance, events, ratio(filled, seats))
-    )
+    areas = _areas(setup, markets, attendance, events, ratio(filled, seats))
+    ledgers = np.array([list(ledger_metrics([each]).values()) for each in districts])
+    return Books(year, metrics, groups, areas, ledgers)
 
 
 def _is_entrant(profile: Profile) -> bool:
@@ -181,8 +184,7 @@ def _groups(
 
 
 def _costs(
-    setup: Setup,
-    rules: Rules,
+    ledger: dict[str, float],
     schools: Sequence[School],
     sectors: Ints,
     by_kind: Floats,
@@ -191,13 +193,8 @@ def _costs(
     size = by_kind.sum(axis=1)
     tuition = size * [school.profile.tuition for school in schools]
     paid = (by_kind * np.concatenate([market.demand.net_tuition for market in markets])).sum()
-    public = setup.public_cost * size[sectors == _PUBLIC].sum()
-    charters = sum(
-        school.reimbursement(rules) * school.students
-        for school in schools
-        if isinstance(school, CharterSchool)
-    )
-    total = float(public + charters + tuition.sum())
+    public = ledger["district_fixed_cost"] + ledger["district_variable_cost"]
+    total = float(public + ledger["charter_tuition"] + tuition.sum())
     subsidy = (CATHOLIC_COST_TO_TUITION - 1) * tuition[sectors == _CATHOLIC].sum()
     return {
         "cost_per_student": total,

@@ -32,9 +32,9 @@ def diversions(choices: Choices, closed: Sequence[int]) -> Iterator[Diversion]:
     for index in closed:
         tiers = np.flatnonzero(demand.grade_weights[index, demand.tier_grade])
         affords = demand.net_tuition[index] <= demand.tier_price[tiers, None]
-        pull = (affords * appeal[index])[..., None] * demand.reach(index)[
-            demand.tier_grade[tiers], None
-        ]
+        taste = demand.tier_pull[tiers, None] if demand.is_private[index] else 1.0
+        reach = demand.reach(index)[demand.tier_grade[tiers], None]
+        pull = (affords * appeal[index] * taste)[..., None] * reach
         displaced = aligned_zeros(*layout.families.shape)
         chance = pull / choices.totals[tiers]
         displaced[tiers] = layout.families[tiers] * chance

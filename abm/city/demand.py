@@ -15,12 +15,23 @@ from schoolmarket.abm.kernels.jit import aligned_zeros
 from schoolmarket.abm.kernels.sums import add_log_sums, add_rows
 from schoolmarket.abm.kernels.travel import miles_between
 from schoolmarket.agents.household import Family
-from schoolmarket.agents.parameters import Budgets, Tastes
+from schoolmarket.agents.parameters import Budgets, GradeTastes, Tastes
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Aid
-from schoolmarket.agents.vocabulary import GRADES, IS_POOR, KINDS, TRAITS, Floats, Ints
+from schoolmarket.agents.vocabulary import (
+    GRADES,
+    IS_POOR,
+    KINDS,
+    SECTORS,
+    TRAITS,
+    Floats,
+    Ints,
+    Sector,
+)
 
 _ACCESS_LIMITS = (-300.0, 50.0)  # of distance's utility, so that no product overflows
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)  # of the taste for private schools
 
 
 def access_of(miles: Floats, per_mile: Floats | float) -> Floats:
@@ -44,6 +55,7 @@ def _families(
     prices: tuple[float, ...],
     tiers: tuple[int, ...],
     split: bool,
+    nodes: tuple[float, ...],
 ) -> Floats:
     """[tier, type, zone]: the children who can pay a tier's price and not the next one's."""
     able = np.zeros((len(prices) + 1, *people.children.shape[1:]))
@@ -52,11 +64,12 @@ def _families(
             budgets, price, people.median_income, people.share_poor, people.aid
         )
     segment, level = np.divmod(tiers, len(prices))
-    group, grade = np.divmod(segment, len(GRADES))
+    band, grade = np.divmod(segment, len(GRADES))
+    node, group = np.divmod(band, 1 + split)
     next_level = np.append(level[1:], 0)
     next_level[next_level == 0] = len(prices)
     share = able[level] - able[next_level]
-    share[~_groups(split)[group]] = 0.0
+    share *= (_groups(split)[group] * np.take(nodes, node)[:, None])[..., None]
     zones = share.shape[2]
     families = aligned_zeros(len(tiers), len(KINDS), zones + -zones % choice.ZONE_BLOCK)
     np.multiply(share, people.children[grade], out=families[..., :zones])
@@ -108,16 +121,38 @@ class Demand:
                 np.maximum(miles[i], population.miles_from(a.lat, a.lon)) for i, a in annexes
             )
             miles = np.vstack([miles, *farther])
-        self._lay_out(access_of(miles, tastes.per_mile[self.sectors[self.row_school], None]))
+        self.row_is_annex = np.arange(len(miles)) >= len(schools)
+        self.is_private = self.sectors > SECTORS.index(Sector.CHARTER)
+        if tastes.by_grade:
+            self.node_shares = _WEIGHTS / _WEIGHTS.sum()
+            self.node_pull = np.exp(np.outer(_NODES, tastes.by_grade.private_spread))
+            self._lay_out(self._access_by_grade(miles, tastes.by_grade))
+        else:
+            self.node_shares, self.node_pull = np.ones(1), np.ones((1, len(GRADES)))
+            self._lay_out(access_of(miles, tastes.per_mile[self.sectors[self.row_school], None]))
         zones = self.layout.access.shape[1]
         self._totals = aligned_zeros(np.diff(self.layout.segment_start).max(), len(KINDS), zones)
         self._weights = aligned_zeros(len(KINDS), zones)
+
+    def _access_by_grade(self, miles: Floats, tastes: GradeTastes) -> Floats:
+        """Split each row into one for each of its grades."""
+        row, grade = np.nonzero(self.row_weights)
+        self.row_weights = self.row_weights[row] * np.eye(len(GRADES))[grade]
+        self.row_school, self.row_is_annex = self.row_school[row], self.row_is_annex[row]
+        self.row_names, miles = [self.row_names[each] for each in row], miles[row]
+        access = access_of(miles, tastes.per_mile[grade, None])
+        public = (self.sectors[self.row_school] == 0) & ~self.row_is_annex
+        for each in np.unique(grade[public]):
+            rows = np.flatnonzero(public & (grade == each))
+            zoned = rows[miles[rows].argmin(axis=0)]
+            access[zoned, np.arange(len(zoned))] *= np.exp(tastes.zoned[each])
+        return access
 
     def _lay_out(self, access: Floats) -> None:
         """Sort offers into segments and tiers, and families into the tiers they can afford."""
         # The poor get segments of their own when they pay less, as they may rank prices otherwise.
         split = bool(np.ptp(self.net_tuition, axis=1).any())
-        groups = _groups(split)
+        groups = np.tile(_groups(split), (len(self.node_shares), 1))  # and so does each node
         prices = np.union1d(self.net_tuition, [0.0])
         grades, count = len(GRADES), len(prices)
         row, grade = np.nonzero(self.row_weights)
@@ -137,10 +172,14 @@ class Demand:
         self.tier_grade, self.tier_price = tier_segment % grades, prices[tier_level]
         self.tier_kinds = groups[tier_segment // grades]
 
+        self.tier_node = tier_segment // (grades * (1 + split))
+        self.tier_pull = self.node_pull[self.tier_node, self.tier_grade]  # of a private school
+        pull = self.node_pull[keys[order] // (count * grades * (1 + split)), self.offer_grade]
+        self.offer_pull = np.where(self.is_private[self.offer_school], pull, 1.0)
+
         offer_row = np.tile(row, len(groups))[order]
-        families = _families(
-            self.population, self.budgets, tuple(prices.tolist()), tuple(tiers.tolist()), split
-        )
+        known = tuple(prices.tolist()), tuple(tiers.tolist()), split, (*self.node_shares.tolist(),)
+        families = _families(self.population, self.budgets, *known)
         self.layout = choice.Layout(
             access=access,
             families=families,
@@ -148,7 +187,7 @@ class Demand:
             tier_start=np.append(keys[order].searchsorted(tiers), len(keys)),
             offer_row=offer_row,
             offer_school=self.offer_school,
-            offer_weight=self.row_weights[offer_row, self.offer_grade],
+            offer_weight=self.row_weights[offer_row, self.offer_grade] * self.offer_pull,
         )
 
     def utility(self, beliefs: Floats) -> Floats:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from schoolmarket.abm.city.demand import access_of
+from schoolmarket.abm.city.demand import Demand, access_of
 from schoolmarket.abm.city.equilibrium import Equilibrium
 from schoolmarket.abm.city.inputs import Population
 from schoolmarket.abm.city.memo import per_population
@@ -28,9 +28,8 @@ def moving_shift(equilibrium: Equilibrium, index: int, moved: Profile) -> float:
     choices, demand = equilibrium.choices, equilibrium.demand
     if choices.size[index] <= 0:
         return 0.0
-    old = newcomer.Site(
-        demand.layout.access[index], demand.grade_weights[index], choices.utility[index]
-    )
+    access = _access_to(demand, demand.schools[index])
+    old = newcomer.Site(access, demand.grade_weights[index], choices.utility[index])
     return newcomer.moving_shift(
         _solved(equilibrium),
         old,
@@ -57,14 +56,19 @@ def _solved(equilibrium: Equilibrium) -> newcomer.Solved:
 
 def _site(equilibrium: Equilibrium, charter: Profile) -> newcomer.Site:
     demand, best = equilibrium.demand, charter.effects.max()
-    slope = demand.tastes.per_mile[charter.category[0]]
     return newcomer.Site(
-        access=_access(demand.population, charter.lat, charter.lon, slope),
+        access=_access_to(demand, charter),
         grade_weight=np.exp(charter.effects - best),
         utility=Family.utility(demand.tastes, [charter], _FREE)[0] + best,
     )
 
 
+def _access_to(demand: Demand, school: Profile) -> Floats:
+    tastes = demand.tastes
+    slopes = tastes.by_grade.per_mile if tastes.by_grade else tastes.per_mile[[school.category[0]]]
+    return _access(demand.population, school.lat, school.lon, tuple(slopes.tolist()))
+
+
 @per_population(1024)  # entrants and movers go to the centres of areas
-def _access(population: Population, lat: float, lon: float, per_mile: float) -> Floats:
-    return access_of(population.miles_from(lat, lon), per_mile)
+def _access(population: Population, lat: float, lon: float, slopes: tuple[float, ...]) -> Floats:
+    return access_of(np.outer(slopes, population.miles_from(lat, lon)), 1.0)

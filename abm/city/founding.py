@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 from schoolmarket.abm.city.inputs import Setup, Template
 from schoolmarket.agents.applicant import EntryPoint
 from schoolmarket.agents.household import Family
+from schoolmarket.agents.parameters import Tastes
 from schoolmarket.agents.profile import Annex, Area, Profile
 from schoolmarket.agents.rules import Change, Opening
 from schoolmarket.agents.vocabulary import GRADES, Floats, Focus, Sector, Span, kind_shares
@@ -39,6 +40,15 @@ def pull_inside(mix: Floats) -> Floats:
 def shifted(profile: Profile, appeal: float) -> Profile:
     """The same school, more appealing to everyone by one constant."""
     return profile.but(effects=profile.effects + appeal)
+
+
+def funded(tastes: Tastes, profile: Profile, grant: float, felt: float = 0.0) -> Profile:
+    """With `grant` dollars a student more, and as appealing as `felt` more again would make it."""
+    if not (grant or felt):
+        return profile
+    return profile.but(
+        effects=profile.effects + (grant + felt) * tastes.funding, extra_funding=grant
+    )
 
 
 def typical_school(

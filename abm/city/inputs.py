@@ -68,6 +68,13 @@ class Trend:
         return scale
 
 
+@dataclass(frozen=True, eq=False)
+class DistrictMap:
+    names: tuple[str, ...]
+    of_zone: Ints  # places in `names`
+    of_school: dict[str, int]  # for public schools; any other belongs where it stands
+
+
 @dataclass(frozen=True)
 class Solver:
     """How the peer equilibrium is found."""
@@ -95,7 +102,9 @@ class Setup:
     entrant_levels: tuple[float, ...]  # by market, the appeal of an entrant of average quality
     entrant_productivity: float  # relative to the incumbents
     move_chances: dict[str, tuple[tuple[Area, ...], Floats]]  # by area: where to, and how likely
-    public_cost: float  # a student
+    price_level: float
+    districts: DistrictMap
+    exit_game: bool
     private_capacity: float  # under vouchers, as a multiple of base-year enrolment
     seats_bind: bool
     merger_pull: float
@@ -162,10 +171,19 @@ class Setup:
             homes[population.zones, 1] = np.arange(len(population.zones))
         return homes
 
-    def locate(self, lat: float, lon: float) -> tuple[int, Area, float]:
-        """The market and area of the zone nearest to a point, and the miles to it."""
+    @property
+    def public_cost(self) -> float:
+        """Dollars a student."""
+        return self.behaviour.finance.public_cost
+
+    def nearest_zone(self, lat: float, lon: float) -> tuple[int, float]:
+        """Its place, and the miles to it."""
         miles = np.empty(len(self.zone_ids))
         for population in self.populations:
             miles[population.zones] = population.miles_from(lat, lon)
-        zone = int(miles.argmin())
-        return int(self.zone_homes[zone, 0]), self.areas[self.zone_areas[zone]], float(miles[zone])
+        return int(miles.argmin()), float(miles.min())
+
+    def locate(self, lat: float, lon: float) -> tuple[int, Area, float]:
+        """The market and area of the zone nearest to a point, and the miles to it."""
+        zone, miles = self.nearest_zone(lat, lon)
+        return int(self.zone_homes[zone, 0]), self.areas[self.zone_areas[zone]], miles

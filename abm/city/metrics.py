@@ -5,6 +5,21 @@ from collections.abc import Sequence
 
 from schoolmarket.abm.metric import Metric
 
+LEDGER_METRICS = {
+    "district_revenue": Metric("Revenue", "dollars", "The district's revenue, before any refund"),
+    "state_refund": Metric("State refund", "dollars", "Refunded of rises in charter tuition"),
+    "charter_tuition": Metric("Charter tuition", "dollars", "Paid for its children in charters"),
+    "district_fixed_cost": Metric("Fixed costs", "dollars", "Saved only when a school closes"),
+    "district_variable_cost": Metric("Variable spending", "dollars", "What is left for teaching"),
+    "spending_per_public_student": Metric(
+        "Spending per public student", "dollars", "Fixed and variable, over the students who remain"
+    ),
+    "variable_per_public_student": Metric(
+        "Variable per public student", "dollars", "Variable spending over the students who remain"
+    ),
+    "charter_tuition_share": Metric("Tuition's share", "share", "Of revenue and refund together"),
+}
+
 METRICS = {
     "share_public": Metric("Public share", "share", "Students in public schools"),
     "share_charter": Metric("Charter share", "share", "Students in charter schools"),
@@ -32,6 +47,9 @@ METRICS = {
     "charter_moves": Metric("Charter moves", "count", "Charters that moved to another area"),
     "public_closings": Metric("Public closings", "count", "Public schools shut before the fall"),
     "private_closings": Metric("Private closings", "count", "Private schools shut before the fall"),
+    "exits_approximated": Metric(
+        "Exits approximated", "count", "Private schools whose exit game was solved in parts"
+    ),
     "utilization_public": Metric(
         "Utilization", "share", "Public schools' students over their seats, where those are known"
     ),
@@ -49,7 +67,7 @@ METRICS = {
     "cost_per_student": Metric(
         "Cost per student",
         "dollars",
-        "Cost if a public school spends the base reimbursement and a private one its tuition",
+        "Districts' spending, charters' reimbursement and private tuition",
     ),
     "cost_per_student_high": Metric(
         "Cost per student, high",
@@ -59,7 +77,7 @@ METRICS = {
     "taxpayer_cost_per_student": Metric(
         "Taxpayer cost per student",
         "dollars",
-        "Public schools at the base reimbursement, charters' reimbursement and vouchers",
+        "Districts' spending, charters' reimbursement and vouchers",
     ),
     "net_benefit": Metric("Net benefit", "dollars", "welfare_per_student less cost_per_student"),
     "net_benefit_high": Metric(
@@ -94,6 +112,7 @@ METRICS = {
         "Black isolation", "index", "The Black share of the average Black student's school"
     ),
     "entropy_race": Metric("Racial segregation", "index", "Theil's H over the three races, 0 to 1"),
+    **LEDGER_METRICS,
 }
 
 # Each net benefit, and the cost that it takes from welfare.

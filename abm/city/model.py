@@ -9,6 +9,8 @@ from scipy.special import expit, ndtri
 from schoolmarket.abm.city.books import Books, Event, close_books
 from schoolmarket.abm.city.clearing import Clearing, Transfer
 from schoolmarket.abm.city.competition import competition_graph
+from schoolmarket.abm.city.exit_game import enrolment_in, solve_exits
+from schoolmarket.abm.city.finance import Districts
 from schoolmarket.abm.city.founding import average_entrant
 from schoolmarket.abm.city.households import Attendance, Groups, Individuals
 from schoolmarket.abm.city.inputs import Setup
@@ -18,17 +20,25 @@ from schoolmarket.abm.kernels.jit import keep_freed_memory
 from schoolmarket.abm.luck import Luck, key_of
 from schoolmarket.abm.stages import StagedModel, stage
 from schoolmarket.agents.applicant import CharterApplicant
+from schoolmarket.agents.district import District
 from schoolmarket.agents.household import Option
 from schoolmarket.agents.regulator import Regulator, approve_on_profit, close_failing
 from schoolmarket.agents.rules import Lawmaker, Rules
-from schoolmarket.agents.schools import TOO_FEW, CharterSchool, School, too_few_students
+from schoolmarket.agents.schools import (
+    FIXED_COST,
+    TOO_FEW,
+    CharterSchool,
+    PrivateSchool,
+    School,
+    too_few_students,
+)
 from schoolmarket.agents.vocabulary import Sector
 
 
 def standing_rules(setup: Setup) -> Rules:
     """The paper's rules, before any policy."""
     closing = close_failing if setup.charters_close else None
-    return Rules(approval=approve_on_profit, closing=closing, exits=(too_few_students,))
+    return Rules(approve_on_profit, closing, (too_few_students,), setup.exit_game)
 
 
 class CityModel(StagedModel):
@@ -55,7 +65,7 @@ class CityModel(StagedModel):
         self.attendance: list[Attendance] = []
         self.condemned: dict[CharterSchool, str] = {}  # open until the school year ends
         self._shut_by_policy: list[School] = []
-        self._first_event = 0
+        self._first_event = self._approximated = 0
 
         self.regulator = Regulator(self)
         self.households = (
@@ -63,14 +73,14 @@ class CityModel(StagedModel):
             if setup.households == "groups"
             else Individuals(self, setup, self.luck)
         )
-        self.clearing = Clearing(setup)
+        self.clearing, self.districts = Clearing(setup), Districts(self, setup)
         profiles = [
             profile
             for profile in setup.schools
             if not (before_entry and profile.sector is Sector.CHARTER)
             or profile.opened != self.base_year
         ]
-        self.register = Register(self, setup, self.luck, self.clearing, profiles)
+        self.register = Register(self, setup, self.luck, self.clearing, self.districts, profiles)
         self.year -= 1
         if before_entry:
             self._choose_base_year_entrants()
@@ -110,6 +120,9 @@ class CityModel(StagedModel):
         for school, reason in leaving:
             self.register.close(school, reason)
         self._shut_by_policy += [school for school, reason in leaving if reason != TOO_FEW]
+        self._approximated = 0
+        if self.rules.exit_game and self.year > self.base_year:
+            self._play_exit_game()
 
     @stage
     def choose(self) -> None:
@@ -121,6 +134,7 @@ class CityModel(StagedModel):
             for school, size in zip(roster, sizes, strict=True):
                 school.students, school.past_students[self.year] = size, school.expected_students
         self._sit_tests()
+        self.districts.settle(self.clearing.rosters, (each.flows for each in self.attendance))
 
     @stage
     def approve(self) -> None:
@@ -154,13 +168,14 @@ class CityModel(StagedModel):
         books = close_books(
             self.setup,
             self.year,
-            self.rules,
             self.roster,
             self.clearing.choices,
             self.clearing.uncapped(),
             self.attendance,
             self.events[self._first_event :],
+            self.districts.members,
         )
+        books.metrics["exits_approximated"] = float(self._approximated)
         self.history.append(books)
 
     @property
@@ -198,6 +213,9 @@ class CityModel(StagedModel):
     def forecast(self, applicant: CharterApplicant) -> float:
         return self.clearing.expected_size(average_entrant(self.setup, applicant.point))
 
+    def district_at(self, lat: float, lon: float) -> District:
+        return self.districts.at(lat, lon)
+
     def options(self, zone: int, grade: int, kind: int, ceiling: float | None) -> list[Option]:
         market, place = self.setup.zone_homes[zone]
         solved = self.clearing.equilibria[market]
@@ -223,6 +241,17 @@ class CityModel(StagedModel):
         for applicant in self.applicants:
             self.register.log("applied", applicant)
 
+    def _play_exit_game(self) -> None:
+        self.clearing.clear(self.schools.values(), self.rules.vouchers)
+        for roster, solved in zip(
+            self.clearing.rosters, self.clearing.equilibria.values(), strict=True
+        ):
+            costs = [s.students_needed() if isinstance(s, PrivateSchool) else 0.0 for s in roster]
+            exits = solve_exits(enrolment_in(solved), np.array(costs))
+            self._approximated += exits.approximated
+            for index in sorted(exits.closed):
+                self.register.close(roster[index], FIXED_COST)
+
     def _decide_applications(self) -> None:
         self.regulator.approve(self.applicants, len(self.register.charters))
         for applicant in self.applicants:
@@ -233,6 +262,7 @@ class CityModel(StagedModel):
         self._read_rules()
         self._take_applications()
         self.clearing.clear(self.schools.values(), self.rules.vouchers)
+        self.districts.settle(self.clearing.rosters, (each.flows for each in self.clearing.choices))
         self._decide_applications()
 
     def _sit_tests(self) -> None:

@@ -20,8 +20,10 @@ def options(
         weights = demand.layout.families[tiers, kind, zone].copy()
         weights[0] += 1e-300  # a type that the zone lacks is shown as paying nothing
     else:
-        weights = np.zeros(len(tiers))
-        weights[demand.tier_price[tiers].searchsorted(ceiling, side="right") - 1] = 1.0
+        prices = demand.tier_price[tiers]
+        weights = (prices == prices[prices <= ceiling].max()) * demand.node_shares[
+            demand.tier_node[tiers]
+        ]
     weights = weights / weights.sum() / choices.totals[tiers, kind, zone]
 
     found = [Option(None, float(choices.outside_appeal()[kind] * weights.sum()), 0, 0, 0, 0, 0)]
@@ -31,23 +33,23 @@ def options(
     )
     felt_mix = demand.anchor + tastes.peer_response * (beliefs - demand.anchor)
     for index in np.flatnonzero(demand.grade_weights[:, grade]):
-        weight, price = (
-            reach[index] / demand.layout.access[index, zone],
-            demand.net_tuition[index, kind],
-        )
-        miles = float(demand.miles[index, zone])
+        price, miles = demand.net_tuition[index, kind], float(demand.miles[index, zone])
+        distance = tastes.slope(demand.sectors[index], grade) * miles
+        drawn = weights * demand.tier_pull[tiers] if demand.is_private[index] else weights
         peers = float(tastes.peers[kind] @ felt_mix[index])
         tuition = float(-tastes.per_dollar * price)
         found.append(
             Option(
                 school_id=demand.schools[index].school_id,
                 probability=float(
-                    appeal[index] * reach[index] * weights[demand.tier_price[tiers] >= price].sum()
+                    appeal[index] * reach[index] * drawn[demand.tier_price[tiers] >= price].sum()
                 ),
                 miles=miles,
-                distance=float(tastes.per_mile[demand.sectors[index]] * miles),
+                distance=distance,
                 peers=peers,
-                quality=float(choices.utility[index, kind] + np.log(weight) - peers - tuition),
+                quality=float(
+                    choices.utility[index, kind] + np.log(reach[index]) - distance - peers - tuition
+                ),
                 tuition=tuition,
             )
         )

@@ -6,9 +6,15 @@ import numpy as np
 
 from schoolmarket.abm.city.demand import Choices
 from schoolmarket.abm.kernels.admissions import deferred_acceptance
-from schoolmarket.abm.kernels.draws import NO_SCHOOL, best_schools, lottery, ranked_schools
+from schoolmarket.abm.kernels.draws import (
+    NO_SCHOOL,
+    best_schools,
+    lottery,
+    ranked_schools,
+    uniforms,
+)
 from schoolmarket.abm.luck import key_of
-from schoolmarket.agents.vocabulary import GRADES, Floats, Ints
+from schoolmarket.agents.vocabulary import Floats, Ints
 
 LIST_LENGTH = 20  # schools that a child applies to; Washington's lottery allows 12
 _CONTINUING, _DISPLACED, _NEIGHBOUR = 4, 2, 1  # priorities; a lottery number is below 1
@@ -33,18 +39,19 @@ def wishes(
         np.array(list(map(key_of, demand.row_names)), np.int64),
     )
     found = np.full((len(cells), length + 1), NO_SCHOOL)
-    for grade in range(len(GRADES)):
-        here, rows = (
-            np.flatnonzero(cells[:, 3] == grade),
-            np.flatnonzero(demand.row_weights[:, grade]),
-        )
+    draws = uniforms(~stream, cells[:, 0].copy())  # each child's lasting taste for private schools
+    nodes = demand.node_shares.cumsum()[:-1].searchsorted(draws)
+    for node, grade in np.ndindex(demand.node_pull.shape):
+        here = np.flatnonzero((cells[:, 3] == grade) & (nodes == node))
+        rows = np.flatnonzero(demand.row_weights[:, grade])
         schools = demand.row_school[rows]
+        pull = np.where(demand.is_private[schools], demand.node_pull[node, grade], 1.0)
         facing = (
             stream,
             cells[here],
             children.ceilings[here],
             demand.layout.access[rows].T.copy(),
-            (appeal[schools] * demand.row_weights[rows, grade, None]).T.copy(),
+            (appeal[schools] * (pull * demand.row_weights[rows, grade])[:, None]).T.copy(),
             choices.outside_appeal(),
             demand.net_tuition[schools].T.copy(),
             keys[rows],
@@ -66,7 +73,8 @@ def admit(choices: Choices, lists: Ints, children: Children, seats: Floats, stre
     priorities = lottery(stream, children.cells[:, 0].copy(), keys)
     priorities += _CONTINUING * (keys == children.last_school[:, None])
     priorities += _NEIGHBOUR * (areas == children.area[:, None])
-    for row in range(len(demand.schools), len(demand.row_school)):
+    for row in np.flatnonzero(demand.row_is_annex):
         displaced = children.last_school == key_of(demand.row_names[row])
+        displaced &= demand.row_weights[row, children.cells[:, 3]] > 0
         priorities[displaced] += _DISPLACED * (lists[displaced] == demand.row_school[row])
     return deferred_acceptance(lists, priorities, np.minimum(seats, len(lists)).astype(np.int64))

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from schoolmarket.abm.city import founding
 from schoolmarket.abm.city.books import Event, EventName
 from schoolmarket.abm.city.clearing import Clearing
+from schoolmarket.abm.city.finance import Districts
 from schoolmarket.abm.city.inputs import Setup
 from schoolmarket.abm.luck import Luck
 from schoolmarket.agents.applicant import CharterApplicant
@@ -26,9 +27,11 @@ class Register:
         setup: Setup,
         luck: Luck,
         clearing: Clearing,
+        districts: Districts,
         profiles: Iterable[Profile],
     ) -> None:
         self._market, self._setup, self._luck, self._clearing = market, setup, luck, clearing
+        self._districts = districts
         self.schools = {profile.school_id: new_school(market, profile) for profile in profiles}
         self.events: list[Event] = []
         self._suspended: dict[str, School] = {}  # shut for as long as the rules say
@@ -122,6 +125,16 @@ class Register:
                 school.profile = founding.merged(
                     self._setup, school.profile, self._suspended[closed].profile
                 )
+        if school.sector is Sector.PUBLIC:
+            self._fund(school, rules.grant_for(school.school_id))
+
+    def _fund(self, school: School, grant: float) -> None:
+        """Families see a grant at once, and their district's spending a year late."""
+        behaviour, felt = self._market.behaviour, 0.0
+        if behaviour.finance.feedback:
+            most = behaviour.finance.public_cost  # a district with few students left has no limit
+            felt = min(max(self._districts.of(school.profile).teaching_change, -most), most)
+        school.profile = founding.funded(behaviour.tastes, school.profile, grant, felt)
 
     def _as_ordered(self, opening: Opening) -> Profile:
         profile = founding.ordered_school(self._setup, opening)

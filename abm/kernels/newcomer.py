@@ -35,7 +35,7 @@ class Solved(NamedTuple):
 class Site(NamedTuple):
     """A school as families see it."""
 
-    access: Floats  # [zone]
+    access: Floats  # [grade, zone], or one row for all grades
     grade_weight: Floats  # [grade], exp(grade effect); zero where not offered
     utility: Floats  # [type]
 
@@ -64,8 +64,9 @@ def _expand(market: Solved, site: Site, utility: Floats, curve: Floats) -> None:
         for segment, grade in enumerate(market.segment_grade):
             if site.grade_weight[grade] > 0:
                 pull = appeal * site.grade_weight[grade]
+                access = site.access[grade % len(site.access)]
                 for tier in range(market.segment_start[segment], market.segment_start[segment + 1]):
-                    sums = _moments(families[tier, kind], totals[tier, kind], site.access, pull)
+                    sums = _moments(families[tier, kind], totals[tier, kind], access, pull)
                     first, second, third = first + sums[0], second + sums[1], third + sums[2]
         mean, square = (second / first, third / first) if first > 0 else (0.0, 0.0)
         curve[kind, _AT], curve[kind, _STUDENTS] = utility[kind], first
@@ -154,13 +155,14 @@ def moving_shift(
     totals = np.empty_like(market.totals)
     for segment, grade in enumerate(market.segment_grade):
         if old.grade_weight[grade] > 0:
+            access = old.access[grade % len(old.access)]
             for kind, unit in enumerate(market.unit):
                 appeal = old.grade_weight[grade] * np.exp(old.utility[kind] - unit)
                 outside = np.exp(-min(unit, _UTILITY_LIMIT))
                 for tier in range(market.segment_start[segment], market.segment_start[segment + 1]):
                     before, after = market.totals[tier, kind], totals[tier, kind]
                     for zone in range(len(after)):
-                        after[zone] = max(before[zone] - appeal * old.access[zone], outside)
+                        after[zone] = max(before[zone] - appeal * access[zone], outside)
     without = Solved(
         market.families,
         totals,

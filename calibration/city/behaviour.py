@@ -2,15 +2,34 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from schoolmarket.agents.parameters import Budgets, Closing, Costs, Scores, Tastes
-from schoolmarket.agents.vocabulary import FOCUSES, SECTORS, TRAIT_NAMES, TRAITS, Floats, Sector
+from schoolmarket.agents.parameters import (
+    Budgets,
+    Closing,
+    Costs,
+    ExitCosts,
+    Finance,
+    GradeTastes,
+    Scores,
+    Tastes,
+)
+from schoolmarket.agents.vocabulary import (
+    FOCUSES,
+    GRADES,
+    SECTORS,
+    TRAIT_NAMES,
+    TRAITS,
+    Floats,
+    Sector,
+)
 from schoolmarket.calibration.city.observed import REIMBURSEMENT, Observed
 from schoolmarket.calibration.city.parameters import CityParameters
 
 PEER_RESPONSE = {"anchored": 0.25, "published": 1.0}
+PRICES_2007 = 1.204  # consumer prices, where 2000 is 1
 _BAND = {"anchored": 1.0, "published": 0.06}
 _SHAPE = (len(SECTORS), len(FOCUSES), 2, 2)
 _WASHINGTON_REGIONS = {"West", "Northeast", "Southeast"}
@@ -27,14 +46,35 @@ def tastes_of(parameters: CityParameters, price_level: float, slopes: Sequence[f
 
     school = [np.sum([by_kind(f"taste_{name}") for name in names], axis=0) for names in _dummies()]
     response, band = parameters.peer_response, parameters.band
-    return Tastes(
+    funding = _by_grade(parameters, "funding") * PRICES_2007 / (1000 * price_level)
+    tastes = Tastes(
         school=np.reshape(school, (*_SHAPE, -1)),
         peers=np.column_stack([by_kind(f"peer_{trait}") for trait in TRAIT_NAMES]),
         per_mile=np.repeat(slopes, [1, 1, len(SECTORS) - 2]),
         per_dollar=-parameters.term("taste_tuition") / (1000 * price_level),
         peer_response=PEER_RESPONSE[parameters.calibration] if response is None else response,
         band=_BAND[parameters.calibration] if band is None else band,
+        funding=funding,
     )
+    if parameters.demand == "washington":
+        return tastes
+    names = ("ny_distance", "ny_zoned", "ny_private_spread")
+    distance, zoned, spread = (_by_grade(parameters, name) for name in names)
+    # The published funding terms set the scale, so that changing them leaves a dollar a dollar.
+    usual = _by_grade(CityParameters(), "funding")[:9].mean() * PRICES_2007 / (1000 * price_level)
+    return replace(
+        tastes,
+        per_mile=np.full(len(SECTORS), -distance.mean()),
+        per_dollar=usual / parameters.term("ny_funding_value"),
+        peer_response=response or 0.0,
+        by_grade=GradeTastes(-distance, zoned, spread),
+    )
+
+
+def _by_grade(parameters: CityParameters, name: str) -> Floats:
+    """Table A19 has the odd grades to 7: straight lines between them, and level beyond."""
+    odd = (1, 3, 5, 7)
+    return np.interp(range(len(GRADES)), odd, [parameters.term(f"{name}_{grade}") for grade in odd])
 
 
 def scores_of(parameters: CityParameters) -> Scores:
@@ -93,6 +133,21 @@ def region_cost(parameters: CityParameters, observed: Observed, region: str) -> 
 
 def is_washington(observed: Observed) -> bool:
     return set(observed.zones["region"].unique()) == _WASHINGTON_REGIONS
+
+
+def exit_costs_of(parameters: CityParameters) -> ExitCosts:
+    return ExitCosts(
+        parameters.exit_cost_mean, parameters.exit_cost_zero, parameters.exit_cost_infinite
+    )
+
+
+def finance_of(parameters: CityParameters, observed: Observed) -> Finance:
+    return Finance(
+        observed.reimbursement,
+        parameters.fixed_share,
+        parameters.revenue_response,
+        parameters.spending_feedback,
+    )
 
 
 def closing_of(parameters: CityParameters, test_shift: float) -> Closing:

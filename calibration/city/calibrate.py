@@ -11,6 +11,7 @@ from schoolmarket.agents.parameters import Behaviour
 from schoolmarket.calibration.city import behaviour, entry, incumbents
 from schoolmarket.calibration.city.choice_fit import fit_choices
 from schoolmarket.calibration.city.data import City
+from schoolmarket.calibration.city.districts import districts_of
 from schoolmarket.calibration.city.memory import bytes_needed, check_fits
 from schoolmarket.calibration.city.observed import Observed, observe
 from schoolmarket.calibration.city.parameters import CityParameters
@@ -39,7 +40,9 @@ def calibrate(city: City, parameters: CityParameters) -> Calibration:
     observed = observe(city)
     memory = bytes_needed(observed, parameters)
     check_fits(memory, "Use households=groups, or divide the city into markets.")
-    entrants, reference, size = _entrants(observed, parameters.only(*_DEMAND_SIDE))
+    entrants, reference, size = _entrants(
+        observed, parameters.only(*_DEMAND_SIDE, *parameters.demand_terms)
+    )
     factor, warnings = parameters.forecast_factor, []
     if factor is None:
         costs, wanted = reference.behaviour.costs, parameters.approval_rate
@@ -47,7 +50,7 @@ def calibrate(city: City, parameters: CityParameters) -> Calibration:
         if abs(rate - wanted) > 0.005:
             warnings.append(f"No forecast_factor approves {wanted:.0%}; the nearest is {rate:.0%}.")
 
-    setup = _setup(observed, parameters)
+    setup = incumbent_setup(observed, parameters)
     radius = max(map(spectral_radius, base_demands(setup)))
     if radius > 1:
         warnings.append(
@@ -62,7 +65,10 @@ def calibrate(city: City, parameters: CityParameters) -> Calibration:
     )
     choices = fit_choices(observed, parameters)
     names = ("distance_public", "distance_charter", "distance_private")
-    fitted = dict(zip(names, choices.slopes, strict=True)) | {
+    slopes = (
+        {} if setup.behaviour.tastes.by_grade else dict(zip(names, choices.slopes, strict=True))
+    )
+    fitted = slopes | {
         "entrant_size": size,
         "forecast_factor": factor,
         "applications_per_year": sum(point.chance for point in setup.entry_points),
@@ -93,11 +99,11 @@ def _supply_notes(observed: Observed) -> tuple[str, ...]:
 def _entrants(
     observed: Observed, parameters: CityParameters
 ) -> tuple[entry.Entrants, Setup, float]:
-    setup, size = _setup(observed, parameters), entry.entrant_size_of(observed, parameters)
+    setup, size = incumbent_setup(observed, parameters), entry.entrant_size_of(observed, parameters)
     return entry.Entrants(setup, size), setup, size
 
 
-def _setup(observed: Observed, parameters: CityParameters) -> Setup:
+def incumbent_setup(observed: Observed, parameters: CityParameters) -> Setup:
     """With entrant levels of zero and a forecast factor of one."""
     choices = fit_choices(observed, parameters)
     tastes = behaviour.tastes_of(parameters, observed.price_level, choices.slopes)
@@ -121,6 +127,8 @@ def _setup(observed: Observed, parameters: CityParameters) -> Setup:
             costs=behaviour.costs_of(parameters, observed),
             closing=behaviour.closing_of(parameters, test_shift),
             scores=scores,
+            exit_costs=behaviour.exit_costs_of(parameters),
+            finance=behaviour.finance_of(parameters, observed),
             forecast_factor=1.0,
         ),
         templates=templates_of(choices.populations, schools, tastes, scores, observed.price_level),
@@ -128,7 +136,9 @@ def _setup(observed: Observed, parameters: CityParameters) -> Setup:
         entrant_levels=(0.0,) * len(choices.populations),
         entrant_productivity=parameters.entrant_productivity,
         move_chances=entry.move_chances_of(areas, parameters),
-        public_cost=observed.reimbursement,
+        price_level=observed.price_level,
+        districts=districts_of(observed),
+        exit_game=parameters.private_exit == "game",
         private_capacity=parameters.private_capacity,
         seats_bind=parameters.seats == "binding",
         merger_pull=parameters.merger_pull,

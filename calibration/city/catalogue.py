@@ -1,13 +1,15 @@
 """Finding a city by name or by folder."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from schoolmarket.abm.errors import InputError
+from schoolmarket.calibration.city.borough2005 import borough2005
 from schoolmarket.calibration.city.data import City
 from schoolmarket.calibration.city.dc2007 import dc2007
 from schoolmarket.calibration.city.folder import read_city
 
-BUILT_IN = {"dc2007": dc2007}
+BUILT_IN: dict[str, Callable[[], City]] = {"dc2007": dc2007, "borough2005": borough2005}
 DEFAULT_CITY = "dc2007"
 
 

@@ -49,14 +49,17 @@ class ChoiceFit:
 def fit_choices(observed: Observed, parameters: CityParameters) -> ChoiceFit:
     # Under "anchored" the match absorbs any tastes, so one fit serves them all.
     tastes = () if parameters.is_anchored else ("taste", "peer_w", "peer_h", "peer_n")
-    used = parameters.only("calibration", "distance", "tuition_limit", "income_spread", *tastes)
+    shared = ("calibration", "distance", "tuition_limit", "income_spread")
+    used = parameters.only(*shared, *tastes, *parameters.demand_terms)
     return _fit_choices(observed, used)
 
 
 @lru_cache(maxsize=8)
 def _fit_choices(observed: Observed, parameters: CityParameters) -> ChoiceFit:
     fitter = _Fitter(observed, parameters)
-    if parameters.is_anchored:
+    if parameters.demand == "new_york":
+        slopes, notes = slopes_or_usual(parameters), list[str]()  # its own are by grade
+    elif parameters.is_anchored:
         slopes, notes = _fit_slopes(fitter, observed, parameters)
     else:
         public, notes = parameters.term("distance"), []

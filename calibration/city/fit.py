@@ -28,7 +28,12 @@ def fit_appeal(demand: Demand, students: Floats, *, fit_mix: bool, start: Appeal
 
     Unless `fit_mix`, each type's utility stays what the published tastes give.
     """
-    school, grade = demand.offer_school, demand.offer_grade
+    # Children with different tastes for private schools meet the same offer in several segments.
+    cells, cell = np.unique(
+        demand.offer_school * len(GRADES) + demand.offer_grade, return_inverse=True
+    )
+    school, grade = np.divmod(cells, len(GRADES))
+    to_cell = _summer(cell, len(cells))
     target = students[school, grade]
     children = demand.population.children.sum(axis=2)
     by_kind_target = students.sum(axis=1, keepdims=True) * kind_shares(demand.anchor)
@@ -43,7 +48,9 @@ def fit_appeal(demand: Demand, students: Floats, *, fit_mix: bool, start: Appeal
     def step(state: Floats) -> Floats:
         by_offer, by_kind = unpack(state)
         appeal = np.exp((by_offer[:, None] + by_kind[school]).clip(-600, 600))
-        found = demand.enrol(appeal, np.zeros(len(KINDS)))
+        found = to_cell(
+            demand.enrol(appeal[cell] * demand.offer_pull[:, None], np.zeros(len(KINDS)))
+        )
         home = np.maximum(children - to_grade(found), 1e-9 * children)
         offers, homes = _gap(target, found.sum(axis=1)), _gap(home_by_grade, home.sum(axis=1))
         by_offer = by_offer + offers - homes[grade]
@@ -86,7 +93,10 @@ def _first_guess(demand: Demand, students: Floats, home: Floats, fit_mix: bool) 
     """Right if each zone had the same share at home."""
     children = demand.population.children
     access = demand.layout.access[:, : children.shape[2]]
-    near = np.einsum("jz,gtz->jgt", access, children, optimize=True)
+    near = np.zeros((*students.shape, len(KINDS)))
+    for grade, living in enumerate(children):
+        rows = np.flatnonzero(demand.row_weights[:, grade])
+        near[demand.row_school[rows], grade] = access[rows] @ living.T
     if fit_mix:
         by_kind = np.log(kind_shares(demand.anchor) / np.maximum(near.sum(axis=1), _TINY))
     else:

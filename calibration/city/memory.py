@@ -21,6 +21,8 @@ def bytes_needed(observed: Observed, parameters: CityParameters) -> float:
     """By one process."""
     schools, zones = observed.schools.groupby("market"), observed.zones.groupby("market").size()
     pairs, tiers = zones * schools.size(), zones * (schools["tuition"].nunique() + 1)
+    if parameters.demand == "new_york":  # access by grade, and five tastes for private schools
+        pairs, tiers = 3 * pairs, 5 * tiers
     children = (observed.students / (1 - observed.outside)).sum()
     agents = children if parameters.households == "individual" else 0
     return float(

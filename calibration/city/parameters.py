@@ -1,8 +1,8 @@
 """The city model's parameters. Any term of the published estimates is one too."""
 
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from schoolmarket.agents.vocabulary import TRAIT_NAMES
 from schoolmarket.calibration.published import estimates
@@ -20,15 +20,18 @@ INTERACTIONS = tuple(
 class CityParameters(PaperParameters):
     """None leaves a value to the calibration or to the city's files."""
 
-    paper = "ferreyra_kosenok"
+    papers = ("ferreyra_kosenok", "dinerstein_smith")
     unpublished = INTERACTIONS
     ranges: ClassVar = {
         "taste_tuition": NEGATIVE,
         **dict.fromkeys(("profit_spread", "score_noise", "move_distance"), POSITIVE),
+        "ny_funding_value": POSITIVE,
     }
 
     calibration: Literal["anchored", "published"] = "anchored"
     """Fit the observed market exactly, or follow the paper's recipe."""
+    demand: Literal["washington", "new_york"] = "washington"
+    """Whose families: those of Ferreyra and Kosenok, or of Dinerstein and Smith."""
     households: Literal["groups", "individual"] = "groups"
     """One agent a zone, with expected enrolment, or one agent a child."""
     peer_response: float | None = Field(None, ge=0, le=5)
@@ -77,10 +80,38 @@ class CityParameters(PaperParameters):
     """Years after which test scores can close a charter."""
     exit_threshold: float = Field(0.2, ge=0, le=1)
     """A public or private school closes below this share of its lowest observed enrolment."""
+    private_exit: Literal["threshold", "game"] = "threshold"
+    """Whether private schools also weigh a random fixed cost, and each other's choices."""
+    # These three are fitted to New York's closures in Table A2 of Dinerstein and Smith.
+    exit_cost_mean: float = Field(12.0, gt=0, le=10_000)
+    """In the exit game, the mean fixed cost in students a grade."""
+    exit_cost_zero: float = Field(0.77, ge=0, le=1)
+    """The chance that the fixed cost is zero."""
+    exit_cost_infinite: float = Field(0.0, ge=0, le=1)
+    """The chance that no enrolment covers it."""
+    fixed_share: float = Field(0.16, ge=0, le=1)
+    """The share of a public school's base-year spending that stays when students leave."""
+    revenue_response: float = Field(1.0, ge=0, le=1)
+    """How far a district's revenue follows its students and charter tuition; 0 freezes it."""
+    spending_feedback: bool = False
+    """Whether families respond to last year's variable spending per public student."""
     tolerance: float | None = Field(None, ge=1e-14, le=0.01)
     """The largest gap left between beliefs and their outcome: 1e-8, or 1e-6 under "published"."""
     max_iterations: int = Field(20_000, ge=1)
     """Iterations allowed for one equilibrium."""
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.demand == "new_york" and not self.is_anchored:
+            raise ValueError("The published recipe is Washington's. Use calibration=anchored")
+        if self.exit_cost_zero + self.exit_cost_infinite > 1:
+            raise ValueError("exit_cost_zero and exit_cost_infinite add up to over 1. Lower one")
+        return self
+
+    @property
+    def demand_terms(self) -> tuple[str, ...]:
+        """How the names begin that matter only under New York's demand, if it is in use."""
+        return ("demand", "ny_") if self.demand == "new_york" else ()
 
     @property
     def is_anchored(self) -> bool:

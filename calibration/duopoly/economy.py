@@ -17,7 +17,7 @@ _SCHOOLS = ("public", "charter")
 
 
 class DuopolyParameters(PaperParameters):
-    paper = "mehta"
+    papers = ("mehta",)
     ranges: ClassVar = {
         **dict.fromkeys(("effort_share_public", "effort_share_charter"), FRACTION),
         **dict.fromkeys(("productivity_charter", "returns_public", "returns_charter"), POSITIVE),

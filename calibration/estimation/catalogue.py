@@ -9,11 +9,14 @@ from schoolmarket.calibration.estimation import duopoly
 from schoolmarket.calibration.estimation.city import (
     demand,
     planted_demand,
+    planted_exit,
     planted_supply,
+    private_exit,
     proficiency,
     supply,
 )
 from schoolmarket.calibration.estimation.job import Estimation, Job
+from schoolmarket.calibration.estimation.spillovers import planted
 
 
 class Estimator(NamedTuple):
@@ -29,8 +32,25 @@ ESTIMATORS = {
     "demand": Estimator(*_WASHINGTON, demand.estimate, planted_demand.simulate),
     "supply": Estimator(*_WASHINGTON, supply.estimate, planted_supply.simulate),
     "proficiency": Estimator(*_WASHINGTON, proficiency.estimate, planted_demand.simulate),
+    "private-exit": Estimator(
+        "Dinerstein and Smith (2021)",
+        "dinerstein_smith",
+        private_exit.estimate,
+        planted_exit.simulate,
+    ),
     "duopoly": Estimator("Mehta (2016)", "mehta", duopoly.estimate, duopoly.simulate),
 }
+
+
+SIMULATORS = {name: each.simulate for name, each in ESTIMATORS.items()} | {
+    "spillovers": planted.simulate
+}
+
+
+def simulator_of(name: str) -> Callable[[Path, Mapping[str, Any], int], dict[str, Any]]:
+    if name not in SIMULATORS:
+        raise InputError(f"There is no simulator '{name}'.", suggest(name, SIMULATORS))
+    return SIMULATORS[name]
 
 
 def estimator_of(name: str) -> Estimator:

@@ -14,7 +14,7 @@ from scipy.stats import norm
 
 from schoolmarket.abm.duopoly.game import Economy, Effects
 from schoolmarket.abm.duopoly.model import DuopolyModel
-from schoolmarket.abm.errors import InputError, raise_all
+from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.kernels.duopoly import Markets
 from schoolmarket.agents.duopoly import Students
 from schoolmarket.agents.vocabulary import Floats, Ints
@@ -26,6 +26,7 @@ from schoolmarket.calibration.estimation.job import (
     fit_table,
     flag,
     read_columns,
+    refuse_rows,
     text,
     year,
 )
@@ -162,17 +163,19 @@ def _read(folder: Path) -> _Panel:
         pd.Index(markets["market_id"]).get_indexer(pd.Index(years["market_id"])),
         years["entered"].to_numpy(bool),
     )
-    _refuse(by_year, market < 0, "Its market is not in markets.csv.")
-    _refuse(by_year, years.duplicated(list(keys)), "This market and year have a row already.")
-    _refuse(by_year, entered & years["effort_charter"].isna(), "An open charter needs its effort.")
+    refuse_rows(by_year, {"Its market is not in markets.csv.": market < 0})
+    refuse_rows(by_year, {"This market and year have a row already.": years.duplicated(list(keys))})
+    refuse_rows(
+        by_year, {"An open charter needs its effort.": entered & years["effort_charter"].isna()}
+    )
     index = pd.MultiIndex.from_frame(years[list(keys)])
     place, in_charter = (
         index.get_indexer(pd.MultiIndex.from_frame(students[list(keys)])),
         students["charter"].to_numpy(bool),
     )
-    _refuse(by_student, place < 0, "Its market and year are not in years.csv.")
-    _refuse(
-        by_student, in_charter & ~entered[place], "No charter was open in that market and year."
+    refuse_rows(by_student, {"Its market and year are not in years.csv.": place < 0})
+    refuse_rows(
+        by_student, {"No charter was open in that market and year.": in_charter & ~entered[place]}
     )
     if entered.all() or not entered.any():
         raise InputError(
@@ -183,12 +186,6 @@ def _read(folder: Path) -> _Panel:
     was_open = (entered[before] & (before >= 0)).astype(np.int64)
     score, extra_km = students["score"].to_numpy(), students["extra_km"].to_numpy()
     return _Panel(markets, market, entered, was_open, efforts, place, in_charter, score, extra_km)
-
-
-def _refuse(table: Table, wrong: Any, cause: str) -> None:
-    for index in np.flatnonzero(wrong)[:5].tolist():
-        table.complain(index, "", cause, "Correct or delete the row.")
-    raise_all(table.errors)
 
 
 def simulate(

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from schoolmarket.abm.errors import InputError, raise_all, suggest
@@ -70,6 +71,14 @@ def year(table: Table, column: str) -> list[int | None]:
 
 def flag(table: Table, column: str) -> list[bool | None]:
     return table.values(column, cells.flag, required=True)
+
+
+def refuse_rows(table: Table, problems: Mapping[str, Any]) -> None:
+    """`problems` maps each cause to whether each row has it."""
+    for cause, wrong in problems.items():
+        for index in np.flatnonzero(wrong)[:5].tolist():
+            table.complain(index, "", cause, "Correct or delete the row.")
+    raise_all(table.errors)
 
 
 def read_columns(

@@ -18,8 +18,10 @@ class Estimate(NamedTuple):
 
 
 @cache
-def estimates(paper: str = "ferreyra_kosenok") -> Mapping[str, Estimate]:
-    """A paper's estimates by term."""
+def estimates(paper: str = "ferreyra_kosenok", *others: str) -> Mapping[str, Estimate]:
+    """Papers' estimates by term."""
+    if others:
+        return MappingProxyType({**estimates(paper), **estimates(*others)})
     lines = files(__name__).joinpath(f"{paper}.csv").read_text(encoding="utf-8").splitlines()
     return MappingProxyType(
         {

@@ -18,13 +18,13 @@ class PaperParameters(Settings):
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, float] = Field(init=False)
 
-    paper: ClassVar[str]
+    papers: ClassVar[tuple[str, ...]]
     unpublished: ClassVar[tuple[str, ...]] = ()  # terms that the paper holds at zero
     ranges: ClassVar[Mapping[str, tuple[float, float]]]  # open intervals, for terms that have one
 
     @classmethod
     def known_keys(cls) -> Iterable[str]:
-        return dict.fromkeys([*cls.model_fields, *estimates(cls.paper), *cls.unpublished])
+        return dict.fromkeys([*cls.model_fields, *estimates(*cls.papers), *cls.unpublished])
 
     @model_validator(mode="after")
     def _check_terms(self) -> Self:
@@ -49,7 +49,7 @@ class PaperParameters(Settings):
 
     @classmethod
     def published(cls, name: str) -> float:
-        found = estimates(cls.paper).get(name)
+        found = estimates(*cls.papers).get(name)
         return found.estimate if found else 0.0
 
     def but(self, values: Mapping[str, object]) -> Self:
@@ -66,7 +66,7 @@ class PaperParameters(Settings):
         A term that must keep its sign is lognormal with the same mean, and a fraction logit-normal.
         """
         luck, drawn = Luck(seed, replication), {}
-        for name, published in estimates(self.paper).items():
+        for name, published in estimates(*self.papers).items():
             mean, shock = self.term(name), float(ndtri(luck.uniform("estimates", name)))
             if not published.se or (name in self.ranges and not mean):
                 continue

@@ -20,7 +20,7 @@ SHARES = {
     "share_hispanic": [kind.race == "hispanic" for kind in KINDS],
     "share_poor": [kind.poor for kind in KINDS],
 }
-_MEANS = ("open_share", *SHARES, "proficiency", "utilization", "waiting_list")
+_MEANS = ("open_share", *SHARES, "proficiency", "utilization", "waiting_list", "extra_funding")
 _NEGLIGIBLE = 1e-6  # students
 
 
@@ -43,6 +43,7 @@ def school_columns(model: CityModel) -> dict[str, Floats]:
         "proficiency": np.array([school.proficiency for school in schools]),
         "utilization": ratio(size + others, seats),
         "waiting_list": np.concatenate([market.waiting for market in model.attendance]),
+        "extra_funding": np.array([school.profile.extra_funding for school in schools]),
     }
 
 

@@ -17,16 +17,15 @@ from schoolmarket.calibration.city.calibrate import calibrate
 from schoolmarket.calibration.city.catalogue import DEFAULT_CITY
 from schoolmarket.calibration.city.observed import observe
 from schoolmarket.calibration.tables.table import listed
-from schoolmarket.calibration.validation import Settings
+from schoolmarket.calibration.validation import Place, Settings, Several
 from schoolmarket.scenarios.city.study import CityStudy
 from schoolmarket.scenarios.closures.appraisal import Appraisal, Appraiser
 from schoolmarket.scenarios.closures.search import emptiest, frontier, search
 from schoolmarket.scenarios.manifest import as_table
 from schoolmarket.scenarios.plan import adjusted
-from schoolmarket.scenarios.policies.base import Context, Several, check_known
+from schoolmarket.scenarios.policies.base import Context, check_known
 from schoolmarket.scenarios.policies.closures import CloseSchool
 from schoolmarket.scenarios.products import write_tables
-from schoolmarket.scenarios.scenario import Place
 
 _SHOWN = 5  # plans along the trade-off
 _HORIZON = 5  # years, of each plan's scenario and of the other trends tried

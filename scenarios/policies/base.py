@@ -4,9 +4,9 @@ import inspect
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, model_validator
+from pydantic import AfterValidator, ConfigDict, model_validator
 
 from schoolmarket.abm.city.inputs import Setup
 from schoolmarket.abm.errors import InputError, suggest
@@ -14,12 +14,7 @@ from schoolmarket.agents.rules import Rules
 from schoolmarket.agents.vocabulary import Span
 from schoolmarket.calibration.validation import Settings
 
-T = TypeVar("T")
 _FAR_MILES = 25
-
-
-def _as_tuple(value: object) -> object:
-    return (value,) if isinstance(value, str | int) else value
 
 
 def _check_span(text: str) -> str:
@@ -27,7 +22,6 @@ def _check_span(text: str) -> str:
     return text
 
 
-Several = Annotated[tuple[T, ...], BeforeValidator(_as_tuple)]  # one value or a list
 SpanText = Annotated[str, AfterValidator(_check_span)]
 
 
@@ -85,6 +79,12 @@ class Policy(Settings):
         if self.from_year and self.until_year and self.until_year < self.from_year:
             raise ValueError("until_year is before from_year. Make it the same year or later")
         return self
+
+    def check_model(self, model: str) -> None:
+        """Raises if the model cannot carry it out."""
+        if is_built_in(type(self)) and model not in self.models:
+            remedy = f"Its policies are: {', '.join(file_kinds(model))}."
+            raise InputError(f"The {model} model has no such policy.", remedy)
 
     def prepare(self, context: Context) -> "Policy":
         """Check it against the city once, and return the policy to apply there."""

@@ -9,7 +9,8 @@ from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.agents.rules import Rules
 from schoolmarket.agents.vocabulary import GRADES, Sector
 from schoolmarket.calibration.tables.table import listed
-from schoolmarket.scenarios.policies.base import Context, Policy, Several
+from schoolmarket.calibration.validation import Several
+from schoolmarket.scenarios.policies.base import Context, Policy
 
 
 class CloseSchool(Policy):

@@ -6,7 +6,8 @@ from pydantic import Field
 
 from schoolmarket.agents.rules import Multiplier, Rules
 from schoolmarket.agents.vocabulary import Span
-from schoolmarket.scenarios.policies.base import Context, Policy, Several, SpanText, check_known
+from schoolmarket.calibration.validation import Several
+from schoolmarket.scenarios.policies.base import Context, Policy, SpanText, check_known
 
 
 class _Scaling(Policy):

@@ -5,8 +5,10 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.rules import Rules
-from schoolmarket.scenarios.policies.base import Policy, Several
+from schoolmarket.calibration.validation import Several
+from schoolmarket.scenarios.policies.base import Policy
 
 
 class NoCharters(Policy):
@@ -55,23 +57,35 @@ class CharterCap(Policy):
     """The most charters open in all."""
     per_year: int | None = Field(None, ge=0)
     """The most that open in one year."""
+    spending_share: float | None = Field(None, ge=0, le=1)
+    """The most of a district's spending that goes to charters; Massachusetts has 0.09 or 0.18."""
 
     @model_validator(mode="after")
     def _check_one(self) -> Self:
-        if (self.schools is None) == (self.per_year is None):
-            raise ValueError("A cap is either on `schools` or `per_year`. Give one of them")
+        if [self.schools, self.per_year, self.spending_share].count(None) != 2:
+            raise ValueError("A cap is on `schools`, `per_year` or `spending_share`. Give one")
         return self
 
+    def check_model(self, model: str) -> None:
+        super().check_model(model)
+        if self.spending_share is not None and model != "city":
+            raise InputError("Only the city model has districts.", "Cap `schools` or `per_year`.")
+
     def apply(self, rules: Rules) -> Rules:
-        def least(*caps: int | None) -> int | None:
+        def least(*caps: float | None) -> float | None:
             return min((cap for cap in caps if cap is not None), default=None)
 
         return rules.replace(
             max_charters=least(rules.max_charters, self.schools),
             max_approvals=least(rules.max_approvals, self.per_year),
+            max_tuition_share=least(rules.max_tuition_share, self.spending_share),
         )
 
     def describe(self) -> str:
+        if self.spending_share is not None:
+            return (
+                f"No charter is approved beyond {self.spending_share:.1%} of a district's spending"
+            )
         if self.schools is None:
             return f"At most {self.per_year} charters open a year"
         return f"No charter is approved beyond {self.schools} in all"

@@ -3,22 +3,22 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import pandas as pd
-
-from schoolmarket.scenarios.replications import dc, duopoly
-from schoolmarket.scenarios.replications.verdicts import Request
+from schoolmarket.scenarios.replications import dc, duopoly, private_exit, spillovers
+from schoolmarket.scenarios.replications.verdicts import Replicated, Request
 
 
 class Replication(NamedTuple):
     citation: str
-    data: str  # a sentence on what it runs on
-    draws: int  # by default
-    run: Callable[[Request], pd.DataFrame]
+    draws: int  # by default; 1 if no luck enters
+    run: Callable[[Request], Replicated]
+    takes: tuple[str, ...] = ()  # the options that only some have
 
-
-_UNPUBLISHED = "is a reconstruction: the paper's own data were never published."
 
 REPLICATIONS = {
-    "dc": Replication("Ferreyra and Kosenok (2016)", f"dc2007 {_UNPUBLISHED}", 1000, dc.replicate),
-    "duopoly": Replication("Mehta (2016)", f"nc1998 {_UNPUBLISHED}", 100, duopoly.replicate),
+    "dc": Replication("Ferreyra and Kosenok (2016)", 1000, dc.replicate, ("calibration",)),
+    "duopoly": Replication("Mehta (2016)", 100, duopoly.replicate),
+    "private-exit": Replication(
+        "Dinerstein and Smith (2021)", 100, private_exit.replicate, ("data",)
+    ),
+    "spillovers": Replication("Ridley and Terrier (2018)", 1, spillovers.replicate, ("data",)),
 }

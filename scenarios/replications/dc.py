@@ -13,7 +13,7 @@ from schoolmarket.abm.city.inputs import Setup
 from schoolmarket.agents.vocabulary import KINDS, Ints, Span
 from schoolmarket.scenarios.city.study import CityStudy
 from schoolmarket.scenarios.plan import plan_compare
-from schoolmarket.scenarios.replications.verdicts import Request, beside
+from schoolmarket.scenarios.replications.verdicts import Replicated, Request, beside, reconstructed
 from schoolmarket.scenarios.runner import execute, prepare
 from schoolmarket.scenarios.store import Store
 
@@ -29,8 +29,8 @@ _LEVELS = {Span(0, 5): "elementary", Span(6, 8): "middle", Span(9, 12): "high"}
 _SAMPLE_YEARS = 4  # appendix Table 5 counts the entries of 2004 to 2007
 
 
-def replicate(request: Request) -> pd.DataFrame:
-    replications, seed, only, resources = request
+def replicate(request: Request) -> Replicated:
+    replications, seed, only, resources, _ = request
     tables, finished = [], []
     for calibration in [only] if only else ["anchored", "published"]:
         options = {"city": "dc2007", "years": 0, "start": "before_entry", "seed": seed}
@@ -45,7 +45,7 @@ def replicate(request: Request) -> pd.DataFrame:
             tables.append(beside("ferreyra_kosenok", calibration, ours.measure))
     for checkpoints in finished:
         checkpoints.clear()
-    return pd.concat(tables, ignore_index=True)
+    return Replicated(pd.concat(tables, ignore_index=True), reconstructed("dc2007"))
 
 
 class _Ours:

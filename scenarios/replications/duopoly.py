@@ -9,7 +9,7 @@ import pandas as pd
 from schoolmarket.abm.duopoly.metrics import Year, mean, measure, pooled, treatment_effects
 from schoolmarket.scenarios.duopoly.study import DuopolyStudy
 from schoolmarket.scenarios.plan import adjusted
-from schoolmarket.scenarios.replications.verdicts import Request, beside
+from schoolmarket.scenarios.replications.verdicts import Replicated, Request, beside, reconstructed
 
 # Each scenario, and the years after the base year over which the paper pools it.
 _PERIODS = {
@@ -19,7 +19,7 @@ _PERIODS = {
 }
 
 
-def replicate(request: Request) -> pd.DataFrame:
+def replicate(request: Request) -> Replicated:
     options = {"seed": request.seed, "replications": request.replications}
     studies = {name: DuopolyStudy(adjusted(name, options)) for name in _PERIODS}
     found = defaultdict(list)
@@ -37,7 +37,7 @@ def replicate(request: Request) -> pd.DataFrame:
         values = pd.Series(found[scenario, " ".join(words)]).dropna()
         return values.mean(), values.std() / len(values) ** 0.5
 
-    return beside("mehta", "published", ours)
+    return Replicated(beside("mehta", "published", ours), reconstructed("nc1998"))
 
 
 def _figures(study: DuopolyStudy, years: Year) -> Iterator[tuple[str, float]]:

@@ -24,6 +24,16 @@ class Request(NamedTuple):
     seed: int
     calibration: str | None  # None for all that the model has
     resources: Resources
+    data: str | None  # real data, in place of the built-in
+
+
+class Replicated(NamedTuple):
+    table: pd.DataFrame
+    basis: str  # a few sentences on what it ran on
+
+
+def reconstructed(name: str) -> str:
+    return f"{name} is a reconstruction: the paper's own data were never published."
 
 
 def beside(paper: str, calibration: str, measure: Measure) -> pd.DataFrame:
@@ -32,7 +42,9 @@ def beside(paper: str, calibration: str, measure: Measure) -> pd.DataFrame:
     for row in csv.DictReader(source.read_text(encoding="utf-8").splitlines()):
         ours, se = measure(row["scenario"], row["quantity"].split())
         published, tolerance, holds = float(row["published"]), math.nan, None
-        if row["tolerance"] == "sign":
+        if math.isnan(ours):
+            pass  # it could not be run
+        elif row["tolerance"] == "sign":
             holds = ours * published > 0
         elif row["tolerance"]:
             tolerance = float(row["tolerance"])

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from schoolmarket.abm.errors import SchoolmarketError
-from schoolmarket.cli import city, closures, estimate, listing, play, ui
+from schoolmarket.cli import city, closures, estimate, listing, play, spillovers, ui
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (play.run, play.compare, play.sweep, play.replicate):
@@ -16,6 +16,7 @@ for command in (play.run, play.compare, play.sweep, play.replicate):
 app.command()(closures.closures)
 app.command()(estimate.estimate)
 app.command()(estimate.simulate)
+app.command()(spillovers.spillovers)
 app.command()(ui.ui)
 app.command()(listing.scenarios)
 app.command()(listing.parameters)

@@ -9,12 +9,12 @@ from typer import Argument, Option
 from schoolmarket.cli import options as o
 from schoolmarket.cli.output import show_result
 
-What = Annotated[str, Argument(help="demand, supply, proficiency or duopoly.")]
+_ESTIMATORS = "demand, supply, proficiency, private-exit, duopoly or vouchers"
 Seed = Annotated[int, Option(help="The same seed gives the same results.")]
 
 
 def estimate(
-    what: What,
+    what: Annotated[str, Argument(help=f"{_ESTIMATORS}.")],
     data: Annotated[Path, Argument(help="A folder; `schoolmarket simulate` writes an example.")],
     terms: Annotated[
         Path | None, Option(metavar="FILE", help="A TOML file: terms = [...].")
@@ -45,7 +45,7 @@ def estimate(
 
 
 def simulate(
-    what: What,
+    what: Annotated[str, Argument(help=f"{_ESTIMATORS}; or spillovers.")],
     out: Annotated[Path, Option(metavar="DIR", help="A new folder.")],
     assignments: o.Assignments = None,
     parameter_file: o.ParameterFile = None,

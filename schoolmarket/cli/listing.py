@@ -42,9 +42,9 @@ def parameters(model: Annotated[str, Argument(help="The model.")] = "city") -> N
     show_table(["Parameter", "Default", "Meaning"], rows)
     terms = [
         (name, term.estimate, term.se or "n/a", term.table, term.meaning)
-        for name, term in estimates(spec.parameters.paper).items()
+        for name, term in estimates(*spec.parameters.papers).items()
     ]
-    show_table([spec.citation, "Estimate", "Std. error", "Table", "Meaning"], terms)
+    show_table(["Published term", "Estimate", "Std. error", "Table", "Meaning"], terms)
 
 
 def policies() -> None:

@@ -113,10 +113,11 @@ def sweep(
 
 def replicate(
     context: Context,
-    study: Annotated[str, Argument(help="dc or duopoly.")],
+    study: Annotated[str, Argument(help="dc, duopoly, private-exit, spillovers or vouchers.")],
     replications: Annotated[int | None, Option(help="Draws of each experiment.")] = None,
     seed: Annotated[int, Option(help="The same seed gives the same results.")] = 0,
     calibration: Annotated[str | None, Option(help="Only anchored, or only published.")] = None,
+    data: Annotated[str | None, Option(help="Real data, for private-exit or spillovers.")] = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     out: o.Out = None,
@@ -130,6 +131,7 @@ def replicate(
             replications=replications,
             seed=seed,
             calibration=calibration,
+            data=data,
             out=out,
             workers=workers,
             scheduler=scheduler,

@@ -135,12 +135,16 @@ def _replication(store: Store) -> Findings:
     table = store.table("replication")
     tested = table[table["holds"].notna()]
     lead = [
-        f"Under the {calibration} calibration, {rows['holds'].sum()} of {len(rows)} tested "
-        f"figures hold, and {predicted['holds'].sum()} of the {len(predicted)} predictions."
+        f"Under the {calibration} calibration, " * (store.run["study"] == "dc")
+        + f"{rows['holds'].sum()} of {len(rows)} tested figures hold"
+        + f", and {predicted['holds'].sum()} of the {len(predicted)} predictions"
+        * bool(len(predicted))
+        + "."
         for calibration, rows in tested.groupby("calibration", sort=False)
         for predicted in [rows[rows["role"] == "predicted"]]
     ]
-    lead.append(f"Means of {store.run['replications']:,} draws. {store.run['basis']}")
+    draws = store.run["replications"]
+    lead.append(f"Means of {draws:,} draws. " * (draws > 1) + store.run["basis"])
     return Findings(f"Replication: {store.run['study']}", lead, side_by_side(tested))
 
 
@@ -156,5 +160,6 @@ def side_by_side(rows: pd.DataFrame) -> pd.DataFrame:
         }
         mark = " (miss)" if row["holds"] is False else ""
         entry = found.setdefault((row["scenario"], row["quantity"]), shown)
-        entry[row["calibration"].capitalize()] = numbers.figure(row["ours"]) + mark
+        column = row["calibration"].capitalize() if rows["calibration"].nunique() > 1 else "Ours"
+        entry[column] = numbers.figure(row["ours"]) + mark
     return pd.DataFrame(list(found.values()))

@@ -43,7 +43,9 @@ def size(value: float, unit: str) -> str:
 
 def figure(value: float) -> str:
     """About three significant digits, for a column of mixed units."""
-    return _written(value, 0 if abs(value) >= 100 else 2 if abs(value) >= 1 else 3, "{}", "")
+    size = abs(value)
+    small = 3 + (5e-6 < size < 0.1) + (5e-6 < size < 0.001)
+    return _written(value, 0 if size >= 100 else 2 if size >= 1 else small, "{}", "")
 
 
 def _written(value: float, decimals: int, pattern: str, plus: str) -> str:

@@ -43,10 +43,7 @@ def sections(store: Store) -> Iterator[Section]:
         return
     if store.run["command"] == "replicate":
         for name, rows in store.table("replication").groupby("table", sort=False):
-            yield Section(
-                f"Table {name!s}".replace("Table A", "Appendix Table ").replace("Table Sec", "Sec"),
-                [side_by_side(rows)],
-            )
+            yield Section(_heading(str(name)), [side_by_side(rows)])
         return
     reading = Reading(store)
     if store.run["command"] == "sweep":
@@ -60,6 +57,12 @@ def sections(store: Store) -> Iterator[Section]:
                 yield section._replace(heading=section.heading + suffix)
     yield _uncertainty(reading)
     yield _assumptions(reading)
+
+
+def _heading(table: str) -> str:
+    if table.startswith(("Sec", "Fig")):
+        return table
+    return f"Appendix Table {table[1:].lstrip('.')}" if table.startswith("A") else f"Table {table}"
 
 
 def _trends(reading: Reading) -> Section:

@@ -81,9 +81,9 @@ def years_shown(session: Session) -> range:
     return range(model.base_year, max(model.base_year + 5, model.year) + 1)
 
 
-def trends(session: Session) -> list[dict[str, Any]]:
+def trends(session: Session, metrics: Sequence[str] = _TRENDS) -> list[dict[str, Any]]:
     found = []
-    for name in _TRENDS:
+    for name in metrics:
         label, unit, _ = session.study.metrics[name]
         values = [books.metrics[name] for books in session.model.history]
         lines, note = [Line(values, BLUE)], numbers.level(values[-1], unit).removesuffix(".0")

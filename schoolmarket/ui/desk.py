@@ -16,7 +16,10 @@ from schoolmarket.ui.session import STAGES, Session
 
 logger = logging.getLogger("schoolmarket")
 
-TABS = {"left": ("Lessons", "Policies", "Regulator"), "right": ("Trends", "Inspect", "Peers")}
+TABS = {
+    "left": ("Lessons", "Policies", "Regulator"),
+    "right": ("Trends", "Ledger", "Inspect", "Peers"),
+}
 
 
 class Desk:

@@ -27,6 +27,7 @@ def policy_forms(setup: Setup) -> dict[str, Any]:
             "fields": [
                 _field(name, policy.model_fields[name], hints.get(name, []))
                 for name in sorted(policy.model_fields, key=lambda name: _order(policy, name))
+                if name != "file"
             ],
         }
         for kind, policy in file_kinds("city").items()

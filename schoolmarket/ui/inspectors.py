@@ -104,7 +104,8 @@ def _school_facts(model: CityModel, school: School) -> list[tuple[str, str]]:
     floor = model.behaviour.closing.exit_threshold * min(
         school.profile.observed.values(), default=0
     )
-    price = school.profile.tuition if school.sector.is_private else model.setup.public_cost
+    funding = model.setup.public_cost + school.profile.extra_funding
+    price = school.profile.tuition if school.sector.is_private else funding
     facts.append(("Tuition" if school.sector.is_private else "Funding a student", _dollars(price)))
     return [*facts, ("Revenue", _dollars(size * price)), ("Closes below", f"{floor:,.0f} students")]
 

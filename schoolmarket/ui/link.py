@@ -72,6 +72,9 @@ class Link(Settings):
         for table in self.policies or ():
             if str(table.get("kind")) not in allowed:
                 raise InputError("That is no policy.", suggest(table.get("kind"), allowed))
+            if "file" in table:
+                remedy = "Remove the policy that reads one, or edit the scenario file."
+                raise InputError("The app cannot name a file.", remedy)
         return [parse_policy(table, "The policy") for table in self.policies or ()]
 
     @property

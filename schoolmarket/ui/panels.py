@@ -8,12 +8,14 @@ from mesa.visualization import Slider
 from mesa.visualization.solara_viz import UserInputs
 
 from schoolmarket.calibration.city.parameters import CityParameters
+from schoolmarket.report.stories import money
 from schoolmarket.ui import components as c
 from schoolmarket.ui import inspectors
 from schoolmarket.ui.charts import trends
 from schoolmarket.ui.desk import Desk
 from schoolmarket.ui.forms import policy_forms
 from schoolmarket.ui.game import game_view
+from schoolmarket.ui.ledger import ledger_card
 from schoolmarket.ui.lessons import LESSONS
 from schoolmarket.ui.link import DIALS
 from schoolmarket.ui.peers import peers_view
@@ -82,6 +84,11 @@ def _trends(desk: Desk, act: Act) -> None:
     c.Charts(view={"charts": trends(desk.session), "key": names if desk.session.baseline else None})
 
 
+def _ledger(desk: Desk, act: Act) -> None:
+    c.Inspector(view=ledger_card(desk.session), event_act=act)
+    c.Charts(view={"charts": trends(desk.session, money.TRENDS), "key": None})
+
+
 def _inspect(desk: Desk, act: Act) -> None:
     session, (kind, name) = desk.session, desk.selected or ("", "")
     card = None
@@ -112,6 +119,7 @@ PANELS: dict[str, Callable[[Desk, Act], None]] = {
     "Policies": _policies,
     "Regulator": _regulator,
     "Trends": _trends,
+    "Ledger": _ledger,
     "Inspect": _inspect,
     "Peers": _peers,
 }

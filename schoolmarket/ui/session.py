@@ -13,7 +13,6 @@ from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Rules
-from schoolmarket.calibration.city.catalogue import BUILT_IN
 from schoolmarket.scenarios.city.study import CityStudy
 from schoolmarket.scenarios.collector import STREAMED, replication_rows
 from schoolmarket.scenarios.manifest import as_table
@@ -129,8 +128,9 @@ class Session:
         # A run must be long enough for each of its policies to start.
         last = max([last, *(policy.from_year or last for policy in policies)])
         table = as_table(study.scenario.replace(years=last - model.base_year, policies=policies))
-        if table["city"] not in BUILT_IN and os.environ.get("SCHOOLMARKET_SHARED"):
-            table["city"] = Path(table["city"]).name  # other people need not see our paths
+        if os.environ.get("SCHOOLMARKET_SHARED"):  # other people need not see our paths
+            for each in (table, *table["policy"]):
+                each |= {key: Path(each[key]).name for key in ("city", "file") if key in each}
         return tomli_w.dumps(
             {key: value for key, value in table.items() if value not in ("", [], {})}
         )

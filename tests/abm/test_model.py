@@ -26,6 +26,7 @@ def test_every_kind_of_actor_is_a_mesa_agent():
     model = sm.build()
     assert isinstance(model, mesa.Model)
     assert {type(agent).__name__ for agent in model.agents} == {
+        "District",
         *("HouseholdGroup", "PublicSchool", "PrivateSchool", "CharterSchool"),
         *("CharterApplicant", "Regulator"),
     }

@@ -68,7 +68,7 @@ def test_an_exported_city_runs_like_the_built_in_one(cli):
         ("run --record school", 2, "Did you mean 'schools'"),
         ("run --replications 0", 2, "greater than or equal to 1"),
         ("run --out ..", 2, "not a result folder"),
-        ("replicate ny", 2, "Choose from: dc, duopoly"),
+        ("replicate ny", 2, "Choose from: dc, duopoly, private-exit"),
         ("run --set max_iterations=2 --workers 1 --out out", 1, "Try a lower peer_response"),
     ],
 )

@@ -27,7 +27,7 @@ def test_tables_have_the_promised_columns_and_a_codebook(result):
         "groups": "scenario year race poverty school_level metric mean se",
         "schools": "scenario year school_id name sector area open_share students students_p05 "
         "students_p95 share_black share_hispanic share_poor proficiency utilization "
-        "waiting_list lat lon",
+        "waiting_list extra_funding lat lon",
         "flows": "scenario year home_area school_id students",
         "transfers": "scenario year from_school to_school students extra_miles",
         "events": "scenario replication year event school_id area reason sector",

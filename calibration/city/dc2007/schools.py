@@ -7,9 +7,9 @@ from scipy.special import expit, logit
 from schoolmarket.abm.city.geography import points
 from schoolmarket.abm.kernels.travel import miles_between
 from schoolmarket.agents.vocabulary import FOCUSES
-from schoolmarket.calibration.city.dc2007.totals import to_mean, to_mix
 from schoolmarket.calibration.city.dc2007.zones import MIX, WARDS
 from schoolmarket.calibration.city.observed import TUITION
+from schoolmarket.calibration.city.totals import to_mean, to_mix
 from schoolmarket.calibration.rounding import apportion
 
 Random = np.random.RandomState

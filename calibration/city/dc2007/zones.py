@@ -6,8 +6,8 @@ import shapely
 from scipy.special import expit, logit
 
 from schoolmarket.agents.vocabulary import Floats
-from schoolmarket.calibration.city.dc2007.totals import to_mix
 from schoolmarket.calibration.city.places import clusters, sites_of
+from schoolmarket.calibration.city.totals import to_mix
 from schoolmarket.calibration.rounding import apportion
 
 MIX = ["share_white", "share_hispanic", "share_poor"]

@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.errors import raise_all
 from schoolmarket.agents.vocabulary import Floats, Span
 from schoolmarket.calibration.city.behaviour import is_washington, region_cost
 from schoolmarket.calibration.city.observed import REIMBURSEMENT, Observed
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.estimation.choosing import FEWEST, Choice
 from schoolmarket.calibration.estimation.city.panel import Panel
-from schoolmarket.calibration.estimation.job import read_columns, text, year
+from schoolmarket.calibration.estimation.job import read_columns, refuse_rows, text, year
 from schoolmarket.calibration.estimation.regression import NO_FIT, Fit, regress
 
 _REGIONS = {"cost_west": "West", "cost_southeast": "Southeast"}
@@ -84,13 +83,11 @@ def regression(
     )
     charters = panel.schools[panel.schools["sector"] == "charter"]
     rows = budgets.merge(charters, "left", ["school_id", "year"])
-    for cause, wrong in {
+    problems = {
         "No charter of this school_id has students in that year.": rows["students"].isna(),
         "This school and year have a row already.": rows.duplicated(["school_id", "year"]),
-    }.items():
-        for index in rows.index[wrong][:5]:
-            table.complain(index, "", cause, "Correct or delete the row.")
-    raise_all(table.errors)
+    }
+    refuse_rows(table, problems)
 
     accounts = accounts_of(
         panel.last,

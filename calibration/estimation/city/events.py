@@ -41,7 +41,7 @@ def setups_of(panel: Panel, parameters: CityParameters) -> dict[int, Setup]:
     first = min(panel.years)
     fitted = calibrate(panel.years[first].city, parameters).fitted
     sizes = panel.schools.pivot_table("students", "school_id", "year")
-    held = {name: fitted[name] for name in (*_HELD, "forecast_factor")}
+    held = {name: fitted[name] for name in (*_HELD, "forecast_factor") if name in fitted}
     setups, size, before = {}, fitted["entrant_size"], first
     for year in (year for year in panel.years if year + 1 in panel.years):
         both = sizes[sizes[before].notna() & sizes[year].notna()].sum()

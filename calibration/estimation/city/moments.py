@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.vocabulary import TRAIT_NAMES, TRAITS, Floats
 from schoolmarket.calibration.city.behaviour import budgets_of, tastes_of
 from schoolmarket.calibration.city.incumbents import areas_of, unfitted_schools
@@ -40,6 +41,10 @@ def features_of(traits: pd.DataFrame, names: Sequence[str]) -> Floats:
 
 def markets_of(panel: Panel, parameters: CityParameters) -> list[tuple[int, slice, Market]]:
     """Each market and year, with its rows of the panel."""
+    if parameters.demand != "washington":
+        raise InputError(
+            "This estimator is for Washington's form of demand.", "Leave `demand` out."
+        )
     tastes, found = tastes_of(parameters, panel.last.price_level, np.zeros(SLOPES).tolist()), []
     profiles = {y: unfitted_schools(o, areas_of(o, parameters)) for y, o in panel.years.items()}
     for (year, name), people in sorted(populations_of(panel).items()):

@@ -12,6 +12,7 @@ from schoolmarket.report.parts import Part, Section, Story
 from schoolmarket.report.plots import trends
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.stories import city_plots as plots
+from schoolmarket.report.stories import money
 from schoolmarket.scenarios.city.tally import ENTRANTS
 
 _SECTORS = {sector: sector.replace("_", " ") for sector in SECTORS} | {
@@ -33,6 +34,7 @@ def _answer(reading: Reading, name: str) -> str:
     return (
         f"{state} Compared with {reading.against(name)}, {share}. {welfare} and {cost}, "
         f"per child and year. {_verdict(reading, name)}{_rationing(reading, name)}"
+        f"{money.sentences(reading, name)}"
     ).strip()
 
 
@@ -70,7 +72,7 @@ def _effects(reading: Reading, name: str) -> Iterator[Section]:
         "Who gains and who loses", [_extremes(reading, name), plots.group_bars(reading, name)]
     )
     costs = (
-        "Cost I has a public school spend a charter's base reimbursement, and a private school its "
+        "Cost I counts districts' spending, charters' reimbursement and private schools' "
         "tuition. Cost II has public schools spend 20% more, and tuition cover two thirds of a "
         "Catholic school's costs (Ferreyra and Kosenok 2016, Table 17). Families' gain is already "
         "net of tuition, so only the taxpayers' row counts tuition once, and only it counts "
@@ -79,6 +81,7 @@ def _effects(reading: Reading, name: str) -> Iterator[Section]:
     yield Section(
         "Benefits against costs", [_costs(reading, name), plots.cost_bars(reading, name), costs]
     )
+    yield from money.sections(reading, name)
     if len(reading.rows("summary", scenario=name, metric="utilization_public")):
         metrics = ("utilization_public", "students", "share_first_choice")
         yield Section(
@@ -171,14 +174,17 @@ STORY = Story(
         "groups": plots.group_bars,
         "costs": plots.cost_bars,
         "utilization": plots.utilization_map,
+        "funding": money.effect_bars,
     },
     luck="who applies, is approved, moves or closes, the quality of new schools, and test scores",
     left_out=(
-        "Any response of schools' quality to money or competition, and families moving house.",
+        "Any response of test scores to money or competition, private entry, and moving house.",
         "Demand hidden by schools that are full today. Seats bind only with seats = binding.",
     ),
     basis="Tastes, costs and the regulator's rules are the estimates of Ferreyra and Kosenok "
-    "(2016) for Washington. The base year is fitted; later years are predictions. Welfare is "
+    "(2016) for Washington; the value of funding, and demand = new_york, are those of Dinerstein "
+    "and Smith (2021). The base year is fitted; later years are predictions. "
+    "Welfare is "
     "what the schools on offer are worth to families, and only its changes are meaningful. "
     "peer_response is a choice made for stability, not an estimate.",
 )

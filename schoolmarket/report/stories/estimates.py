@@ -1,4 +1,4 @@
-"""The figures of results that are plain tables: estimates and backtests."""
+"""The figures of results that are plain tables: estimates, backtests and spillovers."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -9,11 +9,12 @@ import pandas as pd
 from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.report.parts import Section
 from schoolmarket.report.plots import panels
+from schoolmarket.report.stories import spillovers
 from schoolmarket.report.style import BLUE, GREY, ORANGE, Chart, dress, legend, plain
 from schoolmarket.scenarios.store import Store
 
 
-def _intervals(table: pd.DataFrame) -> Chart:
+def _intervals(table: pd.DataFrame, _: Store) -> Chart:
     """In standard errors, since the terms' units differ."""
     table = table[table["se"] > 0][::-1]
     chart = Chart(8, 1.4 + 0.22 * len(table))
@@ -25,12 +26,13 @@ def _intervals(table: pd.DataFrame) -> Chart:
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.set_yticks(places, table["term"])
     axes.set_ylim(-1, len(table))
-    dress(axes, "Estimates beside the paper's", "our standard errors from zero", "")
-    legend(chart, [ours, paper], ["Ours, 95% interval", "Published"])
+    dress(axes, "Estimates, with 95% intervals", "our standard errors from zero", "")
+    if table["published"].notna().any():
+        legend(chart, [ours, paper], ["Ours", "Published"])
     return chart
 
 
-def _scatters(table: pd.DataFrame) -> Chart:
+def _scatters(table: pd.DataFrame, _: Store) -> Chart:
     groups = table.groupby("method" if "method" in table else "quantity", sort=False)
     chart, found = panels(len(groups))
     for axes, (name, rows) in zip(found, groups, strict=True):
@@ -43,7 +45,7 @@ def _scatters(table: pd.DataFrame) -> Chart:
 class _Figure(NamedTuple):
     table: str
     heading: str
-    draw: Callable[[pd.DataFrame], Chart]
+    draw: Callable[[pd.DataFrame, Store], Chart]
 
 
 _FIGURES = {
@@ -52,6 +54,11 @@ _FIGURES = {
         "fit": _Figure("points", "Each observation", _scatters),
     },
     "backtest": {"fit": _Figure("predictions", "Students in each school", _scatters)},
+    "spillovers": {
+        "gaps": _Figure("gaps", "Over time", spillovers.paths),
+        "placebos": _Figure("placebos", "Against the placebos", spillovers.placebos),
+        "weights": _Figure("weights", "The comparison", spillovers.weights),
+    },
 }
 
 
@@ -62,11 +69,11 @@ def _available(store: Store) -> dict[str, _Figure]:
 
 def figures_of(store: Store) -> Iterator[Section]:
     for table, heading, draw in _available(store).values():
-        yield Section(heading, [draw(store.table(table))])
+        yield Section(heading, [draw(store.table(table), store)])
 
 
 def figure_named(store: Store, name: str) -> Chart:
     known = _available(store)
     if name not in known:
         raise InputError(f"This result has no figure '{name}'.", suggest(name, known))
-    return known[name].draw(store.table(known[name].table))
+    return known[name].draw(store.table(known[name].table), store)

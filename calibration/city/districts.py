@@ -1,0 +1,22 @@
+"""Which district each public school and each zone belongs to."""
+
+import numpy as np
+
+from schoolmarket.abm.city.inputs import DistrictMap
+from schoolmarket.agents.vocabulary import Sector
+from schoolmarket.calibration.city.observed import Observed
+from schoolmarket.calibration.city.places import nearest
+
+WHOLE_CITY = "all"
+
+
+def districts_of(observed: Observed) -> DistrictMap:
+    """A zone, or a public school without a district, takes that of the nearest school with one."""
+    public = observed.schools[observed.schools["sector"] == Sector.PUBLIC]
+    named = public[public["district"] != ""]
+    if named.empty:
+        return DistrictMap((WHOLE_CITY,), np.zeros(len(observed.zones), np.int64), {})
+    names, places = np.unique(named["district"].to_numpy(), return_inverse=True)
+    of_school = dict(zip(public["school_id"], places[nearest(public, named)].tolist(), strict=True))
+    of_school |= dict(zip(named["school_id"], places.tolist(), strict=True))
+    return DistrictMap(tuple(names), places[nearest(observed.zones, named)], of_school)

@@ -1,0 +1,116 @@
+"""The closures and budgets in the appendix of Dinerstein and Smith (2021)."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from schoolmarket.abm.city.equilibrium import Equilibrium
+from schoolmarket.abm.city.exit_game import enrolment_in
+from schoolmarket.abm.errors import InputError
+from schoolmarket.agents.rules import Rules
+from schoolmarket.agents.vocabulary import Sector
+from schoolmarket.calibration.city import budgets
+from schoolmarket.calibration.city.behaviour import PRICES_2007
+from schoolmarket.calibration.estimation.city.private_exit import markets_with, play_period
+from schoolmarket.scenarios.city.study import CityStudy
+from schoolmarket.scenarios.plan import adjusted
+from schoolmarket.scenarios.replications.verdicts import Replicated, Request, beside
+
+# Figure A.2: P.S. 189 Lincoln Terrace.
+_EXAMPLE = {"students_k5": 730, "students_6_8": 374, "poor": 942, "special_education": 416_064}
+_EXAMPLE |= {"english_learners_k5": 175, "english_learners_6_12": 103}
+
+
+def replicate(request: Request) -> Replicated:
+    study = CityStudy(adjusted("fair-student-funding", {"city": request.data}))
+    setup, rules = study.setup, study.statutes(study.years[1], Rules())
+    gains = {
+        s.school_id: rules.grant_for(s.school_id)
+        for s in setup.schools
+        if s.sector is Sector.PUBLIC
+    }
+    before, after = markets_with(setup, {}), markets_with(setup, gains)
+    schools = pd.concat([_schools(solved, gains) for solved in before], keys=range(len(before)))
+    private = schools[schools["private"]]
+    if private.empty or not any(gains.values()):
+        raise InputError(
+            "The city needs both private and public schools.", "Give another with --data."
+        )
+    draws, exiters = defaultdict[str, list[float]](list), []
+    for number in range(request.replications):
+        sums = np.zeros(6)
+        for market, pair in enumerate(zip(before, after, strict=True)):
+            plain, funded = (
+                play_period(
+                    solved,
+                    setup.behaviour.exit_costs,
+                    np.random.default_rng([request.seed, number, market]),
+                )
+                for solved in pair
+            )
+            cases = ((pair[0], plain), (pair[1], plain), (pair[1], funded))
+            wins = np.asarray(schools["wins"][market], float)
+            sizes = [enrolment_in(solved)(exits.closed) @ wins for solved, exits in cases]
+            sums += [
+                len(plain.closed),
+                len(funded.closed),
+                plain.undecided,
+                plain.approximated,
+                *np.diff(sizes),
+            ]
+            exiters += [(market, school) for school in plain.closed]
+        for name, value in zip(
+            ("closed", "funded", "undecided", "approximated", "direct", "indirect"),
+            sums,
+            strict=True,
+        ):
+            draws[name].append(value)
+        if request.resources.progress:
+            request.resources.progress(number + 1, request.replications)
+
+    found, gone = pd.DataFrame(draws), schools.loc[exiters]
+    won = pd.Series([gain for gain in gains.values() if gain]) * PRICES_2007 / setup.price_level
+    formula, mean = budgets.formula_budget(_EXAMPLE), found.mean()
+    sampled = {
+        "closures_per_584": 584 * found["closed"] / len(private),
+        "exiters_students_a_grade": gone["a_grade"],
+        "exiters_under_20_a_grade": 1.0 * (gone["a_grade"] < 20),
+        "exiters_under_10_a_grade": 1.0 * (gone["a_grade"] < 10),
+        "exiters_catholic": 1.0 * gone["catholic"],
+    }
+    exact = {
+        "private_students_a_grade": private["a_grade"].mean(),
+        "share_of_schools_gaining": len(won) / len(gains),
+        "mean_gain": won.mean(),
+        "direct_share_of_winners_gain": mean["direct"] / (mean["direct"] + mean["indirect"]),
+        "formula_budget": formula,
+        "winner_budget": 5_354_931 + budgets.gain(5_354_931, formula) + 2_740_999,
+        "loser_budget": 2_833_949 + budgets.gain(2_833_949, 1_980_306) + 1_421_191,
+    }
+    ours = {name: (value, np.nan) for name, value in exact.items()}
+    ours |= {name: (v.mean(), v.std() / max(len(v), 1) ** 0.5) for name, v in sampled.items()}
+    note = (
+        f"Of {len(private)} private schools in {setup.name}, {mean['closed']:.1f} close in two "
+        f"years, and {mean['funded']:.1f} with the funding. In the mean draw "
+        f"{mean['undecided']:.2f} have no dominant choice, and {mean['approximated']:.2f} need an "
+        "approximation. The paper's direct share of 0.80 counts all private entry and exit as "
+        f"indirect, so it is context and no test. {study.city.settings.reconstruction}"
+    )
+    return Replicated(
+        beside("dinerstein_smith", "anchored", lambda _, words: ours[words[0]]), note.strip()
+    )
+
+
+def _schools(solved: Equilibrium, gains: dict[str, float]) -> pd.DataFrame:
+    demand = solved.demand
+    return pd.DataFrame(
+        {
+            "private": demand.is_private & (solved.choices.size > 0),
+            "catholic": [school.sector is Sector.CATHOLIC for school in demand.schools],
+            "wins": [gains.get(school.school_id, 0) > 0 for school in demand.schools],
+            "a_grade": (
+                solved.choices.size / np.maximum((demand.grade_weights > 0).sum(axis=1), 1)
+            ).round(4),
+        }
+    )

@@ -1,0 +1,98 @@
+"""What a report says of districts' ledgers, and of funding's direct and indirect effects."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from schoolmarket.abm.city.metrics import LEDGER_METRICS
+from schoolmarket.abm.errors import InputError
+from schoolmarket.report import numbers
+from schoolmarket.report.parts import Section
+from schoolmarket.report.plots import trends
+from schoolmarket.report.reading import Reading
+from schoolmarket.report.style import BLUE, GREY, ORANGE, Chart, dress, legend
+from schoolmarket.scenarios.city.funding import CASES, EFFECTS, FUNDING
+
+TRENDS = ("spending_per_public_student", "variable_per_public_student", "charter_tuition_share")
+
+
+def _cases(reading: Reading, name: str) -> pd.DataFrame:
+    """The last year's means by metric and case; empty without a funding policy."""
+    if not reading.store.has("funding"):
+        return pd.DataFrame()
+    rows = reading.rows("funding", scenario=name, year=reading.last_year)
+    return rows.pivot_table("mean", "metric", "case")
+
+
+def sentences(reading: Reading, name: str) -> str:
+    text = ""
+    if len(cases := _cases(reading, name)):
+        direct, indirect = (cases[effect]["students_winners"] for effect in EFFECTS[:2])
+        closed = -cases["total"]["private_open"]
+        text += (
+            f" By itself the funding changes its winners' enrolment by {direct:+,.0f}. Then "
+            f"{abs(closed):.1f} {'more' if closed >= 0 else 'fewer'} private schools close, which "
+            f"changes it by {indirect:+,.0f}."
+        )
+    if reading.level(name, "state_refund") > 0:
+        refund = numbers.level(reading.level(name, "state_refund"), "dollars")
+        text += f" The state refunds {refund}, and "
+        text += reading.moved(name, "spending per public student is", TRENDS[0]) + "."
+    return text
+
+
+def effect_bars(reading: Reading, name: str) -> Chart:
+    if (cases := _cases(reading, name)).empty:
+        raise InputError("The scenario has no public_funding policy.", "Add one.")
+    metrics, chart = [m for m in FUNDING.metrics if m.startswith("students")], Chart(7, 3.4)
+    axes, places = chart.subplots(), np.arange(len(metrics))
+    bars = [
+        axes.bar(places + shift, cases[effect][metrics], 0.38, color=colour)
+        for effect, shift, colour in (("direct", -0.2, BLUE), ("indirect", 0.2, ORANGE))
+    ]
+    axes.set_xticks(places, [FUNDING.metrics[metric].label for metric in metrics])
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    dress(axes, f"What the funding does to enrolment, {reading.last_year}", "", "students")
+    legend(chart, bars, ["Direct", "Through private exit"])
+    return chart
+
+
+def sections(reading: Reading, name: str) -> Iterator[Section]:
+    if len(cases := _cases(reading, name)):
+        rows = [
+            (
+                label,
+                *(numbers.level(cases[case][metric], unit) for case in CASES),
+                *(numbers.change(cases[effect][metric], unit) for effect in EFFECTS),
+            )
+            for metric, (label, unit, _) in FUNDING.metrics.items()
+        ]
+        columns = [f"In {reading.last_year}", *map(str.capitalize, (*CASES, *EFFECTS))]
+        method = (
+            "Each future is played three times: without the funding, with it but with the same "
+            "private schools closing, and with all of its effects. The first step is the direct "
+            "effect, and the second the indirect one."
+        )
+        table = pd.DataFrame(rows, columns=columns)
+        yield Section("Funding and private exit", [method, table, effect_bars(reading, name)])
+    note = (
+        "Revenue and the refund pay for charter tuition and fixed costs, and what is left is "
+        "variable spending. Fixed costs stay until a school closes, so students who leave "
+        "raise their weight for those who stay."
+    )
+    yield Section(
+        "The districts' ledger", [note, _ledger(reading, name), trends(reading, TRENDS, False)]
+    )
+
+
+def _ledger(reading: Reading, name: str) -> pd.DataFrame:
+    first, last = reading.first_year, reading.last_year
+    columns = {str(first): (name, first), str(last): (name, last)}
+    if name in reading.bases:
+        columns = {f"Base, {last}": (reading.bases[name], last), f"Policy, {last}": (name, last)}
+    rows = [
+        (label, *(numbers.level(reading.level(arm, key, y), unit) for arm, y in columns.values()))
+        for key, (label, unit, _) in LEDGER_METRICS.items()
+    ]
+    return pd.DataFrame(rows, columns=["All districts", *columns])

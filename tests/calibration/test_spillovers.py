@@ -1,0 +1,198 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import schoolmarket as sm
+from schoolmarket.calibration.estimation.spillovers import planted
+from schoolmarket.calibration.estimation.spillovers.design import Design
+from schoolmarket.calibration.estimation.spillovers.methods import findings_of
+from schoolmarket.calibration.estimation.spillovers.weights import nearest_mix
+from tests.support import run_command
+from tests.synth_oracle import pysyncon_fit
+
+SMOKING = [
+    *((name, range(1980, 1989)) for name in ("lnincome", "retprice", "age15to24")),
+    ("beer", range(1984, 1989)),
+    *(("cigsale", [year]) for year in (1975, 1980, 1988)),
+]
+CALIFORNIA = {"unit": "state", "time": "year", "outcome": "cigsale", "treated": "California"}
+CALIFORNIA |= {"start": 1989, "predictors": [f"{c}:{y[0]}-{y[-1]}" for c, y in SMOKING]}
+REFORM = {"unit": "district", "time": "year", "outcome": "log_spending", "start": 2012}
+REFORM |= {"treated": [f"D0{n}" for n in range(1, 7)]}
+DESIGNS = {
+    "synth": (REFORM, 0.05),
+    "iv-synth": (REFORM | {"exposure": "charter_share"}, 1.0),
+    "iv-did": (REFORM | {"exposure": "charter_share"}, 1.0),
+    "event-study": (
+        {"unit": "district", "time": "year", "outcome": "score", "event": "opened"},
+        0.1,
+    ),
+}
+
+
+def districts(seed=0, **truth):
+    return planted.districts_of(planted.Planted(**truth), np.random.default_rng(seed))
+
+
+def terms(table, **design):
+    return findings_of(table, Design(**design)).estimates.set_index("term")
+
+
+def test_california(real_data, tmp_path):
+    result = sm.spillovers(
+        real_data / "methods/smoking.csv", placebos=5, out=tmp_path, **CALIFORNIA
+    )
+    weights = result.weights.set_index("unit")["weight"]
+    published = {"Utah": 0.334, "Nevada": 0.234, "Montana": 0.199, "Colorado": 0.164}
+    assert weights[list(published)].to_dict() == pytest.approx(published, abs=0.01)
+    assert (len(weights), weights.sum()) == (38, pytest.approx(1))
+    gaps = result.gaps.set_index("time")["gap"]
+    assert (gaps.loc[:1988] ** 2).mean() <= 3.09
+    assert gaps[2000] == pytest.approx(-26, abs=1)
+    assert (tmp_path / "report.html").read_text().count("<img") == 3
+
+
+def test_the_basque_country(real_data):
+    table = pd.read_csv(real_data / "methods/basque.csv")
+    means = [f"{name}:1964-1969" for name in table.filter(regex="school|invest")]
+    means += [f"{name}:1961-1969" for name in table.filter(like="sec.")]
+    design = {
+        "unit": "regionname",
+        "time": "year",
+        "outcome": "gdpcap",
+        "start": 1970,
+        "since": 1960,
+    }
+    design |= {"treated": "Basque Country (Pais Vasco)", "exclude": "Spain (Espana)", "placebos": 0}
+    found = terms(table, predictors=[*means, "gdpcap:1960-1969", "popdens:1969"], **design)
+    assert found["estimate"]["pre_period_rmse"] ** 2 < 0.0045  # the published weights give 0.00886
+
+
+def test_weights_agree_with_pysyncon_at_the_same_predictor_weights(real_data):
+    table, importance = pd.read_csv(real_data / "methods/smoking.csv"), np.arange(1, 8) / 28
+    before = range(1970, 1989)
+    peer = pysyncon_fit(
+        table, "state", "cigsale", "California", before, SMOKING, custom_V=importance
+    )
+    ours = sm.spillovers(table, predictor_weights=importance.tolist(), placebos=0, **CALIFORNIA)
+    theirs = peer.weights(round=6)[ours.weights["unit"]]
+    np.testing.assert_allclose(ours.weights["weight"], theirs, atol=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_donor_improves_the_nearest_mix(seed):
+    gaps = np.random.default_rng(seed).normal(seed % 3 / 2, 1, (2 + seed % 7, 30))
+    weights = nearest_mix(gaps)
+    point = gaps @ weights
+    assert weights.min() >= 0
+    assert (point @ gaps >= point @ point - 1e-9).all()
+
+
+def test_card(real_data):
+    controls = ["exper", "expersq", "black", "smsa", "south", "smsa66"]
+    controls += [f"reg66{n}" for n in range(2, 10)]
+    found = sm.lottery(
+        real_data / "methods/card.csv",
+        outcome="lwage",
+        attended="educ",
+        offers="nearc4",
+        controls=controls,
+    )
+    assert found.estimates.iloc[0, 1:3].tolist() == pytest.approx([0.1315038, 0.0541436], abs=1e-7)
+
+
+@pytest.mark.parametrize("method", DESIGNS)
+def test_a_planted_effect_comes_back(method):
+    design, truth = DESIGNS[method]
+    found = [terms(districts(s), method=method, placebos=0, **design) for s in range(12)]
+    effects = np.array([each["estimate"]["effect"] for each in found])
+    assert abs(effects.mean() - truth) < 3 * effects.std() / len(effects) ** 0.5 < 0.2 * truth
+
+
+@pytest.mark.parametrize("method", ["synth", "iv-did"])
+def test_placebos_are_uniform_under_a_true_null(method):
+    design = DESIGNS[method][0] | {"treated": ["D01"], "method": method, "placebos": 19}
+    tables = (districts(seed, effect=0, treated=1, districts=20) for seed in range(100))
+    p = np.array([terms(table, **design)["p"]["effect"] for table in tables])
+    assert 0.01 <= (p <= 0.05).mean() <= 0.11
+    assert p.mean() == pytest.approx(0.525, abs=0.09)
+
+
+def test_lotteries_undo_selection_and_give_back_the_districts_scores():
+    truth, random = planted.Planted(), np.random.default_rng(1)
+    panel = districts()
+    students = planted.students_of(truth, panel, random)
+    roles = {"outcome": "score", "attended": "charter", "offers": "offer", "controls": "poor"}
+    found = sm.lottery(students, risk_set="lottery", by=["district", "year"], **roles)
+    _, effect, se, _ = found.estimates.iloc[0]
+    assert abs(effect - 0.3) < 3 * se < 0.15
+    assert students.groupby("charter")["score"].mean().diff()[1] > 0.8
+    assert np.corrcoef(found.means["residualised"], panel["score"])[0, 1] > 0.85
+    assert len(found.scores) == len(students)
+
+
+def test_the_rule_for_expanding_districts():
+    shares = {"faster": [0, 1, 2, 4, 8], "slower": [0, 3, 6, 7, 8], "rich": [0, 0, 0, 1, 5]}
+    table = pd.DataFrame(shares).rename_axis("year").melt(ignore_index=False).reset_index()
+    columns = {"unit": "variable", "time": "year", "exposure": "value"}
+    found = sm.expanding_districts(table, start=3, eligible=["faster", "slower"], **columns)
+    assert found["unit"][found["expanding"]].tolist() == ["faster"]
+    assert found.iloc[0, 1:3].tolist() == pytest.approx([2 / 3, 2])
+
+
+def notes_on(table, method, **changes):
+    found = findings_of(table, Design(**DESIGNS[method][0] | {"method": method} | changes))
+    assert np.isfinite(found.estimates["estimate"]).all()
+    return " ".join(found.notes)
+
+
+def test_gaps_in_the_panel_are_named():
+    table = districts().query("year != 2004 and not (district == 'D20' and year == 2006)").copy()
+    table.loc[(table["district"] == "D01") & (table["year"] == 2008), "log_spending"] = np.nan
+    notes = notes_on(table, "synth")
+    assert "Left out 2008" in notes
+    assert "donors with missing values: D20" in notes
+    assert "lacks 2 unit-periods" in notes_on(table, "iv-did")
+
+
+def test_doubtful_designs_are_named():
+    table = districts(first_stage=0)
+    assert "weak first stage" in notes_on(table, "iv-did")
+    assert "weak first stage" in notes_on(table, "iv-synth")
+    assert "se and p are blank" in notes_on(table, "synth", donors=["D20", "D21"])
+    table.loc[table["expanding"] == 1, "log_spending"] += 5
+    assert "outside the donors' range in 2001" in notes_on(table, "synth")
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"treated": ["D1"]}, "no unit 'D1'. Did you mean"),
+        ({"outcome": "spending"}, "Did you mean 'log_spending'"),
+        ({"start": 2020}, "D01 has no log_spending from 2020"),
+        ({"start": 2002}, "needs two before"),
+        ({"method": "iv-did"}, "Give --exposure"),
+        ({"predictors": ["score:2010-2013"]}, "reaches into the treated periods"),
+        ({"predictors": ["score:early"]}, "Write COLUMN:FROM-TO"),
+    ],
+)
+def test_bad_designs_are_refused(changes, message):
+    with pytest.raises(sm.InputError, match=message):
+        sm.spillovers(districts(), **REFORM | changes)
+
+
+def test_a_duplicate_is_refused_with_its_row():
+    with pytest.raises(sm.InputError, match="row 962: D01 has a row for 2003 already"):
+        sm.spillovers(pd.concat([districts(), districts().iloc[[2]]]), **REFORM)
+
+
+def test_the_command_runs_on_massachusetts(real_data, tmp_path):
+    words = (
+        "--unit district --time year --outcome spending_per_pupil --log --exposure charter_share"
+    )
+    words += " --treated Boston --treated Lynn --start 2012 --method iv-synth --placebos 30"
+    panel = real_data / "massachusetts/districts.csv"
+    ended = run_command("spillovers", panel, *words.split(), "--out", tmp_path)
+    assert ended.returncode == 0, ended.stderr
+    assert np.isfinite(sm.load(tmp_path).estimates["estimate"]).all()
+    assert sm.replicate("spillovers", data=panel).replication["ours"].notna().all()
