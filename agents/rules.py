@@ -112,6 +112,8 @@ class Rules:
     changes: tuple[Change, ...] = ()
     charter_monopoly: bool = False  # these two are of the duopoly model
     charter_capital: float = 1.0
+    state_aid: float = 0.0  # and these two of the metro model: dollars a public student more,
+    aid_costing: float | None = None  # or as many as cost what this universal voucher does
 
     def grant_for(self, school_id: str) -> float:
         return sum(each.everyone + each.by_school.get(school_id, 0.0) for each in self.grants)

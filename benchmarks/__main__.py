@@ -16,6 +16,8 @@ NAMES = (
     "estimation",
     "recovery",
     "money",
+    "metro",
+    "chicago",
 )
 
 for name in sys.argv[1:] or NAMES:

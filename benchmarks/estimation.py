@@ -13,10 +13,11 @@ from tests.support import share_moments, small_panel
 
 def rows():
     city, found = small_panel(200, 1, grades=range(13), free=True), {}
-    theirs = pyblp_estimation(share_moments(city))
+    # Neither side is timed on setting up its problem.
+    model, theirs = share_moments(city), pyblp_estimation(share_moments(city))
 
     def ours():
-        fit, _ = search_for(share_moments(city), Job(Path(), starts=1), jackknife=False)
+        fit, _ = search_for(model, Job(Path(), starts=1), jackknife=False)
         found["ours"] = fit.table
 
     times = side_by_side(ours, lambda: found.update(theirs=theirs()), rounds=1)

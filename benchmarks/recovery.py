@@ -1,4 +1,4 @@
-"""Planted parameters of the city model, estimated on 50 simulated panels."""
+"""Planted parameters, estimated on 50 simulated panels."""
 
 import tempfile
 import tomllib
@@ -8,12 +8,14 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import schoolmarket as sm
+from schoolmarket.calibration.estimation import vouchers
 from schoolmarket.calibration.estimation.city import demand, private_exit, proficiency, supply
 
 PANELS = 50
 # Naming the terms keeps a panel with weak instruments from dropping out of the count.
 TERMS = {"demand": demand.DEFAULT, "proficiency": proficiency.TERMS, "supply": supply.TERMS}
 TERMS["private-exit"] = private_exit.TERMS
+TERMS["vouchers"] = vouchers.TERMS
 
 
 def errors(what, seed):

@@ -12,3 +12,4 @@ MARKET_PAIRS = 50_000_000  # schools times zones in one market
 STUDENTS = 100_000  # in one grade of one school
 YEARS = 100
 REPLICATIONS = 1_000_000
+NEIGHBOURHOODS = 150  # in a metropolis, whose work grows with the cube of their number

@@ -51,9 +51,12 @@ def with_values(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
             raise InputError(f"Several policies have '{key}'.", f"Use one of: {', '.join(exact)}.")
         else:
             choices = [*parameters, *(name for name in targets if name.count(".") < 2)]
-            hint = f"It is a setting: use --{key}." if key in ("city", *_SHARED) else ""
+            hint = f"It is a setting: use --{key}." if key in (*DATA_KEYS, *_SHARED) else ""
             raise InputError(f"There is no parameter '{key}'.", hint or suggest(key, choices))
-    return scenario.replace(parameters=own, policies=policies)
+    unset = {k: v for k, v in spec_of(scenario.model).defaults.items() if k not in scenario.given}
+    if scenario.draw_estimates:
+        unset.pop("replications", None)  # draws differ even where no luck enters
+    return scenario.replace(parameters=own, policies=policies, **unset)
 
 
 def _policy_keys(scenario: Scenario) -> dict[str, list[int]]:

@@ -13,12 +13,17 @@ from schoolmarket.calibration.city.catalogue import BUILT_IN, DEFAULT_CITY
 from schoolmarket.calibration.city.data import check_format
 from schoolmarket.calibration.duopoly import markets as duopoly_markets
 from schoolmarket.calibration.files import parse_toml, read_toml
+from schoolmarket.calibration.metro import economy as metro_economy
 from schoolmarket.calibration.validation import Place, Settings
 from schoolmarket.scenarios.policies.base import Policy, parse_policy
 from schoolmarket.scenarios.presets import presets
 
 FORMAT = 1
-_BUILT_IN_DATA: dict[str, Container[str]] = {"city": BUILT_IN, "markets": duopoly_markets.BUILT_IN}
+_BUILT_IN_DATA: dict[str, Container[str]] = {
+    "city": BUILT_IN,
+    "markets": duopoly_markets.BUILT_IN,
+    "metro": metro_economy.BUILT_IN,
+}
 DATA_KEYS = tuple(_BUILT_IN_DATA)
 _DEEPEST = 20  # files that extend files
 
@@ -47,6 +52,8 @@ class Scenario(Settings):
     """A built-in name or a folder."""
     markets: Place = "nc1998"
     """For the duopoly model: a built-in name or a table."""
+    metro: Place = "chicago1990"
+    """For the metro model: a built-in name or a folder."""
     years: int = Field(10, ge=0, le=limits.YEARS)
     """After the base year."""
     replications: int = Field(20, ge=1, le=limits.REPLICATIONS)

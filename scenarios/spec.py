@@ -1,7 +1,7 @@
 """The seam between a model and all that runs, stores and shows it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 import mesa
@@ -101,6 +101,7 @@ class ModelSpec:
     trends: tuple[str, ...]  # and those that a report draws
     citation: str
     prepare: Callable[[Scenario], Study]
+    defaults: Mapping[str, Any] = field(default_factory=dict)  # in place of a scenario's own
     shared: tuple[
         str, ...
     ] = ()  # parameters that say which model it is, so that all arms need them

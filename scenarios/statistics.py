@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.city.books import ratio
+from schoolmarket.abm.metric import ratio
 from schoolmarket.agents.vocabulary import Floats
 
 

@@ -32,6 +32,7 @@ class Options(TypedDict, total=False):
 
     city: Folder | None
     markets: Folder | None
+    metro: Folder | None
     years: int | None
     replications: int | None
     seed: int | None

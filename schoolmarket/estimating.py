@@ -64,7 +64,9 @@ def estimate(
     if isinstance(terms, str | PathLike):
         terms = _Terms.parse(read_toml(Path(terms)), str(terms)).terms
     files = sorted(
-        path for path in folder.glob("*") if path.is_file() and path.stat().st_size < 2**30
+        path
+        for path in [*folder.glob("*"), *folder.glob("*/*")]
+        if path.is_file() and path.stat().st_size < 2**30
     )
     digest = fingerprint(
         [(path.name, hashlib.sha256(path.read_bytes()).hexdigest()) for path in files]

@@ -41,7 +41,7 @@ class Result:
     areas, area_differences = _Table(), _Table()
     schools, flows, transfers, events = _Table(), _Table(), _Table(), _Table()
     weights, gaps, placebos = _Table(), _Table(), _Table()
-    plans, districts, funding = _Table(), _Table(), _Table()
+    plans, districts, neighbourhoods, funding = _Table(), _Table(), _Table(), _Table()
     markets, codebook, replication, estimates = _Table(), _Table(), _Table(), _Table()
 
     def __init__(self) -> None:

@@ -15,6 +15,7 @@ from schoolmarket.abm.city.households import Attendance
 from schoolmarket.abm.city.inputs import Setup
 from schoolmarket.abm.city.metrics import AREA_METRICS, GROUP_METRICS, NET_BENEFITS, opening_metrics
 from schoolmarket.abm.city.trips import median_miles
+from schoolmarket.abm.metric import ratio
 from schoolmarket.agents.district import District
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.schools import School
@@ -73,13 +74,6 @@ class Books:
     groups: Floats  # [GROUPS, GROUP_METRICS]
     areas: Floats  # [area, AREA_METRICS]
     districts: Floats  # [district, LEDGER_METRICS]
-
-
-def ratio(top: Floats, bottom: Floats) -> Floats:
-    """NaN where there is nothing to divide by."""
-    out = np.full(np.broadcast(top, bottom).shape, np.nan)
-    np.divide(top, bottom, out=out, where=bottom > 0)
-    return out
 
 
 def close_books(

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from schoolmarket.abm.errors import InputError, suggest
-from schoolmarket.calibration.estimation import duopoly
+from schoolmarket.calibration.estimation import duopoly, planted_metros, vouchers
 from schoolmarket.calibration.estimation.city import (
     demand,
     planted_demand,
@@ -39,6 +39,9 @@ ESTIMATORS = {
         planted_exit.simulate,
     ),
     "duopoly": Estimator("Mehta (2016)", "mehta", duopoly.estimate, duopoly.simulate),
+    "vouchers": Estimator(
+        "Ferreyra (2005)", "ferreyra", vouchers.estimate, planted_metros.simulate
+    ),
 }
 
 

@@ -119,7 +119,7 @@ def _search(model: Moments, bounds: Floats, root: Floats, start: Floats) -> Foun
         lambda point: root @ stacked(model, model.derivatives(point)),
         bounds,
         x_scale="jac",
-        ftol=1e-8,
+        ftol=1e-6,
         max_nfev=_MOST_STEPS,
     )
     promised = np.sum((found.jac @ np.linalg.lstsq(found.jac, found.fun)[0]) ** 2)

@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field, model_validator
 from scipy.special import expit, logit, ndtri
 
 from schoolmarket.abm.luck import Luck
-from schoolmarket.calibration.published import estimates
+from schoolmarket.calibration.published import Estimate, estimates
 from schoolmarket.calibration.validation import Settings
 
 POSITIVE, NEGATIVE, FRACTION = (0.0, math.inf), (-math.inf, 0.0), (0.0, 1.0)
@@ -47,9 +47,11 @@ class PaperParameters(Settings):
         """In the paper's units, or zero for a term that the paper leaves out."""
         return self.__pydantic_extra__.get(name, self.published(name))
 
-    @classmethod
-    def published(cls, name: str) -> float:
-        found = estimates(*cls.papers).get(name)
+    def table(self) -> Mapping[str, Estimate]:
+        return estimates(*self.papers)
+
+    def published(self, name: str) -> float:
+        found = self.table().get(name)
         return found.estimate if found else 0.0
 
     def but(self, values: Mapping[str, object]) -> Self:
@@ -66,7 +68,7 @@ class PaperParameters(Settings):
         A term that must keep its sign is lognormal with the same mean, and a fraction logit-normal.
         """
         luck, drawn = Luck(seed, replication), {}
-        for name, published in estimates(*self.papers).items():
+        for name, published in self.table().items():
             mean, shock = self.term(name), float(ndtri(luck.uniform("estimates", name)))
             if not published.se or (name in self.ranges and not mean):
                 continue

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.city.books import ratio
 from schoolmarket.abm.city.equilibrium import base_equilibria
 from schoolmarket.abm.city.inputs import Setup
 from schoolmarket.abm.city.model import CityModel
+from schoolmarket.abm.metric import ratio
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import KINDS, Floats
 from schoolmarket.scenarios.statistics import Moments, Spread, long_table

@@ -10,8 +10,8 @@ import pandas as pd
 import tomli_w
 from pydantic import Field
 
-from schoolmarket.abm.city.books import ratio
 from schoolmarket.abm.errors import InputError
+from schoolmarket.abm.metric import ratio
 from schoolmarket.agents.vocabulary import KINDS, Sector
 from schoolmarket.calibration.city.calibrate import calibrate
 from schoolmarket.calibration.city.catalogue import DEFAULT_CITY

@@ -9,6 +9,8 @@ from schoolmarket.scenarios.policies.base import Policy
 class Voucher(Policy):
     """Pay part of private tuition, and never more than all of it."""
 
+    models = ("city", "metro")
+
     amount: float = Field(ge=0, le=1e8)
     """Dollars a year."""
     nonsectarian_only: bool = False

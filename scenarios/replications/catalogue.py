@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from schoolmarket.scenarios.replications import dc, duopoly, private_exit, spillovers
+from schoolmarket.scenarios.replications import dc, duopoly, private_exit, spillovers, vouchers
 from schoolmarket.scenarios.replications.verdicts import Replicated, Request
 
 
@@ -21,4 +21,5 @@ REPLICATIONS = {
         "Dinerstein and Smith (2021)", 100, private_exit.replicate, ("data",)
     ),
     "spillovers": Replication("Ridley and Terrier (2018)", 1, spillovers.replicate, ("data",)),
+    "vouchers": Replication("Ferreyra (2005)", 1, vouchers.replicate),
 }

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from schoolmarket.abm.errors import SchoolmarketError
-from schoolmarket.cli import city, closures, estimate, listing, play, spillovers, ui
+from schoolmarket.cli import city, closures, estimate, listing, metro, play, spillovers, ui
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (play.run, play.compare, play.sweep, play.replicate):
@@ -22,6 +22,7 @@ app.command()(listing.scenarios)
 app.command()(listing.parameters)
 app.command()(listing.policies)
 app.add_typer(city.app, name="city")
+app.add_typer(metro.app, name="metro")
 
 
 def _show_version(asked: bool) -> None:

@@ -12,7 +12,7 @@ from schoolmarket.cli.output import say, show_result, show_table
 
 app = Typer(no_args_is_help=True, help="Import, check, backtest and export cities.")
 
-CityName = Annotated[str, Argument(help="dc2007, or a city folder.")]
+CityName = Annotated[str, Argument(help="dc2007, borough2005, or a city folder.")]
 
 
 @app.command()

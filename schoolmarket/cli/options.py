@@ -9,8 +9,9 @@ from typer import Option
 
 from schoolmarket.abm.errors import InputError
 
-City = Annotated[str | None, Option(metavar="NAME|DIR", help="dc2007, or a city folder.")]
+City = Annotated[str | None, Option(metavar="NAME|DIR", help="dc2007, borough2005, or a folder.")]
 Markets = Annotated[str | None, Option(metavar="NAME|FILE", help="For the duopoly model.")]
+Metro = Annotated[str | None, Option(metavar="NAME|DIR", help="For the metro model.")]
 Years = Annotated[
     int | None, Option(help="Years after the base year; 10 unless the scenario says.")
 ]

@@ -10,6 +10,7 @@ from schoolmarket.cli import options as o
 def ui(
     scenario: Annotated[str, Argument(help="A preset's name or a TOML file.")] = "baseline",
     city: o.City = None,
+    metro: o.Metro = None,
     parameter_file: o.ParameterFile = None,
     host: Annotated[str, Option(help="0.0.0.0 lets other machines in.")] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535, help="0 takes any free port.")] = 8765,
@@ -20,7 +21,7 @@ def ui(
     from schoolmarket.ui.server import serve
 
     serve(
-        {"SCENARIO": scenario, "CITY": city, "PARAMETERS": parameter_file},
+        {"SCENARIO": scenario, "CITY": city, "METRO": metro, "PARAMETERS": parameter_file},
         host,
         port,
         root_path,

@@ -64,6 +64,11 @@ def _setting(reading: Reading) -> str:
     recipes = " and ".join(
         dict.fromkeys(arm["parameters"].get("calibration", "published") for arm in arms)
     )
+    if not STORIES[reading.spec.name].luck:
+        draws = (
+            f", as means of {count:,} draws of the estimates" * reading.settings["draw_estimates"]
+        )
+        return f"The equilibria of {cities}{draws}. {run['data']['reconstruction']}".strip()
     futures = f"Means of {count:,} simulated futures" if count > 1 else "One simulated future"
     return (
         f"{futures} of {cities} with seed {run['seed']}, under the {recipes} calibration. "
@@ -87,7 +92,7 @@ def _range(reading: Reading) -> str:
     low, high = (
         (numbers.change if paired else numbers.level)(end(values), unit) for end in (min, max)
     )
-    return f"{label}{', the difference' * paired} in {reading.last_year}: from {low} to {high}."
+    return f"{label}{', the difference' * paired} in {reading.when}: from {low} to {high}."
 
 
 def _is_paired_sweep(reading: Reading) -> bool:
@@ -113,8 +118,9 @@ def _effects_table(reading: Reading) -> pd.DataFrame:
             levels = (numbers.level(reading.level(arm, metric), unit) for arm in (base, name))
             se = numbers.size(effect.se, unit).removesuffix(" points")
             rows.append((name, label, *levels, numbers.change(effect.mean, unit), se))
-    columns = ["Scenario", f"In {reading.last_year}", "Base", "Policy", "Difference", "Std. error"]
-    return pd.DataFrame(rows, columns=columns).iloc[:, int(len(reading.bases) == 1) :]
+    columns = ["Scenario", f"In {reading.when}", "Base", "Policy", "Difference", "Std. error"]
+    table = pd.DataFrame(rows, columns=columns).iloc[:, int(len(reading.bases) == 1) :]
+    return table if reading.settings["replications"] > 1 else table.iloc[:, :-1]
 
 
 def _sweep_table(reading: Reading) -> pd.DataFrame:

@@ -22,6 +22,6 @@ class Story(NamedTuple):
     answer: Callable[[Reading, str], str]
     sections: Callable[[Reading, str], Iterator[Section]]
     views: Mapping[str, Callable[[Reading, str], Chart]]  # the figures that `plot` knows by name
-    luck: str  # what differs between replications
+    luck: str  # what differs between replications; nothing, for a static equilibrium
     left_out: tuple[str, ...]
     basis: str

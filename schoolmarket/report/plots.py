@@ -45,7 +45,9 @@ def trends(reading: Reading, metrics: Sequence[str], difference: bool) -> Chart:
     colours = itertools.chain([GREY] if reading.bases else [], itertools.cycle(SERIES))
     styles = dict(zip(arms, zip(colours, itertools.cycle(DASHES), strict=False), strict=False))
     for axes, metric in zip(found, metrics, strict=True):
-        scale = _dress(axes, reading, metric, "fall of year", difference)
+        scale = _dress(
+            axes, reading, metric, "fall of year" if reading.first_year else "year", difference
+        )
         rows = reading.rows("differences" if difference else "summary", metric=metric)
         for name, series in rows.groupby("scenario", sort=False):
             colour, dashes = styles[str(name)]
@@ -74,7 +76,7 @@ def grid(reading: Reading, metrics: Sequence[str], difference: bool) -> Chart:
     is_scale = all(type(point[key]) in (int, float) for point in points.values())
     chart, found = panels(len(metrics))
     for axes, metric in zip(found, metrics, strict=True):
-        scale = _dress(axes, reading, metric, f"{key} (in {reading.last_year})", difference)
+        scale = _dress(axes, reading, metric, f"{key} (in {reading.when})", difference)
         table = "differences" if difference else "summary"
         rows = reading.rows(table, metric=metric, year=reading.last_year).set_index("scenario")
         lines = []

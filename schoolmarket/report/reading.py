@@ -37,6 +37,7 @@ class Reading:
         self.spec = spec_of(self.settings["model"])
         years = store.table("summary")["year"]
         self.first_year, self.last_year = int(years.min()), int(years.max())
+        self.when = "year " * (self.first_year == 0) + str(self.last_year)
         self.subjects = list(self.bases or store.arms)
         self.to_margin = float(stdtrit(self.settings["replications"] - 1, 0.975))
 
@@ -47,7 +48,8 @@ class Reading:
         return found
 
     def level(self, scenario: str, metric: str, year: int | None = None) -> float:
-        rows = self.rows("summary", scenario=scenario, metric=metric, year=year or self.last_year)
+        year = self.last_year if year is None else year
+        rows = self.rows("summary", scenario=scenario, metric=metric, year=year)
         return float(rows["mean"].iloc[0])
 
     def effects(self, table: str, scenario: str, metric: str) -> pd.DataFrame:

@@ -50,7 +50,8 @@ def sections(store: Store) -> Iterator[Section]:
         bars = "Bars are 95% confidence intervals for the mean."
         yield Section("Across the grid", [plots.grid(reading, reading.spec.trends, False), bars])
     else:
-        yield _trends(reading)
+        if STORIES[reading.spec.name].luck:
+            yield _trends(reading)
         for name in reading.subjects:
             for section in STORIES[reading.spec.name].sections(reading, name):
                 suffix = f": {name}" if len(reading.subjects) > 1 else ""
@@ -76,7 +77,7 @@ def _trends(reading: Reading) -> Section:
 
 def _uncertainty(reading: Reading) -> Section:
     story = STORIES[reading.spec.name]
-    covered = f"Bands and errors cover luck: {story.luck}."
+    covered = f"Bands and errors cover luck: {story.luck}." if story.luck else "No luck enters."
     left_out = ["Errors in the data, and in the assumptions below.", *story.left_out]
     if reading.settings["draw_estimates"]:
         covered += " They also cover the published estimates' standard errors, drawn one by one."
@@ -85,7 +86,8 @@ def _uncertainty(reading: Reading) -> Section:
     interval = "“Give or take” is a 95% confidence interval for the mean, and narrows with more "
     interval += "replications. Bands show how far single futures differ, and do not."
     return Section(
-        "What the uncertainty covers", [f"{covered} {interval}", "They leave out:", left_out]
+        "What the uncertainty covers",
+        [f"{covered} {interval * bool(story.luck)}", "Left out:", left_out],
     )
 
 

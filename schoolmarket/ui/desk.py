@@ -165,7 +165,7 @@ class Desk:
         self.tabs |= {side: name for side, names in TABS.items() if name in names}
 
     def _do_trial(self, value: float) -> None:
-        self.trial_response = min(max(0.0, float(value)), DIALS["peer_response"].high)
+        self.trial_response = DIALS["peer_response"].held(value)
 
     def _do_dismiss(self, _: None) -> None:
         """Every action clears the message."""

@@ -33,9 +33,7 @@ _REST = {
 def market_view(
     values: Mapping[str, float], parameters: DuopolyParameters
 ) -> tuple[str, list[Chart]]:
-    held = {
-        name: min(max(float(values[name]), dial.low), dial.high) for name, dial in DIALS.items()
-    }
+    held = {name: dial.held(values[name]) for name, dial in DIALS.items()}
     economy = economy_of("", pd.DataFrame([_REST | held]), parameters)
     solution = economy.solution()
     if not solution.equilibria[0]:

@@ -23,6 +23,10 @@ class Dial(NamedTuple):
     high: float
     step: float
 
+    def held(self, value: float) -> float:
+        """What a browser sends may be anything."""
+        return min(self.high, max(self.low, float(value)))
+
 
 # The parameters that a visitor may set. None of them calls for a new fit.
 DIALS = {

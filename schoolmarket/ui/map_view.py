@@ -10,10 +10,10 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from shapely.geometry import shape
 
-from schoolmarket.abm.city.books import ratio
 from schoolmarket.abm.city.metrics import AREA_METRICS
 from schoolmarket.abm.city.model import CityModel
 from schoolmarket.abm.luck import key_of
+from schoolmarket.abm.metric import ratio
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.schools import School
 from schoolmarket.agents.vocabulary import IS_POOR, Floats

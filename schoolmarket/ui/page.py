@@ -10,7 +10,7 @@ from schoolmarket.scenarios.scenario import Scenario
 from schoolmarket.ui import components as c
 from schoolmarket.ui import inspectors, panels
 from schoolmarket.ui.desk import TABS, Desk
-from schoolmarket.ui.duopoly_page import DuopolyPage
+from schoolmarket.ui.labs import DuopolyPage, MetroPage
 from schoolmarket.ui.map_view import canvas_of, map_view
 from schoolmarket.ui.narration import strip
 from schoolmarket.ui.session import opening_scenario
@@ -29,7 +29,7 @@ def Page() -> None:
     scenario = solara.use_memo(opening_scenario, [])
     solara.Title("schoolmarket")
     solara.Style(_STYLE)
-    {"city": CityPage, "duopoly": DuopolyPage}[scenario.model](scenario)
+    {"city": CityPage, "duopoly": DuopolyPage, "metro": MetroPage}[scenario.model](scenario)
 
 
 @solara.component

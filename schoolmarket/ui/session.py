@@ -28,11 +28,14 @@ _FEWEST_ALLOWED = 500
 
 def opening_scenario() -> Scenario:
     """What the person who started the server chose. A visitor can name no file."""
-    source, city, file = (
-        os.environ.get(f"SCHOOLMARKET_{n}") for n in ("SCENARIO", "CITY", "PARAMETERS")
+    source, city, metro, file = (
+        os.environ.get(f"SCHOOLMARKET_{n}") for n in ("SCENARIO", "CITY", "METRO", "PARAMETERS")
     )
     parameters = read_parameters(Path(file)) if file else None
-    return adjusted(source or "baseline", {"city": city or None, "parameters": parameters})
+    return adjusted(
+        source or "baseline",
+        {"city": city or None, "metro": metro or None, "parameters": parameters},
+    )
 
 
 class Session:

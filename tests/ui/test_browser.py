@@ -175,6 +175,20 @@ def test_the_duopoly_page_answers_its_sliders(app):
         page.close()
 
 
+def test_the_metro_page_answers_its_controls(app):
+    with server(command("ui", "metro-voucher")) as process:
+        page = app[1].new_page()
+        page.goto(process.url)
+        note = page.locator(".sm-note")
+        expect(note).to_contain_text("The private share goes from", timeout=90_000)
+        expect(page.locator(".sm-figures img")).to_have_count(4)
+        page.get_by_text("Nobody may move").click()
+        expect(note).to_contain_text("and 0% of households move", timeout=60_000)
+        page.locator(".v-slider").first.click(position={"x": 1, "y": 10})
+        expect(note).to_contain_text("The private share stays at", timeout=60_000)
+        page.close()
+
+
 def test_a_busy_port_gets_a_clear_error():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         ended = run_command("ui", "--no-open", "--port", taken.getsockname()[1])

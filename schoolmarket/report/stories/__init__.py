@@ -1,5 +1,5 @@
 """Each model's own part of a report."""
 
-from schoolmarket.report.stories import city, duopoly
+from schoolmarket.report.stories import city, duopoly, metro
 
-STORIES = {"city": city.STORY, "duopoly": duopoly.STORY}
+STORIES = {"city": city.STORY, "duopoly": duopoly.STORY, "metro": metro.STORY}

@@ -1,0 +1,1 @@
+"""The multi-district equilibrium of Ferreyra (2005)."""

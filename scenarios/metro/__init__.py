@@ -1,0 +1,1 @@
+"""The metro model, as the runner sees it."""

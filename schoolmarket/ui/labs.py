@@ -1,0 +1,81 @@
+"""The pages of the duopoly and metro models: a few controls, a sentence, and figures."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import solara
+from mesa.visualization import Slider
+from mesa.visualization.solara_viz import UserInputs
+
+from schoolmarket.calibration.duopoly.economy import DuopolyParameters
+from schoolmarket.report.style import Chart
+from schoolmarket.scenarios.scenario import Scenario
+from schoolmarket.ui import duopoly_view, metro_view
+from schoolmarket.ui.link import Dial
+
+
+@solara.component
+def DuopolyPage(scenario: Scenario) -> None:
+    parameters = DuopolyParameters.parse(scenario.parameters, "parameters")
+    _LabPage(
+        "Do public schools fight back?",
+        duopoly_view.REFERENCE,
+        duopoly_view.DIALS,
+        {},
+        partial(duopoly_view.market_view, parameters=parameters),
+        "One typical market, at the estimates of Mehta (2016).",
+    )
+
+
+@solara.component
+def MetroPage(scenario: Scenario) -> None:
+    _LabPage(
+        "Vouchers, house prices and votes",
+        solara.use_memo(lambda: metro_view.opening_values(scenario), []),
+        metro_view.DIALS,
+        metro_view.SWITCHES,
+        partial(metro_view.metro_view, scenario=scenario),
+        "The long run, at the estimates of Ferreyra (2005)."
+        + " chicago1990 is a reconstruction." * (scenario.metro == "chicago1990"),
+    )
+
+
+@solara.component
+def _LabPage(
+    title: str,
+    opening: dict[str, float],
+    dials: Mapping[str, Dial],
+    switches: Mapping[str, str],
+    view: Callable[[Mapping[str, float]], tuple[str, list[Chart]]],
+    footnote: str,
+) -> None:
+    values, set_values = solara.use_state(opening)
+
+    def draw() -> tuple[str, list[bytes]]:
+        text, charts = view(values)
+        return text, [chart.png(130) for chart in charts]
+
+    def change(name: str, value: float) -> None:
+        set_values(values | {name: value})
+
+    # In a thread, so that a drag need not wait for every position on its way.
+    drawn = solara.use_thread(draw, [values], intrusive_cancel=False)
+    text, pictures = drawn.value or ("Solving.", [])
+    is_stale = drawn.state != solara.ResultState.FINISHED
+    with solara.Div(classes=["sm", "sm-lab"]):
+        solara.HTML("div", f"<b>schoolmarket</b> {title}", classes=["sm-bar", "sm-brand"])
+        with solara.Div(classes=["sm-dials"]):
+            for name, dial in dials.items():
+                shown = f"{values[name]:,.0f}" if dial.step >= 1 else f"{values[name]:.2f}"
+                UserInputs(
+                    {name: Slider(f"{dial.label} {shown}", values[name], *dial[1:], float)},
+                    on_change=change,
+                )
+            with solara.Div(classes=["sm-switches"]):
+                for name, label in switches.items():
+                    solara.Checkbox(label=label, value=values[name], on_value=partial(change, name))
+        solara.Text(text, classes=["sm-note"])
+        with solara.Div(classes=["sm-figures", *["sm-stale"] * is_stale]):
+            for picture in pictures:
+                solara.Image(picture)
+        solara.Text(footnote, classes=["sm-help"])
