@@ -120,6 +120,16 @@ class _Grade:
         response: Floats = self.students * change - self.appeal * (self.affords.T @ inner)
         return response
 
+    def _by_slope(self, groups: Floats) -> Floats:
+        """`respond` to each group's miles, summed over zones within the matrix products."""
+        types, schools, zones = self.appeal.shape
+        picks = (groups.T[:, None] * self.affords).reshape(-1, schools)  # [slope and tier, school]
+        inner = (picks @ (self.appeal * self.miles)).reshape(types, SLOPES, -1, zones)
+        lost = self.appeal @ (inner * self.curve[:, None]).reshape(types, -1, zones).mT
+        lost = np.einsum("tsgk,ks->tsg", lost.reshape(types, schools, SLOPES, -1), self.affords)
+        found: Floats = np.einsum("tsz,sz->ts", self.students, self.miles)[..., None] * groups - lost
+        return found
+
     def add_to(self, found: Outcomes, features: Floats, with_trips: bool) -> None:
         # [type, school, school]. Two schools compete for those who afford the dearer one.
         lower = np.tril((self.appeal * (self.affords.T @ self.curve)) @ self.appeal.mT)
@@ -127,22 +137,17 @@ class _Grade:
         diagonal = np.arange(len(self.schools))
         rivalry[:, diagonal, diagonal] += self.students.sum(axis=2)
 
-        groups = [(self.group == group)[:, None] * 1.0 for group in range(SLOPES)]
-        by_slope = [
-            self.respond(self.miles * group) if group.any() else np.zeros_like(self.students)
-            for group in groups
-        ]
+        groups = np.eye(SLOPES)[self.group]
         own = features[self.schools].transpose(1, 0, 2)
-        direct = np.dstack([*(each.sum(axis=2) for each in by_slope), rivalry @ own])
+        direct = np.dstack([self._by_slope(groups), rivalry @ own])
         utility = -np.linalg.solve(rivalry.sum(axis=0), direct.sum(axis=0))
         found.utility[self.schools, self.grade] = utility
         found.students[self.schools] += (direct + rivalry @ utility).transpose(1, 0, 2)
         if not with_trips:
             return
         total = np.dstack([np.zeros((*own.shape[:2], SLOPES)), own]) + utility
-        responses = [*map(self.respond, groups[:2]), *by_slope[:2]]
-        for place, response in enumerate(responses):
+        changes = groups[:, :1], groups[:, 1:2]
+        for place, change in enumerate([*changes, *(self.miles * each for each in changes)]):
+            response = self.respond(change)
             found.trips[:, place] += np.tensordot(response, total, ((0, 1), (0, 1)))
-            found.trips[:, place, :SLOPES] += (response.sum(axis=0) * self.miles).T @ np.hstack(
-                groups
-            )
+            found.trips[:, place, :SLOPES] += (response.sum(axis=0) * self.miles).T @ groups
