@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from schoolmarket.api import build, closures, compare, import_city, load, replicate, run, sweep
     from schoolmarket.calibration.estimation.spillovers.expanding import expanding_districts
     from schoolmarket.calibration.estimation.spillovers.lottery import lottery
+    from schoolmarket.course import lessons
     from schoolmarket.estimating import backtest, estimate, simulate, spillovers
+    from schoolmarket.report.charting import chart, slider
     from schoolmarket.result import Result
     from schoolmarket.scenarios.policies.base import Policy
     from schoolmarket.scenarios.scenario import Scenario
@@ -28,17 +30,20 @@ __all__ = [
     "SchoolmarketError",
     "backtest",
     "build",
+    "chart",
     "closures",
     "compare",
     "estimate",
     "expanding_districts",
     "import_city",
+    "lessons",
     "load",
     "lottery",
     "policies",
     "replicate",
     "run",
     "simulate",
+    "slider",
     "spillovers",
     "sweep",
 ]
@@ -48,6 +53,8 @@ _HOMES = {
     **dict.fromkeys(("backtest", "estimate", "simulate", "spillovers"), "estimating"),
     "expanding_districts": "calibration.estimation.spillovers.expanding",
     "lottery": "calibration.estimation.spillovers.lottery",
+    **dict.fromkeys(("chart", "slider"), "report.charting"),
+    "lessons": "course",
     "Policy": "scenarios.policies.base",
     "Result": "result",
     "Scenario": "scenarios.scenario",

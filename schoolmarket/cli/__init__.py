@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from schoolmarket.abm.errors import SchoolmarketError
-from schoolmarket.cli import city, closures, estimate, listing, metro, play, spillovers, ui
+from schoolmarket.cli import city, closures, estimate, lessons, listing, metro, play, spillovers, ui
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (play.run, play.compare, play.sweep, play.replicate):
@@ -18,6 +18,7 @@ app.command()(estimate.estimate)
 app.command()(estimate.simulate)
 app.command()(spillovers.spillovers)
 app.command()(ui.ui)
+app.command()(lessons.lessons)
 app.command()(listing.scenarios)
 app.command()(listing.parameters)
 app.command()(listing.policies)

@@ -1,24 +1,16 @@
 """report.html: one file that opens offline."""
 
-import base64
 from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader
 
 from schoolmarket.report.findings import Findings, findings
 from schoolmarket.report.parts import Part, Section
 from schoolmarket.report.sections import sections
-from schoolmarket.report.style import Chart
+from schoolmarket.report.style import Chart, alt_text, encoded
+from schoolmarket.report.templates import TEMPLATES
 from schoolmarket.scenarios.store import Store
-
-_TEMPLATES = Environment(
-    loader=PackageLoader("schoolmarket.report", "."),
-    autoescape=True,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
 
 
 def render(store: Store) -> str:
@@ -26,7 +18,7 @@ def render(store: Store) -> str:
 
 
 def page(found: Findings, body: Iterable[Section], footer: str) -> str:
-    return _TEMPLATES.get_template("report.html").render(
+    return TEMPLATES.get_template("report.html").render(
         title=found.title,
         lead=found.lead,
         table=_part(found.table),
@@ -37,10 +29,9 @@ def page(found: Findings, body: Iterable[Section], footer: str) -> str:
 
 def _part(part: Part) -> dict[str, Any]:
     if isinstance(part, Chart):
-        titles = (axes.get_title("left") or axes.get_title() for axes in part.axes)
         return {
-            "image": base64.b64encode(part.png()).decode(),
-            "alt": "; ".join(filter(None, titles)),
+            "image": encoded(part),
+            "alt": alt_text(part),
             "width": round(96 * part.get_figwidth()),
         }
     if isinstance(part, pd.DataFrame):

@@ -1,5 +1,6 @@
 """The look of every figure. It sets no global option, so it is safe in threads and notebooks."""
 
+import base64
 import io
 import warnings
 from collections.abc import Sequence
@@ -31,14 +32,28 @@ class Chart(Figure):
         super().__init__(figsize=(width, height), layout="constrained")
 
     def png(self, dpi: int = 160) -> bytes:
-        data = io.BytesIO()
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            self.savefig(data, format="png", dpi=dpi, metadata={"Software": None})
-        return data.getvalue()
+        return _png(self, dpi)
 
     def _repr_png_(self) -> bytes:
         return self.png(110)
+
+
+def _png(figure: Figure, dpi: int) -> bytes:
+    data = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(data, format="png", dpi=dpi, metadata={"Software": None})
+    return data.getvalue()
+
+
+def encoded(figure: Figure, dpi: int = 160) -> str:
+    """A PNG in base64, for a page that is one file."""
+    return base64.b64encode(_png(figure, dpi)).decode()
+
+
+def alt_text(figure: Figure) -> str:
+    titles = (axes.get_title("left") or axes.get_title() for axes in figure.axes)
+    return "; ".join(filter(None, titles)).replace(r"\$", "$")
 
 
 def plain(text: object, most: int = 60) -> str:

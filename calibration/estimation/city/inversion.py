@@ -127,7 +127,9 @@ class _Grade:
         inner = (picks @ (self.appeal * self.miles)).reshape(types, SLOPES, -1, zones)
         lost = self.appeal @ (inner * self.curve[:, None]).reshape(types, -1, zones).mT
         lost = np.einsum("tsgk,ks->tsg", lost.reshape(types, schools, SLOPES, -1), self.affords)
-        found: Floats = np.einsum("tsz,sz->ts", self.students, self.miles)[..., None] * groups - lost
+        found: Floats = (
+            np.einsum("tsz,sz->ts", self.students, self.miles)[..., None] * groups - lost
+        )
         return found
 
     def add_to(self, found: Outcomes, features: Floats, with_trips: bool) -> None:

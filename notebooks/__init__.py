@@ -1,0 +1,1 @@
+"""The course, which `schoolmarket lessons` copies out."""
