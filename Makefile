@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench
+.PHONY: run test lint docs bench
 
 run: .venv/core
 	$(BIN)/schoolmarket run --out out/baseline
@@ -13,6 +13,9 @@ lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	.ci/check-source
+
+docs: .venv/dev
+	$(BIN)/mkdocs build
 
 # Without these two variables NumPy picks its fastest kernel, so that peers are at their best.
 bench: .venv/dev

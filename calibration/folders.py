@@ -9,6 +9,8 @@ from pathlib import Path
 
 from schoolmarket.abm.errors import InputError
 
+Folder = str | os.PathLike[str]
+
 
 def is_vacant(folder: Path) -> bool:
     return not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))

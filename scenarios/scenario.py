@@ -13,6 +13,7 @@ from schoolmarket.calibration.city.catalogue import BUILT_IN, DEFAULT_CITY
 from schoolmarket.calibration.city.data import check_format
 from schoolmarket.calibration.duopoly import markets as duopoly_markets
 from schoolmarket.calibration.files import parse_toml, read_toml
+from schoolmarket.calibration.folders import Folder
 from schoolmarket.calibration.metro import economy as metro_economy
 from schoolmarket.calibration.validation import Place, Settings
 from schoolmarket.scenarios.policies.base import Policy, parse_policy
@@ -153,3 +154,12 @@ def read_parameters(path: Path) -> dict[str, Any]:
     Scenario.parse({"format": table.pop("format", FORMAT)}, str(path))
     inner = table.pop("parameters", {})
     return table | Scenario.parse({"parameters": inner}, str(path)).parameters
+
+
+def parameters_of(source: Mapping[str, Any] | Folder | None) -> dict[str, Any]:
+    """Values, or those of a parameter file."""
+    if isinstance(source, str | PathLike):
+        return read_parameters(Path(source).expanduser())
+    if not isinstance(source, Mapping | None):
+        raise InputError("`parameters` must be a dictionary or a file.", "Write {'name': value}.")
+    return dict(source or {})

@@ -102,6 +102,4 @@ class ModelSpec:
     citation: str
     prepare: Callable[[Scenario], Study]
     defaults: Mapping[str, Any] = field(default_factory=dict)  # in place of a scenario's own
-    shared: tuple[
-        str, ...
-    ] = ()  # parameters that say which model it is, so that all arms need them
+    shared: tuple[str, ...] = ()  # parameters that define the model, which all arms inherit

@@ -1,13 +1,13 @@
 """The functions that `import schoolmarket as sm` offers."""
 
 from collections.abc import Mapping, Sequence
-from os import PathLike
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 import pandas as pd
 
 from schoolmarket.abm.errors import InputError, suggest
+from schoolmarket.calibration.folders import Folder
 from schoolmarket.calibration.importing import importer
 from schoolmarket.calibration.importing.column_map import read_maps
 from schoolmarket.calibration.importing.selection import Selection
@@ -21,10 +21,8 @@ from schoolmarket.scenarios.plan import Plan, plan_compare, plan_run, plan_sweep
 from schoolmarket.scenarios.replications.catalogue import REPLICATIONS
 from schoolmarket.scenarios.replications.verdicts import Request
 from schoolmarket.scenarios.runner import Resources, execute, prepare
-from schoolmarket.scenarios.scenario import DATA_KEYS, Scenario, ScenarioLike, read_parameters
+from schoolmarket.scenarios.scenario import DATA_KEYS, Scenario, ScenarioLike, parameters_of
 from schoolmarket.scenarios.spec import Study
-
-Folder = str | PathLike[str]
 
 
 class Options(TypedDict, total=False):
@@ -173,8 +171,8 @@ def _overrides(options: Mapping[str, Any]) -> dict[str, Any]:
             f"There is no option '{key}'.", remedy or suggest(key, Options.__annotations__)
         )
     given = {k: v for k, v in options.items() if v is not None and k in Scenario.model_fields}
-    if isinstance(given.get("parameters"), str | PathLike):
-        given["parameters"] = read_parameters(Path(given["parameters"]))
+    if "parameters" in given:
+        given["parameters"] = parameters_of(given["parameters"])
     return given
 
 

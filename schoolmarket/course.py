@@ -4,7 +4,6 @@ import ast
 import json
 from collections.abc import Iterator
 from importlib.resources import files
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from markdown_it import MarkdownIt
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from schoolmarket.calibration.folders import whole_folder
+from schoolmarket.calibration.folders import Folder, whole_folder
 from schoolmarket.report.progress import progress_bar
 from schoolmarket.report.style import alt_text, encoded
 from schoolmarket.report.templates import TEMPLATES
@@ -22,7 +21,7 @@ _NOTES = "teachers-notes"
 _MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table")
 
 
-def lessons(folder: str | PathLike[str], *, html: bool = False, progress: bool = False) -> None:
+def lessons(folder: Folder, *, html: bool = False, progress: bool = False) -> None:
     """Write the course to a new folder: notebooks, or with `html` pages that open offline."""
     sources = {
         file.name: file.read_text(encoding="utf-8")

@@ -21,16 +21,15 @@ from schoolmarket.calibration.estimation.job import Job
 from schoolmarket.calibration.estimation.spillovers import methods
 from schoolmarket.calibration.estimation.spillovers.design import Design, Source
 from schoolmarket.calibration.files import read_toml
-from schoolmarket.calibration.folders import whole_folder
+from schoolmarket.calibration.folders import Folder, whole_folder
 from schoolmarket.calibration.published import estimates
 from schoolmarket.calibration.validation import Settings
 from schoolmarket.report.progress import progress_bar
 from schoolmarket.result import Result, new_result
 from schoolmarket.scenarios.fingerprint import fingerprint, source_fingerprint
 from schoolmarket.scenarios.products import write_tables
-from schoolmarket.scenarios.scenario import read_parameters
+from schoolmarket.scenarios.scenario import parameters_of
 
-Folder = str | PathLike[str]
 PEER_RESPONSES = (0.0, 0.25, 0.5)
 
 
@@ -59,7 +58,7 @@ def estimate(
 ) -> Result:
     """`terms` is a list, or a TOML file with one. `parameters` start the search, or stay fixed."""
     estimator, folder = estimator_of(what), Path(data).expanduser()
-    parameters = _values(parameters)
+    parameters = parameters_of(parameters)
     search = _Search(starts=starts, seed=seed, workers=cpu_count() if workers is None else workers)
     if isinstance(terms, str | PathLike):
         terms = _Terms.parse(read_toml(Path(terms)), str(terms)).terms
@@ -73,11 +72,10 @@ def estimate(
     )
     key = fingerprint([what, digest, terms, parameters, starts, seed, source_fingerprint()])
     with new_result(out) as result, progress_bar(progress, "Searches") as advance:
-        job = Job(
-            folder, terms, parameters, starts, seed, search.workers, advance, key, ExitStack()
-        )
+        finished = ExitStack()  # not a `with`: an interrupted search must be kept
+        job = Job(folder, terms, parameters, starts, seed, search.workers, advance, key, finished)
         found = estimator.estimate(job)
-        job.finished.close()
+        finished.close()
         published = {name: term.estimate for name, term in estimates(estimator.paper).items()}
         table = found.estimates.assign(
             published=found.estimates["term"].map(published | dict(found.published))
@@ -105,7 +103,10 @@ def backtest(
 
     With `estimate_demand`, tastes and slopes are first estimated on those earlier years.
     """
-    loaded, values = load_city(city if isinstance(city, str) else Path(city)), _values(parameters)
+    loaded, values = (
+        load_city(city if isinstance(city, str) else Path(city)),
+        parameters_of(parameters),
+    )
     if not len(peer_responses):
         raise InputError("No peer_response is given.", "List at least one.")
     with new_result(out) as result:
@@ -148,17 +149,11 @@ def spillovers(
     return result
 
 
-def _values(parameters: Mapping[str, Any] | Folder | None) -> dict[str, Any]:
-    if isinstance(parameters, str | PathLike):
-        return read_parameters(Path(parameters))
-    return dict(parameters or {})
-
-
 def simulate(
     what: str, out: Folder, *, parameters: Mapping[str, Any] | Folder | None = None, seed: int = 0
 ) -> None:
     """Write a new folder of data from known parameters, in the form that `estimate` reads."""
-    simulator, values = simulator_of(what), _values(parameters)
+    simulator, values = simulator_of(what), parameters_of(parameters)
     with whole_folder(Path(out).expanduser()) as draft:
         planted = simulator(draft, values, _Search(starts=1, seed=seed, workers=1).seed)
         note = "# Simulated data. Every other parameter is at its default.\n"

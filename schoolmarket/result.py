@@ -39,6 +39,8 @@ class Result:
     summary, replications, differences = _Table(), _Table(), _Table()
     groups, group_differences = _Table(), _Table()
     areas, area_differences = _Table(), _Table()
+    district_differences, neighbourhood_differences = _Table(), _Table()
+    fit, errors, predictions, receivers, burden = _Table(), _Table(), _Table(), _Table(), _Table()
     schools, flows, transfers, events = _Table(), _Table(), _Table(), _Table()
     weights, gaps, placebos = _Table(), _Table(), _Table()
     plans, districts, neighbourhoods, funding = _Table(), _Table(), _Table(), _Table()

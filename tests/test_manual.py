@@ -1,27 +1,95 @@
-"""The manual's Python and the notebooks run as written."""
+"""The manual's commands and code run as written, and it builds in strict mode."""
 
-import json
 import re
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
 
 import pytest
+import typer
+from typer.testing import CliRunner
 
+import schoolmarket as sm
+from schoolmarket.cli import app
 from tests.support import ROOT
 
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PLAYS = ("run", "compare", "sweep")
 
-def test_the_python_of_the_scenario_guide(tmp_path, monkeypatch):
+
+def blocks(page):
+    return re.findall(r'^```(\w*)(?: title="(.*?)")?\n(.*?)^```', page.read_text(), re.S | re.M)
+
+
+def commands(block):
+    lines = (line for line in block.splitlines() if line.startswith("schoolmarket "))
+    return [shlex.split(line, comments=True)[1:] for line in lines]
+
+
+def run_command(words):
+    words, target = (words[:-2], words[-1]) if ">" in words else (words, None)
+    quick = ["--replications", "2", "--workers", "1"] * (words[0] in PLAYS)
+    result = CliRunner().invoke(app, words + quick, catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    if target:
+        Path(target).write_text(result.stdout)
+    if "--out" in words:
+        assert any(Path(words[words.index("--out") + 1]).iterdir())
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if {"sh", "python"} & {block[0] for block in blocks(page)}],
+    ids=lambda page: page.stem,
+)
+def test_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text, namespace = (ROOT / "docs/scenarios.md").read_text(), {"__name__": "manual"}
-    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(block.replace("years=5", "years=4, replications=1"), namespace)
-    assert (tmp_path / "out/southeast/report.html").exists()
-    (tmp_path / "mine.toml").write_text(re.search(r"```toml\n(.*?)```", text, re.DOTALL)[1])
-    assert namespace["sm"].build(tmp_path / "mine.toml").year == 2007
+    namespace = {"__name__": "manual"}
+    for language, title, block in blocks(page):
+        if title:
+            Path(title).write_text(block)
+        elif language == "sh":
+            for words in commands(block):
+                run_command(words)
+        elif language == "python":
+            quick = block.replace(", replications=200", "")
+            exec(quick.replace("years=5", "years=4, replications=1"), namespace)
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
-def test_notebooks(path):
-    namespace = {}
-    for cell in json.loads(path.read_text())["cells"]:
-        if cell["cell_type"] == "code":
-            exec("".join(cell["source"]), namespace)
-    assert "sm" in namespace
+def test_every_command_shown_has_its_flags():
+    shown = [words for page in PAGES for *_, block in blocks(page) for words in commands(block)]
+    assert len(shown) > 40
+    for words in shown:
+        command = typer.main.get_command(app)
+        while hasattr(command, "commands"):
+            command = command.commands[words.pop(0)]
+        flags = {flag for p in command.params for flag in p.opts + p.secondary_opts}
+        assert set(re.findall(r"--[a-z-]+", " ".join(words))) <= flags
+
+
+def test_the_scenario_file_of_the_guide(tmp_path):
+    text = next(block for kind, _, block in blocks(ROOT / "docs/scenarios.md") if kind == "toml")
+    (tmp_path / "mine.toml").write_text(text)
+    assert sm.build(tmp_path / "mine.toml").year == 2007
+
+
+def test_the_manual_builds_with_its_reference(tmp_path):
+    build = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", str(tmp_path)]
+    done = subprocess.run(build, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    expected = {
+        "commands": "--estimate-demand",
+        "python": "expanding_districts",
+        "policies": "same_cost_as_voucher",
+        "parameters": "peer_white_x_white",
+        "metrics": "lottery_bias",
+    }
+    for page, name in expected.items():
+        assert name in (tmp_path / f"reference/{page}.html").read_text()
+
+
+def test_the_citation_names_this_version():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text()

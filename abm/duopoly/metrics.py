@@ -24,7 +24,7 @@ METRICS = {
     ),
     "charters_open": Metric("Charters open", "count", "Markets in which a charter is open"),
     "share_charter": Metric("Charter share", "share", "Students in charters, in all markets"),
-    "share_charter_duopoly": Metric(
+    "share_charter_where_open": Metric(
         "Share where open", "share", "The mean share of an open charter"
     ),
     "share_exposed": Metric(
@@ -111,7 +111,7 @@ def measure(year: Year, ability: Floats) -> dict[str, float]:
         "share_entered": float(entered.mean()),
         "charters_open": float(entered.sum()),
         "share_charter": mean(share, size),
-        "share_charter_duopoly": mean(share, entered),
+        "share_charter_where_open": mean(share, entered),
         "share_exposed": mean(entered.astype(float), size),
         "effort_charter": mean(year.efforts[:, 1], entered),
         "effort_public": mean(year.efforts[:, 0], entered),

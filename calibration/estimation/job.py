@@ -22,7 +22,7 @@ class Job(NamedTuple):
     workers: int = 1
     progress: Callable[[int, int], None] | None = None
     key: str = ""  # a hash of all the above and of the code, under which a search is resumed
-    finished: ExitStack = ExitStack()  # closed once all searches have ended, to forget them
+    finished: ExitStack | None = None  # closed once all searches have ended, to forget them
 
     def part(self, number: int, count: int) -> "Job":
         """One of `count` searches in a row, which share the progress bar."""

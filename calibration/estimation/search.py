@@ -41,7 +41,7 @@ def best_of(
             checkpoints.save(n, result)
         if job.progress:
             job.progress(len(found), len(starts))
-    if checkpoints:
+    if checkpoints and job.finished:
         job.finished.callback(checkpoints.clear)
     ranked = sorted(
         (found[n] for n in sorted(found)), key=lambda each: np.nan_to_num(each.loss, nan=np.inf)

@@ -101,7 +101,7 @@ DUOPOLY = ModelSpec(
     data_key="markets",
     parameters=DuopolyParameters,
     headline=(
-        *("share_entered", "share_charter_duopoly", "effort_charter", "effort_public"),
+        *("share_entered", "share_charter_where_open", "effort_charter", "effort_public"),
         *("effort_monopoly", "score", "direct_effect_treated", "spillover_effect_untreated"),
     ),
     trends=(

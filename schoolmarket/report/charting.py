@@ -54,7 +54,7 @@ def chart(
         else:
             dashes = "" if kind == "scatter" else DASHES[number % len(DASHES)]
             marker = "o" if kind == "scatter" or len(table) < 15 else ""
-            marks += axes.plot(places, values, color=colour, ls=dashes, marker=marker, ms=4)  # type: ignore[arg-type]
+            marks += axes.plot(places, values, color=colour, ls=dashes, marker=marker, ms=4)
     if not is_scale:
         _name_ticks(axes, [plain(name, 24) for name in table.index])
     elif pd.api.types.is_integer_dtype(table.index):

@@ -92,7 +92,7 @@ def test_policies():
     assert series(result, "share_entered", "nc-capped", "differences")[:5].abs().max() == 0
     assert series(result, "share_entered", "nc-capped", "differences")[2005] < 0
     assert series(result, "share_entered", "nc-more-capital", "differences")[2001] > 0
-    assert series(result, "share_charter_duopoly", "nc-charter-monopoly")[2001] == 1
+    assert series(result, "share_charter_where_open", "nc-charter-monopoly")[2001] == 1
     assert "Treatment effects" in result.report()
     with pytest.raises(sm.InputError, match="no such policy"):
         sm.run(sm.Scenario(model="duopoly", policies=[sm.policies.Voucher(amount=1)]))
@@ -117,7 +117,7 @@ def test_the_replication_holds_where_the_manual_says():
     table = sm.replicate("duopoly", replications=20).replication.set_index(["scenario", "quantity"])
     assert table["ours"].notna().all()
     assert table.loc["nc-baseline", "holds"][
-        ["share_entered", "effort_charter", "share_charter_duopoly"]
+        ["share_entered", "effort_charter", "share_charter_where_open"]
     ].all()
 
 

@@ -1,0 +1,47 @@
+site_name: schoolmarket
+strict: true
+use_directory_urls: false # so that the built manual opens from a folder
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+plugins: [search, offline]
+hooks: [docs/reference.py]
+exclude_docs: |
+  *.py
+  __pycache__/
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions: [tables, pymdownx.superfences, pymdownx.highlight, { toc: { permalink: true } }]
+nav:
+  - Five-minute tour: index.md
+  - Guides:
+      - For the analyst: analyst.md
+      - For the researcher: researcher.md
+      - For the teacher: teacher.md
+  - Tasks:
+      - scenarios.md
+      - results.md
+      - cities.md
+      - importing.md
+      - seats.md
+      - money.md
+      - estimation.md
+      - spillovers.md
+      - app.md
+  - Models:
+      - model.md
+      - duopoly.md
+      - metro.md
+  - Reference:
+      - reference/commands.md
+      - reference/python.md
+      - reference/policies.md
+      - reference/parameters.md
+      - reference/metrics.md
+  - Evidence:
+      - validation.md
+      - speed.md
+      - limits.md
+  - development.md
