@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.report import numbers
 from schoolmarket.report.style import BLUE, GREY
 from schoolmarket.ui.session import Session
@@ -38,12 +39,7 @@ def chart(
     tall: int = 0,
 ) -> dict[str, Any]:
     known = [value for line in lines for value in line.values if np.isfinite(value)] or [0.0]
-    pad = max(0.002 * abs(max(known)), 1e-3)
-    ticks = np.array(
-        MaxNLocator(3 + tall // 40).tick_values(
-            min(known) - pad * (min(known) != 0), max(known) + pad
-        )
-    )
+    ticks = _ticks(min(known), max(known), 3 + tall // 40, tick)
     bottom = _BOTTOM + tall
 
     def x(place: float) -> float:
@@ -70,6 +66,15 @@ def chart(
             {"x": x(n), "text": years[n]} for n in range(0, len(years), -(-len(years) // 6))
         ],
     }
+
+
+def _ticks(low: float, high: float, count: int, tick: Callable[[float], str]) -> Floats:
+    """A flat line gets a wider range, until no two labels read the same."""
+    for pad in max(0.002 * abs(high), 1e-3) * 2.0 ** np.arange(12):
+        ticks = np.array(MaxNLocator(count).tick_values(low - pad * (low != 0), high + pad))
+        if len(set(map(tick, ticks))) == len(ticks):
+            break
+    return ticks
 
 
 def _tick(unit: str, value: float) -> str:

@@ -69,7 +69,9 @@ def _available(store: Store) -> dict[str, _Figure]:
 
 def figures_of(store: Store) -> Iterator[Section]:
     for table, heading, draw in _available(store).values():
-        yield Section(heading, [draw(store.table(table), store)])
+        rows = store.table(table)
+        if table != "weights" or rows["weight"].nunique() > 1:  # equal weights show nothing
+            yield Section(heading, [draw(rows, store)])
 
 
 def figure_named(store: Store, name: str) -> Chart:
