@@ -14,8 +14,9 @@ from schoolmarket.agents.metro import State, VotingDistrict
 from schoolmarket.agents.vocabulary import Floats
 
 _TOLERANCE = 1e-8
-_NEAR = 3e-3
-_STEPS = ((0.5, 60), (0.3, 400), (0.1, 800))  # the share of each step taken, and the most rounds
+# The share of each step taken, the most rounds, and the residual at which to hand over.
+# A district about to tip slows the steps as an equilibrium would, hence the second, closer try.
+_STEPS = ((0.5, 60, 3e-3), (0.5, 100, 3e-4), (0.3, 400, _TOLERANCE), (0.1, 800, _TOLERANCE))
 _AID_UNIT = 1e4  # of extra aid in the state, to be of a size with the rest
 
 
@@ -144,8 +145,7 @@ class _Rounds:
     def solve(self) -> Solution:
         """Plain steps pick the equilibrium, and quicker methods only finish what they began."""
         state = self._start
-        for step, most in _STEPS:
-            tolerance = _NEAR if step == _STEPS[0][0] else _TOLERANCE
+        for step, most, tolerance in _STEPS:
             state = self._iterate(state, step, most, tolerance)
             path, prices, tax = (
                 self._path[-min(most, 150) :],
@@ -181,6 +181,8 @@ class _Rounds:
 
     def _by_newton(self, state: Floats) -> Floats:
         """For a district whose vote spirals around its resting point."""
+        if len(state) > len(self._path):  # its slopes would cost more than all rounds so far
+            return state
 
         def gap(point: Floats) -> Floats:
             return self._round(1.0, point, exact=True) - point

@@ -17,5 +17,5 @@ def lessons(
     from schoolmarket import course
 
     course.lessons(folder, html=html, progress=True)
-    how = f"Open {folder / 'index.html'}." if html else f"Open them with: jupyter lab {folder}"
-    print(f"Wrote {folder}. {how} Keep teachers-notes from the class.", file=sys.stderr)
+    how = f"Start at {folder / 'index.html'}" if html else f"Open them with: jupyter lab {folder}"
+    print(f"Wrote {folder}. Keep teachers-notes from the class. {how}", file=sys.stderr)
