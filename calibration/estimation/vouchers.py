@@ -66,11 +66,29 @@ class _Distance:
         return np.concatenate(found)
 
     def slopes(self, point: Floats) -> Floats:
-        steps = _STEP * np.minimum(point, 1 - point).clip(0.01) * np.where(point < 0.5, 1, -1)
-        here = self.predicted(point)
-        return np.column_stack(
-            [(self.predicted(point + h) - here) / h.sum() for h in np.diag(steps)]
-        )
+        """A step may tip a district, which is no slope. Each metropolis takes its calmer side."""
+        here, near = self.predicted(point), list(self._near)
+        metro, size = self.rows["metro"].to_numpy(), np.abs(here) + 1e-3
+
+        def toward(step: Floats) -> Floats:
+            try:
+                return np.asarray((self.predicted(point + step) - here) / step.sum())
+            finally:
+                self._near = list(near)
+
+        columns = []
+        for step in np.diag(_STEP * np.minimum(point, 1 - point).clip(0.01)):
+            sides = np.array([toward(h) for h in (step, -step) if self._allows(point + h)])
+            roughness = [np.bincount(metro, (side / size) ** 2) for side in sides]
+            columns.append(sides[np.argmin(roughness, axis=0)[metro], np.arange(len(here))])
+        return np.column_stack(columns)
+
+    @property
+    def _bounds(self) -> Floats:
+        return np.array([MetroParameters.ranges[name] for name in self.terms]).T
+
+    def _allows(self, point: Floats) -> bool:
+        return bool(((self._bounds[0] < point) & (point < self._bounds[1])).all())
 
     def search(self, scale: Floats, start: Floats) -> Found:
         observed = self.rows["observed"].to_numpy()
@@ -83,18 +101,17 @@ class _Distance:
 
         if (gaps(start) == 1e8).all():
             return Found(start, np.inf, "The model cannot be solved at its start.")
-        bounds = np.array([MetroParameters.ranges[name] for name in self.terms]).T
         found = least_squares(
             gaps,
             start,
             lambda x: self.slopes(x) / scale[:, None],
-            bounds,
+            self._bounds,
             x_scale="jac",
             ftol=1e-5,
             max_nfev=40,
         )
         failure = "It was still descending." * (found.status <= 0)
-        if stuck := list(compress(self.terms, np.abs(found.x - bounds).min(axis=0) < 1e-3)):
+        if stuck := list(compress(self.terms, np.abs(found.x - self._bounds).min(axis=0) < 1e-3)):
             failure = f"It stopped at the bound of {', '.join(stuck)}."
         return Found(found.x, 2 * found.cost, failure)
 

@@ -161,6 +161,8 @@ def test_planted_tastes_come_back(tmp_path):
     sm.simulate("vouchers", tmp_path, parameters=truth, seed=1)
     found = sm.estimate("vouchers", tmp_path, starts=1).estimates.set_index("term")
     assert ((found["estimate"] - list(truth.values())).abs() < 3.5 * found["se"]).all()
+    # A district tips beside this estimate. Taken for a slope, that gives a tenth of the true 0.075.
+    assert 0.04 < found["se"]["religious_spread"] < 0.15
     assert found["se"]["school_weight"] < 0.002
     with pytest.raises(sm.InputError, match=r"catholic_premium cannot.*3 metropolises"):
         sm.estimate("vouchers", tmp_path / "metro1", terms=["catholic_premium"])
