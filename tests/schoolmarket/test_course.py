@@ -30,6 +30,8 @@ def test_a_lesson_has_its_parts_and_uses_only_public_names(path):
     assert re.search("## What the model leaves out.*## Exercises", notebook.cells[-1].source, re.S)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert not any(cell.outputs for cell in code)
+    prose = [cell.source for cell in notebook.cells if cell.cell_type == "markdown"]
+    assert not [each for each in prose if re.match(r"[\w\[\]]+(\.\w+)*(\(| = )", each)]
     text = "\n".join(cell.source for cell in code)
     assert set(re.findall(r"\bsm\.(\w+)", text)) <= set(sm.__all__)
     assert not re.search(r"schoolmarket\.|\._", text)
