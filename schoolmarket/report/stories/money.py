@@ -51,6 +51,9 @@ def effect_bars(reading: Reading, name: str) -> Chart:
         axes.bar(places + shift, cases[effect][metrics], 0.38, color=colour)
         for effect, shift, colour in (("direct", -0.2, BLUE), ("indirect", 0.2, ORANGE))
     ]
+    for each in bars:  # the indirect effect is often too small to see
+        axes.bar_label(each, fmt=lambda students: f"{round(students):+,}", padding=2, fontsize=8)
+    axes.margins(y=0.12)
     axes.set_xticks(places, [FUNDING.metrics[metric].label for metric in metrics])
     axes.axhline(0, color=GREY, linewidth=0.8)
     dress(axes, f"What the funding does to enrolment, {reading.last_year}", "", "students")
