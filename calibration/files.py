@@ -30,6 +30,9 @@ def check_size(name: str, size: int, most: int = limits.FILE_BYTES) -> None:
 
 def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
     try:
+        if path.is_dir():
+            tables = [f", such as {each.name}" for each in sorted(path.glob("*.csv"))[:1]]
+            raise InputError("This is a folder.", f"Name a file in it{''.join(tables)}.", str(path))
         if not path.is_file():
             cause = "This is not a file." if path.exists() else "There is no such file."
             raise InputError(cause, "Check the path.", str(path))

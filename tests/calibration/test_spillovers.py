@@ -196,3 +196,9 @@ def test_the_command_runs_on_massachusetts(real_data, tmp_path):
     assert ended.returncode == 0, ended.stderr
     assert np.isfinite(sm.load(tmp_path).estimates["estimate"]).all()
     assert sm.replicate("spillovers", data=panel).replication["ours"].notna().all()
+
+
+def test_a_folder_given_for_a_table_points_to_the_table(tmp_path):
+    (tmp_path / "districts.csv").touch()
+    with pytest.raises(sm.InputError, match=r"is a folder.*such as districts\.csv"):
+        sm.replicate("spillovers", data=tmp_path)
