@@ -6,7 +6,7 @@ import schoolmarket as sm
 from schoolmarket.calibration.estimation.spillovers import planted
 from schoolmarket.calibration.estimation.spillovers.design import Design
 from schoolmarket.calibration.estimation.spillovers.methods import findings_of
-from schoolmarket.calibration.estimation.spillovers.weights import nearest_mix
+from schoolmarket.calibration.estimation.spillovers.weights import exact_mix, nearest_mix, solve
 from tests.support import run_command
 from tests.synth_oracle import pysyncon_fit
 
@@ -86,6 +86,36 @@ def test_no_donor_improves_the_nearest_mix(seed):
     point = gaps @ weights
     assert weights.min() >= 0
     assert (point @ gaps >= point @ point - 1e-9).all()
+
+
+def test_an_exact_fit_rests_on_the_nearest_donors():
+    # Any donor on the left pairs with any on the right. The nearest pair is -1 and 3.
+    weights = exact_mix(np.array([[-9.0, 5.0, -1.0, -4.0, 3.0]]))
+    np.testing.assert_allclose(weights, [0, 0, 0.75, 0, 0.25], atol=1e-12)
+    assert exact_mix(np.array([[1.0, 2.0]])) is None
+
+
+@pytest.mark.parametrize("gap", [0.0, 1.0])
+def test_donors_that_were_alike_share_their_weight(gap):
+    weights, _ = solve(np.empty((0, 3)), np.array([[gap, 5.0, gap]]), np.empty(0))
+    np.testing.assert_allclose(weights, [0.5, 0, 0.5], atol=1e-12)
+
+
+@pytest.mark.parametrize("predictors", [[], ["y:0-1", "y:2-3"]])
+@pytest.mark.parametrize(("start", "is_exact"), [(4, True), (30, False)])
+def test_the_donors_names_do_not_change_the_effect(predictors, start, is_exact):
+    random, effects = np.random.default_rng(0), []
+    paths = random.normal(size=(start + 2, 40)) * [0.2, *[1] * 39]
+    for _ in range(3):
+        names = ["mine", *(f"u{number}" for number in random.permutation(39))]
+        panel = pd.DataFrame(paths, columns=names).rename_axis(index="t", columns="u")
+        design = {"treated": "mine", "start": start, "predictors": predictors, "placebos": 0}
+        found = sm.spillovers(
+            panel.stack().rename("y").reset_index(), unit="u", time="t", outcome="y", **design
+        )
+        assert ("fit exactly" in str(found)) == is_exact
+        effects.append(found.estimates["estimate"][0])
+    assert np.ptp(effects) < 1e-6
 
 
 def test_card(real_data):

@@ -44,12 +44,8 @@ class Balanced(NamedTuple):
         paths = (
             gaps(before, before.std(axis=2).mean(axis=1)[:, None, None]) / before.shape[1] ** 0.5
         )
-        if not len(self.predictors):
-            return solver.nearest_mix(paths), np.empty(0)
         predictors = gaps(self.predictors, self.predictors.std(axis=1, keepdims=True))
-        if len(importance):
-            return solver.weights_at(predictors, paths, np.array(importance)), np.array(importance)
-        return solver.best_weights(predictors, paths)
+        return solver.solve(predictors, paths, np.array(importance))
 
     def gaps(self, group: Sequence[int], donors: Sequence[int], weights: Floats) -> Floats:
         """[series, time]."""
@@ -163,12 +159,17 @@ def estimate(
         if progress:
             progress(len(found), len(groups))
     sham, sham_misfit = np.reshape(found, (-1, 2, len(effects))).transpose(1, 0, 2)
-    kept = (sham_misfit <= _WORSE_FIT * misfit + 1e-9).all(axis=1)
+    kept = (sham_misfit <= _WORSE_FIT * misfit + solver.EXACT).all(axis=1)
     terms = ["reduced_form", "first_stage"] if design.exposure else ["effect"]
     rows = [
         (term, effect, others.std(ddof=1) if len(others) > 1 else np.nan, p_value(effect, others))
         for term, effect, others in zip(terms, effects, sham[kept].T, strict=True)
     ]
+    if (misfit < solver.EXACT).all():
+        notes.append(
+            "Many sets of weights fit exactly before the start, so the fit is no evidence. These "
+            "favour the most similar donors; check others with --donor."
+        )
     notes.append(_placebo_note(len(groups), int(kept.sum())))
     if design.exposure:
         rows.insert(

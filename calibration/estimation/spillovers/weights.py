@@ -5,13 +5,29 @@ donors' weights w minimise |sqrt(v) * predictors @ w| on the simplex, and v mini
 """
 
 import numpy as np
-from scipy.optimize import minimize, nnls
+from scipy.optimize import linprog, minimize, nnls
 
 from schoolmarket.agents.vocabulary import Floats
 
+EXACT = 1e-9  # a smaller gap is rounding
 _LEAST = 1e-6  # of a predictor's weight, relative to the largest
 _TIE = 1e-6  # the paths choose among donors' weights that match the predictors equally well
 _TRIES, _CLIMBS = 200, 6
+
+
+def solve(predictors: Floats, paths: Floats, importance: Floats) -> tuple[Floats, Floats]:
+    """The donors' weights and the predictors', which are searched for unless they are given."""
+    gaps = np.vstack([predictors, paths])
+    if (weights := exact_mix(gaps)) is None:
+        if not len(predictors):
+            weights = nearest_mix(paths)
+        elif len(importance):
+            weights = weights_at(predictors, paths, importance)
+        else:
+            weights, importance = best_weights(predictors, paths)
+    # Donors that were alike before the start, as when all had no charters, count alike.
+    kind = np.unique(gaps, axis=1, return_inverse=True)[1].ravel()
+    return (np.bincount(kind, weights) / np.bincount(kind))[kind], importance
 
 
 def nearest_mix(gaps: Floats) -> Floats:
@@ -20,6 +36,22 @@ def nearest_mix(gaps: Floats) -> Floats:
     target[-1] = 1.0
     weights: Floats = nnls(system, target, maxiter=50 * gaps.shape[1])[0]
     weights /= weights.sum()
+    return weights
+
+
+def exact_mix(gaps: Floats) -> Floats | None:
+    """Of the many weights that match exactly, those on the nearest donors; None if none match.
+
+    Otherwise the donors' order would choose. This is the limit of Abadie and L'Hour (2021).
+    """
+    weights = nearest_mix(gaps)
+    if np.abs(gaps @ weights).max() > EXACT:
+        return None
+    system, target = np.vstack([gaps, np.ones(gaps.shape[1])]), np.append(np.zeros(len(gaps)), 1)
+    found = linprog((gaps**2).sum(axis=0), A_eq=system, b_eq=target, options={"presolve": False})
+    if found.success:
+        used, weights[:] = found.x > 0, 0.0
+        weights[used] = nearest_mix(gaps[:, used])  # the program is exact to 1e-7 only
     return weights
 
 
