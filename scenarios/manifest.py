@@ -78,7 +78,8 @@ def write(
         "convergence": {"converged": True, "most_iterations": iterations, "residual": residual},
     }
     source = f"{spec_of(scenario.model).citation}. Seed {scenario.seed}"
-    seal(folder, plan.command, described, f"{source}, {scenario.replications} replications")
+    draws = f"{scenario.replications} replication" + "s" * (scenario.replications > 1)
+    seal(folder, plan.command, described, f"{source}, {draws}")
 
 
 def seal(folder: Path, command: str, described: Mapping[str, Any], source: str) -> None:

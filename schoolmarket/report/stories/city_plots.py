@@ -66,16 +66,19 @@ def group_bars(reading: Reading, name: str) -> Chart:
     gains = rows.set_index(["school_level", "race", "poverty"]).sort_index()
     groups = list(itertools.product(RACES, POVERTY))
     chart = Chart(10, 3.6)
-    axes, bars = chart.subplots(), []
-    for place, (level, colour) in enumerate(zip(LEVELS, SERIES, strict=False)):
+    axes, bars = chart.subplots(), {}
+    labels = ("Elementary (K-6)", "Middle (7-8)", "High (9-12)")
+    for place, (level, label, colour) in enumerate(zip(LEVELS, labels, SERIES, strict=False)):
         found = gains.reindex(pd.Index([(level, *group) for group in groups]))
+        if found["mean"].isna().all():
+            continue
         x, margin = np.arange(len(groups)) + 0.27 * (place - 1), reading.to_margin * found["se"]
-        bars.append(axes.bar(x, found["mean"].round(4), 0.25, yerr=margin.fillna(0), color=colour))
+        bars[label] = axes.bar(x, found["mean"].round(4), 0.25, yerr=margin.fillna(0), color=colour)
     axes.set_xticks(range(len(groups)), [f"{RACES[r]},\n{POVERTY[p]}" for r, p in groups])
     axes.axhline(0, color=GREY, linewidth=0.8)
     title = f"Families' gain in {reading.last_year}, against {plain(reading.against(name))}"
     dress(axes, title, "", "dollars a child and year")
-    legend(chart, bars, ["Elementary (K-6)", "Middle (7-8)", "High (9-12)"])
+    legend(chart, list(bars.values()), list(bars))
     return chart
 
 
