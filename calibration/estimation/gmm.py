@@ -2,19 +2,17 @@
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import compress
 from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
-from scipy.optimize import least_squares
+from scipy.optimize import OptimizeResult
 
-from schoolmarket.abm.errors import ConvergenceError
 from schoolmarket.agents.vocabulary import Floats, Ints
 from schoolmarket.calibration.estimation.job import Job
 from schoolmarket.calibration.estimation.regression import Fit, summer
-from schoolmarket.calibration.estimation.search import Found, best_of, checked_inverse
+from schoolmarket.calibration.estimation.search import Found, best_of, checked_inverse, descend
 
 _CLOSE = 1e-3  # the fall in the objective that one more Gauss-Newton step may promise
 _MOST_STEPS = 100
@@ -105,25 +103,18 @@ def _root(equation: Equation, sums: Floats) -> Floats:
 
 
 def _search(model: Moments, bounds: Floats, root: Floats, start: Floats) -> Found:
-    def gaps(point: Floats) -> Floats:
-        try:
-            return np.asarray(root @ stacked(model, model.residuals(point)))
-        except ConvergenceError:  # too far a step, which the trust region then shortens
-            return np.full(len(root), 1e10)
-
-    if (gaps(start) == 1e10).all():
-        return Found(start, np.inf, "The model cannot be solved at its start.")
-    found = least_squares(
-        gaps,
-        start,
+    return descend(
+        lambda point: root @ stacked(model, model.residuals(point)),
         lambda point: root @ stacked(model, model.derivatives(point)),
+        start,
         bounds,
-        x_scale="jac",
-        ftol=1e-6,
-        max_nfev=_MOST_STEPS,
+        model.terms,
+        is_at_rest=_is_at_rest,
+        most_steps=_MOST_STEPS,
+        tolerance=1e-6,
     )
+
+
+def _is_at_rest(found: OptimizeResult) -> bool:
     promised = np.sum((found.jac @ np.linalg.lstsq(found.jac, found.fun)[0]) ** 2)
-    failure = "It was still descending." * bool(promised > _CLOSE * max(1.0, found.cost / 50))
-    if stuck := list(compress(model.terms, np.abs(found.x - bounds).min(axis=0) < 1e-3)):
-        failure = f"It stopped at the bound of {', '.join(stuck)}."
-    return Found(found.x, 2 * found.cost, failure)
+    return bool(promised <= _CLOSE * max(1.0, found.cost / 50))

@@ -3,10 +3,12 @@
 import hashlib
 import logging
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
+from scipy.optimize import OptimizeResult, least_squares
 from threadpoolctl import threadpool_limits
 
 from schoolmarket.abm.errors import ConvergenceError, InputError
@@ -22,6 +24,38 @@ class Found(NamedTuple):
     point: Floats
     loss: float
     failure: str = ""  # why it did not converge
+
+
+def descend(
+    gaps: Callable[[Floats], Floats],
+    slopes: Callable[[Floats], Floats],
+    start: Floats,
+    bounds: Floats,
+    terms: Sequence[str],
+    *,
+    is_at_rest: Callable[[OptimizeResult], bool],
+    most_steps: int,
+    tolerance: float,
+) -> Found:
+    """Bounded least squares. `gaps` raises where the model has no solution."""
+    try:
+        count = len(gaps(start))
+    except (ConvergenceError, InputError):
+        return Found(start, np.inf, "The model cannot be solved at its start.")
+
+    def guarded(point: Floats) -> Floats:
+        try:
+            return gaps(point)
+        except (ConvergenceError, InputError):  # too far a step, which is then shortened
+            return np.full(count, 1e10)
+
+    found = least_squares(
+        guarded, start, slopes, bounds, x_scale="jac", ftol=tolerance, max_nfev=most_steps
+    )
+    failure = "" if is_at_rest(found) else "It was still descending."
+    if stuck := list(compress(terms, np.abs(found.x - bounds).min(axis=0) < 1e-3)):
+        failure = f"It stopped at the bound of {', '.join(stuck)}."
+    return Found(found.x, 2 * found.cost, failure)
 
 
 def best_of(

@@ -3,15 +3,14 @@
 The data are a folder of metropolis folders, each with an observed.csv.
 """
 
+from contextlib import suppress
 from functools import partial
-from itertools import compress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import least_squares
 
-from schoolmarket.abm.errors import InputError, SchoolmarketError, raise_all
+from schoolmarket.abm.errors import ConvergenceError, InputError, SchoolmarketError, raise_all
 from schoolmarket.abm.metro.economy import Metropolis, Solution
 from schoolmarket.abm.metro.equilibrium import solve_benchmark
 from schoolmarket.abm.metro.metrics import DISTRICT_METRICS, close_books
@@ -19,7 +18,7 @@ from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.calibration.estimation.choosing import Choice
 from schoolmarket.calibration.estimation.job import Estimation, Job, fit_table, refuse_rows
 from schoolmarket.calibration.estimation.regression import Fit
-from schoolmarket.calibration.estimation.search import Found, best_of, checked_inverse
+from schoolmarket.calibration.estimation.search import Found, best_of, checked_inverse, descend
 from schoolmarket.calibration.metro.economy import MetroParameters, metropolis_of
 from schoolmarket.calibration.metro.folder import Metro, read_metro
 from schoolmarket.calibration.published import estimates
@@ -65,55 +64,54 @@ class _Distance:
             found.append(predictions(metropolis, solution)[keys].to_numpy())
         return np.concatenate(found)
 
-    def slopes(self, point: Floats) -> Floats:
+    def slopes(self, point: Floats, steps: Floats | None = None) -> Floats:
+        """From the changes over `steps` [step, term], or over a small step in each term."""
+        if steps is None:
+            steps = np.diag(_STEP * np.minimum(point, 1 - point).clip(0.01))
+        here = self.predicted(point)
+        changes = [self._change(point, here, step) for step in steps]
+        return np.asarray(np.linalg.solve(steps, changes).T)
+
+    def error_steps(self, point: Floats, scale: Floats) -> Floats:
+        """Steps of two standard errors, in directions whose errors are uncorrelated.
+
+        Median voters make the predictions ripple, and some terms nearly offset each other. Small
+        steps in one term at a time mistake the ripples for information that tells those apart.
+        """
+        steps = None
+        for _ in range(2):
+            slopes = self.slopes(point, steps) / scale[:, None]
+            steps = 2 * np.linalg.cholesky(checked_inverse(slopes.T @ slopes, self.terms)).T
+        return np.asarray(steps)
+
+    def _change(self, point: Floats, here: Floats, step: Floats) -> Floats:
         """A step may tip a district, which is no slope. Each metropolis takes its calmer side."""
-        here, near = self.predicted(point), list(self._near)
-        metro, size = self.rows["metro"].to_numpy(), np.abs(here) + 1e-3
-
-        def toward(step: Floats) -> Floats:
-            try:
-                return np.asarray((self.predicted(point + step) - here) / step.sum())
-            finally:
+        metro, size, near = self.rows["metro"].to_numpy(), np.abs(here) + 1e-3, list(self._near)
+        for length in 0.5 ** np.arange(30):
+            sides = []
+            for part in (length, -length):
+                with suppress(SchoolmarketError):  # out of range, or no equilibrium
+                    sides.append((self.predicted(point + part * step) - here) / part)
                 self._near = list(near)
-
-        columns = []
-        for step in np.diag(_STEP * np.minimum(point, 1 - point).clip(0.01)):
-            sides = np.array([toward(h) for h in (step, -step) if self._allows(point + h)])
-            roughness = [np.bincount(metro, (side / size) ** 2) for side in sides]
-            columns.append(sides[np.argmin(roughness, axis=0)[metro], np.arange(len(here))])
-        return np.column_stack(columns)
-
-    @property
-    def _bounds(self) -> Floats:
-        return np.array([MetroParameters.ranges[name] for name in self.terms]).T
-
-    def _allows(self, point: Floats) -> bool:
-        return bool(((self._bounds[0] < point) & (point < self._bounds[1])).all())
-
-    def search(self, scale: Floats, start: Floats) -> Found:
-        observed = self.rows["observed"].to_numpy()
-
-        def gaps(point: Floats) -> Floats:
-            try:
-                return np.asarray((self.predicted(point) - observed) / scale)
-            except SchoolmarketError:  # too far a step, which the trust region then shortens
-                return np.full(len(scale), 1e8)
-
-        if (gaps(start) == 1e8).all():
-            return Found(start, np.inf, "The model cannot be solved at its start.")
-        found = least_squares(
-            gaps,
-            start,
-            lambda x: self.slopes(x) / scale[:, None],
-            self._bounds,
-            x_scale="jac",
-            ftol=1e-5,
-            max_nfev=40,
+            if sides:
+                roughness = [np.bincount(metro, (side / size) ** 2) for side in sides]
+                return np.asarray(np.choose(np.argmin(roughness, axis=0)[metro], sides))
+        raise ConvergenceError(
+            "The model has no equilibrium beside the search's point.", "Try another --seed."
         )
-        failure = "It was still descending." * (found.status <= 0)
-        if stuck := list(compress(self.terms, np.abs(found.x - self._bounds).min(axis=0) < 1e-3)):
-            failure = f"It stopped at the bound of {', '.join(stuck)}."
-        return Found(found.x, 2 * found.cost, failure)
+
+    def search(self, scale: Floats, steps: Floats | None, start: Floats) -> Found:
+        observed = self.rows["observed"].to_numpy()
+        return descend(
+            lambda point: (self.predicted(point) - observed) / scale,
+            lambda point: self.slopes(point, steps) / scale[:, None],
+            start,
+            np.array([MetroParameters.ranges[name] for name in self.terms]).T,
+            self.terms,
+            is_at_rest=lambda found: found.status > 0,
+            most_steps=40,
+            tolerance=1e-5,
+        )
 
 
 def estimate(job: Job) -> Estimation:
@@ -139,15 +137,16 @@ def estimate(job: Job) -> Estimation:
     least = 0.01 * by_quantity.transform("mean") + 1e-6
     spread = by_quantity.transform("std").fillna(0).clip(lower=least).to_numpy(float)
     first, _ = best_of(
-        partial(distance.search, spread), [start, *others], job.part(0, 2), "first stage"
+        partial(distance.search, spread, None), [start, *others], job.part(0, 2), "first stage"
     )
     scale = np.sqrt(
         np.diag(_covariance(rows, distance.predicted(first), distance.slopes(first), spread))
     )
+    steps = distance.error_steps(first, scale)
     point, agreement = best_of(
-        partial(distance.search, scale), [first, *others], job.part(1, 2), "second stage"
+        partial(distance.search, scale, steps), [first, *others], job.part(1, 2), "second stage"
     )
-    predicted, slopes = distance.predicted(point), distance.slopes(point)
+    predicted, slopes = distance.predicted(point), distance.slopes(point, steps)
     weighted = slopes / scale[:, None] ** 2
     bread = checked_inverse(weighted.T @ slopes, choice.terms) @ weighted.T
     fit = Fit(

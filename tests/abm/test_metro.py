@@ -9,6 +9,7 @@ from schoolmarket.abm.metro.economy import Terms
 from schoolmarket.abm.metro.model import settled
 from schoolmarket.agents.metro import VotingDistrict
 from schoolmarket.agents.rules import Aid
+from schoolmarket.calibration.estimation import planted_metros, vouchers
 from schoolmarket.calibration.metro.chicago1990 import Shape, chicago1990, metro_like
 from schoolmarket.calibration.metro.economy import MetroParameters, metropolis_of
 from schoolmarket.calibration.metro.folder import fill_folder
@@ -153,6 +154,19 @@ def test_rents_that_nobody_can_pay_are_an_error(folder):
     set_cell(folder / "neighbourhoods.csv", 2, "rent", "900000")
     with pytest.raises(sm.SchoolmarketError, match="pinned"):
         sm.run("metro-baseline", metro=folder)
+
+
+def test_two_standard_errors_raise_the_distance_by_about_four(tmp_path):
+    sm.simulate("vouchers", tmp_path, seed=2)
+    metros, rows = vouchers._read(tmp_path)
+    distance = vouchers._Distance(metros, rows, MetroParameters())
+    point = np.array([MetroParameters().term(name) for name in vouchers.TERMS])
+    noise = (rows["quantity"].map(planted_metros._NOISE) / rows["sampled"] ** 0.5).to_numpy()
+    slopes = distance.slopes(point, distance.error_steps(point, noise)) / noise[:, None]
+    covariance, here = np.linalg.inv(slopes.T @ slopes), distance.predicted(point)
+    step = 2 * covariance[0] / covariance[0, 0] ** 0.5  # the others offset school_weight
+    rises = [(((distance.predicted(point + h) - here) / noise) ** 2).sum() for h in (step, -step)]
+    assert 2.5 < min(rises) < 8
 
 
 def test_planted_tastes_come_back(tmp_path):
