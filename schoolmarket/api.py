@@ -112,6 +112,7 @@ def replicate(
     """Run a paper's experiments. `.replication` sets each published figure beside ours.
 
     `data` is a real city for "private-exit", or a table of districts for "spillovers".
+    Only "dc" uses `workers` and `scheduler`; the others run in one process.
     """
     if study not in REPLICATIONS:
         raise InputError(f"There is no replication '{study}'.", suggest(study, REPLICATIONS))

@@ -125,7 +125,10 @@ def replicate(
     scheduler: o.Scheduler = None,
     out: o.Out = None,
 ) -> None:
-    """Run a paper's experiments, and set its figures beside ours."""
+    """Run a paper's experiments, and set its figures beside ours.
+
+    Only dc uses --workers and --scheduler; the others run in one process.
+    """
     from schoolmarket import api
 
     with _running(context):
