@@ -4,7 +4,8 @@ import math
 from functools import cached_property
 from typing import NamedTuple
 
-from schoolmarket.agents.base import Agent, Market
+from schoolmarket.agents.base import Agent
+from schoolmarket.agents.market import Market
 from schoolmarket.agents.profile import Area
 from schoolmarket.agents.rules import Rules, combined
 from schoolmarket.agents.schools import logistic
@@ -24,7 +25,7 @@ class EntryPoint(NamedTuple):
         return f"{self.area.name}-{self.focus}-{self.span}"
 
 
-class CharterApplicant(Agent):
+class CharterApplicant(Agent[Market]):
     """One application. If it is approved, the school opens next fall under the same identifier."""
 
     def __init__(self, market: Market, point: EntryPoint) -> None:

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from schoolmarket.agents.base import Agent, Market
+from schoolmarket.agents.base import Agent
+from schoolmarket.agents.market import Market
 
 
 class Claims(NamedTuple):
@@ -30,7 +31,7 @@ class Ledger(NamedTuple):
         return self.fixed_cost + self.variable_cost
 
 
-class District(Agent):
+class District(Agent[Market]):
     """It pays charters' tuition and its fixed costs first, and teaches with what is left."""
 
     def __init__(self, market: Market, name: str) -> None:

@@ -7,7 +7,8 @@ from typing import Protocol, cast
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from schoolmarket.agents.base import Agent, Market
+from schoolmarket.agents.base import Agent
+from schoolmarket.agents.market import Market
 from schoolmarket.agents.vocabulary import Floats
 
 
@@ -28,7 +29,7 @@ class Game(Protocol):
     def draw(self, purpose: str, name: str) -> float: ...
 
 
-class _Player(Agent):
+class _Player(Agent[Market]):
     def __init__(self, game: Game, market_id: str) -> None:
         super().__init__(cast(Market, game))
         self.game, self.market_id = game, market_id

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from schoolmarket.agents.base import Agent, Market
+from schoolmarket.agents.base import Agent
+from schoolmarket.agents.market import Market
 from schoolmarket.agents.parameters import Budgets, Tastes
 from schoolmarket.agents.profile import Profile
-from schoolmarket.agents.rules import Aid
-from schoolmarket.agents.vocabulary import IS_POOR, KINDS, Floats, Sector
+from schoolmarket.agents.rules import Voucher
+from schoolmarket.agents.vocabulary import GROUPS, IS_POOR, Floats, Sector
 
 
 class Option(NamedTuple):
@@ -25,7 +26,7 @@ class Option(NamedTuple):
     tuition: float
 
 
-class Family(Agent):
+class Family(Agent[Market]):
     """The decision rules of both resolutions.
 
     The rules take arrays, so that the model can hand all households to a kernel at once. Each child
@@ -37,9 +38,9 @@ class Family(Agent):
         self.zone = zone
 
     @staticmethod
-    def net_tuition(schools: Sequence[Profile], vouchers: Sequence[Aid]) -> Floats:
+    def net_tuition(schools: Sequence[Profile], vouchers: Sequence[Voucher]) -> Floats:
         """What each type pays at each school. Vouchers add up, and never pay more than tuition."""
-        price: Floats = np.empty((len(schools), len(KINDS)))
+        price: Floats = np.empty((len(schools), len(GROUPS)))
         price.T[:] = [school.tuition for school in schools]
         for voucher in vouchers:
             accepts = [
@@ -53,9 +54,13 @@ class Family(Agent):
     def utility(tastes: Tastes, schools: Sequence[Profile], net_tuition: Floats) -> Floats:
         """Utility [school, type] at the anchor mix, before the grade's effect and distance."""
         category = np.array([school.category for school in schools], int).reshape(-1, 4)
-        match = np.array([school.match for school in schools]).reshape(-1, len(KINDS))
-        anchor = np.array([school.anchor for school in schools]).reshape(-1, 3)
-        utility: Floats = tastes.school[tuple(category.T)] + match + anchor @ tastes.peers.T
+        group_utility = np.array([school.group_utility for school in schools]).reshape(
+            -1, len(GROUPS)
+        )
+        baseline_mix = np.array([school.baseline_mix for school in schools]).reshape(-1, 3)
+        utility: Floats = (
+            tastes.school[tuple(category.T)] + group_utility + baseline_mix @ tastes.peers.T
+        )
         return utility - tastes.per_dollar * net_tuition
 
     @staticmethod
@@ -67,7 +72,7 @@ class Family(Agent):
         Incomes are lognormal with the poor at the bottom, and aid lifts the limit altogether.
         """
         if tuition <= 0:
-            return np.ones((len(KINDS), len(median_income)))
+            return np.ones((len(GROUPS), len(median_income)))
         rank = ndtr(np.log(tuition / budgets.tuition_limit / median_income) / budgets.income_spread)
         poor, nonpoor = 1 - rank / share_poor, (1 - rank) / (1 - share_poor)
         able = np.where(IS_POOR[:, None], poor, nonpoor).clip(0, 1)
@@ -108,13 +113,13 @@ class Household(Family):
         kind: int,
         grade: int,
         income: float,
-        has_aid: bool,
+        has_scholarship: bool,
     ) -> None:
         super().__init__(market, zone)
         self.child_id, self.kind, self.grade = child_id, kind, grade
-        self.income, self.has_aid = income, has_aid
+        self.income, self.has_scholarship = income, has_scholarship
         limit = market.behaviour.budgets.tuition_limit
-        self.ceiling = np.inf if has_aid else limit * income  # the most tuition it can pay
+        self.ceiling = np.inf if has_scholarship else limit * income  # the most tuition it can pay
         self.school_id: str | None = None
 
     def move_up(self, chance_to_stay: float, draw: float) -> bool:

@@ -6,14 +6,15 @@ from typing import cast
 import mesa
 import numpy as np
 
-from schoolmarket.agents.base import Agent, Market
+from schoolmarket.agents.base import Agent
+from schoolmarket.agents.market import Market
 from schoolmarket.agents.vocabulary import Floats
 
 SCHOOLS = ("public", "catholic", "other_private")
 _RELUCTANCE = 1.0  # the majority, beyond a half, that moves a tax rate by 1 in a round
 
 
-class _Member(Agent):
+class _Member(Agent[Market]):
     def __init__(self, model: mesa.Model) -> None:
         super().__init__(cast(Market, model))
 

@@ -18,8 +18,8 @@ class GradeTastes:
 class Tastes:
     """What families want (equations 8 to 10), in units of utility."""
 
-    school: Floats  # [sector, focus, secondary, multi-campus, type]
-    peers: Floats  # [type, trait]
+    school: Floats  # [sector, focus, secondary, multi-campus, group]
+    peers: Floats  # [group, trait]
     per_mile: Floats  # [sector]
     per_dollar: float  # the paper's phi, positive
     peer_response: float  # how much of `peers` applies to a change in the mix

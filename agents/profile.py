@@ -30,7 +30,7 @@ class Annex(NamedTuple):
     school_id: str
     lat: float
     lon: float
-    effects: Floats  # [grade], on the receiver's scale
+    grade_utility: Floats  # [grade], on the receiver's scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +45,9 @@ class Profile:
     market: int
     lat: float
     lon: float
-    effects: Floats  # [grade], the paper's delta net of what is modelled; -inf if not offered
-    match: Floats  # [type], appeal to each type that the published tastes do not explain
-    anchor: Floats  # [trait], the mix at which `effects` and `match` hold
+    grade_utility: Floats  # [grade], the paper's delta net of what is modelled; -inf if not offered
+    group_utility: Floats  # [type], appeal to each type that the published tastes do not explain
+    baseline_mix: Floats  # [trait], the mix at which `grade_utility` and `group_utility` hold
     tuition: float = 0.0
     opened: int | None = None
     multi_campus: bool = False
@@ -55,11 +55,11 @@ class Profile:
     capacity: float = math.nan
     other_students: float = 0.0
     fixed_cost: float | None = None
-    extra_funding: float = 0.0  # dollars a student from a policy, already part of `effects`
+    extra_funding: float = 0.0  # dollars a student from a policy, already part of `grade_utility`
     annexes: tuple[Annex, ...] = ()
     observed: Mapping[int, float] = field(default_factory=dict)  # students by year, from the data
 
-    def but(self, **changes: Any) -> "Profile":
+    def replace(self, **changes: Any) -> "Profile":
         """A copy that teaches the same grades with the same focus; far quicker than `replace`."""
         twin = object.__new__(Profile)
         vars(twin).update(vars(self), **changes)
@@ -67,7 +67,7 @@ class Profile:
 
     @cached_property
     def span(self) -> Span:
-        offered = np.flatnonzero(self.effects > -np.inf)
+        offered = np.flatnonzero(self.grade_utility > -np.inf)
         return Span(int(offered[0]), int(offered[-1])) if len(offered) else Span(0, 0)
 
     @cached_property

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.agents.base import Agent
 from schoolmarket.agents.district import District
+from schoolmarket.agents.market import Market
 from schoolmarket.agents.schools import CharterSchool
 
 
@@ -20,7 +21,7 @@ def close_failing(school: CharterSchool) -> str | None:
     return "financial" if school.financial_index > school.academic_index else "academic"
 
 
-class Regulator(Agent):
+class Regulator(Agent[Market]):
     """Applies the rules that will be in force next fall."""
 
     def approve(

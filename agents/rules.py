@@ -46,7 +46,7 @@ def combined(multipliers: Iterable[Multiplier], region: str, span: Span) -> floa
     return product
 
 
-class Aid(NamedTuple):
+class Voucher(NamedTuple):
     """A voucher: dollars a year off private tuition."""
 
     amount: float
@@ -105,7 +105,7 @@ class Rules:
     refund_schedule: tuple[float, ...] = ()  # the share of a rise in tuition, year by year
     funding: tuple[Multiplier, ...] = ()
     application_rates: tuple[Multiplier, ...] = ()
-    vouchers: tuple[Aid, ...] = ()
+    vouchers: tuple[Voucher, ...] = ()
     closed: frozenset[str] = frozenset()
     mergers: tuple[tuple[str, str], ...] = ()  # a closed school, and its receiver
     openings: tuple[Opening, ...] = ()
@@ -129,4 +129,4 @@ class Rules:
 
 
 # A year and the standing rules, to the rules in force that fall.
-Lawmaker = Callable[[int, Rules], Rules]
+Schedule = Callable[[int, Rules], Rules]

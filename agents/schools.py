@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from schoolmarket.agents.base import Agent, Market
+from schoolmarket.agents.base import Agent
+from schoolmarket.agents.market import Market
 from schoolmarket.agents.parameters import ExitCosts, Scores
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Rules, combined
@@ -19,7 +20,7 @@ def logistic(x: float) -> float:
     return 0.5 + 0.5 * math.tanh(x / 2)
 
 
-class School(Agent):
+class School(Agent[Market]):
     """What all schools share."""
 
     def __init__(self, market: Market, profile: Profile) -> None:
@@ -29,7 +30,7 @@ class School(Agent):
         self.profile = profile  # with any change that the rules order
         self.expected_students = 0.0  # rules are tested on this, at either resolution
         self.students = 0.0
-        self.mix = profile.anchor  # shares white, Hispanic and not poor
+        self.mix = profile.baseline_mix  # shares white, Hispanic and not poor
         self.proficiency = math.nan  # percent
         self.past_students = dict(profile.observed)
 
@@ -70,7 +71,7 @@ class PrivateSchool(School):
         """The students that it needs in a two-year period, from two uniform draws."""
         if not costs.zero <= kind <= 1 - costs.infinite:
             return 0.0 if kind < costs.zero else math.inf
-        return -costs.mean * int((profile.effects > -np.inf).sum()) * math.log(size)
+        return -costs.mean * int((profile.grade_utility > -np.inf).sum()) * math.log(size)
 
     def students_needed(self) -> float:
         """Each school faces its fixed cost every second year, and half of them do in any year."""

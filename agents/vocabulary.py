@@ -88,7 +88,7 @@ ENTRY_SPANS = {
 }
 
 
-class Kind(NamedTuple):
+class Group(NamedTuple):
     """A type of household."""
 
     race: str
@@ -99,18 +99,18 @@ class Kind(NamedTuple):
 
 
 RACES = ("black", "white_other", "hispanic")
-KINDS = tuple(Kind(race, poor) for race in RACES for poor in (True, False))
-IS_POOR = np.array([kind.poor for kind in KINDS])
+GROUPS = tuple(Group(race, poor) for race in RACES for poor in (True, False))
+IS_POOR = np.array([kind.poor for kind in GROUPS])
 
-# The paper's D: [type, trait]. A school's mix is the mean of these rows over its students.
+# The paper's D: [group, trait]. A school's mix is the mean of these rows over its students.
 TRAIT_NAMES = ("white", "hispanic", "nonpoor")
 TRAITS = np.array(
-    [[kind.race == "white_other", kind.race == "hispanic", not kind.poor] for kind in KINDS], float
+    [[kind.race == "white_other", kind.race == "hispanic", not kind.poor] for kind in GROUPS], float
 )
 
 
-def kind_shares(mix: Floats) -> Floats:
-    """The shares [..., type] behind a mix [..., trait], with race and poverty independent."""
+def group_shares(mix: Floats) -> Floats:
+    """The shares [..., group] behind a mix [..., trait], with race and poverty independent."""
     white, hispanic, nonpoor = np.moveaxis(mix, -1, 0)
     races = (1 - white - hispanic, white, hispanic)
     return np.stack([race * income for race in races for income in (1 - nonpoor, nonpoor)], -1)

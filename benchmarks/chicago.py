@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from schoolmarket.abm.metro.equilibrium import solve_benchmark
-from schoolmarket.abm.metro.metrics import close_books
+from schoolmarket.abm.metro.metrics import sum_up_year
 from schoolmarket.calibration.metro.chicago1990 import Shape, metro_like
 from schoolmarket.calibration.metro.economy import MetroParameters, metropolis_of
 from schoolmarket.scenarios.replications.verdicts import beside
@@ -19,7 +19,7 @@ def rows():
     def misses(logs):
         metropolis = metropolis_of(metro_like(Shape(*np.exp(logs)), ""), MetroParameters())
         solution = solve_benchmark(metropolis)
-        found = close_books(metropolis, solution, solution).metrics
+        found = sum_up_year(metropolis, solution, solution).metrics
         return weights * (targets.index.map(found).to_numpy() / targets.to_numpy() - 1)
 
     fit = least_squares(misses, np.log(Shape()), diff_step=1e-3, max_nfev=60)

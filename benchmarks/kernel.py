@@ -5,15 +5,15 @@ import pandas as pd
 import pyblp
 
 from benchmarks.common import CITY, ratio, side_by_side
-from schoolmarket.abm.city.equilibrium import base_demands
+from schoolmarket.abm.city.choice.equilibrium import base_choice_models
 from schoolmarket.calibration.city.catalogue import load_city
 from schoolmarket.calibration.city.fit import fit_appeal
 from tests.oracles import Softmax, pyblp_market
-from tests.support import setup_of
+from tests.support import calibrated_city
 
 
 def textbook(plain, beliefs):
-    students = np.zeros((*plain.effects.shape, 6))
+    students = np.zeros((*plain.grade_utility.shape, 6))
     for grade, offered in plain.offered.items():
         utility, children = plain.utility(beliefs, grade), plain.demand.population.children[grade]
         for income in range(len(plain.prices)):
@@ -25,8 +25,8 @@ def textbook(plain, beliefs):
 
 
 def rows():
-    (demand,) = base_demands(setup_of(load_city(CITY)))
-    beliefs, plain = demand.anchor, Softmax(demand)
+    (demand,) = base_choice_models(calibrated_city(load_city(CITY)))
+    beliefs, plain = demand.baseline_mix, Softmax(demand)
     products, peer = pyblp_market(plain, beliefs)
     offers = products["school"], products["market_ids"]
     students = demand.choices(demand.utility(beliefs)).students.sum(axis=2)
@@ -67,8 +67,8 @@ def rows():
     outside = 1 - pd.Series(shares).groupby(products["market_ids"]).transform("sum")
     peer._delta = np.log(shares / outside).to_numpy()[:, None]
     found = fit()
-    effects = found.by_grade + (found.by_kind[:, 0] - plain.base[0])[:, None]
-    np.testing.assert_allclose(effects[offers], delta().ravel(), atol=1e-6)
+    grade_utility = found.by_grade + (found.by_group[:, 0] - plain.base[0])[:, None]
+    np.testing.assert_allclose(grade_utility[offers], delta().ravel(), atol=1e-6)
     yield ratio(
         "Fitting school effects", "pyblp `compute_delta`", *side_by_side(fit, delta, rounds=3), 50
     )

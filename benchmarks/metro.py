@@ -4,7 +4,7 @@ import time
 
 from schoolmarket.abm.metro.economy import Terms
 from schoolmarket.abm.metro.model import settled
-from schoolmarket.agents.rules import Aid
+from schoolmarket.agents.rules import Voucher
 from schoolmarket.calibration.metro.chicago1990 import Shape, chicago1990, metro_like
 from schoolmarket.calibration.metro.economy import MetroParameters, metropolis_of
 
@@ -13,12 +13,12 @@ PAPER_SECONDS = 3600  # the quickest of her voucher equilibria, on a processor o
 
 def rows():
     settled(
-        metropolis_of(metro_like(Shape(), "", 1, 1), MetroParameters()), Terms((Aid(1),))
+        metropolis_of(metro_like(Shape(), "", 1, 1), MetroParameters()), Terms((Voucher(1),))
     )  # compiles
     large = metro_like(Shape(), "50 districts", 7, 49)
     for metro, amount in ((chicago1990(), 1000), (chicago1990(), 7000), (large, 5000)):
         start = time.perf_counter()
-        solution, _ = settled(metropolis_of(metro, MetroParameters()), Terms((Aid(amount),)))
+        solution, _ = settled(metropolis_of(metro, MetroParameters()), Terms((Voucher(amount),)))
         seconds = time.perf_counter() - start
         yield {
             "Metropolis": f"{metro.settings.name}, {len(metro.neighbourhoods)} neighbourhoods",

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from benchmarks.common import ratio, side_by_side
-from schoolmarket.calibration.city.calibrate import incumbent_setup
+from schoolmarket.calibration.city.calibrate import with_incumbents
 from schoolmarket.calibration.city.catalogue import load_city
 from schoolmarket.calibration.city.observed import observe
 from schoolmarket.calibration.city.parameters import CityParameters
@@ -59,13 +59,13 @@ def _games():
         ("fitted", {}),
         ("much higher", {"exit_cost_zero": 0, "exit_cost_mean": 20}),
     ):
-        setup = incumbent_setup(observe(city), CityParameters(demand="new_york", **values))
+        calibrated = with_incumbents(observe(city), CityParameters(demand="new_york", **values))
         markets, random, start = (
-            markets_with(setup, {}),
+            markets_with(calibrated, {}),
             np.random.default_rng(0),
             time.perf_counter(),
         )
-        games = [play_period(solved, setup.behaviour.exit_costs, random) for solved in markets]
+        games = [play_period(solved, calibrated.behaviour.exit_costs, random) for solved in markets]
         closed, undecided, approximated = np.sum([(len(g.closed), *g[1:]) for g in games], axis=0)
         counts = f"{closed} close, {undecided} undecided, {approximated} approximated"
         yield _row(

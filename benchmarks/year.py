@@ -6,11 +6,11 @@ import mesa
 import numpy as np
 
 from benchmarks.common import CITY, ratio, side_by_side
-from schoolmarket.abm.city.equilibrium import base_demands
-from schoolmarket.abm.city.model import CityModel
+from schoolmarket.abm.city.choice.equilibrium import base_choice_models
+from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.calibration.city.catalogue import load_city
 from tests.oracles import Softmax, pyblp_market
-from tests.support import setup_of
+from tests.support import calibrated_city
 
 
 class Child(mesa.Agent):
@@ -40,7 +40,7 @@ class Ordinary(mesa.Model):
     def step(self):
         plain = self.plain
         self.by_grade = {
-            grade: (offered, plain.utility(plain.anchor, grade), plain.price[0, offered])
+            grade: (offered, plain.utility(plain.baseline_mix, grade), plain.price[0, offered])
             for grade, offered in plain.offered.items()
         }
         self.agents.do("step")
@@ -48,12 +48,12 @@ class Ordinary(mesa.Model):
 
 def rows():
     city, replications = load_city(CITY), itertools.count()
-    setup = setup_of(city)
-    plain = Softmax(base_demands(setup)[0])
-    _, peer = pyblp_market(plain, plain.anchor)
+    calibrated = calibrated_city(city)
+    plain = Softmax(base_choice_models(calibrated)[0])
+    _, peer = pyblp_market(plain, plain.baseline_mix)
 
     def decade():
-        model = CityModel(setup, replication=next(replications))
+        model = CitySimulation(calibrated, replication=next(replications))
         for _ in range(10):
             model.step()
 
@@ -61,7 +61,7 @@ def rows():
     ours, theirs = side_by_side(decade, peer.compute_shares)
     yield ratio("A year", "One pyblp `compute_shares`", ours / 11, theirs, 1)
 
-    model = CityModel(setup_of(city, households="individual"))
+    model = CitySimulation(calibrated_city(city, households="individual"))
     ordinary = Ordinary(plain, model.households.members)
     ordinary.step()
     counts = np.bincount([child.school + 1 for child in ordinary.agents])[1:]

@@ -9,6 +9,7 @@ from typing import Any
 
 from schoolmarket.abm.errors import InputError
 from schoolmarket.calibration.files import parse_json, read_bytes
+from schoolmarket.scenarios import extension_keys
 from schoolmarket.scenarios.fingerprint import fingerprint, source_fingerprint
 from schoolmarket.scenarios.models import spec_of
 from schoolmarket.scenarios.plan import Plan
@@ -42,7 +43,7 @@ def as_table(scenario: Scenario) -> dict[str, Any]:
 
     unused = set(DATA_KEYS) - {spec_of(scenario.model).data_key}
     table = scenario.model_dump(
-        mode="json", exclude={"policies", "extends", *unused}, fallback=shown
+        mode="json", exclude={"policies", "extends", *extension_keys.KEYS, *unused}, fallback=shown
     )
     table["policy"] = [
         {"kind": policy.kind}

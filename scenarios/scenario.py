@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator
 
 from schoolmarket.abm.errors import InputError, suggest
+from schoolmarket.abm.extensions import Extensions
 from schoolmarket.calibration import limits
 from schoolmarket.calibration.city.catalogue import BUILT_IN, DEFAULT_CITY
 from schoolmarket.calibration.city.data import check_format
@@ -16,6 +17,7 @@ from schoolmarket.calibration.files import parse_toml, read_toml
 from schoolmarket.calibration.folders import Folder
 from schoolmarket.calibration.metro import economy as metro_economy
 from schoolmarket.calibration.validation import Place, Settings
+from schoolmarket.scenarios.extension_keys import AgentClasses, Metrics, Stages, Terms
 from schoolmarket.scenarios.policies.base import Policy, parse_policy
 from schoolmarket.scenarios.presets import presets
 
@@ -66,6 +68,14 @@ class Scenario(Settings):
     record: Annotated[tuple[Record, ...], BeforeValidator(_split)] = ()
     parameters: dict[str, Any] = Field(default_factory=dict)
     policies: tuple[SerializeAsAny[Policy], ...] = ()
+    agents: AgentClasses = ()
+    """Your own agent classes. Each replaces the built-in one that it derives from."""
+    stages: Stages = ()
+    """Stages to add to the year."""
+    terms: Terms = ()
+    """Terms to add to families' utility, in the city model."""
+    metrics: Metrics = Field(default_factory=dict)
+    """Metrics to add, by name. Each is a function from the model to a number."""
 
     _format = field_validator("format")(check_format)
 
@@ -83,6 +93,11 @@ class Scenario(Settings):
             for key in type(self).model_fields
             if key in self.model_fields_set
         }
+
+    @property
+    def extensions(self) -> Extensions:
+        """What it adds in Python to any of the models."""
+        return Extensions(self.agents, self.stages, self.metrics)
 
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with some keys changed."""

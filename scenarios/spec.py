@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
-import mesa
 import pandas as pd
 
 from schoolmarket.abm.metric import Metric
+from schoolmarket.abm.staged_model import StagedModel
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.calibration.published.parameters import PaperParameters
 from schoolmarket.calibration.validation import Settings
@@ -80,7 +80,11 @@ class Study(Protocol):
     warnings: Sequence[str]
     memory: float  # bytes that one process needs
 
-    def build(self, replication: int) -> mesa.Model: ...
+    def build(self, replication: int) -> StagedModel:
+        """Return a new model that has played its base year."""
+
+    def start(self, model: Any, replication: int) -> None:
+        """Do the same for a model whose constructor is running."""
 
     def play(self, replication: int) -> Outcome: ...
 

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from schoolmarket import policies
+    from schoolmarket.abm.city.choice.terms import Term
     from schoolmarket.abm.errors import ConvergenceError, InputError, SchoolmarketError
+    from schoolmarket.abm.stages import Stage
     from schoolmarket.api import build, closures, compare, import_city, load, replicate, run, sweep
     from schoolmarket.calibration.estimation.spillovers.expanding import expanding_districts
     from schoolmarket.calibration.estimation.spillovers.lottery import lottery
@@ -18,16 +20,22 @@ if TYPE_CHECKING:
     from schoolmarket.estimating import backtest, estimate, simulate, spillovers
     from schoolmarket.report.charting import chart, slider
     from schoolmarket.result import Result
+    from schoolmarket.scenarios.live import CityModel, DuopolyModel, MetroModel
     from schoolmarket.scenarios.policies.base import Policy
     from schoolmarket.scenarios.scenario import Scenario
 
 __all__ = [
+    "CityModel",
     "ConvergenceError",
+    "DuopolyModel",
     "InputError",
+    "MetroModel",
     "Policy",
     "Result",
     "Scenario",
     "SchoolmarketError",
+    "Stage",
+    "Term",
     "backtest",
     "build",
     "chart",
@@ -54,6 +62,9 @@ _HOMES = {
     "expanding_districts": "calibration.estimation.spillovers.expanding",
     "lottery": "calibration.estimation.spillovers.lottery",
     **dict.fromkeys(("chart", "slider"), "report.charting"),
+    **dict.fromkeys(("CityModel", "DuopolyModel", "MetroModel"), "scenarios.live"),
+    "Stage": "abm.stages",
+    "Term": "abm.city.choice.terms",
     "lessons": "course",
     "Policy": "scenarios.policies.base",
     "Result": "result",

@@ -16,12 +16,17 @@ from schoolmarket.report.progress import progress_bar
 from schoolmarket.result import Result, new_result
 from schoolmarket.scenarios import codebook, manifest
 from schoolmarket.scenarios.closures.briefing import Question, write_briefing
-from schoolmarket.scenarios.models import spec_of
-from schoolmarket.scenarios.plan import Plan, plan_compare, plan_run, plan_sweep, replanned
+from schoolmarket.scenarios.plan import Plan, plan_compare, plan_sweep
 from schoolmarket.scenarios.replications.catalogue import REPLICATIONS
 from schoolmarket.scenarios.replications.verdicts import Request
+from schoolmarket.scenarios.request import (
+    overrides_in,
+    plan_or_repeat,
+    replication_number,
+    study_of,
+)
 from schoolmarket.scenarios.runner import Resources, execute, prepare
-from schoolmarket.scenarios.scenario import DATA_KEYS, Scenario, ScenarioLike, parameters_of
+from schoolmarket.scenarios.scenario import Scenario, ScenarioLike
 from schoolmarket.scenarios.spec import Study
 
 
@@ -46,7 +51,7 @@ class Options(TypedDict, total=False):
 
 def run(scenario: ScenarioLike = "baseline", **options: Unpack[Options]) -> Result:
     """Play a preset, a scenario file or a `Scenario`; or repeat the run that a run.json records."""
-    return _carry_out(*_plan_or_repeat(scenario, _overrides(options)), options)
+    return _carry_out(*plan_or_repeat(scenario, _overrides(options)), options)
 
 
 def compare(base: ScenarioLike, *others: ScenarioLike, **options: Unpack[Options]) -> Result:
@@ -83,13 +88,7 @@ def build(scenario: ScenarioLike = "baseline", *, replication: int = 0, **option
 
     Keywords are a scenario's settings, such as `city`, or parameters, such as `households`.
     """
-    if not isinstance(replication, int) or replication < 0:
-        raise InputError(f"{replication!r} is not a replication.", "They count from 0.")
-    settings = _overrides(
-        {key: options.pop(key) for key in Scenario.model_fields if key in options}
-    )
-    settings["parameters"] = settings.get("parameters", {}) | options
-    return prepare(_plan_or_repeat(scenario, settings)[0])[0].build(replication)
+    return study_of(scenario, options).build(replication_number(replication))
 
 
 def load(folder: Folder) -> Result:
@@ -165,24 +164,7 @@ def import_city(
 
 
 def _overrides(options: Mapping[str, Any]) -> dict[str, Any]:
-    for key in options.keys() - {*Options.__annotations__, *Scenario.model_fields}:
-        is_parameter = key in spec_of("city").parameters.known_keys()
-        remedy = f"Write parameters={{'{key}': ...}}." * is_parameter
-        raise InputError(
-            f"There is no option '{key}'.", remedy or suggest(key, Options.__annotations__)
-        )
-    given = {k: v for k, v in options.items() if v is not None and k in Scenario.model_fields}
-    if "parameters" in given:
-        given["parameters"] = parameters_of(given["parameters"])
-    return given
-
-
-def _plan_or_repeat(source: ScenarioLike, overrides: dict[str, Any]) -> tuple[Plan, Path | None]:
-    """Also the run.json that the plan must match, if there is one."""
-    if isinstance(source, Scenario) or Path(source).suffix.lower() != ".json":
-        return plan_run(source, overrides), None
-    plan = replanned(manifest.saved_plan(Path(source))[0], overrides)
-    return plan, None if overrides.keys() & DATA_KEYS else Path(source)
+    return overrides_in(options, Options.__annotations__)
 
 
 def _carry_out(plan: Plan, saved: Path | None, options: Options) -> Result:

@@ -28,15 +28,17 @@ class Softmax:
         sites = points([s.lat for s in schools], [s.lon for s in schools])
         slopes = np.array([tastes.per_mile[s.category[0]] for s in schools])
         self.travel = slopes * cdist(people.points.T, sites.T)  # [zone, school]
-        self.effects = np.array([s.effects for s in schools])
-        self.anchor = np.array([s.anchor for s in schools])
+        self.grade_utility = np.array([s.grade_utility for s in schools])
+        self.baseline_mix = np.array([s.baseline_mix for s in schools])
         self.price = np.array(
             [[_price(s, poor, demand.vouchers) for s in schools] for poor in IS_POOR]
         )
-        own = np.array([tastes.school[s.category] + s.match for s in schools]).T
-        self.base = own + tastes.peers @ self.anchor.T - tastes.per_dollar * self.price
-        self.grades = [g for g in range(13) if np.isfinite(self.effects[:, g]).any()]
-        self.offered = {g: np.flatnonzero(np.isfinite(self.effects[:, g])) for g in self.grades}
+        own = np.array([tastes.school[s.category] + s.group_utility for s in schools]).T
+        self.base = own + tastes.peers @ self.baseline_mix.T - tastes.per_dollar * self.price
+        self.grades = [g for g in range(13) if np.isfinite(self.grade_utility[:, g]).any()]
+        self.offered = {
+            g: np.flatnonzero(np.isfinite(self.grade_utility[:, g])) for g in self.grades
+        }
 
         # An income class is those who can pay one price and not the next.
         self.prices = np.union1d(self.price, [0])
@@ -47,7 +49,7 @@ class Softmax:
             poor = 1 - np.minimum(below / people.share_poor, 1)
             nonpoor = np.minimum((1 - below) / (1 - people.share_poor), 1)
             own_means = np.where(IS_POOR[:, None], poor, nonpoor)
-            able.append(1 - (1 - people.aid[:, None]) * (1 - own_means))
+            able.append(1 - (1 - people.scholarships[:, None]) * (1 - own_means))
         self.classes = -np.diff(able, axis=0, append=0).transpose(1, 2, 0)  # [type, zone, class]
         self.open_to = (self.price[:, :, None] <= self.prices).astype(
             float
@@ -56,14 +58,14 @@ class Softmax:
     def utility(self, beliefs, grade):
         """[type, zone, school offering the grade]."""
         tastes, offered = self.demand.tastes, self.offered[grade]
-        by_type = self.base + tastes.peer_response * tastes.peers @ (beliefs - self.anchor).T
-        return (by_type[:, offered] + self.effects[offered, grade])[:, None] + self.travel[
+        by_type = self.base + tastes.peer_response * tastes.peers @ (beliefs - self.baseline_mix).T
+        return (by_type[:, offered] + self.grade_utility[offered, grade])[:, None] + self.travel[
             :, offered
         ]
 
     def students(self, beliefs):
         """[school, grade, type]."""
-        students = np.zeros((*self.effects.shape, 6))
+        students = np.zeros((*self.grade_utility.shape, 6))
         for grade, offered in self.offered.items():
             weights, open_to = np.exp(self.utility(beliefs, grade)), self.open_to[:, offered]
             families = self.demand.population.children[grade, :, :, None] * self.classes
@@ -89,12 +91,12 @@ def new_york_students(demand):
     """[school, grade] from equations 22 and 23, one grade and one taste at a time."""
     softmax, tastes = Softmax(demand), demand.tastes.by_grade
     sectors = np.array([school.sector for school in demand.schools])
-    students, (nodes, weights) = np.zeros(softmax.effects.shape), roots_hermitenorm(5)
+    students, (nodes, weights) = np.zeros(softmax.grade_utility.shape), roots_hermitenorm(5)
     for grade, offered in softmax.offered.items():
         miles, public = demand.miles[offered].T, sectors[offered] == "public"
         nearest = np.where(public, miles, np.inf).argmin(axis=1)
         zoned = public & (nearest[:, None] == np.arange(len(offered)))
-        utility = softmax.base[:, None, offered] + softmax.effects[offered, grade]
+        utility = softmax.base[:, None, offered] + softmax.grade_utility[offered, grade]
         utility = utility + tastes.per_mile[grade] * miles + tastes.zoned[grade] * zoned
         private, open_to = ~public & (sectors[offered] != "charter"), softmax.open_to[:, offered]
         families = demand.population.children[grade, :, :, None] * softmax.classes
@@ -106,24 +108,26 @@ def new_york_students(demand):
 
 
 def _price(school, poor, vouchers):
-    aid = sum(
+    scholarships = sum(
         v.amount
         for v in vouchers
         if (poor or not v.poor_only)
         and (school.sector == "nonsectarian" or not v.nonsectarian_only)
     )
-    return max(school.tuition - aid, 0)
+    return max(school.tuition - scholarships, 0)
 
 
 def pyblp_market(softmax, beliefs):
     """A grade is a pyblp market, and an agent a type, zone and income class that has children."""
     products, agents = [], []
     for grade, offered in softmax.offered.items():
-        effects = softmax.effects[offered, grade]
-        products.append(pd.DataFrame({"market_ids": grade, "school": offered, "effect": effects}))
+        grade_utility = softmax.grade_utility[offered, grade]
+        products.append(
+            pd.DataFrame({"market_ids": grade, "school": offered, "effect": grade_utility})
+        )
         families = softmax.demand.population.children[grade, :, :, None] * softmax.classes
         kind, zone, income = np.nonzero(families)
-        tastes = (softmax.utility(beliefs, grade) - effects)[kind, zone]
+        tastes = (softmax.utility(beliefs, grade) - grade_utility)[kind, zone]
         columns = {"market_ids": grade, "weights": families[kind, zone, income] / families.sum()}
         columns |= {f"taste{j}": column for j, column in enumerate(tastes.T)}
         open_to = softmax.open_to[:, offered][kind, :, income]

@@ -66,8 +66,8 @@ def make_town(seed=0, sectors=SECTORS, zones=21, spans=((0, 5), (6, 8), (9, 12))
     )
 
 
-def setup_of(city, **parameters):
-    return calibrate(city, CityParameters(**parameters)).setup
+def calibrated_city(city, **parameters):
+    return calibrate(city, CityParameters(**parameters)).calibrated
 
 
 def edit(path, change):

@@ -5,7 +5,7 @@ from functools import lru_cache, partial, wraps
 from typing import Any, TypeVar, cast
 from weakref import WeakKeyDictionary, proxy
 
-from schoolmarket.abm.city.inputs import Population
+from schoolmarket.abm.city.calibrated import Population
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -6,24 +6,25 @@ import networkx as nx
 import numpy as np
 from scipy.special import expit, ndtri
 
-from schoolmarket.abm.city.books import Books, Event, close_books
-from schoolmarket.abm.city.clearing import Clearing, Transfer
-from schoolmarket.abm.city.competition import competition_graph
-from schoolmarket.abm.city.exit_game import enrolment_in, solve_exits
-from schoolmarket.abm.city.finance import Districts
-from schoolmarket.abm.city.founding import average_entrant
-from schoolmarket.abm.city.households import Attendance, Groups, Individuals
-from schoolmarket.abm.city.inputs import Setup
-from schoolmarket.abm.city.options import options
-from schoolmarket.abm.city.register import Register
+from schoolmarket.abm.city.calibrated import CalibratedCity
+from schoolmarket.abm.city.choice.competition import competition_graph
+from schoolmarket.abm.city.choice.options import options
+from schoolmarket.abm.city.choice.solver import MarketSolver, Transfer
+from schoolmarket.abm.city.money.districts import Districts
+from schoolmarket.abm.city.people.households import Attendance, Groups, Individuals
+from schoolmarket.abm.city.results.year import Event, YearResults, sum_up_year
+from schoolmarket.abm.city.supply.exit_game import enrolment_in, solve_exits
+from schoolmarket.abm.city.supply.founding import average_entrant
+from schoolmarket.abm.city.supply.registry import SchoolRegistry
+from schoolmarket.abm.extensions import Extensions
 from schoolmarket.abm.kernels.jit import keep_freed_memory
-from schoolmarket.abm.luck import Luck, key_of
-from schoolmarket.abm.stages import StagedModel, stage
+from schoolmarket.abm.staged_model import StagedModel, stage
+from schoolmarket.abm.streams import RandomStreams, key_of
 from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.agents.district import District
 from schoolmarket.agents.household import Option
 from schoolmarket.agents.regulator import Regulator, approve_on_profit, close_failing
-from schoolmarket.agents.rules import Lawmaker, Rules
+from schoolmarket.agents.rules import Rules, Schedule
 from schoolmarket.agents.schools import (
     FIXED_COST,
     TOO_FEW,
@@ -35,65 +36,63 @@ from schoolmarket.agents.schools import (
 from schoolmarket.agents.vocabulary import Sector
 
 
-def standing_rules(setup: Setup) -> Rules:
+def standing_rules(city: CalibratedCity) -> Rules:
     """The paper's rules, before any policy."""
-    closing = close_failing if setup.charters_close else None
-    return Rules(approve_on_profit, closing, (too_few_students,), setup.exit_game)
+    closing = close_failing if city.charters_close else None
+    return Rules(approve_on_profit, closing, (too_few_students,), city.exit_game)
 
 
-class CityModel(StagedModel):
+class CitySimulation(StagedModel):
     """A city's school market. Building it plays the base year, and each `step` plays one more."""
 
     STAGES = ("apply", "relocate", "exit", "choose", "approve", "review")
 
     def __init__(
         self,
-        setup: Setup,
+        city: CalibratedCity,
         *,
         seed: int = 0,
         replication: int = 0,
-        lawmaker: Lawmaker | None = None,
+        schedule: Schedule | None = None,
         before_entry: bool = False,
+        extensions: Extensions | None = None,
     ) -> None:
-        super().__init__(seed)
+        super().__init__(
+            city.base_year, (), seed=seed, replication=replication, extensions=extensions
+        )
         keep_freed_memory()
-        self.setup, self.behaviour, self.luck = setup, setup.behaviour, Luck(seed, replication)
-        self.year = self.base_year = setup.base_year
-        self._lawmaker = lawmaker
-        self.history: list[Books] = []
+        self.city, self.behaviour, self.streams = (
+            city,
+            city.behaviour,
+            RandomStreams(seed, replication),
+        )
+        self._schedule = schedule
+        self.history: list[YearResults] = []
         self.applicants: list[CharterApplicant] = []
         self.attendance: list[Attendance] = []
-        self.condemned: dict[CharterSchool, str] = {}  # open until the school year ends
+        self.pending_closures: dict[CharterSchool, str] = {}  # open until the school year ends
         self._shut_by_policy: list[School] = []
         self._first_event = self._approximated = 0
 
         self.regulator = Regulator(self)
         self.households = (
-            Groups(self, setup)
-            if setup.households == "groups"
-            else Individuals(self, setup, self.luck)
+            Groups(self, city)
+            if city.households == "groups"
+            else Individuals(self, city, self.streams)
         )
-        self.clearing, self.districts = Clearing(setup), Districts(self, setup)
+        self.clearing, self.districts = MarketSolver(city), Districts(self, city)
         profiles = [
             profile
-            for profile in setup.schools
+            for profile in city.schools
             if not (before_entry and profile.sector is Sector.CHARTER)
             or profile.opened != self.base_year
         ]
-        self.register = Register(self, setup, self.luck, self.clearing, self.districts, profiles)
-        self.year -= 1
+        self.register = SchoolRegistry(
+            self, city, self.streams, self.clearing, self.districts, profiles
+        )
         if before_entry:
             self._choose_base_year_entrants()
-        self.step()
-
-    def step(self) -> None:
-        """Play a year, or the rest of one."""
-        self.apply()
-        self.relocate()
-        self.exit()
-        self.choose()
-        self.approve()
-        self.review()
+        self.play_base_year()
 
     @stage
     def apply(self) -> None:
@@ -107,7 +106,7 @@ class CityModel(StagedModel):
             return
         solved = set(self.roster)
         for school in filter(solved.__contains__, self.register.charters):
-            sites, chances = self.setup.move_chances[school.profile.area.name]
+            sites, chances = self.city.move_chances[school.profile.area.name]
             site = school.choose_site(chances)
             if site is not None and sites[site].market == school.profile.market:
                 self.register.move(school, sites[site])
@@ -144,29 +143,28 @@ class CityModel(StagedModel):
     @stage
     def review(self) -> None:
         """The regulator closes failing charters."""
-        self.condemned = self.regulator.review(self.register.charters)
-        for school, reason in self.condemned.items():
+        self.pending_closures = self.regulator.review(self.register.charters)
+        for school, reason in self.pending_closures.items():
             self.register.log("closed", school, reason)
 
     def begin_year(self) -> None:
-        self.year += 1
         self._first_event = len(self.events)
-        self.clearing.populations = self.setup.populations_in(self.year)
+        self.clearing.populations = self.city.populations_in(self.year)
         self._read_rules()
-        for school in self.condemned:
+        for school in self.pending_closures:
             self.register.remove(school)
-        self.condemned = {}
+        self.pending_closures = {}
         for applicant in self.applicants:
             if applicant.approved:
                 self.register.open_charter(applicant)
             applicant.remove()
-        self._shut_by_policy = self.register.obey(self.rules)
+        self._shut_by_policy = self.register.apply_rules(self.rules)
         if self.year > self.base_year:
             self.households.grow_up(self.year)
 
     def end_year(self) -> None:
-        books = close_books(
-            self.setup,
+        books = sum_up_year(
+            self.city,
             self.year,
             self.roster,
             self.clearing.choices,
@@ -207,36 +205,33 @@ class CityModel(StagedModel):
 
     # What agents see: the Market protocol.
 
-    def draw(self, purpose: str, name: str) -> float:
-        return self.luck.uniform(purpose, name, self.year)
-
     def forecast(self, applicant: CharterApplicant) -> float:
-        return self.clearing.expected_size(average_entrant(self.setup, applicant.point))
+        return self.clearing.expected_size(average_entrant(self.city, applicant.point))
 
     def district_at(self, lat: float, lon: float) -> District:
         return self.districts.at(lat, lon)
 
     def options(self, zone: int, grade: int, kind: int, ceiling: float | None) -> list[Option]:
-        market, place = self.setup.zone_homes[zone]
+        market, place = self.city.zone_homes[zone]
         solved = self.clearing.equilibria[market]
         return options(solved.choices, solved.beliefs, place, grade, kind, ceiling)
 
     def _read_rules(self) -> None:
-        standing = standing_rules(self.setup)
+        standing = standing_rules(self.city)
         self.rules, self.next_rules = (
-            self._lawmaker(year, standing) if self._lawmaker else standing
+            self._schedule(year, standing) if self._schedule else standing
             for year in (self.year, self.year + 1)
         )
 
     def _take_applications(self) -> None:
-        setup, rules = self.setup, self.next_rules
-        draws = self.luck.uniforms("application", setup.entry_keys, self.year)
+        city, rules = self.city, self.next_rules
+        draws = self.streams.uniforms("application", city.entry_keys, self.year)
         # Nearly all draws are too high for any rules to bring in, and need no closer look.
         most = math.prod(max(1.0, rate.factor) for rate in rules.application_rates)
         self.applicants = [
-            CharterApplicant(self, setup.entry_points[place])
-            for place in np.flatnonzero(draws <= most * setup.entry_chances)
-            if draws[place] < CharterApplicant.chance_of_applying(setup.entry_points[place], rules)
+            CharterApplicant(self, city.entry_points[place])
+            for place in np.flatnonzero(draws <= most * city.entry_chances)
+            if draws[place] < CharterApplicant.chance_of_applying(city.entry_points[place], rules)
         ]
         for applicant in self.applicants:
             self.register.log("applied", applicant)
@@ -270,7 +265,7 @@ class CityModel(StagedModel):
         schools, scores = list(self.schools.values()), self.behaviour.scores
         profiles = [school.profile for school in schools]
         keys = np.array([key_of(school.school_id) for school in schools], np.int64)
-        noise = scores.noise * ndtri(self.luck.uniforms("test", keys, self.year))
+        noise = scores.noise * ndtri(self.streams.uniforms("test", keys, self.year))
         noise[[self.year in profile.observed for profile in profiles]] = 0.0
         mix = np.array([school.mix for school in schools]).reshape(-1, 3)
         productivity = [profile.productivity for profile in profiles]

@@ -6,13 +6,14 @@ import numpy as np
 
 from schoolmarket.abm.duopoly.game import Economy
 from schoolmarket.abm.duopoly.metrics import Year, measure
-from schoolmarket.abm.luck import Luck
-from schoolmarket.abm.stages import StagedModel, stage
+from schoolmarket.abm.extensions import Extensions
+from schoolmarket.abm.staged_model import StagedModel, stage
+from schoolmarket.abm.streams import RandomStreams
 from schoolmarket.agents.duopoly import Charter, EffortSchool, Students
-from schoolmarket.agents.rules import Lawmaker, Rules
+from schoolmarket.agents.rules import Rules, Schedule
 
 
-class DuopolyModel(StagedModel):
+class DuopolySimulation(StagedModel):
     """Building it plays the base year, in which charters are not yet allowed."""
 
     STAGES = ("enter", "exert", "choose", "test")
@@ -23,12 +24,18 @@ class DuopolyModel(StagedModel):
         *,
         seed: int = 0,
         replication: int = 0,
-        lawmaker: Lawmaker | None = None,
+        schedule: Schedule | None = None,
+        extensions: Extensions | None = None,
     ) -> None:
-        super().__init__(seed)
-        self.economy, self.luck, self._lawmaker = economy, Luck(seed, replication), lawmaker
+        super().__init__(
+            economy.base_year, (), seed=seed, replication=replication, extensions=extensions
+        )
+        self.economy, self.streams, self._schedule = (
+            economy,
+            RandomStreams(seed, replication),
+            schedule,
+        )
         self.entry_costs, self.effort_noise = economy.entry_costs, economy.effort_noise
-        self.base_year, self.year = economy.base_year, economy.base_year - 1
         names, markets = economy.market_ids, economy.markets
         abilities = zip(names, markets.ability.tolist(), markets.spread.tolist(), strict=True)
         self.students = [Students(self, *market) for market in abilities]
@@ -36,18 +43,10 @@ class DuopolyModel(StagedModel):
         self.charters = [Charter(self, name) for name in names]
         self.history: list[Year] = []
         self.events: list[tuple[int, str, str]] = []  # year, what happened, market
-        self.step()
-
-    def step(self) -> None:
-        """Play a year, or the rest of one."""
-        self.enter()
-        self.exert()
-        self.choose()
-        self.test()
+        self.play_base_year()
 
     def begin_year(self) -> None:
-        self.year += 1
-        self.rules = self._lawmaker(self.year, Rules()) if self._lawmaker else Rules()
+        self.rules = self._schedule(self.year, Rules()) if self._schedule else Rules()
         self.solution = self.economy.solution(
             self.rules.charter_capital, self.rules.charter_monopoly
         )
@@ -116,6 +115,3 @@ class DuopolyModel(StagedModel):
     def metrics(self) -> dict[str, float]:
         """Those of the last whole year."""
         return measure(self.history[-1], self.economy.markets.ability)
-
-    def draw(self, purpose: str, name: str) -> float:
-        return self.luck.uniform(purpose, name, self.year)

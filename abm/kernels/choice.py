@@ -1,10 +1,10 @@
 """Logit choices and the peer mix that they produce, in factored form.
 
-exp(utility) = access[school, zone] * appeal[offer, type], where an offer is one grade of one
+exp(utility) = access[school, zone] * appeal[offer, group], where an offer is one grade of one
 school. An update is then two matrix products and no exponential in the inner loop:
 
-    total[type, zone]     = 1 + sum over offers of access * appeal
-    students[offer, type] = appeal * sum over zones of access * families / total
+    total[group, zone]     = 1 + sum over offers of access * appeal
+    students[offer, group] = appeal * sum over zones of access * families / total
 
 Both products keep six types by two vectors in registers. LLVM does not find that tiling by itself,
 so the vector operations are spelled out. They share this file with their callers because numba's
@@ -22,7 +22,7 @@ from numba.extending import register_model
 
 from schoolmarket.abm.kernels.jit import Floats, Ints, intrinsic, kernel
 
-TYPES = 6
+GROUP_BLOCK = 6
 ZONE_BLOCK = 16  # zones are padded with empty ones to a multiple of this
 UTILITY_LIMIT = 300.0  # exp(2 * limit) is still a finite double
 _CACHED_DOUBLES = 2**19  # of `access`; a larger market is worked through in strips of zones
@@ -39,7 +39,7 @@ class Layout(NamedTuple):
     """
 
     access: Floats  # [row, zone]
-    families: Floats  # [tier, type, zone]
+    families: Floats  # [tier, group, zone]
     segment_start: Ints  # the first tier of each segment, and the end
     tier_start: Ints  # the first offer of each tier, and the end
     offer_row: Ints  # the row of `access`, which may differ between a school's grades
@@ -129,7 +129,7 @@ def _sum(typing: Any, vector: Any) -> Any:
 
 
 @kernel
-def _repeat_types(values: Floats, row: int) -> Any:
+def _repeat_groups(values: Floats, row: int) -> Any:
     return (
         _repeat(values[row, 0]),
         _repeat(values[row, 1]),
@@ -141,7 +141,7 @@ def _repeat_types(values: Floats, row: int) -> Any:
 
 
 @kernel
-def _load_types(array: Floats, start: int, step: int) -> Any:
+def _load_groups(array: Floats, start: int, step: int) -> Any:
     return (
         _load(array, start),
         _load(array, start + step),
@@ -153,14 +153,14 @@ def _load_types(array: Floats, start: int, step: int) -> Any:
 
 
 @kernel
-def _accumulate(vector: Any, by_type: Any, sums: Any) -> Any:
+def _accumulate(vector: Any, by_group: Any, sums: Any) -> Any:
     return (
-        _multiply_add(vector, by_type[0], sums[0]),
-        _multiply_add(vector, by_type[1], sums[1]),
-        _multiply_add(vector, by_type[2], sums[2]),
-        _multiply_add(vector, by_type[3], sums[3]),
-        _multiply_add(vector, by_type[4], sums[4]),
-        _multiply_add(vector, by_type[5], sums[5]),
+        _multiply_add(vector, by_group[0], sums[0]),
+        _multiply_add(vector, by_group[1], sums[1]),
+        _multiply_add(vector, by_group[2], sums[2]),
+        _multiply_add(vector, by_group[3], sums[3]),
+        _multiply_add(vector, by_group[4], sums[4]),
+        _multiply_add(vector, by_group[5], sums[5]),
     )
 
 
@@ -178,17 +178,17 @@ def _sum_over_offers(
     access, tier_start, offer_row = layout.access, layout.tier_start, layout.offer_row
     zones = access.shape[1]
     for zone in range(strip[0], strip[1], 2 * LANES):
-        left = right = _repeat_types(outside, 0)
+        left = right = _repeat_groups(outside, 0)
         for tier in range(first, end):
             for offer in range(np.uintp(tier_start[tier]), np.uintp(tier_start[tier + 1])):
-                by_type = _repeat_types(appeal, offer)
+                by_group = _repeat_groups(appeal, offer)
                 at = offer_row[offer] * zones + zone
-                left = _accumulate(_load(access, at), by_type, left)
-                right = _accumulate(_load(access, at + LANES), by_type, right)
-            for kind in range(TYPES):
-                at = ((tier - first) * TYPES + kind) * zones + zone
-                _store(totals, at, left[kind])
-                _store(totals, at + LANES, right[kind])
+                left = _accumulate(_load(access, at), by_group, left)
+                right = _accumulate(_load(access, at + LANES), by_group, right)
+            for group in range(GROUP_BLOCK):
+                at = ((tier - first) * GROUP_BLOCK + group) * zones + zone
+                _store(totals, at, left[group])
+                _store(totals, at + LANES, right[group])
 
 
 @kernel
@@ -210,52 +210,52 @@ def _sum_over_zones(
         row_one, row_two = offer_row[one] * zones, offer_row[two] * zones
         left = right = (zero, zero, zero, zero, zero, zero)
         for zone in range(strip[0], strip[1], LANES):
-            by_type = _load_types(weights, zone, zones)
-            left = _accumulate(_load(access, row_one + zone), by_type, left)
-            right = _accumulate(_load(access, row_two + zone), by_type, right)
-        for kind in range(TYPES):
-            students[one, kind] += appeal[one, kind] * _sum(left[kind])
-            students[two, kind] += appeal[two, kind] * _sum(right[kind]) * (two - one)
+            by_group = _load_groups(weights, zone, zones)
+            left = _accumulate(_load(access, row_one + zone), by_group, left)
+            right = _accumulate(_load(access, row_two + zone), by_group, right)
+        for group in range(GROUP_BLOCK):
+            students[one, group] += appeal[one, group] * _sum(left[group])
+            students[two, group] += appeal[two, group] * _sum(right[group]) * (two - one)
 
 
 @kernel
 def _add_ratio(weights: Floats, families: Floats, totals: Floats, strip: Strip) -> None:
-    for kind in range(TYPES):
+    for group in range(GROUP_BLOCK):
         for zone in range(np.uintp(strip[0]), np.uintp(strip[1])):
-            weights[kind, zone] += families[kind, zone] / totals[kind, zone]
+            weights[group, zone] += families[group, zone] / totals[group, zone]
 
 
 @kernel
 def appeals(layout: Layout, utility: Floats) -> tuple[Floats, Floats]:
-    """exp(utility[school, type]) for each offer, and the log of the unit that it is in, by type.
+    """exp(utility[school, group]) for each offer, and the log of the unit that it is in, by type.
 
     The unit is 1 unless a utility passes the limit. Shares are exact while the utilities that one
     type sees lie within twice the limit of each other, and finite and conserved beyond that.
     """
-    unit = np.zeros(TYPES)
+    unit = np.zeros(GROUP_BLOCK)
     for school in range(len(utility)):
-        for kind in range(TYPES):
-            unit[kind] = max(unit[kind], utility[school, kind] - UTILITY_LIMIT)
+        for group in range(GROUP_BLOCK):
+            unit[group] = max(unit[group], utility[school, group] - UTILITY_LIMIT)
     by_school = np.empty_like(utility)
     for school in range(len(utility)):
-        for kind in range(TYPES):
-            by_school[school, kind] = np.exp(utility[school, kind] - unit[kind])
-    appeal = np.empty((len(layout.offer_school), TYPES))
+        for group in range(GROUP_BLOCK):
+            by_school[school, group] = np.exp(utility[school, group] - unit[group])
+    appeal = np.empty((len(layout.offer_school), GROUP_BLOCK))
     for offer, school in enumerate(layout.offer_school):
-        for kind in range(TYPES):
-            appeal[offer, kind] = layout.offer_weight[offer] * by_school[school, kind]
+        for group in range(GROUP_BLOCK):
+            appeal[offer, group] = layout.offer_weight[offer] * by_school[school, group]
     return appeal, unit
 
 
 @kernel
 def choose(layout: Layout, appeal: Floats, unit: Floats, totals: Floats, weights: Floats) -> Floats:
-    """Expected students by [offer, type].
+    """Expected students by [offer, group].
 
-    `totals` [tier, type, zone] receives every logit denominator if it has a row for each tier.
+    `totals` [tier, group, zone] receives every logit denominator if it has a row for each tier.
     With only as many rows as the largest segment it is scratch, which stays in the processor's
-    cache. `weights` [type, zone] is scratch.
+    cache. `weights` [group, zone] is scratch.
     """
-    outside = np.exp(-np.minimum(unit, UTILITY_LIMIT)).reshape(1, TYPES)
+    outside = np.exp(-np.minimum(unit, UTILITY_LIMIT)).reshape(1, GROUP_BLOCK)
     students = np.zeros_like(appeal)
     keep, (rows, zones) = len(totals) == len(layout.families), layout.access.shape
     width = ZONE_BLOCK * max(8, _CACHED_DOUBLES // ZONE_BLOCK // max(rows, 1))
@@ -278,19 +278,19 @@ def peer_mix(
     offer_school: Ints, students: Floats, traits: Floats, fallback: Floats
 ) -> tuple[Floats, Floats]:
     """Each school's size and mean traits; a school that nobody attends keeps `fallback`."""
-    by_type = np.zeros((len(fallback), TYPES))
+    by_group = np.zeros((len(fallback), GROUP_BLOCK))
     for offer, school in enumerate(offer_school):
-        for kind in range(TYPES):
-            by_type[school, kind] += students[offer, kind]
+        for group in range(GROUP_BLOCK):
+            by_group[school, group] += students[offer, group]
     size, mix = np.zeros(len(fallback)), fallback.copy()
     for school in range(len(fallback)):
-        for kind in range(TYPES):
-            size[school] += by_type[school, kind]
+        for group in range(GROUP_BLOCK):
+            size[school] += by_group[school, group]
         if size[school] > 0:
             for trait in range(traits.shape[1]):
                 count = 0.0
-                for kind in range(TYPES):
-                    count += by_type[school, kind] * traits[kind, trait]
+                for group in range(GROUP_BLOCK):
+                    count += by_group[school, group] * traits[group, trait]
                 mix[school, trait] = count / size[school]
     return size, mix
 
@@ -299,20 +299,20 @@ def peer_mix(
 def home_zones(layout: Layout, appeal: Floats, totals: Floats, schools: int) -> Floats:
     """Expected students by [school, zone], from the denominators that `choose` kept."""
     zones = layout.access.shape[1]
-    flows, weights = np.zeros((schools, zones)), np.empty((TYPES, zones))
+    flows, weights = np.zeros((schools, zones)), np.empty((GROUP_BLOCK, zones))
     for segment in range(len(layout.segment_start) - 1):
         weights[:] = 0.0
         first, end = layout.segment_start[segment], layout.segment_start[segment + 1]
         for tier in range(end - 1, first - 1, -1):
             _add_ratio(weights, layout.families[tier], totals[tier], (0, zones))
             for offer in range(layout.tier_start[tier], layout.tier_start[tier + 1]):
-                by_type = _repeat_types(appeal, offer)
+                by_group = _repeat_groups(appeal, offer)
                 row, out = layout.offer_row[offer] * zones, layout.offer_school[offer] * zones
                 for zone in range(0, zones, LANES):
                     demand = _repeat(0.0)
-                    for kind in range(TYPES):
-                        weight = _load(weights, kind * zones + zone)
-                        demand = _multiply_add(by_type[kind], weight, demand)
+                    for group in range(GROUP_BLOCK):
+                        weight = _load(weights, group * zones + zone)
+                        demand = _multiply_add(by_group[group], weight, demand)
                     access = _load(layout.access, row + zone)
                     so_far = _load(flows, out + zone)
                     _store(flows, out + zone, _multiply_add(access, demand, so_far))

@@ -60,20 +60,20 @@ def best_schools(
     """The index of each child's best affordable school in one grade, or NO_SCHOOL.
 
     `children` has rows of identifier, zone and type. `access` is [zone, school], `appeal` and
-    `tuition` are [type, school]. Utility plus a Gumbel shock is largest where
+    `tuition` are [group, school]. Utility plus a Gumbel shock is largest where
     exp(utility) / -log(u) is, and since -log(u) >= 1 - u most schools lose without a logarithm.
     """
     best = np.full(len(children), NO_SCHOOL)
     draws = np.empty(len(school_keys))
     for index in range(len(children)):
-        child, zone, kind = children[index, 0], children[index, 1], children[index, 2]
+        child, zone, group = children[index, 0], children[index, 1], children[index, 2]
         own = _scramble(np.uint64(stream), child)
         for school in range(len(draws)):
             draws[school] = _to_unit(_scramble(own, school_keys[school]))
-        record = outside[kind] / -np.log(_to_unit(_scramble(own, 0)))
+        record = outside[group] / -np.log(_to_unit(_scramble(own, 0)))
         for school in range(len(draws)):
-            pull = access[zone, school] * appeal[kind, school]
-            if pull > record * (1 - draws[school]) and tuition[kind, school] <= ceilings[index]:
+            pull = access[zone, school] * appeal[group, school]
+            if pull > record * (1 - draws[school]) and tuition[group, school] <= ceilings[index]:
                 score = pull / -np.log(draws[school])
                 if score > record:
                     record, best[index] = score, school
@@ -96,12 +96,12 @@ def ranked_schools(
     lists = np.full((len(children), length + 1), NO_SCHOOL)
     scores = np.empty(length + 1)
     for index in range(len(children)):
-        child, zone, kind = children[index, 0], children[index, 1], children[index, 2]
+        child, zone, group = children[index, 0], children[index, 1], children[index, 2]
         own = _scramble(np.uint64(stream), child)
-        scores[:] = outside[kind] / -np.log(_to_unit(_scramble(own, 0)))
+        scores[:] = outside[group] / -np.log(_to_unit(_scramble(own, 0)))
         for school, key in enumerate(school_keys):
-            pull, draw = access[zone, school] * appeal[kind, school], _to_unit(_scramble(own, key))
-            if pull > scores[length - 1] * (1 - draw) and tuition[kind, school] <= ceilings[index]:
+            pull, draw = access[zone, school] * appeal[group, school], _to_unit(_scramble(own, key))
+            if pull > scores[length - 1] * (1 - draw) and tuition[group, school] <= ceilings[index]:
                 score, at = pull / -np.log(draw), length
                 while at > 0 and score > scores[at - 1]:
                     scores[at], lists[index, at] = scores[at - 1], lists[index, at - 1]

@@ -22,13 +22,13 @@ _UTILITY_LIMIT = 300.0
 class Solved(NamedTuple):
     """A market in equilibrium."""
 
-    families: Floats  # [tier, type, zone]
-    totals: Floats  # [tier, type, zone], logit denominators
-    unit: Floats  # [type], the log of the unit that totals are in
+    families: Floats  # [tier, group, zone]
+    totals: Floats  # [tier, group, zone], logit denominators
+    unit: Floats  # [group], the log of the unit that totals are in
     segment_start: Ints
     segment_grade: Ints
-    peers: Floats  # [type, trait], utility of a change in the mix
-    traits: Floats  # [type, trait]
+    peers: Floats  # [group, trait], utility of a change in the mix
+    traits: Floats  # [group, trait]
     band: float  # how far beliefs may stray from the anchor
 
 
@@ -37,7 +37,7 @@ class Site(NamedTuple):
 
     access: Floats  # [grade, zone], or one row for all grades
     grade_weight: Floats  # [grade], exp(grade effect); zero where not offered
-    utility: Floats  # [type]
+    utility: Floats  # [group]
 
 
 @kernel
@@ -56,45 +56,45 @@ def _moments(families: Floats, totals: Floats, access: Floats, appeal: float) ->
 
 @kernel
 def _expand(market: Solved, site: Site, utility: Floats, curve: Floats) -> None:
-    """Fill `curve` [type, column] at `utility`, in one pass over the market."""
+    """Fill `curve` [group, column] at `utility`, in one pass over the market."""
     families, totals = market.families, market.totals
-    for kind in range(len(utility)):
+    for group in range(len(utility)):
         first = second = third = 0.0
-        appeal = np.exp(min(utility[kind] - market.unit[kind], _UTILITY_LIMIT))
+        appeal = np.exp(min(utility[group] - market.unit[group], _UTILITY_LIMIT))
         for segment, grade in enumerate(market.segment_grade):
             if site.grade_weight[grade] > 0:
                 pull = appeal * site.grade_weight[grade]
                 access = site.access[grade % len(site.access)]
                 for tier in range(market.segment_start[segment], market.segment_start[segment + 1]):
-                    sums = _moments(families[tier, kind], totals[tier, kind], access, pull)
+                    sums = _moments(families[tier, group], totals[tier, group], access, pull)
                     first, second, third = first + sums[0], second + sums[1], third + sums[2]
         mean, square = (second / first, third / first) if first > 0 else (0.0, 0.0)
-        curve[kind, _AT], curve[kind, _STUDENTS] = utility[kind], first
-        curve[kind, _SLOPE], curve[kind, _BEND] = 1 - mean, square - mean * mean
+        curve[group, _AT], curve[group, _STUDENTS] = utility[group], first
+        curve[group, _SLOPE], curve[group, _BEND] = 1 - mean, square - mean * mean
 
 
 @kernel
-def _on_curve(curve: Floats, kind: int, utility: float) -> float:
+def _on_curve(curve: Floats, group: int, utility: float) -> float:
     """A logistic in utility, bent to match the second derivative of log students."""
-    step = min(max(utility - curve[kind, _AT], -20.0), 20.0)
-    slope, near = curve[kind, _SLOPE], min(abs(step), 0.5)
-    bent = curve[kind, _STUDENTS] * np.exp(curve[kind, _BEND] * near * near)
+    step = min(max(utility - curve[group, _AT], -20.0), 20.0)
+    slope, near = curve[group, _SLOPE], min(abs(step), 0.5)
+    bent = curve[group, _STUDENTS] * np.exp(curve[group, _BEND] * near * near)
     return float(bent / (1 - slope + slope * np.exp(-step)))
 
 
 @kernel
 def _utility(market: Solved, site: Site, gaps: Floats, shift: float, utility: Floats) -> None:
-    for kind in range(len(utility)):
-        utility[kind] = site.utility[kind] + shift
+    for group in range(len(utility)):
+        utility[group] = site.utility[group] + shift
         for trait in range(len(gaps)):
-            utility[kind] += market.peers[kind, trait] * gaps[trait]
+            utility[group] += market.peers[group, trait] * gaps[trait]
 
 
 @kernel
 def _settle(
     market: Solved,
     site: Site,
-    anchor: Floats,
+    baseline_mix: Floats,
     gaps: Floats,
     curve: Floats,
     shift: float,
@@ -104,16 +104,16 @@ def _settle(
 
     With a positive `target` the shift moves too, until the school has that size.
     """
-    kinds, traits = market.peers.shape
-    utility, students = np.empty(kinds), np.empty(kinds)
+    groups, traits = market.peers.shape
+    utility, students = np.empty(groups), np.empty(groups)
     _utility(market, site, gaps, shift, utility)
     size = 0.0
     for _ in range(_MAX_PASSES):
         if not np.abs(utility - curve[:, _AT]).max() < 2:  # NaN before the first pass
             _expand(market, site, utility, curve)
         for _ in range(_MAX_ITERATIONS):
-            for kind in range(kinds):
-                students[kind] = _on_curve(curve, kind, utility[kind])
+            for group in range(groups):
+                students[group] = _on_curve(curve, group, utility[group])
             size = students.sum()
             if size <= 0:
                 return 0.0, shift
@@ -121,9 +121,9 @@ def _settle(
             shift, change = shift + change, abs(change)
             for trait in range(traits):
                 mix = 0.0
-                for kind in range(kinds):
-                    mix += students[kind] * market.traits[kind, trait] / size
-                gap = min(max(mix - anchor[trait], -market.band), market.band)
+                for group in range(groups):
+                    mix += students[group] * market.traits[group, trait] / size
+                gap = min(max(mix - baseline_mix[trait], -market.band), market.band)
                 change, gaps[trait] = max(change, abs(gap - gaps[trait])), gap
             _utility(market, site, gaps, shift, utility)
             if change < _TOLERANCE or (target > 0 and change > 1):
@@ -135,18 +135,18 @@ def _settle(
 
 
 @kernel
-def entrant_sizes(market: Solved, site: Site, anchor: Floats, qualities: Floats) -> Floats:
+def entrant_sizes(market: Solved, site: Site, baseline_mix: Floats, qualities: Floats) -> Floats:
     """The entrant's enrolment at each quality, its own mix in equilibrium."""
-    sizes, gaps = np.empty(len(qualities)), np.zeros(len(anchor))
+    sizes, gaps = np.empty(len(qualities)), np.zeros(len(baseline_mix))
     curve = np.full((len(site.utility), 4), np.nan)
     for node, quality in enumerate(qualities):
-        sizes[node], _ = _settle(market, site, anchor, gaps, curve, quality, 0.0)
+        sizes[node], _ = _settle(market, site, baseline_mix, gaps, curve, quality, 0.0)
     return sizes
 
 
 @kernel
 def moving_shift(
-    market: Solved, old: Site, new: Site, anchor: Floats, beliefs: Floats, size: float
+    market: Solved, old: Site, new: Site, baseline_mix: Floats, beliefs: Floats, size: float
 ) -> float:
     """The constant that leaves a school `size` students when it moves from `old` to `new`.
 
@@ -156,11 +156,11 @@ def moving_shift(
     for segment, grade in enumerate(market.segment_grade):
         if old.grade_weight[grade] > 0:
             access = old.access[grade % len(old.access)]
-            for kind, unit in enumerate(market.unit):
-                appeal = old.grade_weight[grade] * np.exp(old.utility[kind] - unit)
+            for group, unit in enumerate(market.unit):
+                appeal = old.grade_weight[grade] * np.exp(old.utility[group] - unit)
                 outside = np.exp(-min(unit, _UTILITY_LIMIT))
                 for tier in range(market.segment_start[segment], market.segment_start[segment + 1]):
-                    before, after = market.totals[tier, kind], totals[tier, kind]
+                    before, after = market.totals[tier, group], totals[tier, group]
                     for zone in range(len(after)):
                         after[zone] = max(before[zone] - appeal * access[zone], outside)
     without = Solved(
@@ -174,4 +174,4 @@ def moving_shift(
         market.band,
     )
     curve = np.full((len(new.utility), 4), np.nan)
-    return _settle(without, new, anchor, beliefs - anchor, curve, 0.0, size)[1]
+    return _settle(without, new, baseline_mix, beliefs - baseline_mix, curve, 0.0, size)[1]

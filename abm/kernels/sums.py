@@ -12,9 +12,9 @@ def add_rows(sums: Floats, groups: Ints, rows: Floats) -> None:
 
 @kernel
 def add_log_sums(sums: Floats, grades: Ints, families: Floats, logs: Floats, unit: Floats) -> None:
-    """Add families times their expected utility, [tier, type, zone], to `sums` by grade."""
+    """Add families times their expected utility, [tier, group, zone], to `sums` by grade."""
     for tier, grade in enumerate(grades):
-        for kind, offset in enumerate(unit):
-            total, count, log = sums[grade, kind], families[tier, kind], logs[tier, kind]
+        for group, offset in enumerate(unit):
+            total, count, log = sums[grade, group], families[tier, group], logs[tier, group]
             for zone in range(len(total)):
                 total[zone] += count[zone] * (log[zone] + offset)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from schoolmarket.abm.kernels.metro import Offer, People, Totals
-from schoolmarket.agents.rules import Aid
+from schoolmarket.agents.rules import Voucher
 from schoolmarket.agents.vocabulary import Floats, Ints
 
 
@@ -47,7 +47,7 @@ class Metropolis:
 class Terms(NamedTuple):
     """A policy."""
 
-    vouchers: tuple[Aid, ...] = ()
+    vouchers: tuple[Voucher, ...] = ()
     extra_aid: float = 0.0  # a public student
     income_tax: float | None = None  # if given, extra aid takes up what it raises
 

@@ -93,7 +93,7 @@ GROUP_METRICS = {
 RELIGIONS = ("catholic", "other")
 
 
-class Books(NamedTuple):
+class YearResults(NamedTuple):
     metrics: dict[str, float]
     districts: Floats  # [district, DISTRICT_METRICS]
     neighbourhoods: Floats  # [neighbourhood, PLACE_METRICS]
@@ -101,7 +101,7 @@ class Books(NamedTuple):
     gains: Floats  # [income, religion], dollars a household
 
 
-def close_books(metropolis: Metropolis, now: Solution, benchmark: Solution) -> Books:
+def sum_up_year(metropolis: Metropolis, now: Solution, benchmark: Solution) -> YearResults:
     m, chosen, kinds = metropolis, now.chosen, now.chosen.sum(axis=(2, 3))
     switches, sums = np.zeros((*kinds.shape, 3, 3)), np.zeros((*kinds.shape, 5))
     if now is not benchmark:
@@ -158,7 +158,7 @@ def close_books(metropolis: Metropolis, now: Solution, benchmark: Solution) -> B
         -1, len(GROUP_METRICS)
     )
     metrics = {name: float(found[name]) for name in METRICS}
-    return Books(metrics, districts, places, groups, ratio(sums[..., kernels.GAIN], kinds))
+    return YearResults(metrics, districts, places, groups, ratio(sums[..., kernels.GAIN], kinds))
 
 
 def _sectors(by_school: Floats) -> tuple[Floats, Floats, Floats]:
@@ -166,7 +166,7 @@ def _sectors(by_school: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def place_tables(m: Metropolis, now: Solution) -> tuple[Floats, Floats]:
-    """Those of `Books`, by neighbourhood and by district."""
+    """Those of `YearResults`, by neighbourhood and by district."""
     living, houses = now.chosen.sum(axis=1), m.people.houses
     sums = np.array(
         [

@@ -4,36 +4,42 @@ from functools import lru_cache
 
 import numpy as np
 
+from schoolmarket.abm.extensions import Extensions
 from schoolmarket.abm.metro.economy import Metropolis, Solution, Terms
 from schoolmarket.abm.metro.equilibrium import solve_benchmark, solve_policy
-from schoolmarket.abm.metro.metrics import Books, close_books
-from schoolmarket.abm.stages import StagedModel, stage
+from schoolmarket.abm.metro.metrics import YearResults, sum_up_year
+from schoolmarket.abm.staged_model import StagedModel, stage
 from schoolmarket.agents.metro import Households, PrivateSchools, State, VotingDistrict
-from schoolmarket.agents.rules import Aid, Lawmaker, Rules
+from schoolmarket.agents.rules import Rules, Schedule, Voucher
 
 
 @lru_cache(maxsize=64)
-def settled(metropolis: Metropolis, terms: Terms) -> tuple[Solution, Books]:
+def settled(metropolis: Metropolis, terms: Terms) -> tuple[Solution, YearResults]:
     """No luck enters, so each equilibrium is solved once."""
     if terms == Terms():
         solution = benchmark = solve_benchmark(metropolis)
     else:
         benchmark = settled(metropolis, Terms())[0]
         solution = solve_policy(metropolis, benchmark, terms)
-    return solution, close_books(metropolis, solution, benchmark)
+    return solution, sum_up_year(metropolis, solution, benchmark)
 
 
-class MetroModel(StagedModel):
+class MetroSimulation(StagedModel):
     """Year 0 is the benchmark. Each later year is the equilibrium that its rules make of that."""
 
     STAGES = ("legislate", "settle")
 
     def __init__(
-        self, metropolis: Metropolis, *, seed: int = 0, lawmaker: Lawmaker | None = None
+        self,
+        metropolis: Metropolis,
+        *,
+        seed: int = 0,
+        replication: int = 0,
+        schedule: Schedule | None = None,
+        extensions: Extensions | None = None,
     ) -> None:
-        super().__init__(seed)
-        self.metropolis, self._lawmaker = metropolis, lawmaker
-        self.base_year, self.year = 0, -1
+        super().__init__(0, (), seed=seed, replication=replication, extensions=extensions)
+        self.metropolis, self._schedule = metropolis, schedule
         incomes = metropolis.people.incomes.tolist()
         religions = list(
             zip(metropolis.is_catholic.tolist(), metropolis.tastes.tolist(), strict=True)
@@ -46,24 +52,16 @@ class MetroModel(StagedModel):
             PrivateSchools(self, y, each) for y in incomes for each in (True, False)
         ]
         self.state = State(self)
-        self.history: list[Books] = []
-        self.step()
-
-    def step(self) -> None:
-        """Play a year, or the rest of one."""
-        self.legislate()
-        self.settle()
-
-    def begin_year(self) -> None:
-        self.year += 1
+        self.history: list[YearResults] = []
+        self.play_base_year()
 
     @stage
     def legislate(self) -> None:
         """The state sets its vouchers and its aid."""
-        rules = self._lawmaker(self.year, Rules()) if self._lawmaker else Rules()
+        rules = self._schedule(self.year, Rules()) if self._schedule else Rules()
         self.terms = Terms(rules.vouchers, rules.state_aid)
         if rules.aid_costing is not None:
-            voucher = settled(self.metropolis, Terms((Aid(rules.aid_costing),)))[0]
+            voucher = settled(self.metropolis, Terms((Voucher(rules.aid_costing),)))[0]
             self.terms = self.terms._replace(income_tax=voucher.offer.income_tax)
 
     @stage

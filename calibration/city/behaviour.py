@@ -39,17 +39,17 @@ _MEAN_REGION_COST = 198.0  # Table 10's, over Washington's entry points, in thou
 def tastes_of(parameters: CityParameters, price_level: float, slopes: Sequence[float]) -> Tastes:
     """`slopes` are per mile, for public, charter and private schools."""
 
-    def by_kind(name: str) -> Floats:
+    def by_group(name: str) -> Floats:
         interactions = [parameters.term(f"{name}_x_{trait}") for trait in TRAIT_NAMES]
         tastes: Floats = parameters.term(name) + TRAITS @ np.array(interactions)
         return tastes
 
-    school = [np.sum([by_kind(f"taste_{name}") for name in names], axis=0) for names in _dummies()]
+    school = [np.sum([by_group(f"taste_{name}") for name in names], axis=0) for names in _dummies()]
     response, band = parameters.peer_response, parameters.band
     funding = _by_grade(parameters, "funding") * PRICES_2007 / (1000 * price_level)
     tastes = Tastes(
         school=np.reshape(school, (*_SHAPE, -1)),
-        peers=np.column_stack([by_kind(f"peer_{trait}") for trait in TRAIT_NAMES]),
+        peers=np.column_stack([by_group(f"peer_{trait}") for trait in TRAIT_NAMES]),
         per_mile=np.repeat(slopes, [1, 1, len(SECTORS) - 2]),
         per_dollar=-parameters.term("taste_tuition") / (1000 * price_level),
         peer_response=PEER_RESPONSE[parameters.calibration] if response is None else response,

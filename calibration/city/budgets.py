@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from schoolmarket.abm.errors import InputError, raise_all, suggest
-from schoolmarket.abm.luck import Luck
+from schoolmarket.abm.streams import RandomStreams
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.calibration.tables.table import Table
 
@@ -69,7 +69,12 @@ def read_gains(path: Path, known: pd.DataFrame) -> dict[str, float]:
 
 def drawn_gains(names: list[str], shares: Floats) -> Floats:
     """Dollars of 2007 a student. `shares` is [school, 3]: poor, Black and Hispanic."""
-    traits, luck = np.column_stack([np.ones(len(names)), shares - shares.mean(axis=0)]), Luck(0, 0)
-    wins, size = (np.array([luck.uniform(use, name) for name in names]) for use in ("wins", "gain"))
+    traits, streams = (
+        np.column_stack([np.ones(len(names)), shares - shares.mean(axis=0)]),
+        RandomStreams(0, 0),
+    )
+    wins, size = (
+        np.array([streams.uniform(use, name) for name in names]) for use in ("wins", "gain")
+    )
     gains: Floats = (wins < traits @ _CHANCE) * (traits @ _AMOUNT) * gammaincinv(_SHAPE, size)
     return gains / _SHAPE

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from schoolmarket.abm.city.equilibrium import base_demands, spectral_radius
-from schoolmarket.abm.city.inputs import Setup, Solver
+from schoolmarket.abm.city.calibrated import CalibratedCity, SolverSettings
+from schoolmarket.abm.city.choice.equilibrium import base_choice_models, spectral_radius
 from schoolmarket.agents.parameters import Behaviour
 from schoolmarket.calibration.city import behaviour, entry, incumbents
 from schoolmarket.calibration.city.choice_fit import fit_choices
@@ -28,7 +28,7 @@ _DEMAND_SIDE = (
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    setup: Setup
+    calibrated: CalibratedCity
     fitted: dict[str, float]
     notes: tuple[str, ...]  # defaults used
     warnings: tuple[str, ...]
@@ -50,34 +50,36 @@ def calibrate(city: City, parameters: CityParameters) -> Calibration:
         if abs(rate - wanted) > 0.005:
             warnings.append(f"No forecast_factor approves {wanted:.0%}; the nearest is {rate:.0%}.")
 
-    setup = incumbent_setup(observed, parameters)
-    radius = max(map(spectral_radius, base_demands(setup)))
+    calibrated = with_incumbents(observed, parameters)
+    radius = max(map(spectral_radius, base_choice_models(calibrated)))
     if radius > 1:
         warnings.append(
             f"The observed market is unstable (spectral radius {radius:.2f}), so a small change "
             "can tip schools. A lower peer_response makes it stable."
         )
-    setup = replace(
-        setup,
-        behaviour=replace(setup.behaviour, forecast_factor=factor),
+    calibrated = replace(
+        calibrated,
+        behaviour=replace(calibrated.behaviour, forecast_factor=factor),
         entrant_levels=tuple(entrants.levels),
-        solver=replace(setup.solver, accelerate=setup.solver.accelerate and radius <= 1),
+        solver=replace(calibrated.solver, accelerate=calibrated.solver.accelerate and radius <= 1),
     )
     choices = fit_choices(observed, parameters)
     names = ("distance_public", "distance_charter", "distance_private")
     slopes = (
-        {} if setup.behaviour.tastes.by_grade else dict(zip(names, choices.slopes, strict=True))
+        {}
+        if calibrated.behaviour.tastes.by_grade
+        else dict(zip(names, choices.slopes, strict=True))
     )
     fitted = slopes | {
         "entrant_size": size,
         "forecast_factor": factor,
-        "applications_per_year": sum(point.chance for point in setup.entry_points),
-        "peer_response": setup.behaviour.tastes.peer_response,
+        "applications_per_year": sum(point.chance for point in calibrated.entry_points),
+        "peer_response": calibrated.behaviour.tastes.peer_response,
         "spectral_radius": radius,
     }
     rounded = {name: round(float(value), 4) for name, value in fitted.items()}
     notes = observed.notes + choices.notes + _supply_notes(observed)
-    return Calibration(setup, rounded, notes, tuple(warnings), memory)
+    return Calibration(calibrated, rounded, notes, tuple(warnings), memory)
 
 
 def _supply_notes(observed: Observed) -> tuple[str, ...]:
@@ -98,12 +100,15 @@ def _supply_notes(observed: Observed) -> tuple[str, ...]:
 @lru_cache(maxsize=8)
 def _entrants(
     observed: Observed, parameters: CityParameters
-) -> tuple[entry.Entrants, Setup, float]:
-    setup, size = incumbent_setup(observed, parameters), entry.entrant_size_of(observed, parameters)
-    return entry.Entrants(setup, size), setup, size
+) -> tuple[entry.Entrants, CalibratedCity, float]:
+    calibrated, size = (
+        with_incumbents(observed, parameters),
+        entry.entrant_size_of(observed, parameters),
+    )
+    return entry.Entrants(calibrated, size), calibrated, size
 
 
-def incumbent_setup(observed: Observed, parameters: CityParameters) -> Setup:
+def with_incumbents(observed: Observed, parameters: CityParameters) -> CalibratedCity:
     """With entrant levels of zero and a forecast factor of one."""
     choices = fit_choices(observed, parameters)
     tastes = behaviour.tastes_of(parameters, observed.price_level, choices.slopes)
@@ -113,7 +118,7 @@ def incumbent_setup(observed: Observed, parameters: CityParameters) -> Setup:
     schools, test_shift = incumbents.with_productivity(observed, schools, scores)
     anchored = parameters.is_anchored
     tolerance = parameters.tolerance or (1e-8 if anchored else 1e-6)
-    return Setup(
+    return CalibratedCity(
         name=observed.city.name,
         base_year=observed.year,
         zone_ids=tuple(observed.zones["zone_id"]),
@@ -146,5 +151,5 @@ def incumbent_setup(observed: Observed, parameters: CityParameters) -> Setup:
         charters_close=parameters.charters_close,
         households=parameters.households,
         forecast=parameters.forecast,
-        solver=Solver(tolerance, parameters.max_iterations, anchored, not anchored),
+        solver=SolverSettings(tolerance, parameters.max_iterations, anchored, not anchored),
     )

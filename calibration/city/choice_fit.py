@@ -6,13 +6,13 @@ from functools import lru_cache
 import numpy as np
 
 from schoolmarket.abm import fixed_point
-from schoolmarket.abm.city.demand import Demand
-from schoolmarket.abm.city.inputs import Population
-from schoolmarket.abm.city.trips import median_miles
+from schoolmarket.abm.city.calibrated import Population
+from schoolmarket.abm.city.choice.model import ChoiceModel
+from schoolmarket.abm.city.results.trips import median_miles
 from schoolmarket.agents.household import Family
 from schoolmarket.agents.parameters import Tastes
 from schoolmarket.agents.profile import Profile
-from schoolmarket.agents.vocabulary import GRADES, KINDS, Floats, Sector, kind_shares
+from schoolmarket.agents.vocabulary import GRADES, GROUPS, Floats, Sector, group_shares
 from schoolmarket.calibration.city.behaviour import budgets_of, tastes_of
 from schoolmarket.calibration.city.fit import Appeal, fit_appeal
 from schoolmarket.calibration.city.incumbents import areas_of, unfitted_schools
@@ -35,13 +35,13 @@ class ChoiceFit:
     def applied(self, schools: list[Profile], tastes: Tastes) -> list[Profile]:
         """The schools, with what the tastes leave unexplained as their effects and match."""
         explained = Family.utility(tastes, schools, Family.net_tuition(schools, ()))
-        match = self.appeal.by_kind - explained
-        mixes = kind_shares(np.array([school.anchor for school in schools]))
-        mean = (match * mixes).sum(axis=1, keepdims=True)
+        group_utility = self.appeal.by_group - explained
+        mixes = group_shares(np.array([school.baseline_mix for school in schools]))
+        mean = (group_utility * mixes).sum(axis=1, keepdims=True)
         return [
-            replace(school, effects=effects, match=own)
-            for school, effects, own in zip(
-                schools, self.appeal.by_grade + mean, match - mean, strict=True
+            replace(school, grade_utility=grade_utility, group_utility=own)
+            for school, grade_utility, own in zip(
+                schools, self.appeal.by_grade + mean, group_utility - mean, strict=True
             )
         ]
 
@@ -94,8 +94,8 @@ class _Fitter:
         self._schools = unfitted_schools(observed, areas_of(observed, parameters))
         self.populations = tuple(population_of(observed, name) for name in observed.markets)
         count = len(self._schools)
-        self.appeal = Appeal(np.empty((count, len(GRADES))), np.empty((count, len(KINDS))))
-        self._demands: list[tuple[Demand, Appeal]] = []
+        self.appeal = Appeal(np.empty((count, len(GRADES))), np.empty((count, len(GROUPS))))
+        self._demands: list[tuple[ChoiceModel, Appeal]] = []
 
     def fit(self, slopes: tuple[float, float, float]) -> None:
         tastes = tastes_of(self._parameters, self._observed.price_level, slopes)
@@ -104,10 +104,10 @@ class _Fitter:
         for market, population in enumerate(self.populations):
             here = [i for i, school in enumerate(self._schools) if school.market == market]
             schools = [self._schools[i] for i in here]
-            demand = Demand(population, schools, tastes, budgets_of(self._parameters))
+            demand = ChoiceModel(population, schools, tastes, budgets_of(self._parameters))
             students, anchored = self._observed.students[here], self._parameters.is_anchored
             found = fit_appeal(demand, students, fit_mix=anchored, start=starts.get(market))
-            self.appeal.by_grade[here], self.appeal.by_kind[here] = found
+            self.appeal.by_grade[here], self.appeal.by_group[here] = found
             self._demands.append((demand, found))
 
     def medians(self) -> Floats:
@@ -115,11 +115,11 @@ class _Fitter:
         flows = []
         for demand, appeal in self._demands:
             schools = [
-                replace(school, effects=effects)
-                for school, effects in zip(demand.schools, appeal.by_grade, strict=True)
+                replace(school, grade_utility=grade_utility)
+                for school, grade_utility in zip(demand.schools, appeal.by_grade, strict=True)
             ]
-            fitted = Demand(demand.population, schools, demand.tastes, demand.budgets)
-            utility = appeal.by_kind + appeal.by_grade.max(axis=1, keepdims=True)
+            fitted = ChoiceModel(demand.population, schools, demand.tastes, demand.budgets)
+            utility = appeal.by_group + appeal.by_grade.max(axis=1, keepdims=True)
             flows.append((fitted, fitted.choices(utility).flows))
         return median_miles(flows)[:2]
 

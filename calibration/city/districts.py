@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from schoolmarket.abm.city.inputs import DistrictMap
+from schoolmarket.abm.city.calibrated import DistrictMap
 from schoolmarket.agents.vocabulary import Sector
 from schoolmarket.calibration.city.observed import Observed
 from schoolmarket.calibration.city.places import nearest

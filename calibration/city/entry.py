@@ -8,11 +8,11 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from schoolmarket.abm.city.equilibrium import Equilibrium, base_equilibria
-from schoolmarket.abm.city.forecast import size_curve
-from schoolmarket.abm.city.founding import QUALITY_NODES, QUALITY_WEIGHTS, average_entrant
+from schoolmarket.abm.city.calibrated import CalibratedCity
+from schoolmarket.abm.city.choice.equilibrium import Equilibrium, base_equilibria
+from schoolmarket.abm.city.choice.forecast import size_curve
 from schoolmarket.abm.city.geography import points
-from schoolmarket.abm.city.inputs import Setup
+from schoolmarket.abm.city.supply.founding import QUALITY_NODES, QUALITY_WEIGHTS, average_entrant
 from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.kernels.travel import miles_between
 from schoolmarket.agents.applicant import EntryPoint
@@ -98,34 +98,38 @@ def entrant_size_of(observed: Observed, parameters: CityParameters) -> float:
 class Entrants:
     """The level at which the mean applicant has a given size, and each applicant's size there.
 
-    `setup` has entrant levels of zero.
+    `calibrated` has entrant levels of zero.
     """
 
-    def __init__(self, setup: Setup, size: float) -> None:
+    def __init__(self, calibrated: CalibratedCity, size: float) -> None:
         self.levels: list[float] = []
         self._places: list[int] = []
         self._weights: list[float] = []
         self._sizes: list[float] = []
-        markets = np.array([point.area.market for point in setup.entry_points])
-        for market, solved in enumerate(base_equilibria(setup)):
+        markets = np.array([point.area.market for point in calibrated.entry_points])
+        for market, solved in enumerate(base_equilibria(calibrated)):
             places = np.flatnonzero(markets == market)
-            self.levels.append(self._solve(setup, solved, places, size) if len(places) else 0.0)
+            self.levels.append(
+                self._solve(calibrated, solved, places, size) if len(places) else 0.0
+            )
 
-    def _solve(self, setup: Setup, solved: Equilibrium, places: Ints, size: float) -> float:
-        market = setup.entry_points[places[0]].area.market
-        total = sum(setup.entry_points[place].chance for place in places)
+    def _solve(
+        self, calibrated: CalibratedCity, solved: Equilibrium, places: Ints, size: float
+    ) -> float:
+        market = calibrated.entry_points[places[0]].area.market
+        total = sum(calibrated.entry_points[place].chance for place in places)
         if len(places) > _SAMPLE:
             places = np.random.RandomState(0).choice(places, _SAMPLE, replace=False)
-        sample = [setup.entry_points[place] for place in places]
+        sample = [calibrated.entry_points[place] for place in places]
         weights = np.array([point.chance for point in sample])
         weights /= weights.sum()
-        curves = [size_curve(solved, average_entrant(setup, point)) for point in sample]
-        by_grade = setup.populations[market].children.sum(axis=(1, 2))
+        curves = [size_curve(solved, average_entrant(calibrated, point)) for point in sample]
+        by_grade = calibrated.populations[market].children.sum(axis=(1, 2))
         size = min(
             size, _MOST_OF_GRADES * weights @ [by_grade[p.span.grades].sum() for p in sample]
         )
 
-        template = setup.templates[market, Sector.CHARTER]
+        template = calibrated.templates[market, Sector.CHARTER]
         level, slope, last = template.level, 0.9, None
         for _ in range(50):
             qualities = level + template.spread * QUALITY_NODES

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from schoolmarket.abm import fixed_point
-from schoolmarket.abm.city.demand import Demand
+from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.abm.errors import ConvergenceError
-from schoolmarket.agents.vocabulary import GRADES, KINDS, Floats, Ints, kind_shares
+from schoolmarket.agents.vocabulary import GRADES, GROUPS, Floats, Ints, group_shares
 
 _TOLERANCE = 1e-10  # in log students
 _ATTEMPTS = ((12, 1000), (0, 20_000))  # Anderson's memory, and iterations
@@ -17,13 +17,15 @@ _TINY = 1e-300
 
 
 class Appeal(NamedTuple):
-    """Utility before distance is by_grade[school, grade] + by_kind[school, type]."""
+    """Utility before distance is by_grade[school, grade] + by_kind[school, group]."""
 
     by_grade: Floats
-    by_kind: Floats
+    by_group: Floats
 
 
-def fit_appeal(demand: Demand, students: Floats, *, fit_mix: bool, start: Appeal | None) -> Appeal:
+def fit_appeal(
+    demand: ChoiceModel, students: Floats, *, fit_mix: bool, start: Appeal | None
+) -> Appeal:
     """Proportional fitting to `students` [school, grade], with staying home as one more school.
 
     Unless `fit_mix`, each type's utility stays what the published tastes give.
@@ -33,42 +35,45 @@ def fit_appeal(demand: Demand, students: Floats, *, fit_mix: bool, start: Appeal
         demand.offer_school * len(GRADES) + demand.offer_grade, return_inverse=True
     )
     school, grade = np.divmod(cells, len(GRADES))
-    to_cell = _summer(cell, len(cells))
+    to_cell = _group_sum_matrix(cell, len(cells))
     target = students[school, grade]
     children = demand.population.children.sum(axis=2)
-    by_kind_target = students.sum(axis=1, keepdims=True) * kind_shares(demand.anchor)
+    by_group_target = students.sum(axis=1, keepdims=True) * group_shares(demand.baseline_mix)
     home_by_grade = children.sum(axis=1) - students.sum(axis=0)
-    home_by_kind = children.sum(axis=0) - by_kind_target.sum(axis=0)
+    home_by_group = children.sum(axis=0) - by_group_target.sum(axis=0)
     start = start or _first_guess(demand, students, home_by_grade, fit_mix)
-    to_school, to_grade = _summer(school, len(students)), _summer(grade, len(GRADES))
+    to_school, to_grade = (
+        _group_sum_matrix(school, len(students)),
+        _group_sum_matrix(grade, len(GRADES)),
+    )
 
     def unpack(state: Floats) -> tuple[Floats, Floats]:
-        return state[: len(school)], state[len(school) :].reshape(-1, len(KINDS))
+        return state[: len(school)], state[len(school) :].reshape(-1, len(GROUPS))
 
     def step(state: Floats) -> Floats:
-        by_offer, by_kind = unpack(state)
-        appeal = np.exp((by_offer[:, None] + by_kind[school]).clip(-600, 600))
+        by_offer, by_group = unpack(state)
+        appeal = np.exp((by_offer[:, None] + by_group[school]).clip(-600, 600))
         found = to_cell(
-            demand.enrol(appeal[cell] * demand.offer_pull[:, None], np.zeros(len(KINDS)))
+            demand.enrol(appeal[cell] * demand.offer_pull[:, None], np.zeros(len(GROUPS)))
         )
         home = np.maximum(children - to_grade(found), 1e-9 * children)
         offers, homes = _gap(target, found.sum(axis=1)), _gap(home_by_grade, home.sum(axis=1))
         by_offer = by_offer + offers - homes[grade]
         if fit_mix:
-            kinds = _gap(by_kind_target, to_school(found * np.exp(offers)[:, None]))
-            by_kind = by_kind + kinds - _gap(home_by_kind, np.exp(homes) @ home)
-            by_kind[by_kind_target == 0] = 0.0
-        return np.append(by_offer, by_kind)
+            group_gaps = _gap(by_group_target, to_school(found * np.exp(offers)[:, None]))
+            by_group = by_group + group_gaps - _gap(home_by_group, np.exp(homes) @ home)
+            by_group[by_group_target == 0] = 0.0
+        return np.append(by_offer, by_group)
 
-    first = np.append(start.by_grade[school, grade], start.by_kind)
+    first = np.append(start.by_grade[school, grade], start.by_group)
     for memory, most in _ATTEMPTS:
         solved = fixed_point.solve(
             step, first, tolerance=_TOLERANCE, max_iterations=most, memory=memory
         )
         if solved.converged:
             by_grade = np.full(students.shape, -np.inf)
-            by_grade[school, grade], by_kind = unpack(solved.point)
-            return Appeal(by_grade, by_kind)
+            by_grade[school, grade], by_group = unpack(solved.point)
+            return Appeal(by_grade, by_group)
     worst = school[np.abs(step(solved.point) - solved.point)[: len(school)].argmax()]
     raise ConvergenceError(
         f"No appeal gives every school its observed students; '{demand.schools[worst].school_id}' "
@@ -82,27 +87,27 @@ def _gap(target: Floats, found: Floats) -> Floats:
     return gap.clip(-30, 30)
 
 
-def _summer(groups: Ints, count: int) -> Callable[[Floats], Floats]:
-    """A function that sums [offer, type] within groups of offers."""
+def _group_sum_matrix(groups: Ints, count: int) -> Callable[[Floats], Floats]:
+    """A function that sums [offer, group] within groups of offers."""
     offers = np.arange(len(groups))
     matrix = csr_array((np.ones(len(groups)), (groups, offers)), shape=(count, len(groups)))
     return lambda values: matrix @ values
 
 
-def _first_guess(demand: Demand, students: Floats, home: Floats, fit_mix: bool) -> Appeal:
+def _first_guess(demand: ChoiceModel, students: Floats, home: Floats, fit_mix: bool) -> Appeal:
     """Right if each zone had the same share at home."""
     children = demand.population.children
     access = demand.layout.access[:, : children.shape[2]]
-    near = np.zeros((*students.shape, len(KINDS)))
+    near = np.zeros((*students.shape, len(GROUPS)))
     for grade, living in enumerate(children):
         rows = np.flatnonzero(demand.row_weights[:, grade])
         near[demand.row_school[rows], grade] = access[rows] @ living.T
     if fit_mix:
-        by_kind = np.log(kind_shares(demand.anchor) / np.maximum(near.sum(axis=1), _TINY))
+        by_group = np.log(group_shares(demand.baseline_mix) / np.maximum(near.sum(axis=1), _TINY))
     else:
-        by_kind = np.nan_to_num(demand.anchored_utility, neginf=0.0)
-    by_kind = by_kind - by_kind.max(axis=1, keepdims=True)
+        by_group = np.nan_to_num(demand.baseline_utility, neginf=0.0)
+    by_group = by_group - by_group.max(axis=1, keepdims=True)
     at_home = home / np.maximum(children.sum(axis=(1, 2)), _TINY)
-    reach = np.einsum("jgt,jt->jg", near, np.exp(by_kind)) * at_home
+    reach = np.einsum("jgt,jt->jg", near, np.exp(by_group)) * at_home
     by_grade = np.log(np.maximum(students, _TINY)) - np.log(np.maximum(reach, _TINY))
-    return Appeal(by_grade, by_kind)
+    return Appeal(by_grade, by_group)

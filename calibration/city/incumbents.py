@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 from schoolmarket.agents.parameters import Scores
 from schoolmarket.agents.profile import Area, Profile
 from schoolmarket.agents.schools import School
-from schoolmarket.agents.vocabulary import KINDS, Floats, Focus, Sector
+from schoolmarket.agents.vocabulary import GROUPS, Floats, Focus, Sector
 from schoolmarket.calibration.city.behaviour import region_cost
 from schoolmarket.calibration.city.observed import Observed
 from schoolmarket.calibration.city.parameters import CityParameters
@@ -38,7 +38,7 @@ def areas_of(observed: Observed, parameters: CityParameters) -> tuple[Area, ...]
 
 def unfitted_schools(observed: Observed, areas: tuple[Area, ...]) -> list[Profile]:
     by_name = {area.name: area for area in areas}
-    effects = np.where(observed.students > 0, 0.0, -np.inf)
+    grade_utility = np.where(observed.students > 0, 0.0, -np.inf)
     anchors = np.ascontiguousarray(observed.schools[MIX])
     return [
         Profile(
@@ -50,9 +50,9 @@ def unfitted_schools(observed: Observed, areas: tuple[Area, ...]) -> list[Profil
             market=observed.markets.index(row["market"]),
             lat=row["lat"],
             lon=row["lon"],
-            effects=effects[index],
-            match=np.zeros(len(KINDS)),
-            anchor=anchors[index],
+            grade_utility=grade_utility[index],
+            group_utility=np.zeros(len(GROUPS)),
+            baseline_mix=anchors[index],
             tuition=row["tuition"],
             opened=None if math.isnan(row["opened"]) else int(row["opened"]),
             multi_campus=bool(row["multi_campus"]),

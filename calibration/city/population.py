@@ -3,21 +3,21 @@
 import numpy as np
 import pandas as pd
 
+from schoolmarket.abm.city.calibrated import Population
 from schoolmarket.abm.city.geography import points
-from schoolmarket.abm.city.inputs import Population
-from schoolmarket.agents.vocabulary import Floats, kind_shares
+from schoolmarket.agents.vocabulary import Floats, group_shares
 from schoolmarket.calibration.city.observed import TUITION, Observed
 from schoolmarket.calibration.city.shares import MIX
 
-AID_MARGIN = 0.05
+SCHOLARSHIP_MARGIN = 0.05
 _SMOOTHING = 0.005  # of a zone's mix is its market's, so that every type can live anywhere
 
 
 def population_of(observed: Observed, market: str) -> Population:
     here = (observed.schools["market"] == market).to_numpy()
     schools, zones = observed.schools[here], observed.zones[observed.zones["market"] == market]
-    # [school, grade, type]
-    students = observed.students[here, :, None] * kind_shares(schools[MIX].to_numpy())[:, None]
+    # [school, grade, group]
+    students = observed.students[here, :, None] * group_shares(schools[MIX].to_numpy())[:, None]
     totals = students.sum(axis=0) / (1 - observed.outside[:, None])
     private = students[schools["sector"].isin(TUITION).to_numpy()].sum(axis=0)
     most_private = (private / np.maximum(totals, 1e-300)).max(axis=0)
@@ -28,22 +28,22 @@ def population_of(observed: Observed, market: str) -> Population:
         children=_raked(zones, totals),
         median_income=zones["median_income"].to_numpy(),
         share_poor=1 - zones["nonpoor"].to_numpy(),
-        aid=np.minimum(most_private + AID_MARGIN, 1.0),
+        scholarships=np.minimum(most_private + SCHOLARSHIP_MARGIN, 1.0),
     )
 
 
 def _raked(zones: pd.DataFrame, totals: Floats) -> Floats:
-    """[grade, type, zone], with each grade's `totals` by type and the zones' relative sizes."""
+    """[grade, group, zone], with each grade's `totals` by type and the zones' relative sizes."""
     weights = zones["children"].to_numpy() / zones["children"].sum()
-    mix = kind_shares(zones[MIX].to_numpy()).T
+    mix = group_shares(zones[MIX].to_numpy()).T
     seed = (1 - _SMOOTHING) * mix + _SMOOTHING * totals.sum(axis=0)[:, None] / totals.sum()
     children = np.zeros((*totals.shape, len(zones)))
     for grade in np.flatnonzero(totals.any(axis=1)):
-        target, by_kind = totals[grade], np.ones(len(seed))
+        target, by_group = totals[grade], np.ones(len(seed))
         for _ in range(1000):
-            by_zone = weights * target.sum() / (by_kind @ seed)
-            last, by_kind = by_kind, target / (seed @ by_zone)
-            if np.abs(by_kind / last - 1).max() < 1e-10:
+            by_zone = weights * target.sum() / (by_group @ seed)
+            last, by_group = by_group, target / (seed @ by_zone)
+            if np.abs(by_group / last - 1).max() < 1e-10:
                 break
-        children[grade] = by_kind[:, None] * seed * by_zone
+        children[grade] = by_group[:, None] * seed * by_zone
     return children

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from schoolmarket.abm.city.founding import pull_inside
+from schoolmarket.abm.city.supply.founding import pull_inside
 from schoolmarket.agents.vocabulary import TRAIT_NAMES, Floats
 from schoolmarket.calibration.city.places import sites_of
 

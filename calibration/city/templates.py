@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import logsumexp
 
-from schoolmarket.abm.city.inputs import Population, Template
+from schoolmarket.abm.city.calibrated import Population, Template
 from schoolmarket.agents.household import Family
 from schoolmarket.agents.parameters import Scores, Tastes
 from schoolmarket.agents.profile import Profile
-from schoolmarket.agents.vocabulary import GRADES, SECTORS, Floats, Sector, kind_shares
+from schoolmarket.agents.vocabulary import GRADES, SECTORS, Floats, Sector, group_shares
 from schoolmarket.calibration.city.observed import TUITION
 
 _FEWEST = 5  # schools from which to learn
@@ -28,20 +28,22 @@ def templates_of(
     pools = {sector: _productivities(schools, sector, scores) for sector in SECTORS}
     tuitions = {sector: _tuition(schools, sector, price_level) for sector in SECTORS}
     for market, population in enumerate(populations):
-        local = [s for s in schools if s.market == market and s.effects.max() > -np.inf]
+        local = [s for s in schools if s.market == market and s.grade_utility.max() > -np.inf]
         around = np.array(
             [population.mix_around(population.miles_from(s.lat, s.lon)) for s in local]
         )
         for sector in SECTORS:
             chosen = _examples(local, sector)
             examples = [local[index] for index in chosen]
-            levels, grade_effects = _levels(examples, population, tastes, sector)
+            levels, grade_pattern = _levels(examples, population, tastes, sector)
             # Another sector's match only undoes that sector's own tastes.
             alike = all(school.sector is sector for school in examples)
             templates[market, sector] = Template(
-                anchor=_anchor_rule(around[chosen], np.array([s.anchor for s in examples])),
-                match=_mean_match(examples, tastes, None if alike else sector),
-                grade_effects=grade_effects,
+                baseline_mix=_mix_rule(
+                    around[chosen], np.array([s.baseline_mix for s in examples])
+                ),
+                group_utility=_mean_group_utility(examples, tastes, None if alike else sector),
+                grade_pattern=grade_pattern,
                 level=float(levels.mean()),
                 spread=float(levels.std()) if alike and len(levels) >= _FEWEST else _USUAL_SPREAD,
                 tuition=tuitions[sector],
@@ -60,15 +62,17 @@ def _examples(schools: Sequence[Profile], sector: Sector) -> list[int]:
     return found or list(range(len(schools)))
 
 
-def _mean_match(examples: Sequence[Profile], tastes: Tastes, sector: Sector | None) -> Floats:
-    match: Floats = np.mean([school.match for school in examples], axis=0)
+def _mean_group_utility(
+    examples: Sequence[Profile], tastes: Tastes, sector: Sector | None
+) -> Floats:
+    group_utility: Floats = np.mean([school.group_utility for school in examples], axis=0)
     if sector is not None:
         theirs = np.mean([tastes.school[s.category[0], 0, 0, 0] for s in examples], axis=0)
-        match += theirs - tastes.school[SECTORS.index(sector), 0, 0, 0]
-    return match
+        group_utility += theirs - tastes.school[SECTORS.index(sector), 0, 0, 0]
+    return group_utility
 
 
-def _anchor_rule(around: Floats, mixes: Floats) -> Floats:
+def _mix_rule(around: Floats, mixes: Floats) -> Floats:
     """A ridge regression of schools' mix on their neighbourhood's."""
     centred, identity = around - around.mean(axis=0), np.eye(around.shape[1])
     slopes = np.linalg.solve(
@@ -82,7 +86,9 @@ def _levels(
 ) -> tuple[Floats, Floats]:
     """Split each school's appeal to its own students into its level and grade effects."""
     utility = Family.utility(tastes, schools, Family.net_tuition(schools, ()))
-    mean = (utility * kind_shares(np.array([school.anchor for school in schools]))).sum(axis=1)
+    mean = (utility * group_shares(np.array([school.baseline_mix for school in schools]))).sum(
+        axis=1
+    )
     for index, school in enumerate(schools):
         slopes = tastes.per_mile[[school.category[0], SECTORS.index(sector)]]
         if slopes[0] != slopes[1]:
@@ -90,14 +96,14 @@ def _levels(
             miles = population.miles_from(school.lat, school.lon)
             reach = logsumexp(slopes[:, None] * miles, 1, population.children.sum(axis=(0, 1)))
             mean[index] += reach[0] - reach[1]
-    appeal = np.array([school.effects for school in schools]) + mean[:, None]
+    appeal = np.array([school.grade_utility for school in schools]) + mean[:, None]
     offered = appeal > -np.inf
-    appeal, grade_effects = np.where(offered, appeal, 0.0), np.zeros(len(GRADES))
+    appeal, grade_pattern = np.where(offered, appeal, 0.0), np.zeros(len(GRADES))
     for _ in range(50):
-        levels = ((appeal - grade_effects) * offered).sum(axis=1) / offered.sum(axis=1)
+        levels = ((appeal - grade_pattern) * offered).sum(axis=1) / offered.sum(axis=1)
         # The 1 shrinks a grade that few schools teach, or none, toward the rest.
-        grade_effects = ((appeal - levels[:, None]) * offered).sum(axis=0) / (offered.sum(0) + 1)
-    return levels, grade_effects
+        grade_pattern = ((appeal - levels[:, None]) * offered).sum(axis=0) / (offered.sum(0) + 1)
+    return levels, grade_pattern
 
 
 def _tuition(schools: Sequence[Profile], sector: Sector, price_level: float) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from schoolmarket.abm.city.inputs import Trend
+from schoolmarket.abm.city.calibrated import Trend
 from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.vocabulary import GRADES
 from schoolmarket.calibration.city.observed import Observed

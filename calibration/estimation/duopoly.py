@@ -13,7 +13,7 @@ from scipy.special import log_ndtr, ndtr
 from scipy.stats import norm
 
 from schoolmarket.abm.duopoly.game import Economy, Effects
-from schoolmarket.abm.duopoly.model import DuopolyModel
+from schoolmarket.abm.duopoly.model import DuopolySimulation
 from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.kernels.duopoly import Markets
 from schoolmarket.agents.duopoly import Students
@@ -64,7 +64,7 @@ def estimate(job: Job) -> Estimation:
 
     def likelihood(values: dict[str, float]) -> Floats:
         try:
-            return _likelihood(panel, start.but(values))[0]
+            return _likelihood(panel, start.replace(values))[0]
         except InputError:  # a step beyond the parameters' limits
             return np.full(1, np.nan)
 
@@ -75,7 +75,7 @@ def estimate(job: Job) -> Estimation:
     held = ", ".join(
         f"{term} = {start.term(term):g}" for term in estimates("mehta") if term not in terms
     )
-    fit = fit_table(_likelihood(panel, start.but(values))[1])
+    fit = fit_table(_likelihood(panel, start.replace(values))[1])
     return Estimation(found.table, fit, values, [note, f"Held fixed: {held}."])
 
 
@@ -196,7 +196,7 @@ def simulate(
     markets = nc1998() if markets is None else markets
     economy = economy_of("", markets, parameters)
     model, ids, m, years, students = (
-        DuopolyModel(economy, seed=seed),
+        DuopolySimulation(economy, seed=seed),
         np.array(economy.market_ids),
         economy.markets,
         [],

@@ -52,15 +52,21 @@ def first_weights(model: Moments, start: Floats) -> Floats:
 
 
 def two_step(
-    model: Moments, start: Floats, shakes: Floats, bounds: Floats, job: Job, *, jackknife: bool
+    model: Moments,
+    start: Floats,
+    start_spread: Floats,
+    bounds: Floats,
+    job: Job,
+    *,
+    jackknife: bool,
 ) -> tuple[Fit, str]:
-    """The estimates, and a sentence on the search. Other starts lie about `shakes` away.
+    """The estimates, and a sentence on the search. Other starts lie about `start_spread` away.
 
     With many moments, a cluster's noise is both in the moments and in their derivatives, which
     biases the estimates and shrinks their errors. `jackknife` takes each cluster's own part out.
     """
     draws = np.random.default_rng(job.seed).uniform(-1, 1, (job.starts - 1, len(start)))
-    others = list((start + shakes * draws).clip(bounds[0] + 0.01, bounds[1] - 0.01))
+    others = list((start + start_spread * draws).clip(bounds[0] + 0.01, bounds[1] - 0.01))
     search = partial(_search, model, bounds, first_weights(model, start))
     first, _ = best_of(search, [start, *others], job.part(0, 2), "first step")
     sums = _by_cluster(model, model.residuals(first), centred=True)

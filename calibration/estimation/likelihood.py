@@ -123,9 +123,11 @@ def maximise(
     scores = problem.scores(problem.start)
     checked_inverse(scores.T @ scores, problem.terms)
     scale = 1 / np.linalg.norm(scores, axis=0)
-    shakes = 3 * scale * np.random.default_rng(job.seed).normal(size=(job.starts - 1, len(start)))
+    start_spread = (
+        3 * scale * np.random.default_rng(job.seed).normal(size=(job.starts - 1, len(start)))
+    )
     reach = problem.room(problem.start) / 2
-    starts = [problem.start, *(problem.start + shakes.clip(-reach, reach))]
+    starts = [problem.start, *(problem.start + start_spread.clip(-reach, reach))]
     point, agreement = best_of(partial(problem.search, scale), starts, job, label)
     scores = problem.scores(point)
     covariance = checked_inverse(scores.T @ scores, problem.terms)

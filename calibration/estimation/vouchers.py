@@ -13,7 +13,7 @@ import pandas as pd
 from schoolmarket.abm.errors import ConvergenceError, InputError, SchoolmarketError, raise_all
 from schoolmarket.abm.metro.economy import Metropolis, Solution
 from schoolmarket.abm.metro.equilibrium import solve_benchmark
-from schoolmarket.abm.metro.metrics import DISTRICT_METRICS, close_books
+from schoolmarket.abm.metro.metrics import DISTRICT_METRICS, sum_up_year
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.calibration.estimation.choosing import Choice
 from schoolmarket.calibration.estimation.job import Estimation, Job, fit_table, refuse_rows
@@ -35,7 +35,7 @@ _STEP = 1e-3
 
 def predictions(metropolis: Metropolis, solution: Solution) -> "pd.Series[float]":
     """By district and quantity."""
-    books = close_books(metropolis, solution, solution)
+    books = sum_up_year(metropolis, solution, solution)
     table = pd.DataFrame(books.districts, list(metropolis.districts), list(DISTRICT_METRICS))
     found = {(name, column): table[column][name] for name in table.index for column in BY_DISTRICT}
     return pd.Series(found | {(WHOLE, name): books.metrics[name] for name in BY_METROPOLIS})
@@ -53,7 +53,10 @@ class _Distance:
         self._near: list[Solution | None] = [None] * len(metros)
 
     def predicted(self, point: Floats) -> Floats:
-        parameters, found = self.held.but(dict(zip(self.terms, point.tolist(), strict=True))), []
+        parameters, found = (
+            self.held.replace(dict(zip(self.terms, point.tolist(), strict=True))),
+            [],
+        )
         for place, (metro, keys) in enumerate(zip(self.metros, self._keys, strict=True)):
             metropolis, near, self._near[place] = (
                 metropolis_of(metro, parameters),
@@ -130,8 +133,8 @@ def estimate(job: Job) -> Estimation:
             f"{len(rows)} figures are too few for {len(start)} terms.",
             "Add metropolises, or use --terms.",
         )
-    shakes = np.random.default_rng(job.seed).uniform(-1, 1, (job.starts - 1, len(start)))
-    others = list(start + 0.15 * np.minimum(start, 1 - start) * shakes)
+    start_spread = np.random.default_rng(job.seed).uniform(-1, 1, (job.starts - 1, len(start)))
+    others = list(start + 0.15 * np.minimum(start, 1 - start) * start_spread)
 
     # First each quantity in its own standard deviations, then in those of its sampling error.
     least = 0.01 * by_quantity.transform("mean") + 1e-6

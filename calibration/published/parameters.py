@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 from pydantic import ConfigDict, Field, model_validator
 from scipy.special import expit, logit, ndtri
 
-from schoolmarket.abm.luck import Luck
+from schoolmarket.abm.streams import RandomStreams
 from schoolmarket.calibration.published import Estimate, estimates
 from schoolmarket.calibration.validation import Settings
 
@@ -54,7 +54,7 @@ class PaperParameters(Settings):
         found = self.table().get(name)
         return found.estimate if found else 0.0
 
-    def but(self, values: Mapping[str, object]) -> Self:
+    def replace(self, values: Mapping[str, object]) -> Self:
         return type(self)(**self.model_dump() | dict(values))
 
     def only(self, *prefixes: str) -> Self:
@@ -67,9 +67,9 @@ class PaperParameters(Settings):
 
         A term that must keep its sign is lognormal with the same mean, and a fraction logit-normal.
         """
-        luck, drawn = Luck(seed, replication), {}
+        streams, drawn = RandomStreams(seed, replication), {}
         for name, published in self.table().items():
-            mean, shock = self.term(name), float(ndtri(luck.uniform("estimates", name)))
+            mean, shock = self.term(name), float(ndtri(streams.uniform("estimates", name)))
             if not published.se or (name in self.ranges and not mean):
                 continue
             if self.ranges.get(name) == FRACTION:
@@ -81,4 +81,4 @@ class PaperParameters(Settings):
                 drawn[name] = mean * math.exp(spread * shock - spread**2 / 2)
             else:
                 drawn[name] = mean + published.se * shock
-        return self.but(drawn)
+        return self.replace(drawn)

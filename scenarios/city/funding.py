@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.city.metrics import METRICS
-from schoolmarket.abm.city.model import CityModel
+from schoolmarket.abm.city.model import CitySimulation
+from schoolmarket.abm.city.results.metrics import METRICS
 from schoolmarket.abm.metric import Metric
-from schoolmarket.agents.rules import Lawmaker, Rules
+from schoolmarket.agents.rules import Rules, Schedule
 from schoolmarket.agents.schools import School
 from schoolmarket.agents.vocabulary import Floats, Sector
 from schoolmarket.scenarios.spec import Panel
@@ -37,7 +37,7 @@ FUNDING = Panel(
 )
 
 
-def measure(model: CityModel, winners: Collection[str]) -> list[float]:
+def measure(model: CitySimulation, winners: Collection[str]) -> list[float]:
     sums = [0.0] * 5
     for school in model.roster:
         if school.sector is Sector.PUBLIC:
@@ -49,26 +49,26 @@ def measure(model: CityModel, winners: Collection[str]) -> list[float]:
 
 
 def split(
-    build: Callable[[Lawmaker], CityModel],
-    statutes: Lawmaker,
+    build: Callable[[Schedule], CitySimulation],
+    schedule: Schedule,
     winners: Collection[str],
     actual: Floats,
 ) -> Floats:
     """[year, case, metric]. `actual` is `measure` in each year of the scenario itself."""
 
-    def play(lawmaker: Lawmaker) -> tuple[CityModel, Floats]:
-        model = build(lawmaker)
+    def play(schedule: Schedule) -> tuple[CitySimulation, Floats]:
+        model = build(schedule)
         yearly = [measure(model, winners)]
         for _ in actual[1:]:
             model.step()
             yearly.append(measure(model, winners))
         return model, np.array(yearly)
 
-    unfunded, none = play(lambda year, rules: statutes(year, rules).replace(grants=()))
+    unfunded, none = play(lambda year, rules: schedule(year, rules).replace(grants=()))
     closed = {
         e.school_id: e.year for e in unfunded.events if e.event == "closed" and e.sector.is_private
     }
-    _, alone = play(_SameExits(statutes, closed))
+    _, alone = play(_SameExits(schedule, closed))
     return np.stack([none, alone, actual, alone - none, actual - alone, actual - none], axis=1)
 
 
@@ -76,11 +76,11 @@ def split(
 class _SameExits:
     """Private schools close when they did without the funding, and at no other time."""
 
-    statutes: Lawmaker
+    schedule: Schedule
     closed: Mapping[str, int]
 
     def __call__(self, year: int, standing: Rules) -> Rules:
-        rules = self.statutes(year, standing)
+        rules = self.schedule(year, standing)
 
         def exit_rule(school: School) -> str | None:
             if school.sector.is_private:

@@ -6,9 +6,9 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.city.model import CityModel
+from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.agents.household import Household
-from schoolmarket.agents.vocabulary import GRADES, IS_POOR, KINDS
+from schoolmarket.agents.vocabulary import GRADES, GROUPS, IS_POOR
 from schoolmarket.scenarios.city.tally import school_columns
 
 
@@ -17,10 +17,13 @@ def _table(rows: list[tuple[object, ...]], **types: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(types)).astype(types)
 
 
-def households(model: CityModel) -> pd.DataFrame:
+def households(model: CitySimulation) -> pd.DataFrame:
     members = cast(list[Household], model.households.members)
     table = _table(
-        [(m.child_id, m.zone, m.kind, m.grade, m.income, m.has_aid, m.school_id) for m in members],
+        [
+            (m.child_id, m.zone, m.kind, m.grade, m.income, m.has_scholarship, m.school_id)
+            for m in members
+        ],
         child_id="int64",
         zone="int64",
         kind="int64",
@@ -29,24 +32,24 @@ def households(model: CityModel) -> pd.DataFrame:
         has_aid="bool",
         school_id="string",
     )
-    zone, kind, setup = table.pop("zone").to_numpy(), table.pop("kind").to_numpy(), model.setup
+    zone, kind, calibrated = table.pop("zone").to_numpy(), table.pop("kind").to_numpy(), model.city
     miles = np.full(len(table), np.nan)
     for choices in model.clearing.choices:
         names = pd.Index([school.school_id for school in choices.demand.schools])
         school = names.get_indexer(pd.Index(table["school_id"]))
         here = school >= 0
-        miles[here] = choices.demand.miles[school[here], setup.zone_homes[zone[here], 1]]
+        miles[here] = choices.demand.miles[school[here], calibrated.zone_homes[zone[here], 1]]
     table.insert(0, "year", model.year)
     return table.assign(
         grade=np.array(GRADES)[table["grade"]],
-        zone_id=np.array(setup.zone_ids)[zone],
-        race=np.array([each.race for each in KINDS])[kind],
+        zone_id=np.array(calibrated.zone_ids)[zone],
+        race=np.array([each.race for each in GROUPS])[kind],
         poor=IS_POOR[kind],
         miles=miles,
     )
 
 
-def applications(model: CityModel) -> pd.DataFrame:
+def applications(model: CitySimulation) -> pd.DataFrame:
     rows: list[tuple[object, ...]] = [
         (
             *(model.year, a.school_id, a.area, a.region, str(a.focus), str(a.span)),
@@ -59,7 +62,7 @@ def applications(model: CityModel) -> pd.DataFrame:
     return _table(rows, year="int64", **text, **numbers, approved="bool")
 
 
-def schools(model: CityModel) -> pd.DataFrame:
+def schools(model: CitySimulation) -> pd.DataFrame:
     rows: list[tuple[object, ...]] = [
         (
             *(model.year, p.school_id, p.name, str(p.sector), p.area.name, str(p.focus)),
@@ -72,7 +75,7 @@ def schools(model: CityModel) -> pd.DataFrame:
     return _table(rows, year="int64", **text, **numbers).assign(**school_columns(model))
 
 
-RECORDERS: dict[str, Callable[[CityModel], pd.DataFrame]] = {
+RECORDERS: dict[str, Callable[[CitySimulation], pd.DataFrame]] = {
     "households": households,
     "applications": applications,
     "schools": schools,

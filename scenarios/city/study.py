@@ -8,14 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.city.books import GROUPS
-from schoolmarket.abm.city.founding import ordered_school
-from schoolmarket.abm.city.metrics import AREA_METRICS, GROUP_METRICS, LEDGER_METRICS, city_metrics
-from schoolmarket.abm.city.model import CityModel, standing_rules
-from schoolmarket.abm.city.seats import grades_short_of_seats
+from schoolmarket.abm.city.choice.seats import grades_short_of_seats
+from schoolmarket.abm.city.model import CitySimulation, standing_rules
+from schoolmarket.abm.city.results.metrics import (
+    AREA_METRICS,
+    GROUP_METRICS,
+    LEDGER_METRICS,
+    city_metrics,
+)
+from schoolmarket.abm.city.results.year import RESULT_GROUPS
+from schoolmarket.abm.city.supply.founding import ordered_school
 from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.metric import Metric
-from schoolmarket.agents.rules import Lawmaker
+from schoolmarket.agents.rules import Schedule
 from schoolmarket.calibration.city.calibrate import calibrate
 from schoolmarket.calibration.city.catalogue import BUILT_IN, load_city
 from schoolmarket.calibration.city.observed import observe
@@ -25,11 +30,12 @@ from schoolmarket.scenarios.city import funding
 from schoolmarket.scenarios.city.records import RECORDERS
 from schoolmarket.scenarios.city.tally import CityTally, Details
 from schoolmarket.scenarios.fingerprint import fingerprint
+from schoolmarket.scenarios.live import CityModel
 from schoolmarket.scenarios.policies.base import Context
 from schoolmarket.scenarios.policies.money import PublicFunding
 from schoolmarket.scenarios.scenario import Scenario
+from schoolmarket.scenarios.schedule import schedule_of
 from schoolmarket.scenarios.spec import ModelSpec, Outcome, Panel, provenance
-from schoolmarket.scenarios.statutes import statutes_of
 
 
 class CityStudy:
@@ -39,33 +45,36 @@ class CityStudy:
         if scenario.city not in BUILT_IN:
             scenario = scenario.replace(city=Path(scenario.city).expanduser().resolve())
         calibration = calibrate(self.city, self.parameters)
-        self.scenario, self.setup = scenario, calibration.setup
-        self.years = range(self.setup.base_year, self.setup.base_year + scenario.years + 1)
-        self.statutes = statutes_of(scenario, self.years, Context(self.setup))
+        self.scenario, self.calibrated = scenario, calibration.calibrated
+        self.years = range(
+            self.calibrated.base_year, self.calibrated.base_year + scenario.years + 1
+        )
+        self.schedule = schedule_of(scenario, self.years, Context(self.calibrated))
         self._follows_transfers = True
         self.memory = calibration.memory
         self.warnings: Sequence[str] = (*remarks, *calibration.warnings)
-        yearly = [self.statutes(year, standing_rules(self.setup)) for year in self.years]
+        yearly = [self.schedule(year, standing_rules(self.calibrated)) for year in self.years]
         closed = {name for rules in yearly for name in rules.closed}
         if closed and (
-            short := grades_short_of_seats(self.setup, observe(self.city).students, closed)
+            short := grades_short_of_seats(self.calibrated, observe(self.city).students, closed)
         ):
             warning = f"{scenario.name} leaves too few public seats in grade {', '.join(short)}."
             self.warnings = (*self.warnings, warning)
-        metrics = city_metrics(self.setup.regions)
-        if not any(s.capacity > 0 and s.sector == "public" for s in self.setup.schools):
+        metrics = city_metrics(self.calibrated.regions)
+        if not any(s.capacity > 0 and s.sector == "public" for s in self.calibrated.schools):
             del metrics["utilization_public"]
-        if not self.setup.exit_game:
+        if not self.calibrated.exit_game:
             del metrics["exits_approximated"]
-        self.metrics: Mapping[str, Metric] = metrics
-        areas = [(area.name, area.region) for area in self.setup.areas]
+        self.metrics: Mapping[str, Metric] = scenario.extensions.with_metrics(metrics)
+        areas = [(area.name, area.region) for area in self.calibrated.areas]
         panels = {
             "groups": Panel(
-                pd.DataFrame(GROUPS, columns=["race", "poverty", "school_level"]), GROUP_METRICS
+                pd.DataFrame(RESULT_GROUPS, columns=["race", "poverty", "school_level"]),
+                GROUP_METRICS,
             ),
             "areas": Panel(pd.DataFrame(areas, columns=["area", "region"]), AREA_METRICS),
             "districts": Panel(
-                pd.DataFrame({"district": self.setup.districts.names}), LEDGER_METRICS
+                pd.DataFrame({"district": self.calibrated.districts.names}), LEDGER_METRICS
             ),
         }
         is_funded = any(rules.grants for rules in yearly)
@@ -73,11 +82,11 @@ class CityStudy:
             {"funding": funding.FUNDING} if is_funded else {}
         )
         openings = {
-            opening.school_id: ordered_school(self.setup, opening)
+            opening.school_id: ordered_school(self.calibrated, opening)
             for rules in yearly
             for opening in rules.openings
         }
-        self.listed = (*self.setup.schools, *openings.values())  # the rows of schools.csv
+        self.listed = (*self.calibrated.schools, *openings.values())  # the rows of schools.csv
         names = [school.school_id for school in self.listed]
         self._winners = {
             n for rules in yearly if rules.grants for n in names if rules.grant_for(n) > 0
@@ -86,7 +95,7 @@ class CityStudy:
         read = [read_bytes(Path(file)) for file in files if file]
         self.provenance: dict[str, Any] = provenance(
             city.name,
-            self.setup.base_year,
+            self.calibrated.base_year,
             city.settings.reconstruction,
             fingerprint([city.fingerprint, read]) if read else city.fingerprint,
             self.parameters,
@@ -97,17 +106,26 @@ class CityStudy:
         self._follows_transfers = False
         self.provenance["hashes"]["transfers"] = "skipped"  # keeps its checkpoints apart
 
-    def build(self, replication: int, lawmaker: Lawmaker | None = None) -> CityModel:
-        setup, scenario = self.setup, self.scenario
+    def build(self, replication: int, schedule: Schedule | None = None) -> CityModel:
+        model = CityModel.__new__(CityModel)
+        self.start(model, replication, schedule)
+        return model
+
+    def start(
+        self, model: CitySimulation, replication: int, schedule: Schedule | None = None
+    ) -> None:
+        calibrated, scenario = self.calibrated, self.scenario
         if scenario.draw_estimates:
             drawn = self.parameters.drawn(scenario.seed, replication)
-            setup = calibrate(self.city, drawn).setup
-        return CityModel(
-            setup,
+            calibrated = calibrate(self.city, drawn).calibrated
+        CitySimulation.__init__(
+            model,
+            calibrated,
             seed=scenario.seed,
             replication=replication,
-            lawmaker=lawmaker or self.statutes,
+            schedule=schedule or self.schedule,
             before_entry=scenario.start == "before_entry",
+            extensions=scenario.extensions,
         )
 
     def play(self, replication: int) -> Outcome:
@@ -131,7 +149,7 @@ class CityStudy:
         }
         if funded:
             build = partial(self.build, replication)
-            panels["funding"] = funding.split(build, self.statutes, self._winners, np.array(funded))
+            panels["funding"] = funding.split(build, self.schedule, self._winners, np.array(funded))
         return Outcome(
             metrics=np.array([[b.metrics[name] for name in self.metrics] for b in model.history]),
             panels=panels,
@@ -146,7 +164,7 @@ class CityStudy:
         )
 
     def tally(self) -> CityTally:
-        return CityTally(self.setup, self.listed, self.years)
+        return CityTally(self.calibrated, self.listed, self.years)
 
     def outlines(self) -> Mapping[str, dict[str, Any]]:
         return observe(self.city).boundaries

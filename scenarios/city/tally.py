@@ -6,19 +6,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.city.equilibrium import base_equilibria
-from schoolmarket.abm.city.inputs import Setup
-from schoolmarket.abm.city.model import CityModel
+from schoolmarket.abm.city.calibrated import CalibratedCity
+from schoolmarket.abm.city.choice.equilibrium import base_equilibria
+from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.metric import ratio
 from schoolmarket.agents.profile import Profile
-from schoolmarket.agents.vocabulary import KINDS, Floats
+from schoolmarket.agents.vocabulary import GROUPS, Floats
 from schoolmarket.scenarios.statistics import Moments, Spread, long_table
 
 ENTRANTS = "new-charters"  # they differ between replications, so they are pooled
 SHARES = {
-    "share_black": [kind.race == "black" for kind in KINDS],
-    "share_hispanic": [kind.race == "hispanic" for kind in KINDS],
-    "share_poor": [kind.poor for kind in KINDS],
+    "share_black": [group.race == "black" for group in GROUPS],
+    "share_hispanic": [group.race == "hispanic" for group in GROUPS],
+    "share_poor": [group.poor for group in GROUPS],
 }
 _MEANS = ("open_share", *SHARES, "proficiency", "utilization", "waiting_list", "extra_funding")
 _NEGLIGIBLE = 1e-6  # students
@@ -30,16 +30,16 @@ class Arrays(NamedTuple):
     transfers: list[tuple[int, int, int, float, float]]  # year, from, to, students, extra miles
 
 
-def school_columns(model: CityModel) -> dict[str, Floats]:
+def school_columns(model: CitySimulation) -> dict[str, Floats]:
     """For each open school, in the order of `model.roster`."""
-    by_kind = np.concatenate([market.students.sum(axis=1) for market in model.attendance])
-    size, schools = by_kind.sum(axis=1), model.roster
+    by_group = np.concatenate([market.students.sum(axis=1) for market in model.attendance])
+    size, schools = by_group.sum(axis=1), model.roster
     others, seats = (
         np.array([(s.profile.other_students, s.profile.capacity) for s in schools]).reshape(-1, 2).T
     )
     return {
         "students": size,
-        **{name: ratio(by_kind[:, kinds].sum(axis=1), size) for name, kinds in SHARES.items()},
+        **{name: ratio(by_group[:, groups].sum(axis=1), size) for name, groups in SHARES.items()},
         "proficiency": np.array([school.proficiency for school in schools]),
         "utilization": ratio(size + others, seats),
         "waiting_list": np.concatenate([market.waiting for market in model.attendance]),
@@ -56,7 +56,7 @@ class Details:
         means[..., 0] = 0.0
         self.arrays = Arrays(np.zeros((years, len(listed))), means, [])
 
-    def take(self, model: CityModel, *, transfers: bool) -> None:
+    def take(self, model: CitySimulation, *, transfers: bool) -> None:
         row, count = model.year - model.base_year, len(self._places)
         places = np.array([self._places.get(school.school_id, -1) for school in model.roster], int)
         known, columns = places >= 0, school_columns(model) | {"open_share": np.ones(len(places))}
@@ -69,8 +69,8 @@ class Details:
 
 
 class CityTally:
-    def __init__(self, setup: Setup, listed: Sequence[Profile], years: range) -> None:
-        self._setup, self._listed, self._years = setup, listed, years
+    def __init__(self, calibrated: CalibratedCity, listed: Sequence[Profile], years: range) -> None:
+        self._setup, self._listed, self._years = calibrated, listed, years
         self._students = Spread((len(years), len(listed)))
         self._means = Moments((len(years), len(listed), len(_MEANS)))
         self._transfers: dict[tuple[int, int, int], list[float]] = {}  # students, and miles
@@ -101,17 +101,19 @@ class CityTally:
 
     def _flows(self) -> pd.DataFrame:
         """Expected flows in the base year, which no policy touches."""
-        setup, tables = self._setup, []
-        areas = np.array([area.name for area in setup.areas], object)
-        for choices in (solved.choices for solved in base_equilibria(setup)):
+        calibrated, tables = self._setup, []
+        areas = np.array([area.name for area in calibrated.areas], object)
+        for choices in (solved.choices for solved in base_equilibria(calibrated)):
             by_area = np.zeros((len(areas), len(choices.size)))
-            np.add.at(by_area, setup.zone_areas[choices.demand.population.zones], choices.flows.T)
+            np.add.at(
+                by_area, calibrated.zone_areas[choices.demand.population.zones], choices.flows.T
+            )
             area, school = np.nonzero(by_area > _NEGLIGIBLE)
             names = np.array([profile.school_id for profile in choices.demand.schools], object)
             columns = {"home_area": areas[area], "school_id": names[school]}
             tables.append(
                 pd.DataFrame(
-                    {"year": setup.base_year} | columns | {"students": by_area[area, school]}
+                    {"year": calibrated.base_year} | columns | {"students": by_area[area, school]}
                 )
             )
         return pd.concat(tables)

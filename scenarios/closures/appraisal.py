@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schoolmarket.abm.city.clearing import Clearing
-from schoolmarket.abm.city.inputs import Setup
-from schoolmarket.abm.city.seats import grades_short_of_seats
+from schoolmarket.abm.city.calibrated import CalibratedCity
+from schoolmarket.abm.city.choice.seats import grades_short_of_seats
+from schoolmarket.abm.city.choice.solver import MarketSolver
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import Floats, Sector
 
@@ -20,7 +20,7 @@ class Appraisal(NamedTuple):
     closed: frozenset[str]
     saving: float  # dollars a year
     harm: float  # families' loss, dollars a year
-    harm_by_kind: Floats
+    harm_by_group: Floats
     displaced: float
     leaving: float  # the public schools' net loss of students
     extra_miles: float  # all added travel, over the displaced
@@ -34,13 +34,14 @@ class Appraisal(NamedTuple):
 class Appraiser:
     """Compares one year's market without some schools with the same market with them."""
 
-    def __init__(self, setup: Setup, year: int, price_level: float) -> None:
-        self.setup, self.year, self._price_level = setup, year, price_level
-        self.schools = {school.school_id: school for school in setup.schools}
-        self._clearing = Clearing(setup)
-        self._clearing.populations = setup.populations_in(year)
+    def __init__(self, calibrated: CalibratedCity, year: int, price_level: float) -> None:
+        self.calibrated, self.year, self._price_level = calibrated, year, price_level
+        self.schools = {school.school_id: school for school in calibrated.schools}
+        self._clearing = MarketSolver(calibrated)
+        self._clearing.populations = calibrated.populations_in(year)
         self.before = [
-            self._clearing.solve(m, schools) for m, schools in enumerate(setup.schools_by_market)
+            self._clearing.solve(m, schools)
+            for m, schools in enumerate(calibrated.schools_by_market)
         ]
         by_id = {
             school.school_id: row
@@ -56,8 +57,10 @@ class Appraiser:
     def saving(self, school: Profile) -> float:
         if school.fixed_cost is not None:
             return school.fixed_cost
-        seats = np.nan_to_num(school.capacity, nan=school.observed[self.setup.base_year])
-        return float(_OFFICE * self._price_level + _FIXED_SHARE * self.setup.public_cost * seats)
+        seats = np.nan_to_num(school.capacity, nan=school.observed[self.calibrated.base_year])
+        return float(
+            _OFFICE * self._price_level + _FIXED_SHARE * self.calibrated.public_cost * seats
+        )
 
     def __call__(self, school_ids: Collection[str]) -> Appraisal:
         closed = frozenset(school_ids)
@@ -72,7 +75,9 @@ class Appraiser:
     def _appraise(self, closed: frozenset[str]) -> Appraisal:
         gone, change = [self.schools[name] for name in sorted(closed)], np.zeros(8)
         for market in sorted({school.market for school in gone}):
-            left = [s for s in self.setup.schools_by_market[market] if s.school_id not in closed]
+            left = [
+                s for s in self.calibrated.schools_by_market[market] if s.school_id not in closed
+            ]
             for sign, solved in (
                 (1, self._clearing.solve(market, left)),
                 (-1, self.before[market]),
@@ -91,9 +96,9 @@ class Appraiser:
             closed=closed,
             saving=sum(map(self.saving, gone)),
             harm=-float(change[:6].sum()),
-            harm_by_kind=-change[:6],
+            harm_by_group=-change[:6],
             displaced=displaced + others,
             leaving=-float(change[6]),
             extra_miles=float(change[7]) / max(displaced, 1e-9),
-            short_grades=grades_short_of_seats(self.setup, self._by_grade, closed),
+            short_grades=grades_short_of_seats(self.calibrated, self._by_grade, closed),
         )

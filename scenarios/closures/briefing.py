@@ -12,7 +12,7 @@ from pydantic import Field
 
 from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.metric import ratio
-from schoolmarket.agents.vocabulary import KINDS, Sector
+from schoolmarket.agents.vocabulary import GROUPS, Sector
 from schoolmarket.calibration.city.calibrate import calibrate
 from schoolmarket.calibration.city.catalogue import DEFAULT_CITY
 from schoolmarket.calibration.city.observed import observe
@@ -52,7 +52,9 @@ def write_briefing(
         "parameters": parameters,
     }
     study = CityStudy(adjusted("frozen", options))
-    appraise = Appraiser(study.setup, study.setup.base_year + 1, observe(study.city).price_level)
+    appraise = Appraiser(
+        study.calibrated, study.calibrated.base_year + 1, observe(study.city).price_level
+    )
     plans, tried = _plans(question, study, appraise, progress)
 
     parts: dict[str, list[pd.DataFrame]] = {}
@@ -101,7 +103,7 @@ def _plans(
     appraise: Appraiser,
     progress: Callable[[int, int], None] | None,
 ) -> tuple[dict[str, Appraisal], list[Appraisal]]:
-    Context(study.setup).check_schools([*question.protect, *question.close])
+    Context(study.calibrated).check_schools([*question.protect, *question.close])
     if (question.count is None) == (not question.close):
         raise InputError("Say what to close.", "Give either --count N, or --close with schools.")
     if protected := sorted(set(question.close) & set(question.protect)):
@@ -189,10 +191,10 @@ def _burden(appraise: Appraiser, plan: Appraisal) -> pd.DataFrame:
     )
     return pd.DataFrame(
         {
-            "race": [kind.race for kind in KINDS],
-            "poverty": ["poor" if kind.poor else "nonpoor" for kind in KINDS],
-            "harm_per_child": ratio(plan.harm_by_kind, children),
-            "share_of_harm": plan.harm_by_kind / (plan.harm or np.nan),
+            "race": [group.race for group in GROUPS],
+            "poverty": ["poor" if group.poor else "nonpoor" for group in GROUPS],
+            "harm_per_child": ratio(plan.harm_by_group, children),
+            "share_of_harm": plan.harm_by_group / (plan.harm or np.nan),
             "share_of_children": children / children.sum(),
         }
     )
@@ -200,7 +202,11 @@ def _burden(appraise: Appraiser, plan: Appraisal) -> pd.DataFrame:
 
 def _ranges(study: CityStudy, plans: dict[str, Appraisal]) -> pd.DataFrame:
     """A closure has no luck in it, so what is uncertain is the assumptions."""
-    own, fitted, first = study.parameters, study.provenance["fitted"], study.setup.base_year + 1
+    own, fitted, first = (
+        study.parameters,
+        study.provenance["fitted"],
+        study.calibrated.base_year + 1,
+    )
     slopes = [f"distance_{sector}" for sector in ("public", "charter", "private")]
     cases: dict[str, tuple[dict[str, float], int]] = {
         "as assumed": ({}, first),
@@ -220,7 +226,9 @@ def _ranges(study: CityStudy, plans: dict[str, Appraisal]) -> pd.DataFrame:
     rows = []
     for label, (changes, year) in cases.items():
         appraise = Appraiser(
-            calibrate(study.city, own.but(changes)).setup, year, observe(study.city).price_level
+            calibrate(study.city, own.replace(changes)).calibrated,
+            year,
+            observe(study.city).price_level,
         )
         for name, plan in plans.items():
             found = appraise(plan.closed)
@@ -242,9 +250,11 @@ def _lead(study: CityStudy, plans: dict[str, Appraisal]) -> Iterator[str]:
         if plan.short_grades:
             grades = listed(plan.short_grades, 13)
             yield f"{name.capitalize()} leaves too few public seats in grade {grades}."
-    unknown = sum(math.isnan(s.capacity) for s in study.setup.schools if s.sector is Sector.PUBLIC)
+    unknown = sum(
+        math.isnan(s.capacity) for s in study.calibrated.schools if s.sector is Sector.PUBLIC
+    )
     yield (
-        f"Figures are dollars a year in the fall of {study.setup.base_year + 1}. Harm is what "
+        f"Figures are dollars a year in the fall of {study.calibrated.base_year + 1}. Harm is what "
         "families would pay to keep the schools. Savings are each school's fixed_cost, or an "
         "assumed cost by the seat; they leave out money that follows children elsewhere. "
         + f"{unknown} public schools have no capacity, and are taken to have room. " * bool(unknown)

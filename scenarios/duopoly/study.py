@@ -10,15 +10,16 @@ import pandas as pd
 
 from schoolmarket.abm.duopoly.game import Economy
 from schoolmarket.abm.duopoly.metrics import METRICS, measure
-from schoolmarket.abm.duopoly.model import DuopolyModel
+from schoolmarket.abm.duopoly.model import DuopolySimulation
 from schoolmarket.abm.metric import Metric
 from schoolmarket.agents.rules import Rules
 from schoolmarket.calibration.duopoly.economy import DuopolyParameters, economy_of
 from schoolmarket.calibration.duopoly.markets import BUILT_IN, RECONSTRUCTION, load_markets
 from schoolmarket.calibration.tables.table import listed
+from schoolmarket.scenarios.live import DuopolyModel
 from schoolmarket.scenarios.scenario import Scenario
+from schoolmarket.scenarios.schedule import schedule_of
 from schoolmarket.scenarios.spec import FixedTables, ModelSpec, Outcome, Panel, provenance
-from schoolmarket.scenarios.statutes import statutes_of
 
 
 class DuopolyStudy:
@@ -35,11 +36,11 @@ class DuopolyStudy:
         self.economy = economy_of(Path(scenario.markets).stem, self.table, self.parameters)
         first = self.economy.base_year
         self.years = range(first, first + scenario.years + 1)
-        self.statutes = statutes_of(scenario, self.years)
+        self.schedule = schedule_of(scenario, self.years)
         self.metrics: Mapping[str, Metric] = METRICS
         self.panels: Mapping[str, Panel] = {}
         self.markets = markets_table(
-            self.economy, self.statutes(max(self.years[-1], first + 1), Rules())
+            self.economy, self.schedule(max(self.years[-1], first + 1), Rules())
         )
         self.warnings: Sequence[str] = [
             f"In {len(rows)} markets, {status}: {listed(rows['market_id'])}."
@@ -52,10 +53,22 @@ class DuopolyStudy:
         )
 
     def build(self, replication: int) -> DuopolyModel:
+        model = DuopolyModel.__new__(DuopolyModel)
+        self.start(model, replication)
+        return model
+
+    def start(self, model: DuopolySimulation, replication: int) -> None:
         economy, seed = self.economy, self.scenario.seed
         if self.scenario.draw_estimates:
             economy = economy_of(economy.name, self.table, self.parameters.drawn(seed, replication))
-        return DuopolyModel(economy, seed=seed, replication=replication, lawmaker=self.statutes)
+        DuopolySimulation.__init__(
+            model,
+            economy,
+            seed=seed,
+            replication=replication,
+            schedule=self.schedule,
+            extensions=self.scenario.extensions,
+        )
 
     def play(self, replication: int) -> Outcome:
         model = self.build(replication)

@@ -17,7 +17,7 @@ from schoolmarket.abm.metro.metrics import (
     PLACE_METRICS,
     RELIGIONS,
 )
-from schoolmarket.abm.metro.model import MetroModel, settled
+from schoolmarket.abm.metro.model import MetroSimulation, settled
 from schoolmarket.agents.rules import Rules
 from schoolmarket.calibration.metro.economy import (
     BUILT_IN,
@@ -25,9 +25,10 @@ from schoolmarket.calibration.metro.economy import (
     load_metro,
     metropolis_of,
 )
+from schoolmarket.scenarios.live import MetroModel
 from schoolmarket.scenarios.scenario import Scenario
+from schoolmarket.scenarios.schedule import schedule_of
 from schoolmarket.scenarios.spec import FixedTables, ModelSpec, Outcome, Panel, provenance
-from schoolmarket.scenarios.statutes import statutes_of
 
 
 class MetroStudy:
@@ -40,10 +41,10 @@ class MetroStudy:
             scenario = scenario.replace(metro=Path(scenario.metro).expanduser().resolve())
         self.scenario, self.metropolis = scenario, metropolis_of(self.metro, self.parameters)
         self.years = range(scenario.years + 1)
-        self.statutes = statutes_of(scenario, self.years)
+        self.schedule = schedule_of(scenario, self.years)
         self.metrics: Mapping[str, Metric] = METRICS
         self.panels: Mapping[str, Panel] = panels_of(self.metropolis)
-        yearly = [self.statutes(year, Rules()) for year in self.years]
+        yearly = [self.schedule(year, Rules()) for year in self.years]
         if any(
             rules.aid_costing is not None and (rules.vouchers or rules.state_aid)
             for rules in yearly
@@ -70,10 +71,22 @@ class MetroStudy:
         ) | {"defaults": [pinned, *self.metro.notes]}
 
     def build(self, replication: int) -> MetroModel:
+        model = MetroModel.__new__(MetroModel)
+        self.start(model, replication)
+        return model
+
+    def start(self, model: MetroSimulation, replication: int) -> None:
         metropolis, seed = self.metropolis, self.scenario.seed
         if self.scenario.draw_estimates:
             metropolis = metropolis_of(self.metro, self.parameters.drawn(seed, replication))
-        return MetroModel(metropolis, seed=seed, lawmaker=self.statutes)
+        MetroSimulation.__init__(
+            model,
+            metropolis,
+            seed=seed,
+            replication=replication,
+            schedule=self.schedule,
+            extensions=self.scenario.extensions,
+        )
 
     def play(self, replication: int) -> Outcome:
         model = self.build(replication)

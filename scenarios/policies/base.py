@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, ConfigDict, model_validator
 
-from schoolmarket.abm.city.inputs import Setup
+from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.agents.rules import Rules
 from schoolmarket.agents.vocabulary import Span
@@ -29,14 +29,14 @@ SpanText = Annotated[str, AfterValidator(_check_span)]
 class Context:
     """The city that a policy is about to be used in."""
 
-    setup: Setup
+    city: CalibratedCity
     school_ids: set[str] = field(init=False)  # with those that earlier policies open
 
     def __post_init__(self) -> None:
-        self.school_ids = {school.school_id for school in self.setup.schools}
+        self.school_ids = {school.school_id for school in self.city.schools}
 
     def check_schools(self, school_ids: Iterable[str]) -> None:
-        by_name = {school.name.lower(): school.school_id for school in self.setup.schools}
+        by_name = {school.name.lower(): school.school_id for school in self.city.schools}
         for given in school_ids:
             if given not in self.school_ids and given.lower() in by_name:
                 remedy = f"That is its name; its school_id is '{by_name[given.lower()]}'."
@@ -44,7 +44,7 @@ class Context:
             check_known("school", given, sorted(self.school_ids))
 
     def check_point(self, lat: float, lon: float) -> None:
-        if (miles := self.setup.locate(lat, lon)[2]) > _FAR_MILES:
+        if (miles := self.city.locate(lat, lon)[2]) > _FAR_MILES:
             raise InputError(
                 f"{lat:g}, {lon:g} is {miles:,.0f} miles from the city's nearest zone.",
                 "Check the signs, and that lat and lon are not swapped.",

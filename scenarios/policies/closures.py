@@ -23,12 +23,14 @@ class CloseSchool(Policy):
 
     def prepare(self, context: Context) -> Policy:
         context.check_schools([*self.school_id, *filter(None, [self.into])])
-        schools = {school.school_id: school for school in context.setup.schools}
+        schools = {school.school_id: school for school in context.city.schools}
         if self.into in self.school_id:
             raise InputError(f"'{self.into}' cannot both close and receive.", "Choose another.")
         for name in self.school_id:
             if self.into in schools and name in schools:
-                lacks = (schools[name].effects > -np.inf) & (schools[self.into].effects == -np.inf)
+                lacks = (schools[name].grade_utility > -np.inf) & (
+                    schools[self.into].grade_utility == -np.inf
+                )
                 if lacks.any() or schools[name].market != schools[self.into].market:
                     raise InputError(
                         f"The receiver '{self.into}' cannot take grade "
@@ -56,8 +58,8 @@ class CloseShrinkingPublic(Policy):
     """By default, the first year in enrollment.csv."""
 
     def prepare(self, context: Context) -> Policy:
-        base = context.setup.base_year
-        public = [school for school in context.setup.schools if school.sector is Sector.PUBLIC]
+        base = context.city.base_year
+        public = [school for school in context.city.schools if school.sector is Sector.PUBLIC]
         years = sorted({year for school in public for year in school.observed} - {base})
         if not years:
             raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
-from schoolmarket.abm.city.equilibrium import base_equilibria
+from schoolmarket.abm.city.choice.equilibrium import base_equilibria
 from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.agents.rules import Grant, Rules
 from schoolmarket.agents.vocabulary import Sector
@@ -46,7 +46,7 @@ class PublicFunding(Policy):
 
     def prepare(self, context: Context) -> Policy:
         context.check_schools(self.school_id)
-        for school in context.setup.schools:
+        for school in context.city.schools:
             if school.school_id in self.school_id and school.sector is not Sector.PUBLIC:
                 cause = f"'{school.school_id}' is a {school.sector} school."
                 raise InputError(cause, "Name public schools, or use charter_funding or voucher.")
@@ -54,7 +54,7 @@ class PublicFunding(Policy):
         if self.per_student is not None:
             prepared._by_school = dict.fromkeys(self.school_id, self.per_student)
         elif len(public := _public_schools(context)):
-            prepared._by_school = self._amounts(public, context.setup.price_level)
+            prepared._by_school = self._amounts(public, context.city.price_level)
         return prepared
 
     def _amounts(self, public: pd.DataFrame, price_level: float) -> dict[str, float]:
@@ -83,14 +83,12 @@ class PublicFunding(Policy):
 def _public_schools(context: Context) -> pd.DataFrame:
     """Those with students in the base year, and the counts that the formula pays for."""
     rows = {}
-    for solved in base_equilibria(context.setup):
+    for solved in base_equilibria(context.city):
         for school, by_grade in zip(
             solved.demand.schools, solved.choices.students.sum(axis=2), strict=True
         ):
-            if school.sector is Sector.PUBLIC and (
-                size := school.observed[context.setup.base_year]
-            ):
-                white, hispanic, nonpoor = school.anchor
+            if school.sector is Sector.PUBLIC and (size := school.observed[context.city.base_year]):
+                white, hispanic, nonpoor = school.baseline_mix
                 counts = [
                     *(part.sum() for part in np.split(by_grade, [6, 9])),
                     size * (1 - nonpoor),

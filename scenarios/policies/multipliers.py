@@ -23,7 +23,7 @@ class _Scaling(Policy):
 
     def prepare(self, context: Context) -> Policy:
         for region in self.regions:
-            check_known("region", region, context.setup.regions)
+            check_known("region", region, context.city.regions)
         return self
 
     @property

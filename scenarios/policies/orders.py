@@ -72,7 +72,7 @@ class OpenSchool(_Order):
     def prepare(self, context: Context) -> Policy:
         self._check(context, self.sector)
         if self.area is not None:
-            check_known("area", self.area, context.setup.area_index)
+            check_known("area", self.area, context.city.area_index)
         taken = context.school_ids
         if self.school_id in taken:
             raise InputError(f"There is a school '{self.school_id}' already.", "Use another id.")
@@ -126,7 +126,7 @@ class ChangeSchool(_Order):
 
     def prepare(self, context: Context) -> Policy:
         context.check_schools([self.school_id])
-        sectors = {school.school_id: school.sector for school in context.setup.schools}
+        sectors = {school.school_id: school.sector for school in context.city.schools}
         self._check(context, sectors.get(self.school_id, Sector.NONSECTARIAN))
         return self
 

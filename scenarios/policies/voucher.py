@@ -2,7 +2,8 @@
 
 from pydantic import Field
 
-from schoolmarket.agents.rules import Aid, Rules
+from schoolmarket.agents.rules import Rules
+from schoolmarket.agents.rules import Voucher as VoucherRule
 from schoolmarket.scenarios.policies.base import Policy
 
 
@@ -19,8 +20,8 @@ class Voucher(Policy):
     """Only for poor families."""
 
     def apply(self, rules: Rules) -> Rules:
-        aid = Aid(self.amount, self.nonsectarian_only, self.poor_only)
-        return rules.replace(vouchers=(*rules.vouchers, aid))
+        voucher = VoucherRule(self.amount, self.nonsectarian_only, self.poor_only)
+        return rules.replace(vouchers=(*rules.vouchers, voucher))
 
     def describe(self) -> str:
         who = "Poor families" if self.poor_only else "Families"

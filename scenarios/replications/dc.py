@@ -8,9 +8,9 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.city.equilibrium import base_equilibria
-from schoolmarket.abm.city.inputs import Setup
-from schoolmarket.agents.vocabulary import KINDS, Ints, Span
+from schoolmarket.abm.city.calibrated import CalibratedCity
+from schoolmarket.abm.city.choice.equilibrium import base_equilibria
+from schoolmarket.agents.vocabulary import GROUPS, Ints, Span
 from schoolmarket.scenarios.city.study import CityStudy
 from schoolmarket.scenarios.plan import plan_compare
 from schoolmarket.scenarios.replications.verdicts import Replicated, Request, beside, reconstructed
@@ -41,7 +41,7 @@ def replicate(request: Request) -> Replicated:
             study.skip_transfers()
         with tempfile.TemporaryDirectory() as folder:
             finished.append(execute(plan, studies, Path(folder), resources))
-            ours = _Ours(Store(Path(folder)), studies[0].setup, replications)
+            ours = _Ours(Store(Path(folder)), studies[0].calibrated, replications)
             tables.append(beside("ferreyra_kosenok", calibration, ours.measure))
     for checkpoints in finished:
         checkpoints.clear()
@@ -49,10 +49,12 @@ def replicate(request: Request) -> Replicated:
 
 
 class _Ours:
-    def __init__(self, store: Store, setup: Setup, replications: int) -> None:
+    def __init__(self, store: Store, calibrated: CalibratedCity, replications: int) -> None:
         self._store, self._replications = store, replications
-        self._choices = base_equilibria(setup)[0].choices
-        points = {f"new-{setup.base_year}-{point.name}": point for point in setup.entry_points}
+        self._choices = base_equilibria(calibrated)[0].choices
+        points = {
+            f"new-{calibrated.base_year}-{point.name}": point for point in calibrated.entry_points
+        }
         events = store.table("events")
         opened = events[(events["event"] == "opened") & (events["sector"] == "charter")]
         self._entrants = [
@@ -100,7 +102,7 @@ class _Ours:
         return np.bincount(found, minlength=self._replications)
 
     def _percent(self, category: str, who: str, grades: Span) -> float:
-        kinds = [who in ("all", kind.race, "poor" if kind.poor else "nonpoor") for kind in KINDS]
+        kinds = [who in ("all", kind.race, "poor" if kind.poor else "nonpoor") for kind in GROUPS]
         students = self._choices.students[:, grades.grades][..., kinds].sum(axis=(1, 2))
         chosen = [category in (s.sector, s.focus) for s in self._choices.demand.schools]
         return float(100 * students[chosen].sum() / students.sum())

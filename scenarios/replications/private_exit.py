@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.city.equilibrium import Equilibrium
-from schoolmarket.abm.city.exit_game import enrolment_in
+from schoolmarket.abm.city.choice.equilibrium import Equilibrium
+from schoolmarket.abm.city.supply.exit_game import enrolment_in
 from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.rules import Rules
 from schoolmarket.agents.vocabulary import Sector
@@ -24,13 +24,13 @@ _EXAMPLE |= {"english_learners_k5": 175, "english_learners_6_12": 103}
 
 def replicate(request: Request) -> Replicated:
     study = CityStudy(adjusted("fair-student-funding", {"city": request.data}))
-    setup, rules = study.setup, study.statutes(study.years[1], Rules())
+    calibrated, rules = study.calibrated, study.schedule(study.years[1], Rules())
     gains = {
         s.school_id: rules.grant_for(s.school_id)
-        for s in setup.schools
+        for s in calibrated.schools
         if s.sector is Sector.PUBLIC
     }
-    before, after = markets_with(setup, {}), markets_with(setup, gains)
+    before, after = markets_with(calibrated, {}), markets_with(calibrated, gains)
     schools = pd.concat([_schools(solved, gains) for solved in before], keys=range(len(before)))
     private = schools[schools["private"]]
     if private.empty or not any(gains.values()):
@@ -44,7 +44,7 @@ def replicate(request: Request) -> Replicated:
             plain, funded = (
                 play_period(
                     solved,
-                    setup.behaviour.exit_costs,
+                    calibrated.behaviour.exit_costs,
                     np.random.default_rng([request.seed, number, market]),
                 )
                 for solved in pair
@@ -70,7 +70,9 @@ def replicate(request: Request) -> Replicated:
             request.resources.progress(number + 1, request.replications)
 
     found, gone = pd.DataFrame(draws), schools.loc[exiters]
-    won = pd.Series([gain for gain in gains.values() if gain]) * PRICES_2007 / setup.price_level
+    won = (
+        pd.Series([gain for gain in gains.values() if gain]) * PRICES_2007 / calibrated.price_level
+    )
     formula, mean = budgets.formula_budget(_EXAMPLE), found.mean()
     sampled = {
         "closures_per_584": 584 * found["closed"] / len(private),
@@ -91,8 +93,8 @@ def replicate(request: Request) -> Replicated:
     ours = {name: (value, np.nan) for name, value in exact.items()}
     ours |= {name: (v.mean(), v.std() / max(len(v), 1) ** 0.5) for name, v in sampled.items()}
     note = (
-        f"Of {len(private)} private schools in {setup.name}, {mean['closed']:.1f} close in two "
-        f"years, and {mean['funded']:.1f} with the funding. In the mean draw "
+        f"Of {len(private)} private schools in {calibrated.name}, {mean['closed']:.1f} close in "
+        f"two years, and {mean['funded']:.1f} with the funding. In the mean draw "
         f"{mean['undecided']:.2f} have no dominant choice, and {mean['approximated']:.2f} need an "
         "approximation. The paper's direct share of 0.80 counts all private entry and exit as "
         f"indirect, so it is context and no test. {study.city.settings.reconstruction}"

@@ -5,7 +5,7 @@ from functools import cache
 
 from schoolmarket.abm.metro.economy import Terms
 from schoolmarket.abm.metro.model import settled
-from schoolmarket.agents.rules import Aid
+from schoolmarket.agents.rules import Voucher
 from schoolmarket.calibration.metro.chicago1990 import chicago1990
 from schoolmarket.calibration.metro.economy import MetroParameters, metropolis_of
 from schoolmarket.scenarios.replications.verdicts import Replicated, Request, beside, reconstructed
@@ -17,7 +17,7 @@ def replicate(request: Request) -> Replicated:
     @cache
     def metrics(arm: str) -> dict[str, float]:
         kind, _, amount = arm.partition(" ")
-        terms = Terms((Aid(float(amount), kind == "nonsectarian"),) if amount else ())
+        terms = Terms((Voucher(float(amount), kind == "nonsectarian"),) if amount else ())
         if kind == "aid":
             terms = Terms(income_tax=settled(metropolis, terms)[0].offer.income_tax)
         return settled(metropolis, terms)[1].metrics

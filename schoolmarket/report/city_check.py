@@ -9,7 +9,7 @@ import pandas as pd
 from schoolmarket.agents.vocabulary import SECTORS
 from schoolmarket.calibration.city.calibrate import calibrate
 from schoolmarket.calibration.city.data import City
-from schoolmarket.calibration.city.doubts import doubts
+from schoolmarket.calibration.city.data_warnings import data_warnings
 from schoolmarket.calibration.city.observed import Observed, observe
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.tables.table import listed
@@ -35,7 +35,7 @@ def city_findings(city: City) -> tuple[Findings, dict[str, list[str]]]:
         "Fitted or derived": [f"{name} = {value:g}" for name, value in calibration.fitted.items()],
         "Assumed": list(calibration.notes),
         "Worth a look": [
-            *(f"{doubt}: {listed(names)}." for doubt, names in doubts(observed).items()),
+            *(f"{warning}: {listed(names)}." for warning, names in data_warnings(observed).items()),
             *calibration.warnings,
         ],
     }
@@ -79,7 +79,10 @@ def city_map(observed: Observed) -> Chart:
         }
         marks[str(name)] = axes.scatter(rows["lon"], rows["lat"], sizes[rows.index], **style)
     doubtful = {
-        name for doubt, names in doubts(observed).items() if doubt[0] != "Z" for name in names
+        name
+        for warning, names in data_warnings(observed).items()
+        if warning[0] != "Z"
+        for name in names
     }
     if len(flagged := schools[schools["school_id"].isin(doubtful)]):
         ring: dict[str, Any] = {"facecolors": "none", "edgecolors": RED, "linewidths": 1.0}

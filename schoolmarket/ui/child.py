@@ -2,20 +2,22 @@
 
 import numpy as np
 
-from schoolmarket.abm.city.model import CityModel
+from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.kernels.draws import taste_shocks
-from schoolmarket.abm.luck import key_of
+from schoolmarket.abm.streams import key_of
 from schoolmarket.agents.household import Family, Option
 from schoolmarket.agents.vocabulary import GRADES, IS_POOR
 from schoolmarket.ui.session import Session
 
 
-def typical_zone(model: CityModel, area: str) -> int:
+def typical_zone(model: CitySimulation, area: str) -> int:
     """The zone of the area with the most children."""
-    setup = model.setup
-    zones = np.flatnonzero(setup.zone_areas == setup.area_index[area]).tolist()
-    sizes = [setup.populations[m].children[..., z].sum() for m, z in setup.zone_homes[zones]]
+    calibrated = model.city
+    zones = np.flatnonzero(calibrated.zone_areas == calibrated.area_index[area]).tolist()
+    sizes = [
+        calibrated.populations[m].children[..., z].sum() for m, z in calibrated.zone_homes[zones]
+    ]
     return int(zones[np.argmax(sizes)])
 
 
@@ -26,16 +28,18 @@ class Child:
         model = session.model
         self.area, self.kind, self.number, self._first_grade = area, kind, number, grade
         self.zone = typical_zone(model, area)
-        market, place = model.setup.zone_homes[self.zone]
-        people, budgets = model.setup.populations[market], model.behaviour.budgets
+        market, place = model.city.zone_homes[self.zone]
+        people, budgets = model.city.populations[market], model.behaviour.budgets
         if not people.children[grade].any():
             raise InputError(f"No school here teaches grade {GRADES[grade]}.", "Choose another.")
         key = np.array([number])
         home = people.median_income[[place]], people.share_poor[[place]]
-        draws = model.luck.uniforms("income", key)
+        draws = model.streams.uniforms("income", key)
         self.income = float(Family.incomes(budgets, draws, IS_POOR[[kind]], *home)[0])
-        self.has_aid = bool(model.luck.uniforms("aid", key)[0] < people.aid[kind])
-        self._ceiling = np.inf if self.has_aid else budgets.tuition_limit * self.income
+        self.has_scholarship = bool(
+            model.streams.uniforms("aid", key)[0] < people.scholarships[kind]
+        )
+        self._ceiling = np.inf if self.has_scholarship else budgets.tuition_limit * self.income
         self._first_year = fall_of(model)
         self.record: dict[int, list[str]] = {}  # by year: grade, school, school in the baseline
         self.observe(session)
@@ -43,10 +47,10 @@ class Child:
     def anew(self, session: Session) -> "Child":
         return Child(session, self.area, self._first_grade, self.kind, self.number)
 
-    def grade_in(self, model: CityModel) -> int:
+    def grade_in(self, model: CitySimulation) -> int:
         return self._first_grade + fall_of(model) - self._first_year
 
-    def options(self, model: CityModel) -> list[Option]:
+    def options(self, model: CitySimulation) -> list[Option]:
         """None once it has graduated."""
         grade = self.grade_in(model)
         return (
@@ -59,15 +63,15 @@ class Child:
             schools = [self._school(m) for m in (session.model, session.baseline) if m]
             self.record.setdefault(fall_of(session.model), [GRADES[grade], *schools])
 
-    def _school(self, model: CityModel) -> str:
+    def _school(self, model: CitySimulation) -> str:
         options = [option for option in self.options(model) if option.probability > 0]
         keys = np.array([key_of(o.school_id) if o.school_id else 0 for o in options], np.int64)
-        shocks = taste_shocks(model.luck.stream("tastes"), self.number, keys)
+        shocks = taste_shocks(model.streams.stream("tastes"), self.number, keys)
         utility = [o.distance + o.peers + o.quality + o.tuition for o in options]
         best = options[int(np.argmax(utility + shocks))].school_id
         return next((s.profile.name for s in model.roster if s.school_id == best), "No school")
 
 
-def fall_of(model: CityModel) -> int:
+def fall_of(model: CitySimulation) -> int:
     """The year of the latest equilibrium."""
     return model.year - (model.next_stage in ("relocate", "exit"))

@@ -12,13 +12,13 @@ from schoolmarket.agents.duopoly import Students
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.calibration.duopoly.economy import DuopolyParameters, economy_of
 from schoolmarket.report.style import BLUE, GREY, INK, ORANGE, Chart, dress
-from schoolmarket.ui.link import Dial
+from schoolmarket.ui.link import SliderSpec
 
-DIALS = {
-    "capital_charter": Dial("Charter's capital", 0.2, 0.7, 0.01),
-    "capital_public": Dial("Public school's capital", 0.3, 0.8, 0.01),
-    "size": Dial("Market size", 0.2, 4, 0.1),
-    "extra_km_1": Dial("Extra km to the charter", -5, 10, 0.1),
+SLIDERS = {
+    "capital_charter": SliderSpec("Charter's capital", 0.2, 0.7, 0.01),
+    "capital_public": SliderSpec("Public school's capital", 0.3, 0.8, 0.01),
+    "size": SliderSpec("Market size", 0.2, 4, 0.1),
+    "extra_km_1": SliderSpec("Extra km to the charter", -5, 10, 0.1),
 }
 REFERENCE = {"capital_charter": 0.43, "capital_public": 0.55, "size": 1.0, "extra_km_1": 0.9}
 _REST = {
@@ -33,7 +33,7 @@ _REST = {
 def market_view(
     values: Mapping[str, float], parameters: DuopolyParameters
 ) -> tuple[str, list[Chart]]:
-    held = {name: dial.held(values[name]) for name, dial in DIALS.items()}
+    held = {name: spec.held(values[name]) for name, spec in SLIDERS.items()}
     economy = economy_of("", pd.DataFrame([_REST | held]), parameters)
     solution = economy.solution()
     if not solution.equilibria[0]:

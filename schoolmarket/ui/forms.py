@@ -7,16 +7,16 @@ from typing import Any, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from schoolmarket.abm.city.inputs import Setup
+from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.agents.vocabulary import ENTRY_SPANS
 from schoolmarket.scenarios.policies.base import Policy, file_kinds, parse_policy
 
 
-def policy_forms(setup: Setup) -> dict[str, Any]:
+def policy_forms(calibrated: CalibratedCity) -> dict[str, Any]:
     spans = [str(span) for span in ENTRY_SPANS.values()]
     hints = {
-        "regions": list(setup.regions),
-        "area": list(setup.area_index),
+        "regions": list(calibrated.regions),
+        "area": list(calibrated.area_index),
         "span": spans,
         "spans": spans,
     }

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from schoolmarket.abm.city.competition import diversions
-from schoolmarket.abm.city.demand import Choices
-from schoolmarket.abm.city.model import CityModel
+from schoolmarket.abm.city.choice.competition import diversions
+from schoolmarket.abm.city.choice.model import Choices
+from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.agents.household import Option
 from schoolmarket.agents.schools import CharterSchool, School
-from schoolmarket.agents.vocabulary import GRADES, KINDS, Floats
+from schoolmarket.agents.vocabulary import GRADES, GROUPS, Floats
 from schoolmarket.report import numbers
 from schoolmarket.ui.child import Child, typical_zone
 from schoolmarket.ui.map_view import MEASURES, area_values, colour_of
@@ -22,7 +22,7 @@ from schoolmarket.ui.session import Session
 Card = dict[str, Any]
 
 _RACES = {"black": "Black", "white_other": "white or other", "hispanic": "Hispanic"}
-KIND_NAMES = [f"{_RACES[kind.race]}, {'poor' if kind.poor else 'not poor'}" for kind in KINDS]
+GROUP_NAMES = [f"{_RACES[kind.race]}, {'poor' if kind.poor else 'not poor'}" for kind in GROUPS]
 _PARTS = ("distance", "peers", "quality", "tuition")
 _SHOWN = 6
 
@@ -36,19 +36,19 @@ def _bars(heading: str, shares: dict[str, float]) -> dict[str, Any]:
     return {"heading": heading, "rows": rows}
 
 
-def _solved(model: CityModel, school: School) -> tuple[Choices, int] | None:
+def _solved(model: CitySimulation, school: School) -> tuple[Choices, int] | None:
     market = school.profile.market
     roster = model.clearing.rosters[market]
     return (model.clearing.choices[market], roster.index(school)) if school in roster else None
 
 
-def homes_of(model: CityModel, school_id: str) -> Floats | None:
+def homes_of(model: CitySimulation, school_id: str) -> Floats | None:
     """A school's students by area."""
     if school_id not in model.schools or not (found := _solved(model, model.schools[school_id])):
         return None
     choices, index = found
-    areas = model.setup.zone_areas[choices.demand.population.zones]
-    return np.bincount(areas, choices.flows[index], len(model.setup.areas)).astype(float)
+    areas = model.city.zone_areas[choices.demand.population.zones]
+    return np.bincount(areas, choices.flows[index], len(model.city.areas)).astype(float)
 
 
 def school_card(session: Session, school_id: str) -> Card | None:
@@ -61,7 +61,7 @@ def school_card(session: Session, school_id: str) -> Card | None:
     card: Card = {"title": profile.name, "about": about}
     closings = [e for e in model.events if e.school_id == school_id and e.event == "closed"]
     school = model.schools.get(school_id)
-    if closings and (school is None or school in model.condemned):
+    if closings and (school is None or school in model.pending_closures):
         card["note"] = f"Closed in {closings[-1].year}. Reason: {closings[-1].reason}."
     if school is None or not (found := _solved(model, school)):
         return {"note": "It opens this fall, and has no students yet."} | card
@@ -74,7 +74,7 @@ def school_card(session: Session, school_id: str) -> Card | None:
     }
     homes = homes_of(model, school_id)
     assert homes is not None
-    top = {model.setup.areas[a].name: homes[a] / (homes.sum() or 1) for a in np.argsort(-homes)[:4]}
+    top = {model.city.areas[a].name: homes[a] / (homes.sum() or 1) for a in np.argsort(-homes)[:4]}
     return card | {
         "closable": None if session.is_game else school_id,
         "facts": _school_facts(model, school),
@@ -83,7 +83,7 @@ def school_card(session: Session, school_id: str) -> Card | None:
     }
 
 
-def _school_facts(model: CityModel, school: School) -> list[tuple[str, str]]:
+def _school_facts(model: CitySimulation, school: School) -> list[tuple[str, str]]:
     size = school.expected_students
     facts = [
         ("Students", f"{size:,.0f}"),
@@ -104,7 +104,7 @@ def _school_facts(model: CityModel, school: School) -> list[tuple[str, str]]:
     floor = model.behaviour.closing.exit_threshold * min(
         school.profile.observed.values(), default=0
     )
-    funding = model.setup.public_cost + school.profile.extra_funding
+    funding = model.city.public_cost + school.profile.extra_funding
     price = school.profile.tuition if school.sector.is_private else funding
     facts.append(("Tuition" if school.sector.is_private else "Funding a student", _dollars(price)))
     return [*facts, ("Revenue", _dollars(size * price)), ("Closes below", f"{floor:,.0f} students")]
@@ -129,7 +129,7 @@ def _rivals(choices: Choices, index: int) -> dict[str, Any]:
     }
 
 
-def applicant_card(model: CityModel, school_id: str) -> Card | None:
+def applicant_card(model: CitySimulation, school_id: str) -> Card | None:
     found = next((a for a in model.applicants if a.school_id == school_id), None)
     if found is None:
         return None
@@ -154,9 +154,9 @@ def applicant_card(model: CityModel, school_id: str) -> Card | None:
 
 def area_card(session: Session, name: str, grade: int, kind: int) -> Card | None:
     model = session.model
-    if name not in model.setup.area_index:
+    if name not in model.city.area_index:
         return None
-    place = model.setup.area_index[name]
+    place = model.city.area_index[name]
     return {
         "title": name,
         "about": "A neighbourhood. The options are those of its largest zone.",
@@ -164,7 +164,7 @@ def area_card(session: Session, name: str, grade: int, kind: int) -> Card | None
             (label, numbers.level(area_values(session, measure)[place], unit))
             for measure, (label, unit) in MEASURES.items()
         ],
-        "who": {"grades": GRADES, "kinds": KIND_NAMES, "grade": grade, "kind": kind, "area": name},
+        "who": {"grades": GRADES, "kinds": GROUP_NAMES, "grade": grade, "kind": kind, "area": name},
         "options": _options(session, model.options(typical_zone(model, name), grade, kind, None)),
     }
 
@@ -174,8 +174,9 @@ def child_card(session: Session, child: Child) -> Card:
     columns = ["Fall", "Grade", "School", *["In the baseline"] * bool(session.baseline)]
     return {
         "title": f"A child in {child.area}",
-        "about": f"{KIND_NAMES[child.kind].capitalize()}. The family earns {_dollars(child.income)}"
-        + (" and holds aid." if child.has_aid else "."),
+        "about": f"{GROUP_NAMES[child.kind].capitalize()}. "
+        f"The family earns {_dollars(child.income)}"
+        + (" and holds aid." if child.has_scholarship else "."),
         "note": "Its own tastes are a lasting draw for each school."
         if options
         else "It has graduated.",

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from schoolmarket.abm.city.metrics import LEDGER_METRICS
+from schoolmarket.abm.city.results.metrics import LEDGER_METRICS
 from schoolmarket.report import numbers
 from schoolmarket.ui.session import Session
 

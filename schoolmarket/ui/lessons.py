@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from schoolmarket.abm.city.inputs import Setup
+from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.agents.vocabulary import Sector
 from schoolmarket.ui.link import Link
 
@@ -11,14 +11,15 @@ from schoolmarket.ui.link import Link
 class Lesson(NamedTuple):
     question: str
     steps: str
-    link: Callable[[Setup], Link]
+    link: Callable[[CalibratedCity], Link]
     measure: str = "welfare_change"
     tab: str = "Trends"
 
 
-def _without_largest(setup: Setup, **parameters: float) -> Link:
+def _without_largest(calibrated: CalibratedCity, **parameters: float) -> Link:
     school = max(
-        setup.schools, key=lambda s: (s.sector is Sector.PUBLIC, s.observed[setup.base_year])
+        calibrated.schools,
+        key=lambda s: (s.sector is Sector.PUBLIC, s.observed[calibrated.base_year]),
     )
     closing = {"kind": "close_school", "school_id": school.school_id}
     return Link(frozen=True, parameters=parameters, policies=(closing,))
@@ -40,7 +41,7 @@ LESSONS = {
         "Families care who else attends. Can closing one school reshuffle the whole city?",
         "Lower the slider under Peers until beliefs return. Then play one year, and see how many "
         "schools change when families respond in full.",
-        lambda setup: _without_largest(setup, peer_response=1.0),
+        lambda calibrated: _without_largest(calibrated, peer_response=1.0),
         tab="Peers",
     ),
     "Closing a school": Lesson(

@@ -17,7 +17,7 @@ ROUNDS = 5  # of the regulator's game
 _MOST_CHARACTERS = 7000  # proxies refuse longer addresses
 
 
-class Dial(NamedTuple):
+class SliderSpec(NamedTuple):
     label: str
     low: float
     high: float
@@ -29,13 +29,13 @@ class Dial(NamedTuple):
 
 
 # The parameters that a visitor may set. None of them calls for a new fit.
-DIALS = {
-    "peer_response": Dial("Peer response", 0, 1.5, 0.05),
-    "approval_rate": Dial("Approval rate", 0.3, 0.95, 0.01),
-    "growth": Dial("Growth", -0.1, 0.1, 0.01),
-    "move_rate": Dial("Move rate", 0, 3, 0.1),
-    "private_capacity": Dial("Private seats", 1, 3, 0.05),
-    "exit_threshold": Dial("Exit threshold", 0, 0.9, 0.05),
+SLIDERS = {
+    "peer_response": SliderSpec("Peer response", 0, 1.5, 0.05),
+    "approval_rate": SliderSpec("Approval rate", 0.3, 0.95, 0.01),
+    "growth": SliderSpec("Growth", -0.1, 0.1, 0.01),
+    "move_rate": SliderSpec("Move rate", 0, 3, 0.1),
+    "private_capacity": SliderSpec("Private seats", 1, 3, 0.05),
+    "exit_threshold": SliderSpec("Exit threshold", 0, 0.9, 0.05),
 }
 
 
@@ -57,15 +57,15 @@ class Link(Settings):
 
     @field_validator("parameters")
     @classmethod
-    def _check_dials(cls, values: dict[str, float]) -> dict[str, float]:
+    def _check_sliders(cls, values: dict[str, float]) -> dict[str, float]:
         for name, value in values.items():
-            if name not in DIALS:
-                raise InputError(f"'{name}' cannot be set here.", suggest(name, DIALS))
-            if not DIALS[name].low <= value <= DIALS[name].high:
-                raise ValueError(f"{name} runs from {DIALS[name].low} to {DIALS[name].high}")
+            if name not in SLIDERS:
+                raise InputError(f"'{name}' cannot be set here.", suggest(name, SLIDERS))
+            if not SLIDERS[name].low <= value <= SLIDERS[name].high:
+                raise ValueError(f"{name} runs from {SLIDERS[name].low} to {SLIDERS[name].high}")
         return values
 
-    def but(self, **changes: Any) -> Self:
+    def replace(self, **changes: Any) -> Self:
         changed = type(self)(**dict(self) | changes)
         if len(changed.query) > _MOST_CHARACTERS:
             raise InputError("That is too much for a link to hold.", "Use a scenario file.")
@@ -97,4 +97,4 @@ class Link(Settings):
             values = dict(json.loads(base64.urlsafe_b64decode(fields["s"][0] + "==")))
         except (ValueError, TypeError, RecursionError):
             raise InputError("This link is damaged.", "Copy all of it again.") from None
-        return cls.parse(values, "This link").but()
+        return cls.parse(values, "This link").replace()

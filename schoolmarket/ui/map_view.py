@@ -10,10 +10,10 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from shapely.geometry import shape
 
-from schoolmarket.abm.city.metrics import AREA_METRICS
-from schoolmarket.abm.city.model import CityModel
-from schoolmarket.abm.luck import key_of
+from schoolmarket.abm.city.model import CitySimulation
+from schoolmarket.abm.city.results.metrics import AREA_METRICS
 from schoolmarket.abm.metric import ratio
+from schoolmarket.abm.streams import key_of
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.schools import School
 from schoolmarket.agents.vocabulary import IS_POOR, Floats
@@ -86,10 +86,10 @@ def colour_of(school: Profile) -> str:
 
 
 def area_values(session: Session, measure: str) -> Floats:
-    def column(model: CityModel, name: str, row: int = -1) -> Floats:
+    def column(model: CitySimulation, name: str, row: int = -1) -> Floats:
         return model.history[row].areas[:, list(AREA_METRICS).index(name)]
 
-    model, setup = session.model, session.model.setup
+    model, calibrated = session.model, session.model.city
     if measure == "welfare_change":
         before = (session.baseline, -1) if session.baseline else (model, 0)
         return column(model, "welfare_per_student") - column(
@@ -97,12 +97,12 @@ def area_values(session: Session, measure: str) -> Floats:
         )
     if measure != "poverty":
         return column(model, measure)
-    poor, everyone = np.zeros((2, len(setup.areas)))
-    for people in setup.populations:
+    poor, everyone = np.zeros((2, len(calibrated.areas)))
+    for people in calibrated.populations:
         np.add.at(
-            poor, setup.zone_areas[people.zones], people.children[:, IS_POOR].sum(axis=(0, 1))
+            poor, calibrated.zone_areas[people.zones], people.children[:, IS_POOR].sum(axis=(0, 1))
         )
-        np.add.at(everyone, setup.zone_areas[people.zones], people.children.sum(axis=(0, 1)))
+        np.add.at(everyone, calibrated.zone_areas[people.zones], people.children.sum(axis=(0, 1)))
     return ratio(poor, everyone)
 
 
@@ -120,7 +120,7 @@ def map_view(session: Session, measure: str, homes: Floats | None) -> dict[str, 
     return {
         "areas": {
             area.name: {"fill": fill, "tip": f"{area.name}: {numbers.level(value, unit)}"}
-            for area, fill, value in zip(model.setup.areas, fills, values, strict=True)
+            for area, fill, value in zip(model.city.areas, fills, values, strict=True)
         },
         "schools": [
             canvas.school_spot(school.profile)
@@ -187,7 +187,7 @@ def _marks(session: Session, canvas: Canvas) -> dict[str, Any]:
             tip = f"{school.name}: closed ({event.reason})"
             closings.append(canvas.school_spot(school) | {"id": event.school_id, "tip": tip})
         elif event.event == "moved":
-            area = model.setup.areas[model.setup.area_index[event.reason.removeprefix("from ")]]
+            area = model.city.areas[model.city.area_index[event.reason.removeprefix("from ")]]
             start = canvas.spot(event.school_id, area.lat, area.lon, scatter=True)
             moves.append([start, canvas.school_spot(session.profiles[event.school_id])])
     applicants = [

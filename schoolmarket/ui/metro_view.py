@@ -8,15 +8,15 @@ import pandas as pd
 from schoolmarket.abm.errors import ConvergenceError
 from schoolmarket.abm.metro.economy import Metropolis, Terms
 from schoolmarket.abm.metro.model import settled
-from schoolmarket.agents.rules import Aid, Rules
+from schoolmarket.agents.rules import Rules, Voucher
 from schoolmarket.report.stories.metro import summary
 from schoolmarket.report.stories.metro_plots import FIGURES, KEYS
 from schoolmarket.report.style import Chart
 from schoolmarket.scenarios.metro.study import MetroStudy, panels_of
 from schoolmarket.scenarios.scenario import Scenario
-from schoolmarket.ui.link import Dial
+from schoolmarket.ui.link import SliderSpec
 
-DIALS = {"amount": Dial("Voucher, dollars", 0, 8000, 500)}
+SLIDERS = {"amount": SliderSpec("Voucher, dollars", 0, 8000, 500)}
 SWITCHES = {
     "nonsectarian_only": "Not for Catholic schools",
     "poor_only": "Only for the poor",
@@ -35,15 +35,15 @@ def _metropolis(described: str, moving: bool) -> Metropolis:
 
 def opening_values(scenario: Scenario) -> dict[str, float]:
     study = MetroStudy(scenario)
-    voucher = next(iter(study.statutes(1, Rules()).vouchers), Aid(3000))
+    voucher = next(iter(study.schedule(1, Rules()).vouchers), Voucher(3000))
     return {**voucher._asdict(), "stay": not study.parameters.moving}
 
 
 def metro_view(values: Mapping[str, float], scenario: Scenario) -> tuple[str, list[Chart]]:
     described = scenario.model_dump_json(include={"model", "metro", "parameters"})
     metropolis = _metropolis(described, not values["stay"])
-    voucher = Aid(
-        DIALS["amount"].held(values["amount"]),
+    voucher = Voucher(
+        SLIDERS["amount"].held(values["amount"]),
         bool(values["nonsectarian_only"]),
         bool(values["poor_only"]),
     )

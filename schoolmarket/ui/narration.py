@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from schoolmarket.abm.city.model import CityModel
+from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.ui.session import STAGES, Session
 
 _LABELS = ("Apply", "Relocate", "Exit", "Choose", "Approve", "Review")
@@ -26,7 +26,7 @@ def strip(session: Session) -> dict[str, Any]:
     return {"year": model.year, "stages": list(_LABELS), "done": done, "sentence": sentence}
 
 
-def _sentence(model: CityModel, stage: str) -> str:
+def _sentence(model: CitySimulation, stage: str) -> str:
     events = [event for event in model.events if event.year == model.year]
     seen = Counter(event.event for event in events)
     if stage == "apply":
@@ -48,4 +48,4 @@ def _sentence(model: CityModel, stage: str) -> str:
         applications = counted(seen["applied"], "application")
         decided = f"The regulator approved {seen['approved']} of {applications}."
         return decided if seen["applied"] else "The regulator had no applications."
-    return f"It closed {counted(len(model.condemned), 'failing charter')}."
+    return f"It closed {counted(len(model.pending_closures), 'failing charter')}."

@@ -9,9 +9,9 @@ import solara
 from schoolmarket.scenarios.scenario import Scenario
 from schoolmarket.ui import components as c
 from schoolmarket.ui import inspectors, panels
-from schoolmarket.ui.desk import TABS, Desk
-from schoolmarket.ui.labs import DuopolyPage, MetroPage
+from schoolmarket.ui.controller import TABS, AppController
 from schoolmarket.ui.map_view import canvas_of, map_view
+from schoolmarket.ui.model_pages import DuopolyPage, MetroPage
 from schoolmarket.ui.narration import strip
 from schoolmarket.ui.session import opening_scenario
 
@@ -35,43 +35,48 @@ def Page() -> None:
 @solara.component
 def CityPage(scenario: Scenario) -> None:
     query = solara.use_router().search or ""
-    desk = solara.use_memo(lambda: Desk(scenario, query), [])
+    controller = solara.use_memo(lambda: AppController(scenario, query), [])
     _, redraw = solara.use_state(0)
 
     def act(action: Mapping[str, Any]) -> None:
-        desk.act(action)
-        redraw(desk.ticks)
+        controller.act(action)
+        redraw(controller.ticks)
 
     with solara.Div(classes=["sm"]):
-        c.Toolbar(view=_toolbar(desk), event_act=act)
+        c.Toolbar(view=_toolbar(controller), event_act=act)
         with solara.Div(classes=["sm-main"]):
             for side in TABS:
                 with solara.Div(classes=["sm-side", f"sm-{side}"]):
-                    c.Tabs(view={"names": TABS[side], "open": desk.tabs[side]}, event_act=act)
-                    with solara.Div(classes=["sm-panel"]).key(desk.tabs[side]):
-                        panels.PANELS[desk.tabs[side]](desk, act)
-            _map(desk, act)
+                    c.Tabs(view={"names": TABS[side], "open": controller.tabs[side]}, event_act=act)
+                    with solara.Div(classes=["sm-panel"]).key(controller.tabs[side]):
+                        panels.PANELS[controller.tabs[side]](controller, act)
+            _map(controller, act)
 
 
-def _toolbar(desk: Desk) -> dict[str, Any]:
-    session = desk.session
+def _toolbar(controller: AppController) -> dict[str, Any]:
+    session = controller.session
     city = session.study.city
     return strip(session) | {
         "city": city.name + " (a reconstruction)" * bool(city.settings.reconstruction),
-        "message": desk.message,
+        "message": controller.message,
         "query": session.link.query,
         "halted": session.is_over or session.is_waiting,
-        "ticks": desk.ticks,
+        "ticks": controller.ticks,
     }
 
 
-def _map(desk: Desk, act: Callable[[Mapping[str, Any]], None]) -> None:
-    kind, name = desk.selected if desk.selected and desk.tabs["right"] == "Inspect" else ("", "")
-    homes = inspectors.homes_of(desk.session.model, name) if kind == "school" else None
-    canvas = canvas_of(desk.session)
+def _map(controller: AppController, act: Callable[[Mapping[str, Any]], None]) -> None:
+    kind, name = (
+        controller.selected
+        if controller.selected and controller.tabs["right"] == "Inspect"
+        else ("", "")
+    )
+    homes = inspectors.homes_of(controller.session.model, name) if kind == "school" else None
+    canvas = canvas_of(controller.session)
     with solara.Div(classes=["sm-centre"]):
         c.Map(
             ground={"box": canvas.box, "paths": canvas.paths},
-            view=map_view(desk.session, desk.measure, homes) | {"selected": [kind, name]},
+            view=map_view(controller.session, controller.measure, homes)
+            | {"selected": [kind, name]},
             event_act=act,
         )

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from schoolmarket.abm.city.demand import Demand
-from schoolmarket.abm.city.equilibrium import Equilibrium
+from schoolmarket.abm.city.choice.equilibrium import Equilibrium
+from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.report.style import BLUE, SERIES
 from schoolmarket.ui.charts import Line, chart
 
@@ -23,15 +23,17 @@ def peers_view(
     now = solved.demand
     response = now.tastes.peer_response if response is None else response
     tastes = replace(now.tastes, peer_response=response)
-    demand = Demand(now.population, now.schools, tastes, now.budgets, now.vouchers)
-    noise = np.random.default_rng(0).uniform(-_RUMOUR, _RUMOUR, demand.anchor.shape)
-    beliefs = [(demand.anchor + noise).clip(0, 1)]
+    demand = ChoiceModel(now.population, now.schools, tastes, now.budgets, now.vouchers)
+    noise = np.random.default_rng(0).uniform(-_RUMOUR, _RUMOUR, demand.baseline_mix.shape)
+    beliefs = [(demand.baseline_mix + noise).clip(0, 1)]
     for _ in range(_ROUNDS):
         mix = demand.update(demand.utility(beliefs[-1]) - solved.shadow_prices[:, None])[1]
-        beliefs.append(mix.clip(demand.anchor - tastes.band, demand.anchor + tastes.band))
+        beliefs.append(
+            mix.clip(demand.baseline_mix - tastes.band, demand.baseline_mix + tastes.band)
+        )
     path = np.array(beliefs)
     gaps = np.abs(np.diff(path, axis=0)).max(axis=(1, 2), initial=1e-8)
-    unmoved = demand.update(demand.anchored_utility - solved.shadow_prices[:, None])[1]
+    unmoved = demand.update(demand.baseline_utility - solved.shadow_prices[:, None])[1]
     drift = np.abs(path[-1] - unmoved)
     tipped = int((drift.max(axis=1) > _TIPPED).sum())
     verdict = "Beliefs settle" if gaps[-1] < 1e-3 else f"Beliefs still move after {_ROUNDS} rounds"

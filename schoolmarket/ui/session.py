@@ -8,7 +8,7 @@ from pathlib import Path
 
 import tomli_w
 
-from schoolmarket.abm.city.model import CityModel
+from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.agents.profile import Profile
@@ -21,7 +21,7 @@ from schoolmarket.scenarios.policies.regulation import ApproveOnly
 from schoolmarket.scenarios.scenario import Scenario, read_parameters, resolve
 from schoolmarket.ui.link import MOST_YEARS, ROUNDS, Link
 
-STAGES = CityModel.STAGES
+STAGES = CitySimulation.STAGES
 _MOST_GROWTH = 4  # times the base year's schools, which bounds a visitor's work
 _FEWEST_ALLOWED = 500
 
@@ -63,7 +63,7 @@ class Session:
         city = self.study.city.fingerprint[:8]
         if link.city not in ("", city):
             raise InputError("This link was made for another city.", "Open it where that runs.")
-        self.link = link.but(city=city, stages=0)
+        self.link = link.replace(city=city, stages=0)
         self.approved: list[str] = []  # by the player
         self.model = self.study.build(0, self._with_player if self.is_game else None)
         # In the game the yardstick is the paper's regulator under the same policies.
@@ -91,7 +91,7 @@ class Session:
 
     def advance(self, stages: int) -> None:
         """Stops early at the end, or at decisions that the player has yet to hand in."""
-        most = max(_FEWEST_ALLOWED, _MOST_GROWTH * len(self.study.setup.schools))
+        most = max(_FEWEST_ALLOWED, _MOST_GROWTH * len(self.study.calibrated.schools))
         for _ in range(stages):
             if self.is_over or (self.is_waiting and self.round >= len(self.link.game or ()) - 1):
                 return
@@ -111,8 +111,8 @@ class Session:
         def approve(applicants: Sequence[CharterApplicant]) -> list[CharterApplicant]:
             return [applicant for applicant in applicants if applicant.school_id in self.approved]
 
-        rules = self.study.statutes(year, rules)
-        first = self.study.setup.base_year + 2
+        rules = self.study.schedule(year, rules)
+        first = self.study.calibrated.base_year + 2
         return rules.replace(approval=approve) if first <= year < first + ROUNDS else rules
 
     def _note_profiles(self) -> None:
@@ -146,7 +146,7 @@ class Session:
         csv.writer(text, lineterminator="\n").writerows([STREAMED["replications"], *rows])
         return text.getvalue()
 
-    def _arm(self, baseline: bool) -> tuple[CityModel, CityStudy]:
+    def _arm(self, baseline: bool) -> tuple[CitySimulation, CityStudy]:
         if baseline and self.baseline and self.base_study:
             return self.baseline, self.base_study
         return self.model, self.study

@@ -7,37 +7,48 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from schoolmarket.abm.city.demand import Demand
-from schoolmarket.abm.city.equilibrium import base_demands, solve_equilibrium, spectral_radius
-from schoolmarket.abm.city.founding import shifted
+from schoolmarket.abm.city.choice.equilibrium import (
+    base_choice_models,
+    solve_equilibrium,
+    spectral_radius,
+)
+from schoolmarket.abm.city.choice.model import ChoiceModel
+from schoolmarket.abm.city.supply.founding import shifted
 from schoolmarket.abm.errors import ConvergenceError
-from schoolmarket.agents.rules import Aid
+from schoolmarket.agents.rules import Voucher
 from schoolmarket.calibration.city.folder import read_city
 from tests.oracles import Softmax, pyblp_market
-from tests.support import make_town, setup_of
+from tests.support import calibrated_city, make_town
 
 quick = settings(max_examples=25, deadline=None, derandomize=True, database=None)
 seeds = st.integers(0, 2**31)
-SETUP = setup_of(make_town())
+CALIBRATED = calibrated_city(make_town())
 
 
-def market(schools=SETUP.schools, vouchers=()):
-    behaviour = SETUP.behaviour
-    return Demand(SETUP.populations[0], schools, behaviour.tastes, behaviour.budgets, vouchers)
+def market(schools=CALIBRATED.schools, vouchers=()):
+    behaviour = CALIBRATED.behaviour
+    return ChoiceModel(
+        CALIBRATED.populations[0], schools, behaviour.tastes, behaviour.budgets, vouchers
+    )
 
 
 def shaken(seed, spread=1.0):
     random = np.random.default_rng(seed)
-    return [shifted(school, random.normal(0, spread)) for school in SETUP.schools]
+    return [shifted(school, random.normal(0, spread)) for school in CALIBRATED.schools]
 
 
 def some_beliefs(demand):
-    return demand.anchor + np.random.default_rng(1).normal(0, 0.05, demand.anchor.shape)
+    return demand.baseline_mix + np.random.default_rng(1).normal(0, 0.05, demand.baseline_mix.shape)
 
 
 @pytest.mark.parametrize(
     "vouchers",
-    [(), (Aid(7000),), (Aid(9000, poor_only=True),), (Aid(12000, True, True), Aid(500))],
+    [
+        (),
+        (Voucher(7000),),
+        (Voucher(9000, poor_only=True),),
+        (Voucher(12000, True, True), Voucher(500)),
+    ],
 )
 def test_students_and_welfare_equal_a_plain_softmax(vouchers):
     demand = market(shaken(3), vouchers)
@@ -49,16 +60,20 @@ def test_students_and_welfare_equal_a_plain_softmax(vouchers):
 
 
 def test_a_market_worked_through_in_strips_equals_a_plain_softmax():
-    setup = setup_of(make_town(sectors=["public", "catholic"], zones=2100, spans=[(0, 0)]))
+    calibrated = calibrated_city(
+        make_town(sectors=["public", "catholic"], zones=2100, spans=[(0, 0)])
+    )
     random = np.random.default_rng(0)
-    schools = [school.but(lat=39 + random.uniform(0, 0.06)) for school in setup.schools * 150]
-    (demand,) = base_demands(replace(setup, schools=tuple(schools)))
-    size, _ = demand.update(demand.utility(demand.anchor))
-    np.testing.assert_allclose(size, Softmax(demand).update(demand.anchor)[0], rtol=1e-11)
+    schools = [
+        school.replace(lat=39 + random.uniform(0, 0.06)) for school in calibrated.schools * 150
+    ]
+    (demand,) = base_choice_models(replace(calibrated, schools=tuple(schools)))
+    size, _ = demand.update(demand.utility(demand.baseline_mix))
+    np.testing.assert_allclose(size, Softmax(demand).update(demand.baseline_mix)[0], rtol=1e-11)
 
 
 def test_shares_in_washington_equal_numpy_and_pyblp(real_data):
-    (demand,) = base_demands(setup_of(read_city(real_data / "dc2013")))
+    (demand,) = base_choice_models(calibrated_city(read_city(real_data / "dc2013")))
     beliefs, plain = some_beliefs(demand), Softmax(demand)
     children = demand.population.children.sum(axis=(1, 2))
     ours = demand.choices(demand.utility(beliefs)).students.sum(axis=2) / children
@@ -72,7 +87,7 @@ def test_shares_in_washington_equal_numpy_and_pyblp(real_data):
 @given(seeds, st.sampled_from([1, 30, 1e3, 1e6]))
 def test_students_are_conserved_at_any_utility(seed, spread):
     demand = market(shaken(seed, spread))
-    choices = demand.choices(demand.utility(demand.anchor))
+    choices = demand.choices(demand.utility(demand.baseline_mix))
     at_home = choices.layout.families * choices.outside_appeal()[:, None] / choices.totals
     assert choices.size.sum() + at_home.sum() == pytest.approx(demand.population.children.sum())
     assert (choices.by_offer >= 0).all()
@@ -81,11 +96,11 @@ def test_students_are_conserved_at_any_utility(seed, spread):
 
 
 @quick
-@given(seeds, st.integers(0, len(SETUP.schools) - 1))
+@given(seeds, st.integers(0, len(CALIBRATED.schools) - 1))
 def test_removing_a_school_never_raises_welfare_at_fixed_peers(seed, gone):
     schools = shaken(seed)
     before, after = (
-        demand.choices(demand.utility(demand.anchor)).welfare
+        demand.choices(demand.utility(demand.baseline_mix)).welfare
         for demand in (market(schools), market(schools[:gone] + schools[gone + 1 :]))
     )
     assert (after <= before + 1e-6).all()
@@ -97,7 +112,7 @@ def test_removing_a_school_never_raises_welfare_at_fixed_peers(seed, gone):
 def test_equilibrium_beliefs_are_the_mix_they_produce(seed):
     demand = market(shaken(seed))
     fast, plain = (
-        solve_equilibrium(demand, replace(SETUP.solver, accelerate=on)) for on in (True, False)
+        solve_equilibrium(demand, replace(CALIBRATED.solver, accelerate=on)) for on in (True, False)
     )
     np.testing.assert_allclose(Softmax(demand).update(fast.beliefs)[1], fast.beliefs, atol=2e-8)
     np.testing.assert_allclose(fast.beliefs, plain.beliefs, atol=1e-6)
@@ -107,18 +122,21 @@ def test_equilibrium_beliefs_are_the_mix_they_produce(seed):
 def test_spectral_radius_is_that_of_the_plain_jacobian():
     demand = market()
     plain, step = Softmax(demand), 1e-6
-    nudges = step * np.eye(demand.anchor.size).reshape(-1, *demand.anchor.shape)
-    jacobian = [(plain.update(demand.anchor + n)[1] - demand.anchor).ravel() / step for n in nudges]
+    nudges = step * np.eye(demand.baseline_mix.size).reshape(-1, *demand.baseline_mix.shape)
+    jacobian = [
+        (plain.update(demand.baseline_mix + n)[1] - demand.baseline_mix).ravel() / step
+        for n in nudges
+    ]
     assert spectral_radius(demand) == pytest.approx(
         abs(np.linalg.eigvals(jacobian)).max(), abs=2e-3
     )
 
 
 def test_a_full_school_has_a_price_and_no_other_does():
-    demand = market(vouchers=(Aid(15000),))
+    demand = market(vouchers=(Voucher(15000),))
     seats = np.where([school.sector.is_private for school in demand.schools], 300.0, np.inf)
     seats[-1] = 1e5
-    solved = solve_equilibrium(demand, SETUP.solver, seats=seats)
+    solved = solve_equilibrium(demand, CALIBRATED.solver, seats=seats)
     full = solved.shadow_prices > 1e-6
     assert full.sum() == 2
     np.testing.assert_allclose(solved.choices.size[full], 300, rtol=1e-6)
@@ -126,4 +144,4 @@ def test_a_full_school_has_a_price_and_no_other_does():
 
 def test_no_convergence_is_an_error_that_says_what_to_try():
     with pytest.raises(ConvergenceError, match="peer_response"):
-        solve_equilibrium(market(shaken(0)), replace(SETUP.solver, max_iterations=2))
+        solve_equilibrium(market(shaken(0)), replace(CALIBRATED.solver, max_iterations=2))

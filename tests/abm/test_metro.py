@@ -8,7 +8,7 @@ from schoolmarket.abm.metro import equilibrium
 from schoolmarket.abm.metro.economy import Terms
 from schoolmarket.abm.metro.model import settled
 from schoolmarket.agents.metro import VotingDistrict
-from schoolmarket.agents.rules import Aid
+from schoolmarket.agents.rules import Voucher
 from schoolmarket.calibration.estimation import planted_metros, vouchers
 from schoolmarket.calibration.metro.chicago1990 import Shape, chicago1990, metro_like
 from schoolmarket.calibration.metro.economy import MetroParameters, metropolis_of
@@ -46,10 +46,10 @@ def test_any_metropolis_has_an_equilibrium(seed):
 @pytest.mark.parametrize(
     ("terms", "moving"),
     [
-        (Terms((Aid(3000),)), True),
-        (Terms((Aid(6000, nonsectarian_only=True),)), True),
-        (Terms((Aid(5000, poor_only=True),)), True),
-        (Terms((Aid(5000),)), False),
+        (Terms((Voucher(3000),)), True),
+        (Terms((Voucher(6000, nonsectarian_only=True),)), True),
+        (Terms((Voucher(5000, poor_only=True),)), True),
+        (Terms((Voucher(5000),)), False),
         (Terms(extra_aid=2000), True),
     ],
 )

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import schoolmarket as sm
-from schoolmarket.abm.city import segregation
-from schoolmarket.abm.city.demand import Demand
-from schoolmarket.abm.city.model import CityModel
-from tests.support import make_town, setup_of
+from schoolmarket.abm.city.choice.model import ChoiceModel
+from schoolmarket.abm.city.model import CitySimulation
+from schoolmarket.abm.city.results import segregation
+from tests.support import calibrated_city, make_town
 
 TOWN = make_town()
 
@@ -33,7 +33,9 @@ def test_every_kind_of_actor_is_a_mesa_agent():
 
 
 def test_six_stages_make_a_step():
-    whole, staged = (CityModel(setup_of(TOWN, applications_per_year=5)) for _ in range(2))
+    whole, staged = (
+        CitySimulation(calibrated_city(TOWN, applications_per_year=5)) for _ in range(2)
+    )
     names = [staged.step_stage() for _ in range(14)]
     staged.step()
     assert names[:6] == ["apply", "relocate", "exit", "choose", "approve", "review"]
@@ -51,13 +53,13 @@ def test_events_account_for_the_number_of_charters():
 
 
 def test_a_mover_keeps_its_enrolment():
-    setup = setup_of(TOWN, applications_per_year=0, move_rate=0, charters_close=False)
-    model = CityModel(setup)
+    calibrated = calibrated_city(TOWN, applications_per_year=0, move_rate=0, charters_close=False)
+    model = CitySimulation(calibrated)
     school = model.register.charters[0]
     before = school.students
-    model.register.move(school, next(a for a in setup.areas if a != school.profile.area))
+    model.register.move(school, next(a for a in calibrated.areas if a != school.profile.area))
     model.step()
-    assert school.profile.lat != setup.schools[9].lat
+    assert school.profile.lat != calibrated.schools[9].lat
     assert school.students == pytest.approx(before, rel=0.02)
 
 
@@ -70,14 +72,17 @@ def test_the_fast_forecast_is_near_the_exact_one():
 
 
 def test_diversion_ratios_are_what_closing_the_school_does_at_fixed_peers():
-    setup = setup_of(TOWN)
-    graph, (gone, *others) = CityModel(setup).competition_graph(), setup.schools
+    calibrated = calibrated_city(TOWN)
+    graph, (gone, *others) = CitySimulation(calibrated).competition_graph(), calibrated.schools
     sizes = []
-    for schools in (setup.schools, others):
-        demand = Demand(
-            setup.populations[0], schools, setup.behaviour.tastes, setup.behaviour.budgets
+    for schools in (calibrated.schools, others):
+        demand = ChoiceModel(
+            calibrated.populations[0],
+            schools,
+            calibrated.behaviour.tastes,
+            calibrated.behaviour.budgets,
         )
-        sizes.append(demand.update(demand.utility(demand.anchor))[0])
+        sizes.append(demand.update(demand.utility(demand.baseline_mix))[0])
     gained = dict(
         zip((s.school_id for s in others), (sizes[1] - sizes[0][1:]) / sizes[0][0], strict=True)
     )
@@ -109,14 +114,14 @@ def test_children_agree_with_expected_enrolment_after_ten_years():
 
 def test_the_same_seed_gives_the_same_children_the_same_schools():
     def schools(seed):
-        model = played(CityModel(setup_of(TOWN, households="individual"), seed=seed), 2)
+        model = played(CitySimulation(calibrated_city(TOWN, households="individual"), seed=seed), 2)
         return {child.child_id: child.school_id for child in model.households.members}
 
     assert schools(1) == schools(1) != schools(2)
 
 
 def test_a_finished_model_is_freed():
-    model = weakref.ref(CityModel(setup_of(TOWN)))
+    model = weakref.ref(CitySimulation(calibrated_city(TOWN)))
     gc.collect()
     assert model() is None
 

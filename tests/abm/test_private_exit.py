@@ -2,16 +2,16 @@ import numpy as np
 import pytest
 
 import schoolmarket as sm
-from schoolmarket.abm.city.competition import diversions
-from schoolmarket.abm.city.demand import Demand
-from schoolmarket.abm.city.equilibrium import base_equilibria
-from schoolmarket.abm.city.exit_game import enrolment_in, solve_exits
-from schoolmarket.abm.city.forecast import size_curve
-from schoolmarket.abm.city.founding import average_entrant
-from schoolmarket.agents.rules import Aid
+from schoolmarket.abm.city.choice.competition import diversions
+from schoolmarket.abm.city.choice.equilibrium import base_equilibria
+from schoolmarket.abm.city.choice.forecast import size_curve
+from schoolmarket.abm.city.choice.model import ChoiceModel
+from schoolmarket.abm.city.supply.exit_game import enrolment_in, solve_exits
+from schoolmarket.abm.city.supply.founding import average_entrant
+from schoolmarket.agents.rules import Voucher
 from schoolmarket.calibration.city.observed import observe
 from tests.oracles import new_york_students
-from tests.support import SECTORS, make_town, setup_of
+from tests.support import SECTORS, calibrated_city, make_town
 
 
 def random_game(seed, count):
@@ -57,15 +57,21 @@ def test_a_game_solved_in_parts_says_so_and_nobody_stays_at_a_loss():
 
 
 @pytest.fixture(scope="module")
-def setup():
-    return setup_of(make_town(sectors=SECTORS + SECTORS[-3:] * 2), demand="new_york")
+def calibrated():
+    return calibrated_city(make_town(sectors=SECTORS + SECTORS[-3:] * 2), demand="new_york")
 
 
-@pytest.mark.parametrize("vouchers", [(), (Aid(5000, poor_only=True),)])
-def test_new_yorks_demand_against_plain_sums(setup, vouchers):
-    tastes = setup.behaviour.tastes
-    demand = Demand(setup.populations[0], setup.schools, tastes, setup.behaviour.budgets, vouchers)
-    ours = demand.choices(demand.anchored_utility).students.sum(axis=2)
+@pytest.mark.parametrize("vouchers", [(), (Voucher(5000, poor_only=True),)])
+def test_new_yorks_demand_against_plain_sums(calibrated, vouchers):
+    tastes = calibrated.behaviour.tastes
+    demand = ChoiceModel(
+        calibrated.populations[0],
+        calibrated.schools,
+        tastes,
+        calibrated.behaviour.budgets,
+        vouchers,
+    )
+    ours = demand.choices(demand.baseline_utility).students.sum(axis=2)
     np.testing.assert_allclose(ours, new_york_students(demand), rtol=1e-9)
     assert tastes.by_grade.zoned[[0, 2, 12]] == pytest.approx([4.118, 4.094, 2.839])
     if not vouchers:
@@ -73,14 +79,14 @@ def test_new_yorks_demand_against_plain_sums(setup, vouchers):
         np.testing.assert_allclose(ours, observed, atol=1e-6)
 
 
-def test_diversions_and_forecasts_allow_for_new_yorks_tastes(setup):
-    solved, last = base_equilibria(setup)[0], len(setup.schools) - 1
+def test_diversions_and_forecasts_allow_for_new_yorks_tastes(calibrated):
+    solved, last = base_equilibria(calibrated)[0], len(calibrated.schools) - 1
     gained = enrolment_in(solved)(frozenset([last])) - solved.choices.size
     shares = next(diversions(solved.choices, [last])).shares
     np.testing.assert_allclose(shares[:-1] * -gained[last], gained[:-1], atol=1e-8)
-    new, behaviour = average_entrant(setup, setup.entry_points[0]), setup.behaviour
-    demand = Demand(
-        setup.populations[0], [*setup.schools, new], behaviour.tastes, behaviour.budgets
+    new, behaviour = average_entrant(calibrated, calibrated.entry_points[0]), calibrated.behaviour
+    demand = ChoiceModel(
+        calibrated.populations[0], [*calibrated.schools, new], behaviour.tastes, behaviour.budgets
     )
     forecast = size_curve(solved, new)(np.zeros(1))[0]
     assert forecast == pytest.approx(new_york_students(demand)[-1].sum(), rel=1e-5)

@@ -9,20 +9,20 @@ import pytest
 from matching.games import HospitalResident
 
 import schoolmarket as sm
-from schoolmarket.abm.city.model import CityModel
+from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.kernels.admissions import deferred_acceptance
 from schoolmarket.scenarios.closures.appraisal import Appraiser
 from schoolmarket.scenarios.closures.search import search
-from schoolmarket.ui.desk import Desk
+from schoolmarket.ui.controller import AppController
 from schoolmarket.ui.map_view import map_view
-from tests.support import edit, make_town, series, setup_of
+from tests.support import calibrated_city, edit, make_town, series
 
 STILL = {"applications_per_year": 0, "move_rate": 0, "charters_close": False, "exit_threshold": 0}
 BOTH = pytest.mark.parametrize("households", ["groups", "individual"])
 
 
 def played(city, years, **parameters):
-    model = CityModel(setup_of(city, **STILL | parameters))
+    model = CitySimulation(calibrated_city(city, **STILL | parameters))
     for _ in range(years):
         model.step()
     return model
@@ -37,7 +37,7 @@ def with_seats(capacity, **options):
 def test_growth_and_a_projection(households):
     rows = pd.DataFrame({"year": [2022, 2022], "factor": [0.8, 0.5], "grade": [np.nan, 0]})
     model = played(replace(make_town(), projection=rows), 3, households=households, growth=0.1)
-    base = model.setup.populations[0].children.sum(axis=(1, 2))
+    base = model.city.populations[0].children.sum(axis=(1, 2))
     expected = base * 1.1**3 * np.array([0.5] + [0.8] * 12)
     found = model.attendance[0].children.sum(axis=(1, 2))
     np.testing.assert_allclose(found, expected, rtol=1e-9 if households == "groups" else 0.1)
@@ -127,13 +127,16 @@ def test_the_search_finds_what_brute_force_does(seed):
     city = with_seats(
         np.random.default_rng(seed).integers(380, 700, 15), seed=seed, sectors=["public"] * 15
     )
-    setup = setup_of(city, seats="binding")
-    names, brute = [school.school_id for school in setup.schools], Appraiser(setup, 2021, 1)
+    calibrated = calibrated_city(city, seats="binding")
+    names, brute = (
+        [school.school_id for school in calibrated.schools],
+        Appraiser(calibrated, 2021, 1),
+    )
     allowed = [
         plan for plan in map(brute, itertools.combinations(names, 3)) if not plan.short_grades
     ]
     assert (
-        search(Appraiser(setup, 2021, 1), names, 3, np.inf)[0].closed
+        search(Appraiser(calibrated, 2021, 1), names, 3, np.inf)[0].closed
         == min(allowed, key=lambda p: p.ratio).closed
     )
 
@@ -155,9 +158,9 @@ def test_a_plans_scenario_file_gives_its_harm(town, tmp_path):
 def test_pre_kindergarten_counts_in_the_harm():
     town = make_town()
     plain, with_others = (
-        Appraiser(setup_of(replace(town, schools=town.schools.assign(other_students=n))), 2021, 1)(
-            ["001"]
-        )
+        Appraiser(
+            calibrated_city(replace(town, schools=town.schools.assign(other_students=n))), 2021, 1
+        )(["001"])
         for n in (0, 100)
     )
     assert with_others.harm / plain.harm == pytest.approx(1 + 100 / plain.displaced)
@@ -173,12 +176,16 @@ def test_unsound_plans_are_refused_or_flagged_by_name(own_town):
 
 
 def test_schools_clicked_shut_send_children_across_the_map(town):
-    desk = Desk(sm.Scenario(extends="frozen", city=town))
+    controller = AppController(sm.Scenario(extends="frozen", city=town))
     for school in ("001", "002"):
-        desk.act({"do": "close", "value": school})
-    assert (desk.message, desk.session.model.year, len(desk.session.model.schools)) == (
+        controller.act({"do": "close", "value": school})
+    assert (
+        controller.message,
+        controller.session.model.year,
+        len(controller.session.model.schools),
+    ) == (
         "",
         2021,
         16,
     )
-    assert len(map_view(desk.session, "utilization_public", None)["flows"]) > 3
+    assert len(map_view(controller.session, "utilization_public", None)["flows"]) > 3

@@ -58,7 +58,7 @@ def test_a_child_never_attends_a_school_it_cannot_afford(town):
         if child.school_id and model.schools[child.school_id].sector.is_private
     ]
     assert len(paying) > 500
-    assert all(child.has_aid or tuition <= child.income / 4 for child, tuition in paying)
+    assert all(child.has_scholarship or tuition <= child.income / 4 for child, tuition in paying)
 
 
 @pytest.mark.parametrize(

@@ -7,15 +7,15 @@ import pandas as pd
 import pytest
 
 import schoolmarket as sm
-from schoolmarket.abm.city.equilibrium import base_demands
-from schoolmarket.abm.city.founding import shifted
-from schoolmarket.abm.city.model import CityModel
+from schoolmarket.abm.city.choice.equilibrium import base_choice_models
+from schoolmarket.abm.city.model import CitySimulation
+from schoolmarket.abm.city.supply.founding import shifted
 from schoolmarket.calibration.city.calibrate import calibrate
 from schoolmarket.calibration.city.dc2007 import dc2007
 from schoolmarket.calibration.city.fit import fit_appeal
 from schoolmarket.calibration.city.folder import write_city
 from schoolmarket.calibration.city.parameters import CityParameters
-from tests.support import make_town, series, setup_of
+from tests.support import calibrated_city, make_town, series
 
 
 def enrolment_in(folder):
@@ -34,7 +34,7 @@ def test_the_base_year_is_the_data(real_data, name):
     given = pd.read_csv(real_data / name / "schools.csv", dtype={"school_id": str})
     for row in given.dropna(subset="share_poor").itertuples():
         school = model.schools[row.school_id]
-        assert school.mix == pytest.approx(school.profile.anchor, abs=1e-6)
+        assert school.mix == pytest.approx(school.profile.baseline_mix, abs=1e-6)
         assert 1 - school.mix[2] == pytest.approx(row.share_poor, abs=0.001)
 
 
@@ -83,21 +83,23 @@ def test_dc2007_is_version_1():
 
 
 def test_the_fit_recovers_planted_effects():
-    setup = setup_of(make_town())
+    calibrated = calibrated_city(make_town())
     random = np.random.default_rng(0)
-    planted = tuple(shifted(school, random.normal(0, 0.5)) for school in setup.schools)
-    truth, blank = (base_demands(replace(setup, schools=s))[0] for s in (planted, setup.schools))
-    students = truth.choices(truth.utility(truth.anchor)).students.sum(axis=2)
+    planted = tuple(shifted(school, random.normal(0, 0.5)) for school in calibrated.schools)
+    truth, blank = (
+        base_choice_models(replace(calibrated, schools=s))[0] for s in (planted, calibrated.schools)
+    )
+    students = truth.choices(truth.utility(truth.baseline_mix)).students.sum(axis=2)
     found = fit_appeal(blank, students, fit_mix=False, start=None)
-    expected = truth.anchored_utility[:, :1] + np.log(
+    expected = truth.baseline_utility[:, :1] + np.log(
         truth.grade_weights, where=students > 0, out=np.full_like(students, -np.inf)
     )
-    np.testing.assert_allclose(found.by_grade + found.by_kind[:, :1], expected, atol=1e-7)
+    np.testing.assert_allclose(found.by_grade + found.by_group[:, :1], expected, atol=1e-7)
 
 
 def test_the_fit_recovers_planted_slopes():
-    metrics = CityModel(
-        setup_of(make_town(zones=150), distance_public=-1.4, distance_charter=-0.5)
+    metrics = CitySimulation(
+        calibrated_city(make_town(zones=150), distance_public=-1.4, distance_charter=-0.5)
     ).metrics
     medians = {key: metrics[key] for key in ("median_miles_public", "median_miles_charter")}
     fitted = calibrate(make_town(zones=150, **medians), CityParameters()).fitted
@@ -112,9 +114,9 @@ def test_a_median_out_of_reach_is_reported():
 
 
 def test_funding_and_costs_do_not_calibrate_themselves_away():
-    base = setup_of(make_town())
+    base = calibrated_city(make_town())
     for change in ({"reimbursement": 20_000}, {"entry_fee": 500}, {"peer_response": 0.1}):
-        other = setup_of(make_town(), **change)
+        other = calibrated_city(make_town(), **change)
         assert other.behaviour.forecast_factor == base.behaviour.forecast_factor
         assert other.entrant_levels == base.entrant_levels
 
@@ -122,7 +124,7 @@ def test_funding_and_costs_do_not_calibrate_themselves_away():
 def test_the_published_recipe_keeps_beliefs_in_its_band():
     model = sm.build(calibration="published")
     solved = model.clearing.equilibria[0]
-    assert abs(solved.beliefs - solved.demand.anchor).max() == pytest.approx(0.06)
+    assert abs(solved.beliefs - solved.demand.baseline_mix).max() == pytest.approx(0.06)
     assert max(abs(school.match).max() for school in solved.demand.schools) < 1e-9
     np.testing.assert_allclose(model.behaviour.tastes.per_mile[:3], [-1.114, -0.029, 0.115])
 
@@ -132,9 +134,10 @@ def test_a_tipping_market_gets_a_warning():
 
 
 def test_first_charters_are_taken_to_score_like_the_public_schools():
-    setup = setup_of(make_town(sectors=["public"] * 9, spans=[(0, 5)]))
+    calibrated = calibrated_city(make_town(sectors=["public"] * 9, spans=[(0, 5)]))
     public, charter = (
-        setup.templates[0, sector].productivities.mean() + setup.behaviour.scores.school[n, 0, 0, 0]
+        calibrated.templates[0, sector].productivities.mean()
+        + calibrated.behaviour.scores.school[n, 0, 0, 0]
         for n, sector in enumerate(["public", "charter"])
     )
     assert charter == pytest.approx(public)

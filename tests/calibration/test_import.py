@@ -11,7 +11,7 @@ import shapefile
 
 import schoolmarket as sm
 from schoolmarket.calibration import limits
-from schoolmarket.calibration.city.doubts import doubts
+from schoolmarket.calibration.city.data_warnings import data_warnings
 from schoolmarket.calibration.city.folder import read_city
 from schoolmarket.calibration.city.observed import observe
 from tests.support import contents, series, set_cell
@@ -282,13 +282,15 @@ def test_limits_are_refused(bring, monkeypatch):
 
 
 def test_check_flags_what_an_analyst_would(own_town):
-    assert not {name for names in doubts(observe(read_city(own_town))).values() for name in names}
+    assert not {
+        name for names in data_warnings(observe(read_city(own_town))).values() for name in names
+    }
     set_cell(own_town / "schools.csv", 2, "lon", "-76.5")
     for race in ("black", "white", "hispanic"):
         set_cell(own_town / "schools.csv", 3, f"share_{race}", "0")
         set_cell(own_town / "schools.csv", 4, f"share_{race}", "0.05")
     observed = observe(read_city(own_town))
-    found = {tuple(names): doubt for doubt, names in doubts(observed).items()}
+    found = {tuple(names): warning for warning, names in data_warnings(observed).items()}
     assert "in the sea" in found["001",]
     assert "all zero" in found["002",]
     assert "under a fifth" in found["003",]

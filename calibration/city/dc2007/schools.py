@@ -140,8 +140,8 @@ def _test(random: Random, schools: pd.DataFrame) -> None:
 def _public_in_2003(random: Random, schools: pd.DataFrame) -> "pd.Series[float]":
     """The schools that have since lost 40% lean to the small, enough to hold their share."""
     size = schools["students"][schools["sector"] == "public"]
-    luck, wanted = random.normal(size=len(size)), _SHRUNK_SHARE * schools["students"].sum()
-    choices = [(np.log(size) + w * luck).nsmallest(_SHRUNK).index for w in np.linspace(0, 2, 41)]
+    streams, wanted = random.normal(size=len(size)), _SHRUNK_SHARE * schools["students"].sum()
+    choices = [(np.log(size) + w * streams).nsmallest(_SHRUNK).index for w in np.linspace(0, 2, 41)]
     shrunk = min(choices, key=lambda chosen: abs(size[chosen].sum() - wanted))
     loss = np.where(
         size.index.isin(shrunk),

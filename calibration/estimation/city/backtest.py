@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.city import founding
-from schoolmarket.abm.city.clearing import Clearing
-from schoolmarket.abm.city.equilibrium import base_equilibria
-from schoolmarket.abm.city.forecast import moving_shift
-from schoolmarket.abm.city.inputs import Setup
+from schoolmarket.abm.city.calibrated import CalibratedCity
+from schoolmarket.abm.city.choice.equilibrium import base_equilibria
+from schoolmarket.abm.city.choice.forecast import moving_shift
+from schoolmarket.abm.city.choice.solver import MarketSolver
+from schoolmarket.abm.city.supply import founding
 from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Change, Opening
@@ -53,43 +53,48 @@ def predictions(
     }
     for response in responses:
         parameters = CityParameters.parse({**values, "peer_response": response}, "parameters")
-        setup = calibrate(panel.years[year - 1].city, parameters).setup
-        methods[f"model, peer_response {response:g}"] = _modelled(setup, now)
+        calibrated = calibrate(panel.years[year - 1].city, parameters).calibrated
+        methods[f"model, peer_response {response:g}"] = _modelled(calibrated, now)
     rivals = (miles_apart(now, now)[:, is_new] <= _NEAR_MILES) & (offered @ offered[is_new].T)
     group = np.select([is_new, rivals.any(axis=1)], ["entrants", "near an entrant"], "others")
     rows = now[["school_id", "name", "sector"]].assign(group=group, observed=now["students"])
     return pd.concat(rows.assign(method=name, predicted=found) for name, found in methods.items())
 
 
-def _modelled(setup: Setup, schools: pd.DataFrame) -> Floats:
+def _modelled(calibrated: CalibratedCity, schools: pd.DataFrame) -> Floats:
     """Only each school's site, sector, grades and tuition are taken from the year predicted."""
-    known, profiles = {school.school_id: school for school in setup.schools}, list[Profile]()
-    solved = base_equilibria(setup)
+    known, profiles = {school.school_id: school for school in calibrated.schools}, list[Profile]()
+    solved = base_equilibria(calibrated)
     for row in schools.to_dict("records"):
         name, site, old = row["school_id"], (row["lat"], row["lon"]), known.get(row["school_id"])
-        if old and old.effects.max() > -np.inf:
-            there = founding.changed(setup, old, Change(name, point=site))
+        if old and old.grade_utility.max() > -np.inf:
+            there = founding.changed(calibrated, old, Change(name, point=site))
             if site != (old.lat, old.lon) and not old.sector.is_private:
                 # The model's own rule: a school that moves keeps its enrolment.
                 market = solved[old.market]
                 shift = moving_shift(market, market.demand.schools.index(old), there)
                 there = founding.shifted(there, shift)
             change = Change(name, tuition=row["tuition"], span=row["span"])
-            profiles.append(founding.changed(setup, there, change))
+            profiles.append(founding.changed(calibrated, there, change))
             continue
         sector, focus = Sector(row["sector"]), Focus(row["focus"])
         opening = Opening(
             name, name, sector, row["span"], focus, point=site, tuition=row["tuition"]
         )
-        new = founding.ordered_school(setup, opening)
+        new = founding.ordered_school(calibrated, opening)
         if sector is Sector.CHARTER:
-            gap = setup.entrant_levels[new.market] - setup.templates[new.market, sector].level
+            gap = (
+                calibrated.entrant_levels[new.market]
+                - calibrated.templates[new.market, sector].level
+            )
             new = founding.shifted(new, gap)
         profiles.append(new)
     sizes, markets = np.zeros(len(profiles)), np.array([school.market for school in profiles])
     for market in np.unique(markets).tolist():
         here = np.flatnonzero(markets == market)
-        sizes[here] = Clearing(setup).solve(market, [profiles[i] for i in here]).choices.size
+        sizes[here] = (
+            MarketSolver(calibrated).solve(market, [profiles[i] for i in here]).choices.size
+        )
     return sizes
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from schoolmarket.abm.city.books import LEVELS
+from schoolmarket.abm.city.results.year import LEVELS
 from schoolmarket.agents.vocabulary import GRADES, TRAIT_NAMES, Floats
 from schoolmarket.calibration.city.choice_fit import slopes_or_usual
 from schoolmarket.calibration.city.parameters import INTERACTIONS, CityParameters
@@ -21,7 +21,7 @@ from schoolmarket.calibration.estimation.city.moments import (
     PEERS,
     DemandMoments,
 )
-from schoolmarket.calibration.estimation.city.panel import GROUPS, Panel, city_at, panel_of
+from schoolmarket.calibration.estimation.city.panel import SECTOR_CLASSES, Panel, city_at, panel_of
 from schoolmarket.calibration.estimation.job import Estimation, Job, fit_table
 from schoolmarket.calibration.estimation.regression import NO_FIT, Fit, Within, orthonormal, summer
 from schoolmarket.calibration.published import estimates
@@ -34,7 +34,7 @@ _AT_HOME = [
 ]
 DEFAULT = [*DISTANCES, *_AT_HOME, *(name for name in _PAPER if name != "taste_constant")]
 _LIMITS = {"distance": (-10.0, 2.0), "taste": (-30.0, 30.0), "peer": (-100.0, 100.0)}
-_SHAKES = {"distance": 0.5, "taste": 1.0, "peer": 3.0}
+_START_SPREADS = {"distance": 0.5, "taste": 1.0, "peer": 3.0}
 
 
 def values_of(parameters: CityParameters) -> dict[str, float]:
@@ -65,7 +65,7 @@ def estimate_on(panel: Panel, job: Job) -> Estimation:
     table = pd.concat([fit.table, means.table]).set_index("term").loc[choice.terms].reset_index()
     notes += choice.summary(len(table), values.__getitem__, values)
     public = estimates()["distance"].estimate
-    extra = [0.0, *(estimates()[f"distance_x_{group}"].estimate for group in GROUPS[1:])]
+    extra = [0.0, *(estimates()[f"distance_x_{group}"].estimate for group in SECTOR_CLASSES[1:])]
     return Estimation(
         table,
         fit_table(list(_fit_rows(model, point))),
@@ -81,14 +81,16 @@ def search_for(model: DemandMoments, job: Job, *, jackknife: bool = True) -> tup
     bounds = np.array([_LIMITS[kind] for kind in kinds]).T
     start = np.array([model.values[name] for name in model.terms])
     start = start.clip(bounds[0] + 0.01, bounds[1] - 0.01)
-    shakes = np.array([_SHAKES[kind] for kind in kinds])
-    return gmm.two_step(model, start, shakes, bounds, job, jackknife=jackknife)
+    start_spread = np.array([_START_SPREADS[kind] for kind in kinds])
+    return gmm.two_step(model, start, start_spread, bounds, job, jackknife=jackknife)
 
 
 def _narrow(choice: Choice, model: DemandMoments) -> None:
     """Leave in `model.terms` what the moments identify."""
     panel, schools = model.panel, model.panel.schools
-    groups = pd.DataFrame({f"distance_{group}": schools["group"] == group for group in GROUPS})
+    groups = pd.DataFrame(
+        {f"distance_{group}": schools["group"] == group for group in SECTOR_CLASSES}
+    )
     traits = pd.concat([groups, _means(model), model.traits[list(INTERACTIONS)]], axis=1)
     choice.drop_rare(traits, schools["school_id"])
     if len(panel.years) < 2:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, log_expit, logit
 
-from schoolmarket.abm.city.clearing import expected_size
-from schoolmarket.abm.city.equilibrium import base_equilibria
-from schoolmarket.abm.city.founding import average_entrant
-from schoolmarket.abm.city.inputs import Setup
+from schoolmarket.abm.city.calibrated import CalibratedCity
+from schoolmarket.abm.city.choice.equilibrium import base_equilibria
+from schoolmarket.abm.city.choice.solver import expected_size
+from schoolmarket.abm.city.supply.founding import average_entrant
 from schoolmarket.agents.vocabulary import ENTRY_SPANS, Floats, Span
 from schoolmarket.calibration.city.calibrate import calibrate
 from schoolmarket.calibration.city.entry import move_chances_of
@@ -33,7 +33,7 @@ class Events(Protocol):
     def fit(self, values: Mapping[str, float]) -> Rows: ...
 
 
-def setups_of(panel: Panel, parameters: CityParameters) -> dict[int, Setup]:
+def setups_of(panel: Panel, parameters: CityParameters) -> dict[int, CalibratedCity]:
     """The market of each year that another follows, with the first one's slopes and applicants.
 
     The mean applicant's size follows that of the schools which are open in both years.
@@ -46,12 +46,12 @@ def setups_of(panel: Panel, parameters: CityParameters) -> dict[int, Setup]:
     for year in (year for year in panel.years if year + 1 in panel.years):
         both = sizes[sizes[before].notna() & sizes[year].notna()].sum()
         size, before = size * (both[year] / both[before] if both[before] else 1.0), year
-        own = parameters.but(held | {"entrant_size": max(1.0, size)})
-        setups[year] = calibrate(panel.years[year].city, own).setup
+        own = parameters.replace(held | {"entrant_size": max(1.0, size)})
+        setups[year] = calibrate(panel.years[year].city, own).calibrated
     return setups
 
 
-def _charters(panel: Panel, setups: Mapping[int, Setup]) -> pd.DataFrame:
+def _charters(panel: Panel, setups: Mapping[int, CalibratedCity]) -> pd.DataFrame:
     """Those of each year that another follows, with their `next_area`, which is NaN if closed."""
     schools = panel.schools
     later = schools[["school_id", "year", "area"]].assign(year=schools["year"] - 1)
@@ -73,14 +73,16 @@ class Entries:
     name: ClassVar = "entries"
 
     def __init__(
-        self, panel: Panel, setups: Mapping[int, Setup], parameters: CityParameters
+        self, panel: Panel, setups: Mapping[int, CalibratedCity], parameters: CityParameters
     ) -> None:
         points = []
-        for year, setup in setups.items():
-            solved = base_equilibria(setup)
-            for p in setup.entry_points:
-                size = expected_size(setup, solved[p.area.market], average_entrant(setup, p))
-                counted = size * setup.behaviour.forecast_factor
+        for year, calibrated in setups.items():
+            solved = base_equilibria(calibrated)
+            for p in calibrated.entry_points:
+                size = expected_size(
+                    calibrated, solved[p.area.market], average_entrant(calibrated, p)
+                )
+                counted = size * calibrated.behaviour.forecast_factor
                 points.append(
                     (year + 1, p.area.name, p.span, p.focus, p.area.region, p.chance, counted)
                 )
@@ -134,7 +136,7 @@ class Moves:
     name: ClassVar = "moves"
 
     def __init__(
-        self, panel: Panel, setups: Mapping[int, Setup], parameters: CityParameters
+        self, panel: Panel, setups: Mapping[int, CalibratedCity], parameters: CityParameters
     ) -> None:
         self._areas, self._parameters = setups[min(setups)].areas, parameters
         places = pd.DataFrame(map(vars, self._areas)).set_index("name")
@@ -151,7 +153,7 @@ class Moves:
         self.count, self.design = int((self._from != self._to).sum()), pd.DataFrame()
 
     def _chances(self, values: Mapping[str, float]) -> Floats:
-        parameters = self._parameters.but({name: values[name] for name in self.terms})
+        parameters = self._parameters.replace({name: values[name] for name in self.terms})
         chances = np.zeros_like(self._miles)
         for name, (sites, row) in move_chances_of(self._areas, parameters).items():
             columns = self._index.get_indexer(pd.Index([site.name for site in sites]))
@@ -181,7 +183,7 @@ class Closings:
     name: ClassVar = "closings"
 
     def __init__(
-        self, panel: Panel, setups: Mapping[int, Setup], parameters: CityParameters
+        self, panel: Panel, setups: Mapping[int, CalibratedCity], parameters: CityParameters
     ) -> None:
         rows = _charters(panel, setups)
         rows = rows[rows["proficiency"].notna() & rows["is_current"]]

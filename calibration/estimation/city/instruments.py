@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from schoolmarket.calibration.city.shares import MIX
-from schoolmarket.calibration.estimation.city.panel import GROUPS, LOCAL, Panel, closeness
+from schoolmarket.calibration.estimation.city.panel import LOCAL, SECTOR_CLASSES, Panel, closeness
 
 _FEWEST_VARYING = 10  # schools within which an instrument must vary, to have a variance
 
@@ -13,17 +13,17 @@ def for_shares(panel: Panel) -> pd.DataFrame:
     """A row for each grade of each school and year: its rivals, and its neighbourhood."""
     schools, offered = panel.schools, panel.students > 0
     row, grade = np.nonzero(offered)
-    rivals = np.zeros((len(GROUPS), *offered.shape))
+    rivals = np.zeros((len(SECTOR_CLASSES), *offered.shape))
     for rows in schools.groupby(["year", "market"]).indices.values():
         here = schools.iloc[rows]
         near = closeness(here, here) - np.eye(len(here))
-        for place, group in enumerate(GROUPS):
+        for place, group in enumerate(SECTOR_CLASSES):
             rivals[place, rows] = near @ (offered[rows] * (here[["group"]] == group).to_numpy())
     local = schools[LOCAL].iloc[row].reset_index(drop=True)
-    factors = {group: schools["group"].to_numpy()[row] == group for group in GROUPS[1:]}
+    factors = {group: schools["group"].to_numpy()[row] == group for group in SECTOR_CLASSES[1:]}
     table = pd.concat(
         [
-            pd.DataFrame(rivals[:, row, grade].T, columns=[f"rivals_{g}" for g in GROUPS]),
+            pd.DataFrame(rivals[:, row, grade].T, columns=[f"rivals_{g}" for g in SECTOR_CLASSES]),
             local,
             _crossed(local, pd.DataFrame(factors | {"high": grade >= 9})),
         ],
@@ -64,7 +64,7 @@ def for_areas(panel: Panel, rows: pd.DataFrame) -> pd.DataFrame:
     regions = pd.get_dummies(zones.groupby("area")["region"].first(), prefix="region")
     counts = pd.crosstab([panel.schools["area"], panel.schools["year"]], panel.schools["group"])
     counts = counts.reindex(pd.MultiIndex.from_frame(rows[["area", "year"]]), fill_value=0)
-    parts = [regions.loc[rows["area"]], living.loc[rows["area"]], counts.filter(GROUPS[:2])]
+    parts = [regions.loc[rows["area"]], living.loc[rows["area"]], counts.filter(SECTOR_CLASSES[:2])]
     return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
 
 

@@ -1,6 +1,6 @@
 """One market in one year: the mean utilities that give its shares, and all derivatives.
 
-With N[type, zone, school] students, a change du in utility gives
+With N[group, zone, school] students, a change du in utility gives
 
     dN = N du - exp(u) * sum over the tiers that afford the school of
                          families / total^2 * (sum over the schools they afford of exp(u) du)
@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schoolmarket.abm.city.demand import Demand
-from schoolmarket.abm.city.inputs import Population
+from schoolmarket.abm.city.calibrated import Population
+from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.agents.parameters import Budgets, Tastes
 from schoolmarket.agents.profile import Profile
-from schoolmarket.agents.vocabulary import GRADES, KINDS, SECTORS, Floats
+from schoolmarket.agents.vocabulary import GRADES, GROUPS, SECTORS, Floats
 from schoolmarket.calibration.city.fit import Appeal, fit_appeal
 
 SLOPES = 3  # public, charter and private
@@ -28,7 +28,7 @@ class Outcomes(NamedTuple):
     """As derivatives, each has a last axis: the three slopes, then the features."""
 
     utility: Floats  # [school, grade], the paper's delta
-    students: Floats  # [school, type]
+    students: Floats  # [school, group]
     trips: Floats  # [zone, 4]: public and charter students, then the miles of each
 
 
@@ -45,34 +45,36 @@ class Market:
         self._tastes, self._budgets = tastes, budgets
         self._appeal: Appeal | None = None
 
-    def demand(self, slopes: Floats) -> Demand:
+    def demand(self, slopes: Floats) -> ChoiceModel:
         tastes = replace(self._tastes, per_mile=np.repeat(slopes, [1, 1, len(SECTORS) - 2]))
-        return Demand(self.population, self.schools, tastes, self._budgets)
+        return ChoiceModel(self.population, self.schools, tastes, self._budgets)
 
-    def solve(self, slopes: Floats, by_kind: Floats) -> Outcomes:
-        """`by_kind` is each type's own utility [school, type]. It starts from the last solution."""
+    def solve(self, slopes: Floats, by_group: Floats) -> Outcomes:
+        """`by_group` is each type's own utility [school, group]. It starts where it last ended."""
         demand = self.demand(slopes)
-        demand.anchored_utility = by_kind
+        demand.baseline_utility = by_group
         last, self._appeal = self._appeal, None  # a failure is no place to start from
         if last:
-            last = Appeal(last.by_grade + (last.by_kind - by_kind).mean(axis=1)[:, None], by_kind)
+            last = Appeal(
+                last.by_grade + (last.by_group - by_group).mean(axis=1)[:, None], by_group
+            )
         found = fit_appeal(demand, self.students, fit_mix=False, start=last)
         # A first guess may have moved a constant from one part of the appeal to the other.
-        self._appeal = Appeal(found.by_grade + (found.by_kind - by_kind)[:, :1], by_kind)
+        self._appeal = Appeal(found.by_grade + (found.by_group - by_group)[:, :1], by_group)
         self._demand = demand
         return self.outcomes(demand, self._appeal)
 
     @staticmethod
-    def outcomes(demand: Demand, appeal: Appeal) -> Outcomes:
+    def outcomes(demand: ChoiceModel, appeal: Appeal) -> Outcomes:
         students, flows = attendance(demand, appeal)
         return Outcomes(appeal.by_grade, students.sum(axis=1), trips_of(demand, flows))
 
     def derivatives(self, features: Floats, *, with_trips: bool) -> Outcomes:
-        """At the last solution, with shares held fixed. `features` is [school, type, feature]."""
+        """At the last solution, with shares held fixed. `features` is [school, group, feature]."""
         count, zones = SLOPES + features.shape[2], self._demand.miles.shape[1]
         found = Outcomes(
             np.zeros((*self.students.shape, count)),
-            np.zeros((len(self.schools), len(KINDS), count)),
+            np.zeros((len(self.schools), len(GROUPS), count)),
             np.zeros((zones, 4, count)),
         )
         assert self._appeal is not None
@@ -81,24 +83,24 @@ class Market:
         return found
 
 
-def attendance(demand: Demand, appeal: Appeal) -> tuple[Floats, Floats]:
-    """Students [school, grade, type] and [school, zone]."""
+def attendance(demand: ChoiceModel, appeal: Appeal) -> tuple[Floats, Floats]:
+    """Students [school, grade, group] and [school, zone]."""
     best = appeal.by_grade.max(axis=1, keepdims=True)
     weights = np.exp(appeal.by_grade - best)[demand.offer_school, demand.offer_grade]
     demand.layout = demand.layout._replace(offer_weight=weights)
-    choices = demand.choices(appeal.by_kind + best)
+    choices = demand.choices(appeal.by_group + best)
     return choices.students, choices.flows
 
 
-def trips_of(demand: Demand, flows: Floats) -> Floats:
+def trips_of(demand: ChoiceModel, flows: Floats) -> Floats:
     sectors = np.array([demand.sectors == 0, demand.sectors == 1], float)
     return np.vstack([sectors @ flows, sectors @ (flows * demand.miles)]).T
 
 
 class _Grade:
-    """Arrays are [type, school, zone], with the grade's schools in the order of their tiers."""
+    """Arrays are [group, school, zone], with the grade's schools in the order of their tiers."""
 
-    def __init__(self, demand: Demand, appeal: Appeal, grade: int) -> None:
+    def __init__(self, demand: ChoiceModel, appeal: Appeal, grade: int) -> None:
         assert len(demand.segment_grade) == len(GRADES), "vouchers would split the segments"
         layout, zones = demand.layout, demand.miles.shape[1]
         first, end = layout.segment_start[grade : grade + 2]
@@ -107,7 +109,7 @@ class _Grade:
         self.tier = np.repeat(np.arange(end - first), np.diff(starts))
         self.affords = (self.tier <= np.arange(end - first)[:, None]).astype(float)
         self.miles, self.group = demand.miles[self.schools], demand.sectors[self.schools].clip(0, 2)
-        utility = appeal.by_kind[self.schools].T + appeal.by_grade[self.schools, grade]
+        utility = appeal.by_group[self.schools].T + appeal.by_grade[self.schools, grade]
         self.appeal = np.exp(utility)[..., None] * layout.access[self.schools, :zones]
         totals = 1 + self.affords @ self.appeal
         share = layout.families[first:end, :, :zones].transpose(1, 0, 2) / totals
@@ -133,7 +135,7 @@ class _Grade:
         return found
 
     def add_to(self, found: Outcomes, features: Floats, with_trips: bool) -> None:
-        # [type, school, school]. Two schools compete for those who afford the dearer one.
+        # [group, school, school]. Two schools compete for those who afford the dearer one.
         lower = np.tril((self.appeal * (self.affords.T @ self.curve)) @ self.appeal.mT)
         rivalry = -(lower + np.tril(lower, -1).mT)
         diagonal = np.arange(len(self.schools))

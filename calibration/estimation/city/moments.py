@@ -13,12 +13,12 @@ from schoolmarket.calibration.city.parameters import INTERACTIONS, CityParameter
 from schoolmarket.calibration.city.shares import MIX
 from schoolmarket.calibration.estimation.city import instruments
 from schoolmarket.calibration.estimation.city.inversion import SLOPES, Market, Outcomes
-from schoolmarket.calibration.estimation.city.panel import GROUPS, Panel
+from schoolmarket.calibration.estimation.city.panel import SECTOR_CLASSES, Panel
 from schoolmarket.calibration.estimation.city.people import populations_of
 from schoolmarket.calibration.estimation.gmm import Equation
 from schoolmarket.calibration.estimation.regression import Within, codes, orthonormal
 
-DISTANCES = [f"distance_{group}" for group in GROUPS]
+DISTANCES = [f"distance_{group}" for group in SECTOR_CLASSES]
 PEERS = [f"peer_{trait}" for trait in TRAIT_NAMES]
 AREA_MEASURES = ["charter_share", "mean_miles_public", "mean_miles_charter"]
 _SHARES = ["share_white", "share_hispanic", "share_poor"]

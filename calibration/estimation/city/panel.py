@@ -16,7 +16,7 @@ from schoolmarket.calibration.city.observed import Observed, observe
 from schoolmarket.calibration.city.shares import MIX
 from schoolmarket.calibration.tables.table import listed
 
-GROUPS = ("public", "charter", "private")
+SECTOR_CLASSES = ("public", "charter", "private")
 LOCAL = [f"local_{name}" for name in (*MIX, "income")]
 
 
@@ -88,7 +88,7 @@ def _rows(observed: Observed) -> tuple[pd.DataFrame, Floats]:
         rows.index,
         object,
     )
-    rows["group"] = rows["sector"].where(rows["sector"].isin(GROUPS), "private")
+    rows["group"] = rows["sector"].where(rows["sector"].isin(SECTOR_CLASSES), "private")
     zones = observed.zones
     rows["region"] = rows["area"].map(zones.groupby("area")["region"].first())
     rows[LOCAL] = 0.0

@@ -31,7 +31,7 @@ from schoolmarket.calibration.estimation.city.moments import (
     traits_of,
 )
 from schoolmarket.calibration.estimation.city.panel import Panel, panel_of
-from schoolmarket.calibration.estimation.city.people import aid_of
+from schoolmarket.calibration.estimation.city.people import scholarship_shares
 from schoolmarket.calibration.estimation.regression import codes, combined
 from schoolmarket.calibration.published import estimates
 
@@ -154,8 +154,13 @@ class _Equilibrium:
         return np.array([self._values[name] for name in names])
 
     def solve(self) -> tuple[Floats, list[tuple[Any, Floats]], dict[str, float]]:
-        mixes, aid = self._panel.schools[MIX].to_numpy(), self._markets[0][2].population.aid
-        start = np.concatenate([np.zeros(len(_AT_HOME)), aid, np.zeros(len(_YEARS) * len(GRADES))])
+        mixes, scholarships = (
+            self._panel.schools[MIX].to_numpy(),
+            self._markets[0][2].population.scholarships,
+        )
+        start = np.concatenate(
+            [np.zeros(len(_AT_HOME)), scholarships, np.zeros(len(_YEARS) * len(GRADES))]
+        )
         found = fixed_point.solve(
             self._step, np.append(start, mixes), tolerance=1e-6, max_iterations=500, memory=8
         )
@@ -167,14 +172,16 @@ class _Equilibrium:
         return self._students, self._flows, at_home
 
     def _step(self, state: Floats) -> Floats:
-        constants, aid, levels, mixes = np.split(state, [3, 9, 9 + len(_YEARS) * len(GRADES)])
+        constants, scholarships, levels, mixes = np.split(
+            state, [3, 9, 9 + len(_YEARS) * len(GRADES)]
+        )
         own = self._own + mixes.reshape(-1, 3) @ self._peers + TRAITS @ constants
         outside, parts, gaps, children = self._panel.last.outside, [], [], []
         self._flows = []
         for level, (_, rows, market) in zip(
             levels.reshape(len(_YEARS), -1), self._markets, strict=True
         ):
-            market.population = replace(market.population, aid=aid.clip(0, 1))
+            market.population = replace(market.population, scholarships=scholarships.clip(0, 1))
             demand = market.demand(self._of(DISTANCES))
             students, flows = attendance(demand, Appeal(self._utility[rows] + level, own[rows]))
             children.append(market.population.children.sum(axis=2))
@@ -190,8 +197,8 @@ class _Equilibrium:
         )
         private = (self._panel.schools["group"] == "private").to_numpy()
         levels = levels + (np.log((1 - outside) / outside) - np.array(gaps)).ravel()
-        aid = aid_of(sizes, mix, private, outside)
-        return np.concatenate([constants - excess / 2, aid, levels, mix.ravel()])
+        scholarships = scholarship_shares(sizes, mix, private, outside)
+        return np.concatenate([constants - excess / 2, scholarships, levels, mix.ravel()])
 
 
 def _log_odds(part: Floats, whole: Floats) -> Floats:

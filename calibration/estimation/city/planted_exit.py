@@ -12,7 +12,7 @@ from schoolmarket.agents.vocabulary import Sector
 from schoolmarket.calibration.city import budgets
 from schoolmarket.calibration.city.behaviour import exit_costs_of
 from schoolmarket.calibration.city.borough2005 import borough2005
-from schoolmarket.calibration.city.calibrate import incumbent_setup
+from schoolmarket.calibration.city.calibrate import with_incumbents
 from schoolmarket.calibration.city.data import City
 from schoolmarket.calibration.city.folder import fill_folder
 from schoolmarket.calibration.city.observed import observe
@@ -44,7 +44,7 @@ def simulate(folder: Path, values: Mapping[str, Any], seed: int) -> dict[str, An
     }
     for number in range(_BOROUGHS):
         city, market = borough2005(2005 + number), f"B{number + 1}"
-        setup = incumbent_setup(observe(city), parameters)
+        calibrated = with_incumbents(observe(city), parameters)
         public = city.schools[city.schools["sector"] == Sector.PUBLIC]
         shares = public[["share_poor", "share_black", "share_hispanic"]].to_numpy()
         gains = public[["school_id"]].assign(
@@ -55,18 +55,19 @@ def simulate(folder: Path, values: Mapping[str, Any], seed: int) -> dict[str, An
             grants = dict(gains.to_numpy()) if wave >= 3 else {}
             closed = (
                 play_period(
-                    markets_with(setup, grants)[0], exit_costs_of(parameters), random
+                    markets_with(calibrated, grants)[0], exit_costs_of(parameters), random
                 ).closed
                 if wave
                 else ()
             )
-            setup = replace(
-                setup, schools=tuple(s for i, s in enumerate(setup.schools) if i not in closed)
+            calibrated = replace(
+                calibrated,
+                schools=tuple(s for i, s in enumerate(calibrated.schools) if i not in closed),
             )
             rows = city.schools[
-                city.schools["school_id"].isin([s.school_id for s in setup.schools])
+                city.schools["school_id"].isin([s.school_id for s in calibrated.schools])
             ].assign(year=when)
-            students = markets_with(setup, grants)[0].choices.students.sum(axis=2).round(2)
+            students = markets_with(calibrated, grants)[0].choices.students.sum(axis=2).round(2)
             found["schools"].append(rows)
             found["enrollment"].append(enrollment_of(rows, students))
             found["funding"] += [gains.assign(year=when)] * bool(grants)

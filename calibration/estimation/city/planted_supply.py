@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.city.model import CityModel
+from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.agents.schools import CharterSchool
 from schoolmarket.calibration.city.calibrate import calibrate
 from schoolmarket.calibration.city.dc2007 import dc2007
@@ -25,7 +25,7 @@ _COST_NOISE = 250_000  # dollars a year, assumed
 def simulate(folder: Path, values: Mapping[str, Any], seed: int) -> dict[str, Any]:
     parameters, city = CityParameters.parse(values, "parameters"), dc2007()
     model, random = (
-        CityModel(calibrate(city, parameters).setup, seed=seed),
+        CitySimulation(calibrate(city, parameters).calibrated, seed=seed),
         np.random.default_rng(seed),
     )
     rows, students, budgets = [], [], []

@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.city.clearing import Clearing
-from schoolmarket.abm.city.equilibrium import Equilibrium
-from schoolmarket.abm.city.exit_game import Exits, enrolment_in, solve_exits
-from schoolmarket.abm.city.founding import funded
-from schoolmarket.abm.city.inputs import Setup
+from schoolmarket.abm.city.calibrated import CalibratedCity
+from schoolmarket.abm.city.choice.equilibrium import Equilibrium
+from schoolmarket.abm.city.choice.solver import MarketSolver
+from schoolmarket.abm.city.supply.exit_game import Exits, enrolment_in, solve_exits
+from schoolmarket.abm.city.supply.founding import funded
 from schoolmarket.abm.errors import ConvergenceError, InputError
 from schoolmarket.agents.parameters import ExitCosts
 from schoolmarket.agents.schools import PrivateSchool
 from schoolmarket.agents.vocabulary import Floats, Sector
-from schoolmarket.calibration.city.calibrate import incumbent_setup
+from schoolmarket.calibration.city.calibrate import with_incumbents
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.estimation.choosing import FEWEST, Choice
 from schoolmarket.calibration.estimation.city.panel import Panel, city_at, panel_of
@@ -52,11 +52,11 @@ def play_period(solved: Equilibrium, costs: ExitCosts, random: np.random.Generat
     return solve_exits(enrolment_in(solved), np.array(needed))
 
 
-def markets_with(setup: Setup, grants: Mapping[str, float]) -> list[Equilibrium]:
-    tastes, clearing = setup.behaviour.tastes, Clearing(setup)
+def markets_with(calibrated: CalibratedCity, grants: Mapping[str, float]) -> list[Equilibrium]:
+    tastes, clearing = calibrated.behaviour.tastes, MarketSolver(calibrated)
     return [
         clearing.solve(market, [funded(tastes, s, grants.get(s.school_id, 0.0)) for s in schools])
-        for market, schools in enumerate(setup.schools_by_market)
+        for market, schools in enumerate(calibrated.schools_by_market)
     ]
 
 
@@ -160,7 +160,7 @@ def _periods(panel: Panel, path: Path, parameters: CityParameters) -> Iterator[_
         )
         later = set(panel.schools["school_id"][panel.schools["year"] == when + 2])
         for solved in markets_with(
-            incumbent_setup(panel.years[when], parameters), change.to_dict()
+            with_incumbents(panel.years[when], parameters), change.to_dict()
         ):
             schools, demand = solved.demand.schools, solved.demand
             players = np.flatnonzero(demand.is_private & (solved.choices.size > 0)).tolist()

@@ -89,8 +89,8 @@ def estimate(job: Job) -> Estimation:
         quantity="proficiency", observed=rows["proficiency"], predicted=predicted
     )
     levels = np.where([span.is_secondary for span in rows["span"]], "secondary", "elementary")
-    by_kind = points.groupby("proficiency, " + rows["sector"] + " " + levels)
-    fitted = by_kind[["observed", "predicted"]].mean().itertuples(name=None)
+    by_group = points.groupby("proficiency, " + rows["sector"] + " " + levels)
+    fitted = by_group[["observed", "predicted"]].mean().itertuples(name=None)
     described = (
         f"{len(traits):,} schools give {len(rows):,} rates, weighted by the school's mean size. "
         "Predictions leave out each school's own productivity."

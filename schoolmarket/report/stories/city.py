@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from schoolmarket.abm.city.metrics import NET_BENEFITS
+from schoolmarket.abm.city.results.metrics import NET_BENEFITS
 from schoolmarket.agents.vocabulary import SECTORS
 from schoolmarket.report import numbers
 from schoolmarket.report.parts import Part, Section, Story

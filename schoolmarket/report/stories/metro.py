@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 
 from schoolmarket.abm.metro.metrics import DISTRICT_METRICS, METRICS
-from schoolmarket.abm.metro.model import MetroModel
+from schoolmarket.abm.metro.model import MetroSimulation
 from schoolmarket.report import numbers
 from schoolmarket.report.parts import Section, Story
 from schoolmarket.report.reading import Reading
@@ -73,7 +73,7 @@ def _shown(tables: Sequence[pd.DataFrame], metrics: Sequence[str]) -> pd.DataFra
     return keys.assign(**columns)
 
 
-def benchmark_table(model: MetroModel) -> pd.DataFrame:
+def benchmark_table(model: MetroSimulation) -> pd.DataFrame:
     names = pd.Index(model.metropolis.districts, name="district")
     return _shown(
         [pd.DataFrame(model.history[0].districts, names, list(DISTRICT_METRICS))], _BY_DISTRICT

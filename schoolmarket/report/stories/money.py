@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.city.metrics import LEDGER_METRICS
+from schoolmarket.abm.city.results.metrics import LEDGER_METRICS
 from schoolmarket.abm.errors import InputError
 from schoolmarket.report import numbers
 from schoolmarket.report.parts import Section

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from schoolmarket.abm.city.demand import Choices
+from schoolmarket.abm.city.choice.model import Choices
 from schoolmarket.abm.kernels.jit import aligned_zeros
 from schoolmarket.agents.vocabulary import Floats
 

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from schoolmarket.abm.city.calibrated import Population
 from schoolmarket.abm.city.geography import points
-from schoolmarket.abm.city.inputs import Population
 from schoolmarket.abm.city.memo import per_population
 from schoolmarket.abm.kernels import choice
 from schoolmarket.abm.kernels.jit import aligned_zeros
@@ -17,11 +17,11 @@ from schoolmarket.abm.kernels.travel import miles_between
 from schoolmarket.agents.household import Family
 from schoolmarket.agents.parameters import Budgets, GradeTastes, Tastes
 from schoolmarket.agents.profile import Profile
-from schoolmarket.agents.rules import Aid
+from schoolmarket.agents.rules import Voucher
 from schoolmarket.agents.vocabulary import (
     GRADES,
+    GROUPS,
     IS_POOR,
-    KINDS,
     SECTORS,
     TRAITS,
     Floats,
@@ -45,7 +45,7 @@ def access_of(miles: Floats, per_mile: Floats | float) -> Floats:
 
 def _groups(split: bool) -> NDArray[np.bool]:
     """[group, type]: the types that share a segment."""
-    return np.array([IS_POOR, ~IS_POOR]) if split else np.ones((1, len(KINDS)), bool)
+    return np.array([IS_POOR, ~IS_POOR]) if split else np.ones((1, len(GROUPS)), bool)
 
 
 @per_population(3)  # the tiers change only when a private school or a voucher does
@@ -61,7 +61,7 @@ def _families(
     able = np.zeros((len(prices) + 1, *people.children.shape[1:]))
     for index, price in enumerate(prices):
         able[index] = Family.share_affording(
-            budgets, price, people.median_income, people.share_poor, people.aid
+            budgets, price, people.median_income, people.share_poor, people.scholarships
         )
     segment, level = np.divmod(tiers, len(prices))
     band, grade = np.divmod(segment, len(GRADES))
@@ -71,12 +71,12 @@ def _families(
     share = able[level] - able[next_level]
     share *= (_groups(split)[group] * np.take(nodes, node)[:, None])[..., None]
     zones = share.shape[2]
-    families = aligned_zeros(len(tiers), len(KINDS), zones + -zones % choice.ZONE_BLOCK)
+    families = aligned_zeros(len(tiers), len(GROUPS), zones + -zones % choice.ZONE_BLOCK)
     np.multiply(share, people.children[grade], out=families[..., :zones])
     return families
 
 
-class Demand:
+class ChoiceModel:
     """Choices as a function of beliefs about each school's mix."""
 
     def __init__(
@@ -85,22 +85,24 @@ class Demand:
         schools: Sequence[Profile],
         tastes: Tastes,
         budgets: Budgets,
-        vouchers: Sequence[Aid] = (),
+        vouchers: Sequence[Voucher] = (),
     ) -> None:
         self.population, self.schools, self.vouchers = population, tuple(schools), tuple(vouchers)
         self.tastes, self.budgets = tastes, budgets
         self.sectors = np.array([school.category[0] for school in schools], np.int64)
-        self.anchor = np.array([school.anchor for school in schools]).reshape(-1, 3)
+        self.baseline_mix = np.array([school.baseline_mix for school in schools]).reshape(-1, 3)
         self.net_tuition = Family.net_tuition(schools, vouchers)
         self.peers = tastes.peer_response * tastes.peers
         sites = points([school.lat for school in schools], [school.lon for school in schools])
         self.miles = miles_between(sites, population.points)
 
         # A school's best grade goes into its utility, so that only ratios are left to the offers.
-        effects = np.array([school.effects for school in schools]).reshape(-1, len(GRADES))
-        best = effects.max(axis=1, keepdims=True)
-        self.grade_weights = np.exp(effects - np.where(np.isfinite(best), best, 0.0))
-        self.anchored_utility = Family.utility(tastes, schools, self.net_tuition) + best
+        grade_utility = np.array([school.grade_utility for school in schools]).reshape(
+            -1, len(GRADES)
+        )
+        best = grade_utility.max(axis=1, keepdims=True)
+        self.grade_weights = np.exp(grade_utility - np.where(np.isfinite(best), best, 0.0))
+        self.baseline_utility = Family.utility(tastes, schools, self.net_tuition) + best
 
         # A row of access for each school, and then one for each school merged into one of them.
         annexes = [
@@ -115,7 +117,7 @@ class Demand:
         self.row_weights, miles = self.grade_weights, self.miles
         if annexes:
             self.row_weights = np.vstack(
-                [self.grade_weights, *(np.exp(a.effects - best[i]) for i, a in annexes)]
+                [self.grade_weights, *(np.exp(a.grade_utility - best[i]) for i, a in annexes)]
             )
             farther = (
                 np.maximum(miles[i], population.miles_from(a.lat, a.lon)) for i, a in annexes
@@ -131,8 +133,8 @@ class Demand:
             self.node_shares, self.node_pull = np.ones(1), np.ones((1, len(GRADES)))
             self._lay_out(access_of(miles, tastes.per_mile[self.sectors[self.row_school], None]))
         zones = self.layout.access.shape[1]
-        self._totals = aligned_zeros(np.diff(self.layout.segment_start).max(), len(KINDS), zones)
-        self._weights = aligned_zeros(len(KINDS), zones)
+        self._totals = aligned_zeros(np.diff(self.layout.segment_start).max(), len(GROUPS), zones)
+        self._weights = aligned_zeros(len(GROUPS), zones)
 
     def _access_by_grade(self, miles: Floats, tastes: GradeTastes) -> Floats:
         """Split each row into one for each of its grades."""
@@ -192,7 +194,7 @@ class Demand:
 
     def utility(self, beliefs: Floats) -> Floats:
         """[school, type], before distance and the grade's weight."""
-        utility: Floats = self.anchored_utility + (beliefs - self.anchor) @ self.peers.T
+        utility: Floats = self.baseline_utility + (beliefs - self.baseline_mix) @ self.peers.T
         return utility
 
     def enrol(self, appeal: Floats, unit: Floats) -> Floats:
@@ -202,7 +204,7 @@ class Demand:
     def update(self, utility: Floats) -> tuple[Floats, Floats]:
         """Each school's size and mix: the right side of equation 17."""
         students = self.enrol(*choice.appeals(self.layout, utility))
-        return choice.peer_mix(self.offer_school, students, TRAITS, self.anchor)
+        return choice.peer_mix(self.offer_school, students, TRAITS, self.baseline_mix)
 
     def choices(self, utility: Floats, families: Floats | None = None) -> "Choices":
         """All that follows from one set of utilities, for everyone or for some `families`."""
@@ -210,7 +212,7 @@ class Demand:
         appeal, unit = choice.appeals(layout, utility)
         totals = aligned_zeros(*layout.families.shape)
         by_offer = choice.choose(layout, appeal, unit, totals, self._weights)
-        size, mix = choice.peer_mix(self.offer_school, by_offer, TRAITS, self.anchor)
+        size, mix = choice.peer_mix(self.offer_school, by_offer, TRAITS, self.baseline_mix)
         return Choices(self, layout, utility, appeal, unit, totals, by_offer, size, mix)
 
     def reach(self, school: int) -> Floats:
@@ -227,7 +229,7 @@ class Demand:
 class Choices:
     """Expected choices in one market."""
 
-    demand: Demand
+    demand: ChoiceModel
     layout: choice.Layout
     utility: Floats  # [school, type]
     appeal: Floats  # [offer, type]
@@ -241,9 +243,9 @@ class Choices:
     def students(self) -> Floats:
         """[school, grade, type]."""
         demand = self.demand
-        students = np.zeros((len(self.size) * len(GRADES), len(KINDS)))
+        students = np.zeros((len(self.size) * len(GRADES), len(GROUPS)))
         add_rows(students, demand.offer_school * len(GRADES) + demand.offer_grade, self.by_offer)
-        return students.reshape(-1, len(GRADES), len(KINDS))
+        return students.reshape(-1, len(GRADES), len(GROUPS))
 
     @cached_property
     def flows(self) -> Floats:

@@ -11,7 +11,7 @@ from schoolmarket.scenarios.scenario import Scenario
 
 
 @dataclass(frozen=True)
-class Statutes:
+class PolicySchedule:
     """A scenario's policies, applied in order to the standing rules of each year."""
 
     policies: Sequence[Policy]
@@ -27,7 +27,7 @@ class Statutes:
         return rules
 
 
-def statutes_of(scenario: Scenario, years: range, context: Context | None = None) -> Statutes:
+def schedule_of(scenario: Scenario, years: range, context: Context | None = None) -> PolicySchedule:
     first, prepared = years[0] + (scenario.start == "observed"), []
     if context is None and (scenario.record or scenario.start != "observed"):
         raise InputError("Only the city model takes `record` and `start`.", "Leave them out.")
@@ -41,7 +41,7 @@ def statutes_of(scenario: Scenario, years: range, context: Context | None = None
             where = f"{scenario.name}, policy {number} ({policy.kind})"
             where += f", {error.where}" * bool(error.where)
             raise InputError(error.cause, error.remedy, where) from None
-    return Statutes(prepared, first)
+    return PolicySchedule(prepared, first)
 
 
 def _check_year(key: str, year: int | None, first: int, last: int) -> None:

@@ -16,13 +16,13 @@ _RACES = ["share_black", "share_white", "share_hispanic"]
 _OFF_SHORE = 0.004  # degrees, about a quarter of a mile
 
 
-def doubts(observed: Observed) -> dict[str, list[str]]:
+def data_warnings(observed: Observed) -> dict[str, list[str]]:
     """Each doubt, with the schools or zones that raise it."""
-    found = ((doubt, list(names)) for doubt, names in _doubts(observed))
-    return {doubt: names for doubt, names in found if names}
+    found = ((warning, list(names)) for warning, names in _suspects(observed))
+    return {warning: names for warning, names in found if names}
 
 
-def _doubts(observed: Observed) -> Iterator[tuple[str, "pd.Series[str]"]]:
+def _suspects(observed: Observed) -> Iterator[tuple[str, "pd.Series[str]"]]:
     schools, zones, ids = observed.schools, observed.zones, observed.schools["school_id"]
     homes, sites = KDTree(sites_of(zones)), sites_of(schools)
     spacing = np.percentile(homes.query(homes.data, [2])[0], 95) if len(zones) > 1 else 10.0

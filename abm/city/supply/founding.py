@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from schoolmarket.abm.city.inputs import Setup, Template
+from schoolmarket.abm.city.calibrated import CalibratedCity, Template
 from schoolmarket.agents.applicant import EntryPoint
 from schoolmarket.agents.household import Family
 from schoolmarket.agents.parameters import Tastes
 from schoolmarket.agents.profile import Annex, Area, Profile
 from schoolmarket.agents.rules import Change, Opening
-from schoolmarket.agents.vocabulary import GRADES, Floats, Focus, Sector, Span, kind_shares
+from schoolmarket.agents.vocabulary import GRADES, Floats, Focus, Sector, Span, group_shares
 
 SHARE_FLOOR = 0.0005  # a logit cannot give a share of exactly 0 or 1
 TRIM = 2.0  # an entrant's quality lies within this many standard deviations
@@ -39,20 +39,20 @@ def pull_inside(mix: Floats) -> Floats:
 
 def shifted(profile: Profile, appeal: float) -> Profile:
     """The same school, more appealing to everyone by one constant."""
-    return profile.but(effects=profile.effects + appeal)
+    return profile.replace(grade_utility=profile.grade_utility + appeal)
 
 
 def funded(tastes: Tastes, profile: Profile, grant: float, felt: float = 0.0) -> Profile:
     """With `grant` dollars a student more, and as appealing as `felt` more again would make it."""
     if not (grant or felt):
         return profile
-    return profile.but(
-        effects=profile.effects + (grant + felt) * tastes.funding, extra_funding=grant
+    return profile.replace(
+        grade_utility=profile.grade_utility + (grant + felt) * tastes.funding, extra_funding=grant
     )
 
 
 def typical_school(
-    setup: Setup,
+    city: CalibratedCity,
     school_id: str,
     sector: Sector,
     focus: Focus,
@@ -65,10 +65,10 @@ def typical_school(
     `site` is a market, latitude and longitude; the default is the area's centre.
     """
     market, lat, lon = site or (area.market, area.lat, area.lon)
-    template, population = setup.templates[market, sector], setup.populations[market]
+    template, population = city.templates[market, sector], city.populations[market]
     around = population.mix_around(population.miles_from(lat, lon))
-    effects = np.full(len(GRADES), -np.inf)
-    effects[span.grades] = template.grade_effects[span.grades]
+    grade_utility = np.full(len(GRADES), -np.inf)
+    grade_utility[span.grades] = template.grade_pattern[span.grades]
     profile = Profile(
         school_id=school_id,
         name=f"New {sector} school ({focus}, {span})",
@@ -78,35 +78,35 @@ def typical_school(
         market=market,
         lat=lat,
         lon=lon,
-        effects=effects,
-        match=template.match,
-        anchor=pull_inside(template.anchor[0] + around @ template.anchor[1:]),
+        grade_utility=grade_utility,
+        group_utility=template.group_utility,
+        baseline_mix=pull_inside(template.baseline_mix[0] + around @ template.baseline_mix[1:]),
         tuition=template.tuition,
     )
-    mean = float(_utility(setup, profile) @ kind_shares(profile.anchor))
-    return replace(profile, match=template.match - mean)
+    mean = float(_utility(city, profile) @ group_shares(profile.baseline_mix))
+    return replace(profile, group_utility=template.group_utility - mean)
 
 
-def average_entrant(setup: Setup, point: EntryPoint) -> Profile:
+def average_entrant(city: CalibratedCity, point: EntryPoint) -> Profile:
     """The charter that an entry point would yield at average quality."""
-    if point.name not in setup.entrants:
-        profile = typical_school(setup, "", Sector.CHARTER, point.focus, point.span, point.area)
-        setup.entrants[point.name] = shifted(profile, setup.entrant_levels[point.area.market])
-    return setup.entrants[point.name]
+    if point.name not in city.entrants:
+        profile = typical_school(city, "", Sector.CHARTER, point.focus, point.span, point.area)
+        city.entrants[point.name] = shifted(profile, city.entrant_levels[point.area.market])
+    return city.entrants[point.name]
 
 
-def ordered_school(setup: Setup, opening: Opening) -> Profile:
+def ordered_school(city: CalibratedCity, opening: Opening) -> Profile:
     """The school that a policy opens: its sector's average, but for what the order says."""
     site = None
     if opening.point is None:
-        area = setup.areas[setup.area_index[str(opening.area)]]
+        area = city.areas[city.area_index[str(opening.area)]]
     else:
-        market, area, _ = setup.locate(*opening.point)
+        market, area, _ = city.locate(*opening.point)
         site = (market, *opening.point)
     profile = typical_school(
-        setup, opening.school_id, opening.sector, opening.focus, opening.span, area, site
+        city, opening.school_id, opening.sector, opening.focus, opening.span, area, site
     )
-    template = setup.templates[profile.market, opening.sector]
+    template = city.templates[profile.market, opening.sector]
     pool = template.productivities
     return replace(
         shifted(profile, template.level + opening.quality * template.spread),
@@ -122,16 +122,16 @@ def productivity_from(template: Template, draw: float) -> float:
     return float(pool[int(draw * len(pool))]) if len(pool) else math.nan
 
 
-def changed(setup: Setup, profile: Profile, change: Change) -> Profile:
+def changed(city: CalibratedCity, profile: Profile, change: Change) -> Profile:
     """The school as a policy orders it."""
-    template = setup.templates[profile.market, profile.sector]
+    template = city.templates[profile.market, profile.sector]
     if change.span is not None:
-        profile = _with_span(setup, profile, template, change.span)
+        profile = _with_span(city, profile, template, change.span)
     if change.quality is not None:
         profile = shifted(profile, change.quality * template.spread)
     if change.point is not None:
         lat, lon = change.point
-        profile = replace(profile, lat=lat, lon=lon, area=setup.locate(lat, lon)[1])
+        profile = replace(profile, lat=lat, lon=lon, area=city.locate(lat, lon)[1])
     return replace(
         profile,
         focus=change.focus or profile.focus,
@@ -140,31 +140,35 @@ def changed(setup: Setup, profile: Profile, change: Change) -> Profile:
     )
 
 
-def merged(setup: Setup, receiver: Profile, closed: Profile) -> Profile:
+def merged(city: CalibratedCity, receiver: Profile, closed: Profile) -> Profile:
     """The receiver keeps `merger_pull` of the closed school's appeal to its own families."""
-    gap = (_utility(setup, closed) - _utility(setup, receiver)) @ kind_shares(closed.anchor)
-    effects = closed.effects + gap + (math.log(setup.merger_pull) if setup.merger_pull else -np.inf)
-    effects[receiver.effects == -np.inf] = -np.inf
-    return receiver.but(
-        annexes=(*receiver.annexes, Annex(closed.school_id, closed.lat, closed.lon, effects))
+    gap = (_utility(city, closed) - _utility(city, receiver)) @ group_shares(closed.baseline_mix)
+    grade_utility = (
+        closed.grade_utility + gap + (math.log(city.merger_pull) if city.merger_pull else -np.inf)
+    )
+    grade_utility[receiver.grade_utility == -np.inf] = -np.inf
+    return receiver.replace(
+        annexes=(*receiver.annexes, Annex(closed.school_id, closed.lat, closed.lon, grade_utility))
     )
 
 
-def _with_span(setup: Setup, profile: Profile, template: Template, span: Span) -> Profile:
+def _with_span(city: CalibratedCity, profile: Profile, template: Template, span: Span) -> Profile:
     """Grades that it keeps are as appealing as before; new ones follow its sector's pattern."""
-    offered = profile.effects > -np.inf
+    offered = profile.grade_utility > -np.inf
     if offered.any():
-        level = float((profile.effects - template.grade_effects)[offered].mean())
+        level = float((profile.grade_utility - template.grade_pattern)[offered].mean())
     else:
-        level = template.level - float(_utility(setup, profile) @ kind_shares(profile.anchor))
-    effects = np.full(len(GRADES), -np.inf)
-    filled = np.where(offered, profile.effects, level + template.grade_effects)
-    effects[span.grades] = filled[span.grades]
-    new = replace(profile, effects=effects)
-    return replace(new, match=new.match + _utility(setup, profile) - _utility(setup, new))
+        level = template.level - float(_utility(city, profile) @ group_shares(profile.baseline_mix))
+    grade_utility = np.full(len(GRADES), -np.inf)
+    filled = np.where(offered, profile.grade_utility, level + template.grade_pattern)
+    grade_utility[span.grades] = filled[span.grades]
+    new = replace(profile, grade_utility=grade_utility)
+    return replace(
+        new, group_utility=new.group_utility + _utility(city, profile) - _utility(city, new)
+    )
 
 
-def _utility(setup: Setup, profile: Profile) -> Floats:
+def _utility(city: CalibratedCity, profile: Profile) -> Floats:
     price = Family.net_tuition([profile], ())
-    utility: Floats = Family.utility(setup.behaviour.tastes, [profile], price)[0]
+    utility: Floats = Family.utility(city.behaviour.tastes, [profile], price)[0]
     return utility

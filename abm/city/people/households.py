@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schoolmarket.abm.city.clearing import Clearing
-from schoolmarket.abm.city.demand import Choices
-from schoolmarket.abm.city.equilibrium import Equilibrium
-from schoolmarket.abm.city.inputs import Setup
-from schoolmarket.abm.city.placement import LIST_LENGTH, Children, admit, wishes
+from schoolmarket.abm.city.calibrated import CalibratedCity
+from schoolmarket.abm.city.choice.equilibrium import Equilibrium
+from schoolmarket.abm.city.choice.model import Choices
+from schoolmarket.abm.city.choice.solver import MarketSolver
+from schoolmarket.abm.city.people.placement import LIST_LENGTH, Children, admit, rank_schools
 from schoolmarket.abm.kernels.draws import NO_SCHOOL
-from schoolmarket.abm.luck import Luck, key_of
-from schoolmarket.agents.base import Market
+from schoolmarket.abm.streams import RandomStreams, key_of
 from schoolmarket.agents.household import Family, Household, HouseholdGroup
-from schoolmarket.agents.vocabulary import GRADES, IS_POOR, KINDS, Floats, Ints
+from schoolmarket.agents.market import Market
+from schoolmarket.agents.vocabulary import GRADES, GROUPS, IS_POOR, Floats, Ints
 
 
 class Attendance(NamedTuple):
@@ -33,22 +33,22 @@ class Attendance(NamedTuple):
 class Groups:
     """One agent for each zone."""
 
-    def __init__(self, market: Market, setup: Setup) -> None:
-        self._setup = setup
+    def __init__(self, market: Market, city: CalibratedCity) -> None:
+        self._city = city
         self.members = [
             HouseholdGroup(
-                market, zone, setup.zone_ids[zone], setup.populations[home].children[..., place]
+                market, zone, city.zone_ids[zone], city.populations[home].children[..., place]
             )
-            for zone, (home, place) in enumerate(setup.zone_homes.tolist())
+            for zone, (home, place) in enumerate(city.zone_homes.tolist())
         ]
 
     def grow_up(self, year: int) -> None:
-        populations = self._setup.populations_in(year)
-        if populations is not self._setup.populations:
-            for member, (home, place) in zip(self.members, self._setup.zone_homes, strict=True):
+        populations = self._city.populations_in(year)
+        if populations is not self._city.populations:
+            for member, (home, place) in zip(self.members, self._city.zone_homes, strict=True):
                 member.children = populations[home].children[..., place]
 
-    def attend(self, clearing: Clearing, year: int) -> list[Attendance]:
+    def attend(self, clearing: MarketSolver, year: int) -> list[Attendance]:
         """A full school admits an applicant with chance exp(-shadow price)."""
         found = []
         for solved in clearing.equilibria.values():
@@ -70,27 +70,27 @@ class Groups:
 class Individuals:
     """One agent for each child. Who lives in the city never depends on policy."""
 
-    def __init__(self, market: Market, setup: Setup, luck: Luck) -> None:
-        self._market, self._setup, self._luck = market, setup, luck
-        zones = len(setup.zone_ids)
-        self._sizes = np.empty((len(GRADES), len(KINDS), zones))
+    def __init__(self, market: Market, city: CalibratedCity, streams: RandomStreams) -> None:
+        self._market, self._city, self._luck = market, city, streams
+        zones = len(city.zone_ids)
+        self._sizes = np.empty((len(GRADES), len(GROUPS), zones))
         self._median_income, self._share_poor = np.empty((2, zones))
-        self._aid = np.empty((len(KINDS), zones))
-        for people in setup.populations:
+        self._aid = np.empty((len(GROUPS), zones))
+        for people in city.populations:
             self._sizes[..., people.zones] = people.children
             self._median_income[people.zones] = people.median_income
             self._share_poor[people.zones] = people.share_poor
-            self._aid[:, people.zones] = people.aid[:, None]
+            self._aid[:, people.zones] = people.scholarships[:, None]
         self._born = 0
         self.members: list[Household] = []
         self._cells = np.empty((0, 4), np.int64)  # each member's identifier, zone, type and grade
         self._ceilings = np.empty(0)
-        self._arrive(self._sizes, setup.base_year)
+        self._arrive(self._sizes, city.base_year)
 
     def grow_up(self, year: int) -> None:
         """Move everyone up a grade, keeping each zone, type and grade its expected size."""
         before, sizes = self._sizes, np.empty_like(self._sizes)
-        for people in self._setup.populations_in(year):
+        for people in self._city.populations_in(year):
             sizes[..., people.zones] = people.children
         self._sizes, stay = sizes, np.zeros_like(sizes)
         stay[:-1] = np.minimum(1, sizes[1:] / np.maximum(before[:-1], 1e-300))
@@ -113,36 +113,36 @@ class Individuals:
         child = np.arange(self._born, self._born + len(zone))
         self._born += len(zone)
         income = Family.incomes(
-            self._setup.behaviour.budgets,
+            self._city.behaviour.budgets,
             self._luck.uniforms("income", child),
             IS_POOR[kind],
             self._median_income[zone],
             self._share_poor[zone],
         )
-        aid = self._luck.uniforms("aid", child) < self._aid[kind, zone]
-        columns = (column.tolist() for column in (child, zone, kind, grade, income, aid))
+        scholarships = self._luck.uniforms("aid", child) < self._aid[kind, zone]
+        columns = (column.tolist() for column in (child, zone, kind, grade, income, scholarships))
         with _collector_paused():
             self.members += [Household(self._market, *row) for row in zip(*columns, strict=True)]
         arrivals = self.members[len(self._cells) :]
         self._ceilings = np.append(self._ceilings, [member.ceiling for member in arrivals])
         self._cells = np.vstack([self._cells, np.column_stack([child, zone, kind, grade])])
 
-    def attend(self, clearing: Clearing, year: int) -> list[Attendance]:
+    def attend(self, clearing: MarketSolver, year: int) -> list[Attendance]:
         """Each child takes the best school that admits it. Beliefs rest on expected enrolment."""
-        setup, zones = self._setup, self._cells[:, 1]
-        home, place = setup.zone_homes[zones].T
-        areas = np.array([key_of(area.name) for area in setup.areas], np.int64)[
-            setup.zone_areas[zones]
+        city, zones = self._city, self._cells[:, 1]
+        home, place = city.zone_homes[zones].T
+        areas = np.array([key_of(area.name) for area in city.areas], np.int64)[
+            city.zone_areas[zones]
         ]
         last = np.zeros(len(zones), np.int64)
-        if setup.seats_bind:
+        if city.seats_bind:
             last[:] = [key_of(m.school_id) if m.school_id else 0 for m in self.members]
         school_ids, counts = np.full(len(self.members), None, object), []
         for market, solved in clearing.equilibria.items():
             rows = np.flatnonzero(home == market)
             children = Children(self._cells[rows], self._ceilings[rows], last[rows], areas[rows])
             children.cells[:, 1] = place[rows]
-            seats = clearing.seats(solved.demand.schools) if setup.seats_bind else None
+            seats = clearing.seats(solved.demand.schools) if city.seats_bind else None
             chosen, refusals, denied = self._place(solved, children, seats, year)
             names = [school.school_id for school in solved.demand.schools]
             school_ids[rows] = np.array([*names, None], object)[chosen]
@@ -161,10 +161,10 @@ class Individuals:
         choices, tastes = solved.choices, self._luck.stream("tastes")
         # With a lottery, children rank schools as they like them, and no shadow price deters them.
         utility = choices.utility if seats is None else solved.demand.utility(solved.beliefs)
-        chosen = wishes(choices, utility, children, tastes)[:, 0]
+        chosen = rank_schools(choices, utility, children, tastes)[:, 0]
         if seats is None or (np.bincount(chosen[chosen >= 0], minlength=len(seats)) <= seats).all():
             return chosen, np.empty(0, np.int64), 0.0
-        lists = wishes(choices, utility, children, tastes, LIST_LENGTH)
+        lists = rank_schools(choices, utility, children, tastes, LIST_LENGTH)
         places = admit(choices, lists, children, seats, self._luck.stream("lottery", year))
         refused = np.arange(lists.shape[1]) < places[:, None]
         return lists[np.arange(len(lists)), places], lists[refused], float((places > 0).sum())
@@ -192,7 +192,7 @@ def _count(choices: Choices, cells: Ints, chosen: Ints) -> tuple[Floats, Floats,
     school = chosen[enrolled]
     return (
         tally(
-            (len(choices.size), len(GRADES), len(KINDS)), school, grade[enrolled], kind[enrolled]
+            (len(choices.size), len(GRADES), len(GROUPS)), school, grade[enrolled], kind[enrolled]
         ),
         tally(choices.demand.miles.shape, school, zone[enrolled]),
         tally(choices.demand.population.children.shape, grade, kind, zone),

@@ -11,16 +11,16 @@ from schoolmarket.calibration.duopoly.economy import DuopolyParameters
 from schoolmarket.report.style import Chart
 from schoolmarket.scenarios.scenario import Scenario
 from schoolmarket.ui import duopoly_view, metro_view
-from schoolmarket.ui.link import Dial
+from schoolmarket.ui.link import SliderSpec
 
 
 @solara.component
 def DuopolyPage(scenario: Scenario) -> None:
     parameters = DuopolyParameters.parse(scenario.parameters, "parameters")
-    _LabPage(
+    _ModelPage(
         "Do public schools fight back?",
         duopoly_view.REFERENCE,
-        duopoly_view.DIALS,
+        duopoly_view.SLIDERS,
         {},
         partial(duopoly_view.market_view, parameters=parameters),
         "One typical market, at the estimates of Mehta (2016).",
@@ -29,10 +29,10 @@ def DuopolyPage(scenario: Scenario) -> None:
 
 @solara.component
 def MetroPage(scenario: Scenario) -> None:
-    _LabPage(
+    _ModelPage(
         "Vouchers, house prices and votes",
         solara.use_memo(lambda: metro_view.opening_values(scenario), []),
-        metro_view.DIALS,
+        metro_view.SLIDERS,
         metro_view.SWITCHES,
         partial(metro_view.metro_view, scenario=scenario),
         "The long run, at the estimates of Ferreyra (2005)."
@@ -41,10 +41,10 @@ def MetroPage(scenario: Scenario) -> None:
 
 
 @solara.component
-def _LabPage(
+def _ModelPage(
     title: str,
     opening: dict[str, float],
-    dials: Mapping[str, Dial],
+    sliders: Mapping[str, SliderSpec],
     switches: Mapping[str, str],
     view: Callable[[Mapping[str, float]], tuple[str, list[Chart]]],
     footnote: str,
@@ -65,10 +65,10 @@ def _LabPage(
     with solara.Div(classes=["sm", "sm-lab"]):
         solara.HTML("div", f"<b>schoolmarket</b> {title}", classes=["sm-bar", "sm-brand"])
         with solara.Div(classes=["sm-dials"]):
-            for name, dial in dials.items():
-                shown = f"{values[name]:,.0f}" if dial.step >= 1 else f"{values[name]:.2f}"
+            for name, spec in sliders.items():
+                shown = f"{values[name]:,.0f}" if spec.step >= 1 else f"{values[name]:.2f}"
                 UserInputs(
-                    {name: Slider(f"{dial.label} {shown}", values[name], *dial[1:], float)},
+                    {name: Slider(f"{spec.label} {shown}", values[name], *spec[1:], float)},
                     on_change=change,
                 )
             with solara.Div(classes=["sm-switches"]):

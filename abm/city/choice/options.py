@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from schoolmarket.abm.city.demand import Choices
+from schoolmarket.abm.city.choice.model import Choices
 from schoolmarket.agents.household import Option
 from schoolmarket.agents.vocabulary import Floats
 
@@ -31,7 +31,7 @@ def options(
     reach = np.bincount(
         demand.row_school, demand.row_weights[:, grade] * demand.layout.access[:, zone]
     )
-    felt_mix = demand.anchor + tastes.peer_response * (beliefs - demand.anchor)
+    felt_mix = demand.baseline_mix + tastes.peer_response * (beliefs - demand.baseline_mix)
     for index in np.flatnonzero(demand.grade_weights[:, grade]):
         price, miles = demand.net_tuition[index, kind], float(demand.miles[index, zone])
         distance = tastes.slope(demand.sectors[index], grade) * miles

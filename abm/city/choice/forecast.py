@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from schoolmarket.abm.city.demand import Demand, access_of
-from schoolmarket.abm.city.equilibrium import Equilibrium
-from schoolmarket.abm.city.inputs import Population
+from schoolmarket.abm.city.calibrated import Population
+from schoolmarket.abm.city.choice.equilibrium import Equilibrium
+from schoolmarket.abm.city.choice.model import ChoiceModel, access_of
 from schoolmarket.abm.city.memo import per_population
 from schoolmarket.abm.kernels import newcomer
 from schoolmarket.agents.household import Family
@@ -20,7 +20,7 @@ _FREE = np.zeros(1)
 def size_curve(equilibrium: Equilibrium, entrant: Profile) -> Callable[[Floats], Floats]:
     """Its enrolment at given qualities, with its own mix solved and the incumbents' held fixed."""
     site = _site(equilibrium, entrant)
-    return partial(newcomer.entrant_sizes, _solved(equilibrium), site, entrant.anchor)
+    return partial(newcomer.entrant_sizes, _solved(equilibrium), site, entrant.baseline_mix)
 
 
 def moving_shift(equilibrium: Equilibrium, index: int, moved: Profile) -> float:
@@ -34,7 +34,7 @@ def moving_shift(equilibrium: Equilibrium, index: int, moved: Profile) -> float:
         _solved(equilibrium),
         old,
         _site(equilibrium, moved),
-        moved.anchor,
+        moved.baseline_mix,
         equilibrium.beliefs[index],
         choices.size[index],
     )
@@ -55,15 +55,15 @@ def _solved(equilibrium: Equilibrium) -> newcomer.Solved:
 
 
 def _site(equilibrium: Equilibrium, charter: Profile) -> newcomer.Site:
-    demand, best = equilibrium.demand, charter.effects.max()
+    demand, best = equilibrium.demand, charter.grade_utility.max()
     return newcomer.Site(
         access=_access_to(demand, charter),
-        grade_weight=np.exp(charter.effects - best),
+        grade_weight=np.exp(charter.grade_utility - best),
         utility=Family.utility(demand.tastes, [charter], _FREE)[0] + best,
     )
 
 
-def _access_to(demand: Demand, school: Profile) -> Floats:
+def _access_to(demand: ChoiceModel, school: Profile) -> Floats:
     tastes = demand.tastes
     slopes = tastes.by_grade.per_mile if tastes.by_grade else tastes.per_mile[[school.category[0]]]
     return _access(demand.population, school.lat, school.lon, tuple(slopes.tolist()))

@@ -4,14 +4,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from schoolmarket.abm.city.demand import Demand
+from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.abm.kernels.travel import BIN_MILES, count_trips
 from schoolmarket.agents.vocabulary import SECTORS, Floats
 
 _BINS = 6000  # up to 60 miles
 
 
-def median_miles(markets: Iterable[tuple[Demand, Floats]]) -> Floats:
+def median_miles(markets: Iterable[tuple[ChoiceModel, Floats]]) -> Floats:
     """By sector, from each market's flows [school, zone]; NaN for a sector without students."""
     counts = np.zeros((len(SECTORS), _BINS))
     for demand, flows in markets:

@@ -8,7 +8,7 @@ import numpy as np
 
 from schoolmarket.abm.city.geography import points
 from schoolmarket.abm.kernels.travel import miles_between
-from schoolmarket.abm.luck import key_of
+from schoolmarket.abm.streams import key_of
 from schoolmarket.agents.applicant import EntryPoint
 from schoolmarket.agents.parameters import Behaviour
 from schoolmarket.agents.profile import Area, Profile
@@ -25,7 +25,7 @@ class Population:
     children: Floats  # [grade, type, zone]
     median_income: Floats  # [zone]
     share_poor: Floats  # [zone]
-    aid: Floats  # [type], the share whose income does not limit them
+    scholarships: Floats  # [type], the share whose income does not limit them
 
     @cached_property
     def _traits(self) -> Floats:
@@ -47,9 +47,9 @@ class Population:
 class Template:
     """What a new school of one sector in one market is like."""
 
-    anchor: Floats  # [1 + trait, trait], its mix as a linear function of its neighbourhood's
-    match: Floats  # [type]
-    grade_effects: Floats  # [grade]
+    baseline_mix: Floats  # [1 + trait, trait], its mix as a linear function of its neighbourhood's
+    group_utility: Floats  # [type]
+    grade_pattern: Floats  # [grade]
     level: float  # the mean appeal of the sector's schools
     spread: float  # and its standard deviation
     tuition: float
@@ -76,17 +76,17 @@ class DistrictMap:
 
 
 @dataclass(frozen=True)
-class Solver:
+class SolverSettings:
     """How the peer equilibrium is found."""
 
     tolerance: float
     max_iterations: int
     accelerate: bool  # off where there may be several equilibria, so that the path picks one
-    from_anchor: bool  # start at the observed mix, as the paper does, and not at last year's
+    from_baseline: bool  # start at the observed mix, as the paper does, and not at last year's
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
+class CalibratedCity:
     """A city with its parameters, fitted to the base year."""
 
     name: str
@@ -112,7 +112,7 @@ class Setup:
     charters_close: bool
     households: Literal["groups", "individual"]
     forecast: Literal["fast", "exact"]
-    solver: Solver
+    solver: SolverSettings
     # Each entry point's average entrant, once it has been asked for.
     entrants: dict[str, Profile] = field(init=False, default_factory=dict, repr=False)
     # Beliefs and residuals of the equilibrium with which every replication starts, by its schools.

@@ -8,21 +8,26 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from schoolmarket.abm.city import segregation
-from schoolmarket.abm.city.demand import Choices
-from schoolmarket.abm.city.finance import ledger_metrics
-from schoolmarket.abm.city.households import Attendance
-from schoolmarket.abm.city.inputs import Setup
-from schoolmarket.abm.city.metrics import AREA_METRICS, GROUP_METRICS, NET_BENEFITS, opening_metrics
-from schoolmarket.abm.city.trips import median_miles
+from schoolmarket.abm.city.calibrated import CalibratedCity
+from schoolmarket.abm.city.choice.model import Choices
+from schoolmarket.abm.city.money.districts import ledger_metrics
+from schoolmarket.abm.city.people.households import Attendance
+from schoolmarket.abm.city.results import segregation
+from schoolmarket.abm.city.results.metrics import (
+    AREA_METRICS,
+    GROUP_METRICS,
+    NET_BENEFITS,
+    opening_metrics,
+)
+from schoolmarket.abm.city.results.trips import median_miles
 from schoolmarket.abm.metric import ratio
 from schoolmarket.agents.district import District
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.schools import School
 from schoolmarket.agents.vocabulary import (
     GRADES,
+    GROUPS,
     IS_POOR,
-    KINDS,
     RACES,
     SECTORS,
     Floats,
@@ -37,17 +42,19 @@ PUBLIC_PREMIUM, CATHOLIC_COST_TO_TUITION = 1.2, 1.5
 
 # As in the paper's Tables 15 and 16.
 LEVELS = {"elementary": range(7), "middle": range(7, 9), "high": range(9, 13)}
-GROUPS = tuple(itertools.product(("all", *RACES), ("all", "poor", "nonpoor"), ("all", *LEVELS)))
+RESULT_GROUPS = tuple(
+    itertools.product(("all", *RACES), ("all", "poor", "nonpoor"), ("all", *LEVELS))
+)
 _MEMBERS = np.array(
     [
         np.outer(
             [level == "all" or grade in LEVELS[level] for grade in range(len(GRADES))],
             [
                 race in ("all", kind.race) and poverty in ("all", str(kind).split("_")[0])
-                for kind in KINDS
+                for kind in GROUPS
             ],
         )
-        for race, poverty, level in GROUPS
+        for race, poverty, level in RESULT_GROUPS
     ],
     float,
 )
@@ -66,7 +73,7 @@ class Event(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Books:
+class YearResults:
     """One year's results."""
 
     year: int
@@ -76,8 +83,8 @@ class Books:
     districts: Floats  # [district, LEDGER_METRICS]
 
 
-def close_books(
-    setup: Setup,
+def sum_up_year(
+    city: CalibratedCity,
     year: int,
     schools: Sequence[School],
     markets: Sequence[Choices],
@@ -85,21 +92,21 @@ def close_books(
     attendance: Sequence[Attendance],
     events: Sequence[Event],
     districts: Sequence[District],
-) -> Books:
+) -> YearResults:
     """Sum up a year. `schools` are in the order of the markets' own lists."""
     students = np.concatenate([market.students for market in attendance])
     sectors = np.concatenate([market.demand.sectors for market in markets])
-    size, by_kind = students.sum(axis=(1, 2)), students.sum(axis=1)
+    size, by_group = students.sum(axis=(1, 2)), students.sum(axis=1)
     groups = _groups(schools, sectors, students, markets, attendance)
     metrics = dict(zip(GROUP_METRICS, groups[0].tolist(), strict=True))
     children, enrolled = metrics.pop("children"), size.sum()
     is_new = np.array([_is_entrant(school.profile) for school in schools], bool)
     demanded = np.concatenate([market.size for market in uncapped])
     miles = median_miles((m.demand, a.flows) for m, a in zip(markets, attendance, strict=True))
-    by_race = by_kind.reshape(-1, len(RACES), 2).sum(axis=2)
+    by_race = by_group.reshape(-1, len(RACES), 2).sum(axis=2)
     black, white, hispanic = by_race.T
-    poor = by_kind[:, IS_POOR].sum(axis=1)
-    seats, filled = _seats(setup, schools, size)
+    poor = by_group[:, IS_POOR].sum(axis=1)
+    seats, filled = _seats(city, schools, size)
     metrics |= {
         "utilization_public": float(ratio(filled.sum(), seats.sum())),
         "waiting_list": float(sum(market.waiting.sum() for market in attendance)),
@@ -118,27 +125,27 @@ def close_books(
         "entropy_race": segregation.entropy_index(by_race),
     }
     metrics |= ledger_metrics(districts)
-    costs = _costs(metrics, schools, sectors, by_kind, markets)
+    costs = _costs(metrics, schools, sectors, by_group, markets)
     metrics |= {name: cost / children for name, cost in costs.items()}
     for net, cost in NET_BENEFITS.items():
         metrics[net] = metrics["welfare_per_student"] - metrics[cost]
-    metrics |= _counts(setup, events)
-    areas = _areas(setup, markets, attendance, events, ratio(filled, seats))
+    metrics |= _counts(city, events)
+    areas = _areas(city, markets, attendance, events, ratio(filled, seats))
     ledgers = np.array([list(ledger_metrics([each]).values()) for each in districts])
-    return Books(year, metrics, groups, areas, ledgers)
+    return YearResults(year, metrics, groups, areas, ledgers)
 
 
 def _is_entrant(profile: Profile) -> bool:
     return profile.sector is Sector.CHARTER and not profile.observed
 
 
-def _seats(setup: Setup, schools: Sequence[School], size: Floats) -> Floats:
+def _seats(city: CalibratedCity, schools: Sequence[School], size: Floats) -> Floats:
     """[2, area]: the seats of public schools with a known capacity, and the students in them."""
-    sums = np.zeros((2, len(setup.areas)))
+    sums = np.zeros((2, len(city.areas)))
     for school, students in zip(schools, size.tolist(), strict=True):
         profile = school.profile
         if profile.capacity > 0 and profile.sector is Sector.PUBLIC:
-            area = setup.area_index[profile.area.name]
+            area = city.area_index[profile.area.name]
             sums[0, area] += profile.capacity
             sums[1, area] += students + profile.other_students
     return sums
@@ -151,23 +158,21 @@ def _groups(
     markets: Sequence[Choices],
     attendance: Sequence[Attendance],
 ) -> Floats:
-    def by_group(cells: Floats) -> Floats:
+    def summed(cells: Floats) -> Floats:
         sums: Floats = np.einsum("...gt,ngt->...n", cells, _MEMBERS)
         return sums
 
-    by_sector = by_group(
-        np.array([students[sectors == s].sum(axis=0) for s in range(len(SECTORS))])
-    )
+    by_sector = summed(np.array([students[sectors == s].sum(axis=0) for s in range(len(SECTORS))]))
     enrolled = by_sector.sum(axis=0)
-    children = by_group(np.sum([market.children.sum(axis=2) for market in attendance], axis=0))
+    children = summed(np.sum([market.children.sum(axis=2) for market in attendance], axis=0))
     expected = np.sum([market.demand.population.children.sum(axis=2) for market in markets], axis=0)
     welfare = np.sum([market.welfare.sum(axis=2) for market in markets], axis=0)
     rates = np.array([school.proficiency for school in schools])
     passing = np.einsum("j,jgt->gt", np.where(sectors <= _CHARTER, rates, 0.0), students)
     columns = {
         "children": children,
-        "welfare_per_student": ratio(by_group(welfare), by_group(expected)),
-        "proficiency": ratio(by_group(passing), by_sector[: _CHARTER + 1].sum(axis=0)),
+        "welfare_per_student": ratio(summed(welfare), summed(expected)),
+        "proficiency": ratio(summed(passing), by_sector[: _CHARTER + 1].sum(axis=0)),
         "share_public": ratio(by_sector[_PUBLIC], enrolled),
         "share_charter": ratio(by_sector[_CHARTER], enrolled),
         "share_private": ratio(by_sector[_CATHOLIC:].sum(axis=0), enrolled),
@@ -181,12 +186,12 @@ def _costs(
     ledger: dict[str, float],
     schools: Sequence[School],
     sectors: Ints,
-    by_kind: Floats,
+    by_group: Floats,
     markets: Sequence[Choices],
 ) -> dict[str, float]:
-    size = by_kind.sum(axis=1)
+    size = by_group.sum(axis=1)
     tuition = size * [school.profile.tuition for school in schools]
-    paid = (by_kind * np.concatenate([market.demand.net_tuition for market in markets])).sum()
+    paid = (by_group * np.concatenate([market.demand.net_tuition for market in markets])).sum()
     public = ledger["district_fixed_cost"] + ledger["district_variable_cost"]
     total = float(public + ledger["charter_tuition"] + tuition.sum())
     subsidy = (CATHOLIC_COST_TO_TUITION - 1) * tuition[sectors == _CATHOLIC].sum()
@@ -197,10 +202,10 @@ def _costs(
     }
 
 
-def _counts(setup: Setup, events: Sequence[Event]) -> dict[str, float]:
+def _counts(city: CalibratedCity, events: Sequence[Event]) -> dict[str, float]:
     seen = Counter(("private" if e.sector.is_private else e.sector, e.event) for e in events)
     by_region = Counter(
-        setup.areas[setup.area_index[event.area]].region
+        city.areas[city.area_index[event.area]].region
         for event in events
         if event.event == "opened" and event.sector is Sector.CHARTER
     )
@@ -212,18 +217,18 @@ def _counts(setup: Setup, events: Sequence[Event]) -> dict[str, float]:
         "charter_moves": seen["charter", "moved"],
         "public_closings": seen["public", "closed"],
         "private_closings": seen["private", "closed"],
-    } | {name: by_region[region] for region, name in opening_metrics(setup.regions).items()}
+    } | {name: by_region[region] for region, name in opening_metrics(city.regions).items()}
     return {name: float(count) for name, count in counts.items()}
 
 
 def _areas(
-    setup: Setup,
+    city: CalibratedCity,
     markets: Sequence[Choices],
     attendance: Sequence[Attendance],
     events: Sequence[Event],
     utilization: Floats,
 ) -> Floats:
-    by_zone = np.empty((6, len(setup.zone_ids)))
+    by_zone = np.empty((6, len(city.zone_ids)))
     for market, (_, flows, living, *_) in zip(markets, attendance, strict=True):
         demand = market.demand
         by_zone[:, demand.population.zones] = (
@@ -235,14 +240,14 @@ def _areas(
             np.einsum("jz,jz->z", flows, demand.miles),
         )
     children, expected, welfare, enrolled, in_charters, miles = (
-        np.bincount(setup.zone_areas, row, len(setup.areas)).astype(float) for row in by_zone
+        np.bincount(city.zone_areas, row, len(city.areas)).astype(float) for row in by_zone
     )
-    openings, closings = np.zeros((2, len(setup.areas)))
+    openings, closings = np.zeros((2, len(city.areas)))
     for event in events:
         if event.event == "closed":
-            closings[setup.area_index[event.area]] += 1
+            closings[city.area_index[event.area]] += 1
         elif event.event == "opened" and event.sector is Sector.CHARTER:
-            openings[setup.area_index[event.area]] += 1
+            openings[city.area_index[event.area]] += 1
     columns = {
         "children": children,
         "welfare_per_student": ratio(welfare, expected),

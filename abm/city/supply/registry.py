@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 
-from schoolmarket.abm.city import founding
-from schoolmarket.abm.city.books import Event, EventName
-from schoolmarket.abm.city.clearing import Clearing
-from schoolmarket.abm.city.finance import Districts
-from schoolmarket.abm.city.inputs import Setup
-from schoolmarket.abm.luck import Luck
+from schoolmarket.abm.city.calibrated import CalibratedCity
+from schoolmarket.abm.city.choice.solver import MarketSolver
+from schoolmarket.abm.city.money.districts import Districts
+from schoolmarket.abm.city.results.year import Event, EventName
+from schoolmarket.abm.city.supply import founding
+from schoolmarket.abm.streams import RandomStreams
 from schoolmarket.agents.applicant import CharterApplicant
-from schoolmarket.agents.base import Market
+from schoolmarket.agents.market import Market
 from schoolmarket.agents.profile import Area, Profile
 from schoolmarket.agents.rules import Opening, Rules
 from schoolmarket.agents.schools import CharterSchool, School, new_school
@@ -18,19 +18,19 @@ from schoolmarket.agents.vocabulary import Sector
 BY_POLICY = "policy"
 
 
-class Register:
+class SchoolRegistry:
     """Carries out what agents decide and what the rules order."""
 
     def __init__(
         self,
         market: Market,
-        setup: Setup,
-        luck: Luck,
-        clearing: Clearing,
+        city: CalibratedCity,
+        streams: RandomStreams,
+        clearing: MarketSolver,
         districts: Districts,
         profiles: Iterable[Profile],
     ) -> None:
-        self._market, self._setup, self._luck, self._clearing = market, setup, luck, clearing
+        self._market, self._city, self._luck, self._clearing = market, city, streams, clearing
         self._districts = districts
         self.schools = {profile.school_id: new_school(market, profile) for profile in profiles}
         self.events: list[Event] = []
@@ -58,12 +58,12 @@ class Register:
 
     def open_charter(self, applicant: CharterApplicant) -> None:
         """Only now does anyone learn the school's quality and productivity."""
-        setup, name = self._setup, applicant.school_id
-        template = setup.templates[applicant.point.area.market, Sector.CHARTER]
+        city, name = self._city, applicant.school_id
+        template = city.templates[applicant.point.area.market, Sector.CHARTER]
         quality = template.spread * founding.quality_from(self._luck.uniform("quality", name))
         drawn = founding.productivity_from(template, self._luck.uniform("productivity", name))
-        profile = founding.average_entrant(setup, applicant.point)
-        profile = profile.but(school_id=name, productivity=drawn + setup.entrant_productivity)
+        profile = founding.average_entrant(city, applicant.point)
+        profile = profile.replace(school_id=name, productivity=drawn + city.entrant_productivity)
         self._open(founding.shifted(profile, quality), "approved")
 
     def move(self, school: CharterSchool, area: Area) -> None:
@@ -72,7 +72,7 @@ class Register:
             return  # the rules have put it where it is
 
         def there(profile: Profile) -> Profile:
-            return profile.but(area=area, lat=area.lat, lon=area.lon)
+            return profile.replace(area=area, lat=area.lat, lon=area.lon)
 
         shift = self._clearing.moving_shift(school, there(school.profile))
         reason = f"from {school.profile.area.name}"
@@ -80,7 +80,7 @@ class Register:
         school.profile = founding.shifted(there(school.profile), shift)
         self.log("moved", school, reason)
 
-    def obey(self, rules: Rules) -> list[School]:
+    def apply_rules(self, rules: Rules) -> list[School]:
         """Shut, reopen, change and open schools as the rules order. Returns those shut."""
         wanted = {opening.school_id for opening in rules.openings}
         ended = self._ordered - wanted
@@ -110,7 +110,7 @@ class Register:
         return shut
 
     def _open(self, profile: Profile, reason: str) -> School:
-        school = new_school(self._market, profile.but(opened=self._market.year))
+        school = new_school(self._market, profile.replace(opened=self._market.year))
         self.schools[school.school_id] = school
         self.log("opened", school, reason)
         return school
@@ -119,11 +119,11 @@ class Register:
         school.profile = school.own_profile
         for change in rules.changes:
             if change.school_id == school.school_id:
-                school.profile = founding.changed(self._setup, school.profile, change)
+                school.profile = founding.changed(self._city, school.profile, change)
         for closed, receiver in rules.mergers:
             if receiver == school.school_id and closed in self._suspended:
                 school.profile = founding.merged(
-                    self._setup, school.profile, self._suspended[closed].profile
+                    self._city, school.profile, self._suspended[closed].profile
                 )
         if school.sector is Sector.PUBLIC:
             self._fund(school, rules.grant_for(school.school_id))
@@ -137,7 +137,7 @@ class Register:
         school.profile = founding.funded(behaviour.tastes, school.profile, grant, felt)
 
     def _as_ordered(self, opening: Opening) -> Profile:
-        profile = founding.ordered_school(self._setup, opening)
+        profile = founding.ordered_school(self._city, opening)
         if opening.students is None:
             return profile
         return self._clearing.sized(profile, opening.students, self.schools.values())

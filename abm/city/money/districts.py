@@ -5,47 +5,45 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from schoolmarket.abm.city.inputs import Setup
-from schoolmarket.abm.city.metrics import LEDGER_METRICS
-from schoolmarket.agents.base import Market
+from schoolmarket.abm.city.calibrated import CalibratedCity
+from schoolmarket.abm.city.results.metrics import LEDGER_METRICS
 from schoolmarket.agents.district import Claims, District
+from schoolmarket.agents.market import Market
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.schools import CharterSchool, School
 from schoolmarket.agents.vocabulary import Floats, Sector
 
 
 class Districts:
-    def __init__(self, market: Market, setup: Setup) -> None:
-        self._market, self._setup = market, setup
-        self.members = [District(market, name) for name in setup.districts.names]
+    def __init__(self, market: Market, city: CalibratedCity) -> None:
+        self._market, self._city = market, city
+        self.members = [District(market, name) for name in city.districts.names]
 
     def at(self, lat: float, lon: float) -> District:
         if len(self.members) == 1:
             return self.members[0]
-        zone, _ = self._setup.nearest_zone(lat, lon)
-        return self.members[int(self._setup.districts.of_zone[zone])]
+        zone, _ = self._city.nearest_zone(lat, lon)
+        return self.members[int(self._city.districts.of_zone[zone])]
 
     def of(self, school: Profile) -> District:
-        place = self._setup.districts.of_school.get(school.school_id)
+        place = self._city.districts.of_school.get(school.school_id)
         return self.at(school.lat, school.lon) if place is None else self.members[place]
 
     def settle(self, rosters: Sequence[Sequence[School]], flows: Iterable[Floats]) -> None:
         """`flows` is each market's students by [school, zone]."""
-        setup, finance = self._setup, self._market.behaviour.finance
+        city, finance = self._city, self._market.behaviour.finance
         tuition = np.zeros(len(self.members))
         own = {district: [0.0, 0.0, 0.0] for district in self.members}
-        for roster, flow, people in zip(rosters, flows, setup.populations, strict=True):
+        for roster, flow, people in zip(rosters, flows, city.populations, strict=True):
             rates = [
                 s.reimbursement(self._market.rules) if isinstance(s, CharterSchool) else 0.0
                 for s in roster
             ]
-            tuition += np.bincount(
-                setup.districts.of_zone[people.zones], rates @ flow, len(tuition)
-            )
+            tuition += np.bincount(city.districts.of_zone[people.zones], rates @ flow, len(tuition))
             for school, students in zip(roster, flow.sum(axis=1).tolist(), strict=True):
                 if school.sector is Sector.PUBLIC:
                     profile, sums = school.profile, own[self.of(school.profile)]
-                    built_for = profile.observed.get(setup.base_year, students)
+                    built_for = profile.observed.get(city.base_year, students)
                     usual = finance.fixed_share * finance.public_cost * built_for
                     sums[0] += students
                     sums[1] += students * profile.extra_funding

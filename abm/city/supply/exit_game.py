@@ -12,7 +12,7 @@ import numpy as np
 from networkx.utils import UnionFind
 from numpy.typing import NDArray
 
-from schoolmarket.abm.city.equilibrium import Equilibrium
+from schoolmarket.abm.city.choice.equilibrium import Equilibrium
 from schoolmarket.agents.vocabulary import Floats
 
 Closed = frozenset[int]

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schoolmarket.abm.city import forecast
-from schoolmarket.abm.city.competition import diversions
-from schoolmarket.abm.city.demand import Choices, Demand
-from schoolmarket.abm.city.equilibrium import Equilibrium, solve_equilibrium
-from schoolmarket.abm.city.founding import QUALITY_NODES, QUALITY_WEIGHTS, shifted
-from schoolmarket.abm.city.inputs import Setup
-from schoolmarket.abm.city.seats import seats_of
+from schoolmarket.abm.city.calibrated import CalibratedCity
+from schoolmarket.abm.city.choice import forecast
+from schoolmarket.abm.city.choice.competition import diversions
+from schoolmarket.abm.city.choice.equilibrium import Equilibrium, solve_equilibrium
+from schoolmarket.abm.city.choice.model import ChoiceModel, Choices
+from schoolmarket.abm.city.choice.seats import seats_of
+from schoolmarket.abm.city.supply.founding import QUALITY_NODES, QUALITY_WEIGHTS, shifted
 from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.profile import Profile
-from schoolmarket.agents.rules import Aid
+from schoolmarket.agents.rules import Voucher
 from schoolmarket.agents.schools import School
 from schoolmarket.agents.vocabulary import Floats, Sector
 
@@ -28,13 +28,13 @@ class Transfer(NamedTuple):
     extra_miles: float
 
 
-class Clearing:
+class MarketSolver:
     """The latest equilibrium of each market."""
 
-    def __init__(self, setup: Setup) -> None:
-        self._setup = setup
-        self.populations = setup.populations  # the year's
-        self._vouchers: tuple[Aid, ...] = ()
+    def __init__(self, city: CalibratedCity) -> None:
+        self._city = city
+        self.populations = city.populations  # the year's
+        self._vouchers: tuple[Voucher, ...] = ()
         self.equilibria: dict[int, Equilibrium] = {}
         self.rosters: list[list[School]] = []  # by market, in the order of its arrays
         self.most_iterations, self.worst_residual = 0, 0.0
@@ -43,7 +43,7 @@ class Clearing:
     def choices(self) -> list[Choices]:
         return [equilibrium.choices for equilibrium in self.equilibria.values()]
 
-    def clear(self, schools: Iterable[School], vouchers: tuple[Aid, ...]) -> None:
+    def clear(self, schools: Iterable[School], vouchers: tuple[Voucher, ...]) -> None:
         """Solve each market that has changed, and tell its schools their size and mix."""
         self._vouchers = vouchers
         self.rosters = self._by_market(schools)
@@ -63,7 +63,7 @@ class Clearing:
     def uncapped(self) -> list[Choices]:
         """The choices if no school turned anyone away."""
         return [
-            solve_equilibrium(e.demand, self._setup.solver, e.beliefs).choices
+            solve_equilibrium(e.demand, self._city.solver, e.beliefs).choices
             if e.shadow_prices.any()
             else e.choices
             for e in self.equilibria.values()
@@ -72,11 +72,11 @@ class Clearing:
     def expected_size(self, entrant: Profile) -> float:
         """Equation 18, by quadrature over the entrant's quality."""
         last = self.equilibria[entrant.market]
-        if self._setup.forecast == "fast":
-            return expected_size(self._setup, last, entrant)
+        if self._city.forecast == "fast":
+            return expected_size(self._city, last, entrant)
         sizes = [
             self._size_among(last.demand.schools, last.beliefs, shifted(entrant, quality))
-            for quality in _qualities(self._setup, entrant)
+            for quality in _qualities(self._city, entrant)
         ]
         return float(sizes @ QUALITY_WEIGHTS)
 
@@ -123,14 +123,16 @@ class Clearing:
                 yield Transfer(source, None, size * max(0.0, 1 - float(shares.sum())), np.nan)
 
     def _by_market(self, schools: Iterable[School]) -> list[list[School]]:
-        rosters: list[list[School]] = [[] for _ in self._setup.populations]
+        rosters: list[list[School]] = [[] for _ in self._city.populations]
         for school in schools:
             rosters[school.profile.market].append(school)
         return rosters
 
-    def _demand(self, market: int, profiles: Sequence[Profile]) -> Demand:
-        behaviour, population = self._setup.behaviour, self.populations[market]
-        return Demand(population, profiles, behaviour.tastes, behaviour.budgets, self._vouchers)
+    def _demand(self, market: int, profiles: Sequence[Profile]) -> ChoiceModel:
+        behaviour, population = self._city.behaviour, self.populations[market]
+        return ChoiceModel(
+            population, profiles, behaviour.tastes, behaviour.budgets, self._vouchers
+        )
 
     def solve(
         self,
@@ -144,48 +146,48 @@ class Clearing:
 
         A run's first equilibrium is the same in every replication, and is solved only once.
         """
-        demand, first = self._demand(market, profiles), self._setup.first_solutions
+        demand, first = self._demand(market, profiles), self._city.first_solutions
         if is_first and (known := first.get(demand.schools)):
             choices = demand.choices(demand.utility(known[0]))
             solved = Equilibrium(choices, known[0], np.zeros(len(profiles)), known[1])
         else:
-            solved = solve_equilibrium(demand, self._setup.solver, start)
+            solved = solve_equilibrium(demand, self._city.solver, start)
             if is_first:
                 first[demand.schools] = solved.beliefs, solved.residuals
-        if self._vouchers or self._setup.seats_bind:
+        if self._vouchers or self._city.seats_bind:
             seats = self.seats(profiles)
             if (solved.choices.size > seats * (1 + 1e-7)).any():
-                solved = solve_equilibrium(demand, self._setup.solver, solved.beliefs, seats)
+                solved = solve_equilibrium(demand, self._city.solver, solved.beliefs, seats)
         self.most_iterations = max(self.most_iterations, len(solved.residuals))
         self.worst_residual = max(self.worst_residual, solved.residuals[-1])
         return solved
 
     def seats(self, profiles: Sequence[Profile]) -> Floats:
         """Vouchers can swell a private school only so far, even where no other limit binds."""
-        setup, paid = self._setup, any(voucher.amount for voucher in self._vouchers)
-        seats = np.array([seats_of(setup, p) if setup.seats_bind else np.inf for p in profiles])
+        city, paid = self._city, any(voucher.amount for voucher in self._vouchers)
+        seats = np.array([seats_of(city, p) if city.seats_bind else np.inf for p in profiles])
         for index, profile in enumerate(profiles):
             if (
                 paid
                 and profile.sector.is_private
-                and (base := profile.observed.get(setup.base_year))
+                and (base := profile.observed.get(city.base_year))
             ):
-                seats[index] = min(seats[index], setup.private_capacity * base)
+                seats[index] = min(seats[index], city.private_capacity * base)
         return seats
 
     def _size_among(self, others: Sequence[Profile], beliefs: Floats, new: Profile) -> float:
-        solved = self.solve(new.market, [*others, new], np.vstack([beliefs, new.anchor]))
+        solved = self.solve(new.market, [*others, new], np.vstack([beliefs, new.baseline_mix]))
         return float(solved.choices.size[-1])
 
 
-def expected_size(setup: Setup, solved: Equilibrium, entrant: Profile) -> float:
+def expected_size(city: CalibratedCity, solved: Equilibrium, entrant: Profile) -> float:
     """With the incumbents' mixes held fixed."""
-    sizes = forecast.size_curve(solved, entrant)(_qualities(setup, entrant))
+    sizes = forecast.size_curve(solved, entrant)(_qualities(city, entrant))
     return float(sizes @ QUALITY_WEIGHTS)
 
 
-def _qualities(setup: Setup, entrant: Profile) -> Floats:
-    return setup.templates[entrant.market, Sector.CHARTER].spread * QUALITY_NODES
+def _qualities(city: CalibratedCity, entrant: Profile) -> Floats:
+    return city.templates[entrant.market, Sector.CHARTER].spread * QUALITY_NODES
 
 
 def _mixes(schools: Sequence[School]) -> Floats:

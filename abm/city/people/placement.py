@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schoolmarket.abm.city.demand import Choices
+from schoolmarket.abm.city.choice.model import Choices
 from schoolmarket.abm.kernels.admissions import deferred_acceptance
 from schoolmarket.abm.kernels.draws import (
     NO_SCHOOL,
@@ -13,7 +13,7 @@ from schoolmarket.abm.kernels.draws import (
     ranked_schools,
     uniforms,
 )
-from schoolmarket.abm.luck import key_of
+from schoolmarket.abm.streams import key_of
 from schoolmarket.agents.vocabulary import Floats, Ints
 
 LIST_LENGTH = 20  # schools that a child applies to; Washington's lottery allows 12
@@ -29,7 +29,7 @@ class Children(NamedTuple):
     area: Ints  # the key of its home area
 
 
-def wishes(
+def rank_schools(
     choices: Choices, utility: Floats, children: Children, stream: int, length: int = 0
 ) -> Ints:
     """[child, place]: its best school, or a list of `length`. A receiver may be on it twice."""

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigs
 
 from schoolmarket.abm import fixed_point
-from schoolmarket.abm.city.demand import Choices, Demand
-from schoolmarket.abm.city.inputs import Setup, Solver
+from schoolmarket.abm.city.calibrated import CalibratedCity, SolverSettings
+from schoolmarket.abm.city.choice.model import ChoiceModel, Choices
 from schoolmarket.abm.errors import ConvergenceError
 from schoolmarket.agents.vocabulary import Floats
 
@@ -35,24 +35,30 @@ class Equilibrium:
     residuals: tuple[float, ...]  # one for each iteration
 
     @property
-    def demand(self) -> Demand:
+    def demand(self) -> ChoiceModel:
         return self.choices.demand
 
 
 def solve_equilibrium(
-    demand: Demand, solver: Solver, start: Floats | None = None, seats: Floats | None = None
+    demand: ChoiceModel,
+    solver: SolverSettings,
+    start: Floats | None = None,
+    seats: Floats | None = None,
 ) -> Equilibrium:
     """Solve beliefs = mix(beliefs), within the band (equation 17).
 
     A school with finite `seats` has a shadow price, positive only if it is exactly full.
     """
-    anchor, band = demand.anchor, demand.tastes.band
-    low, high = anchor - band, anchor + band
-    seats = np.full(len(anchor), np.inf) if seats is None else seats
+    baseline_mix, band = demand.baseline_mix, demand.tastes.band
+    low, high = baseline_mix - band, baseline_mix + band
+    seats = np.full(len(baseline_mix), np.inf) if seats is None else seats
     limited = np.flatnonzero(np.isfinite(seats))
 
     def unpack(state: Floats) -> tuple[Floats, Floats, Floats]:
-        beliefs, prices = state[: anchor.size].reshape(anchor.shape), state[anchor.size :]
+        beliefs, prices = (
+            state[: baseline_mix.size].reshape(baseline_mix.shape),
+            state[baseline_mix.size :],
+        )
         utility = demand.utility(beliefs)
         if len(limited):
             utility[limited] -= prices[:, None]
@@ -68,7 +74,7 @@ def solve_equilibrium(
         excess = np.log(np.maximum(size[limited], 1e-300) / seats[limited])
         return np.append(mix, np.maximum(prices + excess, 0.0))
 
-    first = np.append(anchor if start is None or solver.from_anchor else start, 0 * limited)
+    first = np.append(baseline_mix if start is None or solver.from_baseline else start, 0 * limited)
     residuals: tuple[float, ...] = ()
     for memory, step, most in _ATTEMPTS[0 if solver.accelerate else 1 :]:
         found = fixed_point.solve(
@@ -82,7 +88,7 @@ def solve_equilibrium(
         first = first if memory else found.point
         if found.converged:
             beliefs, prices, utility = unpack(found.point)
-            shadow_prices = np.zeros(len(anchor))
+            shadow_prices = np.zeros(len(baseline_mix))
             shadow_prices[limited] = prices
             return Equilibrium(demand.choices(utility), beliefs, shadow_prices, residuals)
     raise ConvergenceError(
@@ -97,28 +103,30 @@ def _damped(function: Callable[[Floats], Floats], step: float, state: Floats) ->
     return state + step * (function(state) - state)
 
 
-def base_demands(setup: Setup) -> list[Demand]:
+def base_choice_models(city: CalibratedCity) -> list[ChoiceModel]:
     """Each market with its base-year schools."""
-    tastes, budgets = setup.behaviour.tastes, setup.behaviour.budgets
+    tastes, budgets = city.behaviour.tastes, city.behaviour.budgets
     return [
-        Demand(population, schools, tastes, budgets)
-        for population, schools in zip(setup.populations, setup.schools_by_market, strict=True)
+        ChoiceModel(population, schools, tastes, budgets)
+        for population, schools in zip(city.populations, city.schools_by_market, strict=True)
     ]
 
 
-def base_equilibria(setup: Setup) -> list[Equilibrium]:
-    return [solve_equilibrium(demand, setup.solver) for demand in base_demands(setup)]
+def base_equilibria(city: CalibratedCity) -> list[Equilibrium]:
+    return [solve_equilibrium(demand, city.solver) for demand in base_choice_models(city)]
 
 
-def spectral_radius(demand: Demand) -> float:
+def spectral_radius(demand: ChoiceModel) -> float:
     """How much a small error in beliefs at the anchor grows in a round; above 1 the market tips."""
-    count, step = demand.anchor.size, 1e-6
+    count, step = demand.baseline_mix.size, 1e-6
     if count == 0 or not demand.peers.any():
         return 0.0
 
     def push(direction: Floats) -> Floats:
-        nudge = step * direction.reshape(demand.anchor.shape)
-        up, down = (demand.update(demand.utility(demand.anchor + s * nudge))[1] for s in (1, -1))
+        nudge = step * direction.reshape(demand.baseline_mix.shape)
+        up, down = (
+            demand.update(demand.utility(demand.baseline_mix + s * nudge))[1] for s in (1, -1)
+        )
         return (up - down).ravel() / (2 * step)
 
     if count <= 60:

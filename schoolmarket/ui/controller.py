@@ -10,7 +10,7 @@ from schoolmarket.scenarios.scenario import Scenario
 from schoolmarket.ui.child import Child
 from schoolmarket.ui.forms import policy_table
 from schoolmarket.ui.lessons import LESSONS
-from schoolmarket.ui.link import DIALS, Link
+from schoolmarket.ui.link import SLIDERS, Link
 from schoolmarket.ui.map_view import MEASURES
 from schoolmarket.ui.session import STAGES, Session
 
@@ -22,7 +22,7 @@ TABS = {
 }
 
 
-class Desk:
+class AppController:
     """A session, and how the visitor is looking at it."""
 
     def __init__(self, opening: Scenario, query: str = "") -> None:
@@ -63,7 +63,7 @@ class Desk:
     def _change(self, **changes: Any) -> None:
         """Replay to the same point. A game starts again, as its applicants may differ."""
         again = {"game": ((),), "stages": len(STAGES)} if self.session.is_game else {}
-        self._restart(self.session.link.but(**changes | again))
+        self._restart(self.session.link.replace(**changes | again))
 
     def _advance(self, stages: int) -> None:
         for _ in range(stages):
@@ -125,26 +125,30 @@ class Desk:
 
     def _do_lesson(self, name: str) -> None:
         lesson = LESSONS[name]
-        self._restart(lesson.link(self.session.study.setup).but(seed=self.session.link.seed))
+        self._restart(
+            lesson.link(self.session.study.calibrated).replace(seed=self.session.link.seed)
+        )
         self.lesson, self.measure, self.tabs["right"] = name, lesson.measure, lesson.tab
         self.trial_response = None
 
     def _do_start_game(self, _: None) -> None:
-        self._restart(self.session.link.but(game=((),), stages=len(STAGES), frozen=False))
+        self._restart(self.session.link.replace(game=((),), stages=len(STAGES), frozen=False))
 
     def _do_leave_game(self, _: None) -> None:
-        self._restart(self.session.link.but(game=None, stages=0))
+        self._restart(self.session.link.replace(game=None, stages=0))
 
     def _do_mark(self, places: list[int]) -> None:
         """The round under way is the last in the link, so a reload keeps its ticks."""
         if self.session.is_waiting:
             done = (self.session.link.game or ())[: self.session.round]
-            self.session.link = self.session.link.but(game=(*done, places))
+            self.session.link = self.session.link.replace(game=(*done, places))
 
     def _do_decide(self, places: list[int]) -> None:
         if self.session.is_waiting:
             self._do_mark(places)
-            self.session.link = self.session.link.but(game=(*(self.session.link.game or ()), ()))
+            self.session.link = self.session.link.replace(
+                game=(*(self.session.link.game or ()), ())
+            )
             self._advance(2 * len(STAGES))
 
     def _do_select(self, value: list[str]) -> None:
@@ -165,7 +169,7 @@ class Desk:
         self.tabs |= {side: name for side, names in TABS.items() if name in names}
 
     def _do_trial(self, value: float) -> None:
-        self.trial_response = DIALS["peer_response"].held(value)
+        self.trial_response = SLIDERS["peer_response"].held(value)
 
     def _do_dismiss(self, _: None) -> None:
         """Every action clears the message."""

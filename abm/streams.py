@@ -14,7 +14,7 @@ def key_of(text: str) -> int:
     return int.from_bytes(digest, "little", signed=True)
 
 
-class Luck:
+class RandomStreams:
     """Every draw is a hash of seed, replication, purpose, year and whom it concerns."""
 
     def __init__(self, seed: int, replication: int) -> None:

@@ -1,0 +1,1 @@
+"""How families choose: the terms of utility, the choice rule, and its equilibrium."""

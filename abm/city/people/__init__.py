@@ -1,0 +1,1 @@
+"""Who lives in the city, and where each child goes to school."""

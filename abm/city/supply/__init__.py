@@ -1,0 +1,1 @@
+"""Which schools there are: openings, moves, changes and closings."""

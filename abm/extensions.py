@@ -1,0 +1,125 @@
+"""A user's own agent classes, stages and metrics, checked before a model takes them."""
+
+import inspect
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from schoolmarket.abm.errors import InputError, SchoolmarketError
+from schoolmarket.abm.metric import Metric
+from schoolmarket.abm.stages import Stage
+from schoolmarket.abm.user_code import explained, first_line
+from schoolmarket.agents.base import Agent
+
+MetricFunction = Callable[[Any], float]
+
+# The model calls these on every agent, whatever its class.
+_ALWAYS_CALLED = ("step", "remove")
+
+
+@dataclass(frozen=True)
+class Extensions:
+    """What a scenario adds to any of the models."""
+
+    agents: tuple[type[Agent[Any]], ...] = ()
+    stages: tuple[Stage, ...] = ()
+    metrics: Mapping[str, MetricFunction] = field(default_factory=dict)
+
+    def with_metrics(self, built_in: Mapping[str, Metric]) -> dict[str, Metric]:
+        """Return a model's own metrics, followed by the user's."""
+        described = dict(built_in)
+        for name, function in self.metrics.items():
+            if name in described or name == "year":
+                raise InputError(f"There is a metric '{name}' already.", "Give yours another name.")
+            label = name.replace("_", " ").capitalize()
+            meaning = first_line(function).rstrip(".") or "A metric that the scenario defines"
+            described[name] = Metric(label, "index", meaning)
+        return described
+
+
+def measure(name: str, function: MetricFunction, model: object) -> float:
+    """Return the value of a user's metric; None and NaN mean that it has none this year."""
+    try:
+        value: object = function(model)
+    except Exception as error:
+        cause = f"The metric '{name}' raised {explained(error)}."
+        raise SchoolmarketError(cause, "Correct its function.") from error
+    if value is None:
+        return math.nan
+    if not isinstance(value, Real | np.bool) or math.isinf(value):
+        raise InputError(
+            f"The metric '{name}' returned {value!r:.60}.", "Return one finite number."
+        )
+    return float(value)
+
+
+def replacements(classes: Sequence[type], built_in: Collection[type]) -> dict[type, type]:
+    """Return the class that stands in for each built-in one.
+
+    A class is refused if the model would not use it, or would not call something that it overrides.
+    """
+    chosen: dict[type, type] = {}
+    for own in classes:
+        base = next((parent for parent in own.__mro__ if parent in built_in), None)
+        if base is None:
+            raise InputError(
+                f"{own.__name__} does not derive from an agent class that this model creates.",
+                f"Derive it from one of: {', '.join(each.__name__ for each in built_in)}.",
+            )
+        if base in chosen:
+            raise InputError(
+                f"{chosen[base].__name__} and {own.__name__} both replace {base.__name__}.",
+                "Combine them in one class.",
+            )
+        _check_overrides(own, base)
+        chosen[base] = own
+    return chosen
+
+
+def _check_overrides(own: type, base: type) -> None:
+    rules = [name for parent in base.__mro__ for name in vars(parent).get("RULES", ())]
+    for parent in (parent for parent in own.__mro__ if parent not in base.__mro__):
+        for name in vars(parent):
+            if name.startswith("_") or not hasattr(base, name):
+                continue
+            where = f"{parent.__name__}.{name}"
+            original = inspect.getattr_static(base, name)
+            override = inspect.getattr_static(own, name)
+            if override is original:
+                cause = f"{where} is hidden by {base.__name__}.{name}, so it would never be called."
+                raise InputError(cause, f"List {parent.__name__} first among the bases.")
+            if name not in (*rules, *_ALWAYS_CALLED):
+                raise _not_a_rule(where, original, [*dict.fromkeys(rules), "step"])
+            _check_same_sort(where, original, override)
+
+
+def _not_a_rule(where: str, original: object, rules: Sequence[str]) -> InputError:
+    if isinstance(original, property) and original.fset:
+        return InputError(
+            f"{where} would hide the value that the model keeps in its state.",
+            "Assign to it instead, in __init__ after super().__init__, or in a stage.",
+        )
+    return InputError(
+        f"{where} is not a rule that the model calls, so overriding it would change nothing.",
+        f"The rules of this class are: {', '.join(rules)}.",
+    )
+
+
+def _check_same_sort(where: str, original: object, override: object) -> None:
+    """The model reads a property and calls a method, and needs the override to be the same."""
+    if isinstance(original, staticmethod | classmethod):
+        if not isinstance(override, staticmethod | classmethod):
+            raise InputError(
+                f"{where} is worked out for all agents at once, so it has no `self`.",
+                "Mark it @classmethod or @staticmethod, and keep its arguments.",
+            )
+    elif isinstance(original, property | cached_property):
+        if callable(override):
+            raise InputError(f"{where} is read, and not called.", "Mark it @property.")
+    elif not callable(override) and not isinstance(override, classmethod):
+        raise InputError(f"{where} is called, and not read.", "Make it a plain method.")

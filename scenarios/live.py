@@ -1,0 +1,112 @@
+"""The three models as Mesa users build them: from a scenario and plain keywords."""
+
+from typing import Any
+
+from schoolmarket.abm.city.model import CitySimulation
+from schoolmarket.abm.duopoly.model import DuopolySimulation
+from schoolmarket.abm.metro.model import MetroSimulation
+from schoolmarket.abm.staged_model import StagedModel
+from schoolmarket.scenarios.scenario import ScenarioLike
+
+
+class CityModel(CitySimulation):
+    """A city's school market. Building it plays the base year, and each `step` plays one more.
+
+    Args:
+        scenario: A preset's name, a scenario file or a `Scenario`.
+        replication: Which of the seed's futures to play. It matches the replication of that
+            number in `run`.
+        rng: Mesa's name for `seed`.
+        **options: A scenario's settings, such as `city` and `seed`, and parameters, such as
+            `households` and `peer_response`.
+
+    Example:
+        ```python
+        model = sm.CityModel("more-funding", city="dc2007", seed=1, peer_response=0.1)
+        model.step()
+        model.datacollector.get_model_vars_dataframe()
+        ```
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "baseline",
+        *,
+        replication: int = 0,
+        rng: Any = None,
+        **options: Any,
+    ) -> None:
+        _start(self, "city", scenario, replication, rng, options)
+
+
+class DuopolyModel(DuopolySimulation):
+    """Mehta's markets of one public school and one would-be charter, from their base year.
+
+    Args:
+        scenario: A preset's name, a scenario file or a `Scenario`.
+        replication: Which of the seed's futures to play.
+        rng: Mesa's name for `seed`.
+        **options: A scenario's settings, such as `markets` and `seed`, and parameters.
+
+    Example:
+        ```python
+        model = sm.DuopolyModel("nc-lift-cap", seed=1)
+        model.step()
+        model.metrics["share_entered"]
+        ```
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "nc-baseline",
+        *,
+        replication: int = 0,
+        rng: Any = None,
+        **options: Any,
+    ) -> None:
+        _start(self, "duopoly", scenario, replication, rng, options)
+
+
+class MetroModel(MetroSimulation):
+    """Ferreyra's metropolis. Year 0 is the benchmark, and a `step` solves it under the policies.
+
+    Args:
+        scenario: A preset's name, a scenario file or a `Scenario`.
+        replication: Which draw of the estimates to use, under `draw_estimates`.
+        rng: Mesa's name for `seed`.
+        **options: A scenario's settings, such as `metro`, and parameters.
+
+    Example:
+        ```python
+        model = sm.MetroModel("metro-voucher", amount=5000)
+        model.step()
+        model.metrics["share_private"]
+        ```
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "metro-baseline",
+        *,
+        replication: int = 0,
+        rng: Any = None,
+        **options: Any,
+    ) -> None:
+        _start(self, "metro", scenario, replication, rng, options)
+
+
+def _start(
+    model: StagedModel,
+    name: str,
+    scenario: ScenarioLike,
+    replication: int,
+    rng: object,
+    options: dict[str, Any],
+) -> None:
+    """`seed` stays among the options: Mesa 3.5's batch_run overwrites a keyword of that name."""
+    # Studies build these classes, so this module must load before they do.
+    from schoolmarket.scenarios.request import replication_number, seed_from, study_of
+
+    if options.get("seed") is None:
+        options["seed"] = seed_from(rng)
+    study_of(scenario, options, name).start(model, replication_number(replication))

@@ -1,0 +1,151 @@
+"""The app's state, without a browser."""
+
+import base64
+import json
+
+import pytest
+
+import schoolmarket as sm
+from schoolmarket.scenarios.policies.base import file_kinds
+from schoolmarket.ui import inspectors
+from schoolmarket.ui.charts import _ticks
+from schoolmarket.ui.controller import AppController
+from schoolmarket.ui.forms import policy_forms
+from schoolmarket.ui.game import game_view
+from schoolmarket.ui.lessons import LESSONS
+from schoolmarket.ui.map_view import MEASURES, map_view
+from schoolmarket.ui.narration import strip
+
+
+@pytest.fixture
+def controller(town):
+    return AppController(
+        sm.Scenario(city=town, seed=3, parameters={"applications_per_year": 6, "move_rate": 3})
+    )
+
+
+def do(controller, name, value=None, times=1):
+    for _ in range(times):
+        controller.act({"do": name, "value": value})
+        assert not controller.message
+
+
+def look_at_everything(session):
+    views = [strip(session), *(map_view(session, measure, None) for measure in MEASURES)]
+    views += [inspectors.school_card(session, name) for name in session.profiles]
+    views += [
+        inspectors.applicant_card(session.model, a.school_id) for a in session.model.applicants
+    ]
+    views += [inspectors.area_card(session, area, 3, 1) for area in session.model.city.area_index]
+    return json.dumps(views, allow_nan=False)
+
+
+def assert_the_command_line_agrees(session, folder):
+    for baseline in (False, True):
+        (folder / "scenario.toml").write_text(session.scenario_file(baseline))
+        result = sm.run(folder / "scenario.toml")
+        assert (result.folder / "replications.csv").read_text() == session.results(baseline)
+
+
+def test_looking_changes_nothing_and_downloads_are_reproduced(controller, tmp_path):
+    do(
+        controller,
+        "add_policy",
+        {"kind": "close_school", "school_id": "001, 010", "from_year": "2022"},
+    )
+    do(controller, "parameter", {"peer_response": 0.4})
+    for _ in range(18):
+        do(controller, "stage")
+        look_at_everything(controller.session)
+    assert_the_command_line_agrees(controller.session, tmp_path)
+    again = AppController(controller.session.opening, controller.session.link.query)
+    assert look_at_everything(again.session) == look_at_everything(controller.session)
+
+
+def test_copying_the_papers_regulator_is_a_tie_and_a_game_is_reproduced(controller, tmp_path):
+    do(controller, "start_game")
+    while controller.session.is_waiting:
+        do(
+            controller,
+            "decide",
+            [n for n, a in enumerate(controller.session.model.applicants) if a.merit > 0],
+        )
+    assert game_view(controller.session)["verdict"].startswith("You tie")
+    do(controller, "reset")
+    do(controller, "decide", [0, 1], times=5)
+    assert not game_view(controller.session)["verdict"].startswith("You tie")
+    assert_the_command_line_agrees(controller.session, tmp_path)
+
+
+def test_options_add_up_and_a_followed_child_obeys_a_closing(controller):
+    options = controller.session.model.options(0, 2, 3, None)
+    assert sum(option.probability for option in options) == pytest.approx(1)
+    do(controller, "follow", "Northeast")
+    name = controller.child.record[2020][1]
+    do(controller, "frozen", True)
+    do(
+        controller,
+        "add_policy",
+        {"kind": "close_school", "school_id": f"{int(name.split()[1]):03}"},
+    )
+    do(controller, "year")
+    grade, now, in_baseline = controller.child.record[2021]
+    assert (grade, in_baseline) == ("1", name)
+    assert now != name
+
+
+@pytest.mark.parametrize("name", LESSONS)
+def test_each_lesson_makes_a_difference(controller, name):
+    do(controller, "lesson", name)
+    do(controller, "year", times=2)
+    assert controller.session.model.metrics != controller.session.baseline.metrics
+
+
+def test_every_policy_has_a_form_with_help(controller):
+    forms = policy_forms(controller.session.study.calibrated)
+    assert forms.keys() == file_kinds("city").keys()
+    assert all(field["help"] for form in forms.values() for field in form["fields"])
+
+
+@pytest.mark.parametrize(
+    "link",
+    [
+        {"parameters": {"max_iterations": 1e9}},
+        {"parameters": {"peer_response": 5}},
+        {"stages": 10**6},
+        {"city": "elsewhere"},
+        {"extends": "other.toml"},
+        {"policies": [{"kind": "approval_rule", "rule": "print"}]},
+        {"policies": [{"kind": "no_charters"}] * 50},
+        [1],
+    ],
+)
+def test_a_link_cannot_name_a_file_or_ask_for_endless_work(controller, link):
+    query = "v=1&s=" + base64.urlsafe_b64encode(json.dumps(link).encode()).decode()
+    opened = AppController(controller.session.opening, query)
+    assert opened.message
+    assert opened.session.link == controller.session.link
+
+
+def test_a_version_1_link_opens(controller):
+    link = AppController(
+        controller.session.opening, "v=1&s=eyJzZWVkIjo3LCJzdGFnZXMiOjEwLCJnYW1lIjpbWzBdLFsxXV19"
+    ).session.link
+    assert (link.seed, link.stages, link.game) == (7, 10, ((0,), (1,)))
+
+
+def test_a_failed_equilibrium_is_a_message_and_the_app_goes_on(town):
+    controller = AppController(
+        sm.Scenario(extends="frozen", city=town, parameters={"max_iterations": 2})
+    )
+    do(controller, "add_policy", {"kind": "no_charters"})
+    controller.act({"do": "year"})
+    assert "did not converge" in controller.message
+    do(controller, "remove_policy", 0)
+    do(controller, "year")
+    assert controller.session.model.year == 2021
+
+
+def test_a_flat_line_has_labels_that_differ():
+    labels = [f"{value:.0f}" for value in _ticks(9, 9, 3, "{:.0f}".format)]
+    assert len(set(labels)) == len(labels) > 1
