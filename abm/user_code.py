@@ -1,13 +1,18 @@
 """Naming and checking the functions that users hand to a model."""
 
 import inspect
+import math
 import re
 import sys
 import traceback
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
-from schoolmarket.abm.errors import InputError
+import numpy as np
+
+from schoolmarket.abm.errors import InputError, SchoolmarketError
+from schoolmarket.agents.vocabulary import Floats
 
 
 def name_of(function: object) -> str:
@@ -49,3 +54,46 @@ def explained(error: BaseException) -> str:
         if package != "schoolmarket" and not is_library:
             return f"{text} ({path.name}, line {line})"
     return text
+
+
+def checked_array(
+    what: str,
+    function: Callable[..., object],
+    arguments: tuple[object, ...],
+    shape: Mapping[str, int],
+    low: float = -math.inf,
+    high: float = math.inf,
+) -> Floats:
+    """Call a user's function, and return its result if that is finite and of the right shape.
+
+    `shape` gives each axis's name and length.
+    """
+    try:
+        result = function(*arguments)
+    except SchoolmarketError as error:
+        raise type(error)(f"{what}: {error.cause}", error.remedy, error.where) from error
+    except Exception as error:
+        raise SchoolmarketError(f"{what} raised {explained(error)}.", "Correct it.") from error
+    wanted = tuple(shape.values())
+    remedy = f"Return numbers by [{', '.join(shape)}], of shape {wanted}."
+    try:
+        values = np.array(result, float, order="C")
+    except (TypeError, ValueError):
+        values = None
+    if values is None or result is None:
+        raise InputError(f"{what} returned {result!r:.60}.", remedy)
+    if values.size == 0 == math.prod(wanted):
+        return np.empty(wanted)
+    if values.shape != wanted:
+        raise InputError(f"{what} returned the shape {values.shape}.", remedy)
+    if not np.isfinite(values).all():
+        raise InputError(
+            f"{what} returned NaN or infinity in {(~np.isfinite(values)).sum():,} places.",
+            "Fill in what is missing, as np.nan_to_num does.",
+        )
+    if (values < low).any() or (values > high).any():
+        raise InputError(
+            f"{what} returned values from {values.min():g} to {values.max():g}.",
+            f"Keep them from {low:g} to {high:g}.",
+        )
+    return values

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
+from schoolmarket.agents.frozen import Frozen
 from schoolmarket.agents.vocabulary import Floats, Span
 
 
 @dataclass(frozen=True, eq=False)
-class GradeTastes:
+class GradeTastes(Frozen):
     """New York's tastes, each by grade (Dinerstein and Smith, equations 22 and 23)."""
 
     per_mile: Floats  # in place of the slopes by sector
@@ -15,7 +16,7 @@ class GradeTastes:
 
 
 @dataclass(frozen=True, eq=False)
-class Tastes:
+class Tastes(Frozen):
     """What families want (equations 8 to 10), in units of utility."""
 
     school: Floats  # [sector, focus, secondary, multi-campus, group]
@@ -23,15 +24,20 @@ class Tastes:
     per_mile: Floats  # [sector]
     per_dollar: float  # the paper's phi, positive
     peer_response: float  # how much of `peers` applies to a change in the mix
-    band: float  # how far beliefs may stray from the anchor
+    band: float  # how far beliefs may stray from the baseline mix
     funding: Floats  # [grade], of a dollar a student more for a public school
     by_grade: GradeTastes | None = None
 
-    def slope(self, sector: int, grade: int) -> float:
-        return float(self.by_grade.per_mile[grade] if self.by_grade else self.per_mile[sector])
+    @property
+    def group_count(self) -> int:
+        return len(self.peers)
+
+    @property
+    def trait_count(self) -> int:
+        return int(self.peers.shape[1])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Budgets:
     """What families can pay."""
 
@@ -89,7 +95,7 @@ class Finance:
 
 
 @dataclass(frozen=True, eq=False)
-class Scores:
+class Scores(Frozen):
     """The log-odds of proficiency (equation 16)."""
 
     school: Floats  # [sector, focus, secondary, multi-campus]
@@ -98,7 +104,7 @@ class Scores:
 
 
 @dataclass(frozen=True, eq=False)
-class Behaviour:
+class Behaviour(Frozen):
     """All of the above."""
 
     tastes: Tastes

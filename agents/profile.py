@@ -4,11 +4,12 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from schoolmarket.agents.vocabulary import FOCUSES, SECTORS, Floats, Focus, Sector, Span
+from schoolmarket.agents.frozen import Frozen, read_only
+from schoolmarket.agents.vocabulary import FOCUSES, SECTORS, Flags, Floats, Focus, Sector, Span
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,8 @@ class Area:
     fixed_cost: float  # what running a charter here adds, a year
 
 
-class Annex(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Annex(Frozen):
     """What is left of a merged school's appeal. Those who follow it attend its receiver."""
 
     school_id: str
@@ -34,8 +36,20 @@ class Annex(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
-    """One school. A move or a policy gives it a new profile."""
+class Profile(Frozen):
+    """One school as families see it. It never changes: a changed school gets a new profile.
+
+    Attributes:
+        school_id: Its identifier.
+        name: Its name.
+        sector: Public, charter, or one of the three private sectors.
+        focus: Its curriculum.
+        area: The neighbourhood in which it stands.
+        tuition: Dollars a year.
+        capacity: Its seats, or NaN if they are not known.
+        opened: The year of its first fall, if known.
+        observed: Its students in each year of the data.
+    """
 
     school_id: str
     name: str
@@ -45,9 +59,16 @@ class Profile:
     market: int
     lat: float
     lon: float
-    grade_utility: Floats  # [grade], the paper's delta net of what is modelled; -inf if not offered
-    group_utility: Floats  # [type], appeal to each type that the published tastes do not explain
-    baseline_mix: Floats  # [trait], the mix at which `grade_utility` and `group_utility` hold
+
+    # The parts of its appeal. Each is a term of utility.
+    grade_utility: Floats  # [grade], fitted: the paper's delta net of tastes; -inf if not offered
+    group_utility: Floats  # [group], fitted: what the published tastes do not explain
+    baseline_mix: Floats  # [trait], the mix at which those two hold
+    site_utility: float = 0.0  # what kept its enrolment when it moved
+    policy_utility: float = 0.0
+    felt_funding: float = 0.0  # dollars a student that families notice
+    quality: float = 0.0  # what its agent adds
+
     tuition: float = 0.0
     opened: int | None = None
     multi_campus: bool = False
@@ -55,20 +76,33 @@ class Profile:
     capacity: float = math.nan
     other_students: float = 0.0
     fixed_cost: float | None = None
-    extra_funding: float = 0.0  # dollars a student from a policy, already part of `grade_utility`
+    extra_funding: float = 0.0  # dollars a student from a policy
     annexes: tuple[Annex, ...] = ()
-    observed: Mapping[int, float] = field(default_factory=dict)  # students by year, from the data
+    observed: Mapping[int, float] = field(default_factory=dict)
 
     def replace(self, **changes: Any) -> "Profile":
-        """A copy that teaches the same grades with the same focus; far quicker than `replace`."""
+        """Return a copy with some fields changed; far quicker than `dataclasses.replace`."""
+        if unknown := changes.keys() - self.__dataclass_fields__.keys():
+            raise TypeError(f"A profile has no field '{min(unknown)}'.")
         twin = object.__new__(Profile)
-        vars(twin).update(vars(self), **changes)
+        fields = vars(twin)
+        fields.update(vars(self))
+        fields.update({name: read_only(value) for name, value in changes.items()})
+        if changes.keys() & {"grade_utility", "sector", "focus", "multi_campus"}:
+            for derived in ("offered", "span", "category"):
+                fields.pop(derived, None)
         return twin
 
     @cached_property
+    def offered(self) -> Flags:
+        """For each grade, whether the school teaches it."""
+        return read_only(self.grade_utility > -np.inf)
+
+    @cached_property
     def span(self) -> Span:
-        offered = np.flatnonzero(self.grade_utility > -np.inf)
-        return Span(int(offered[0]), int(offered[-1])) if len(offered) else Span(0, 0)
+        """Its lowest and highest grade."""
+        grades = np.flatnonzero(self.offered)
+        return Span(int(grades[0]), int(grades[-1])) if len(grades) else Span(0, 0)
 
     @cached_property
     def category(self) -> tuple[int, int, int, int]:
@@ -79,3 +113,9 @@ class Profile:
             int(self.span.is_secondary),
             int(self.multi_campus),
         )
+
+    # Earlier names, which programs may use.
+    but = replace
+    effects = property(lambda self: self.grade_utility)
+    match = property(lambda self: self.group_utility)
+    anchor = property(lambda self: self.baseline_mix)

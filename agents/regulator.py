@@ -1,11 +1,11 @@
 """The board that approves and closes charters."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.applicant import CharterApplicant
-from schoolmarket.agents.base import Agent
 from schoolmarket.agents.district import District
-from schoolmarket.agents.market import Market
+from schoolmarket.agents.market import CityAgent
 from schoolmarket.agents.schools import CharterSchool
 
 
@@ -21,43 +21,70 @@ def close_failing(school: CharterSchool) -> str | None:
     return "financial" if school.financial_index > school.academic_index else "academic"
 
 
-class Regulator(Agent[Market]):
-    """Applies the rules that will be in force next fall."""
+def chosen_among(chosen: object, applicants: Sequence[CharterApplicant]) -> set[CharterApplicant]:
+    """Return what an approval rule gave as a set, if it is some of the applicants."""
+    if isinstance(chosen, Iterable):
+        listed = list(chosen)
+        if all(isinstance(each, CharterApplicant) and each in applicants for each in listed):
+            return set(listed)
+    raise InputError(
+        "An approval rule must return some of the applicants it was given.",
+        "Return a list of them, which may be empty.",
+    )
+
+
+class Regulator(CityAgent):
+    """It applies the rules that will be in force next fall.
+
+    Once it is removed, no application is approved and no charter is reviewed.
+    """
+
+    RULES = ("approve", "review")
 
     def approve(
         self, applicants: Sequence[CharterApplicant], charters_open: int
     ) -> list[CharterApplicant]:
-        """Mark each application, and return those approved. Under a cap the strongest go first."""
+        """Decide on the year's applications. Under a cap the strongest go first.
+
+        Args:
+            applicants: This year's applicants.
+            charters_open: How many charters are open now.
+
+        Returns:
+            The applicants that will open next fall.
+        """
         rules = self.market.next_rules
-        passed = set(rules.approval(tuple(applicants)))
-        if not passed <= set(applicants):
-            raise TypeError("An approval rule must return some of the applicants it was given.")
+        passed = chosen_among(rules.approval(tuple(applicants)), applicants)
         room = rules.room_for(len(passed), charters_open)
         if room < len(passed) or rules.max_tuition_share is not None:
             ranked = sorted(passed, key=lambda applicant: (-applicant.merit, applicant.school_id))
-            passed = set(self._affordable(ranked, rules.max_tuition_share)[:room])
-        for applicant in applicants:
-            applicant.approved = applicant in passed
-        return [applicant for applicant in applicants if applicant.approved]
+            if rules.max_tuition_share is not None:
+                ranked = self._affordable(ranked, rules.max_tuition_share)
+            passed = set(ranked[:room])
+        return [applicant for applicant in applicants if applicant in passed]
 
-    def _affordable(
-        self, ranked: list[CharterApplicant], share: float | None
-    ) -> list[CharterApplicant]:
+    def _affordable(self, ranked: list[CharterApplicant], share: float) -> list[CharterApplicant]:
         """Those whose forecast tuition still fits under the cap of the district where they open."""
-        if share is None:
-            return ranked
         rooms: dict[District, float] = {}
         fitting = []
         for applicant in ranked:
             district = self.market.district_at(applicant.point.area.lat, applicant.point.area.lon)
-            left = rooms.setdefault(district, district.tuition_room(share))
-            if (tuition := applicant.expected_students * applicant.reimbursement) <= left:
-                rooms[district] = left - tuition
+            room = rooms.setdefault(district, district.tuition_room(share))
+            tuition = applicant.expected_students * applicant.reimbursement
+            if tuition <= room:
+                rooms[district] = room - tuition
                 fitting.append(applicant)
         return fitting
 
     def review(self, charters: Sequence[CharterSchool]) -> dict[CharterSchool, str]:
-        """The charters that must close when the school year ends, each with the reason."""
+        """Decide which charters must close when the school year ends.
+
+        Args:
+            charters: The charters that are open.
+
+        Returns:
+            Each charter that must close, with the reason.
+        """
         rule = self.market.next_rules.closing
         if rule is None:
             return {}

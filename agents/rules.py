@@ -54,6 +54,9 @@ class Voucher(NamedTuple):
     poor_only: bool = False
 
 
+Aid = Voucher  # an earlier name, which programs may use
+
+
 class Grant(NamedTuple):
     """Dollars a student more, for every public school and for some by name."""
 
@@ -90,8 +93,8 @@ class Change(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Rules:
-    """Who may open, who must close, and who is paid what."""
+class CityRules:
+    """The city model's rules: who may open, who must close, and who is paid what."""
 
     approval: ApprovalRule = list
     closing: ClosingRule | None = None
@@ -110,12 +113,9 @@ class Rules:
     mergers: tuple[tuple[str, str], ...] = ()  # a closed school, and its receiver
     openings: tuple[Opening, ...] = ()
     changes: tuple[Change, ...] = ()
-    charter_monopoly: bool = False  # these two are of the duopoly model
-    charter_capital: float = 1.0
-    state_aid: float = 0.0  # and these two of the metro model: dollars a public student more,
-    aid_costing: float | None = None  # or as many as cost what this universal voucher does
 
     def grant_for(self, school_id: str) -> float:
+        """Return the dollars a student that all grants give one school."""
         return sum(each.everyone + each.by_school.get(school_id, 0.0) for each in self.grants)
 
     def room_for(self, approved: int, charters_open: int) -> int:
@@ -123,8 +123,33 @@ class Rules:
         left = None if self.max_charters is None else max(0, self.max_charters - charters_open)
         return min(cap for cap in (approved, self.max_approvals, left) if cap is not None)
 
+
+@dataclass(frozen=True)
+class DuopolyRules:
+    """The duopoly model's own rules. It also obeys the city's ban and caps on charters."""
+
+    charter_monopoly: bool = False
+    charter_capital: float = 1.0  # a factor
+
+
+@dataclass(frozen=True)
+class MetroRules:
+    """The metro model's own rules. It also pays the city's vouchers."""
+
+    state_aid: float = 0.0  # dollars a public student more
+    aid_costing: float | None = None  # or as many as cost what this universal voucher does
+
+
+@dataclass(frozen=True)
+class Rules(MetroRules, DuopolyRules, CityRules):
+    """A year's rules as a policy sees them, with the fields of every model."""
+
     def replace(self, **changes: Any) -> Rules:
-        """These rules with some fields changed."""
+        """Return these rules with some fields changed.
+
+        Args:
+            **changes: New values, by the name of the field.
+        """
         return replace(self, **changes)
 
 

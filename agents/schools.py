@@ -2,50 +2,178 @@
 
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import ClassVar
 
-import numpy as np
-
-from schoolmarket.agents.base import Agent
-from schoolmarket.agents.market import Market
+from schoolmarket.abm.errors import InputError
+from schoolmarket.agents import checks
+from schoolmarket.agents.frozen import read_only
+from schoolmarket.agents.market import CityAgent, Market
 from schoolmarket.agents.parameters import ExitCosts, Scores
+from schoolmarket.agents.preferences import categories
 from schoolmarket.agents.profile import Profile
-from schoolmarket.agents.rules import Rules, combined
+from schoolmarket.agents.rules import CityRules, combined
+from schoolmarket.agents.state import SchoolState
 from schoolmarket.agents.vocabulary import Floats, Sector
 
-TOO_FEW, FIXED_COST = "too few students", "fixed cost"
+TOO_FEW = "too few students"
+FIXED_COST = "fixed cost"
 
 
-def logistic(x: float) -> float:
-    return 0.5 + 0.5 * math.tanh(x / 2)
+def logistic(log_odds: float) -> float:
+    """Return the chance that has these log-odds, without overflow."""
+    return 0.5 + 0.5 * math.tanh(log_odds / 2)
 
 
-class School(Agent[Market]):
-    """What all schools share."""
+class School(CityAgent):
+    """What all schools share. Derive your own from `PublicSchool` or one of the other two.
 
-    def __init__(self, market: Market, profile: Profile) -> None:
+    Setting `quality`, `tuition`, `capacity` or `productivity` shows when families next choose,
+    and lasts. `remove()` closes the school.
+    """
+
+    RULES: ClassVar[tuple[str, ...]] = ("reason_to_exit",)
+
+    def __init__(self, market: Market, state: SchoolState) -> None:
+        self._state = state
         super().__init__(market)
-        self.school_id, self.sector = profile.school_id, profile.sector
-        self.own_profile = profile
-        self.profile = profile  # with any change that the rules order
-        self.expected_students = 0.0  # rules are tested on this, at either resolution
-        self.students = 0.0
-        self.mix = profile.baseline_mix  # shares white, Hispanic and not poor
-        self.proficiency = math.nan  # percent
-        self.past_students = dict(profile.observed)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.school_id!r}, {self.students:.0f} students)"
 
+    @property
+    def school_id(self) -> str:
+        """Its identifier."""
+        return self._state.school_id
+
+    @property
+    def sector(self) -> Sector:
+        """Public, charter, or one of the three private sectors."""
+        return self._state.sector
+
+    @property
+    def profile(self) -> Profile:
+        """Its name, site, grades and the parts of its appeal, under this year's rules."""
+        return self._state.profile
+
+    @property
+    def own_profile(self) -> Profile:
+        """Its profile as it would be with no policy."""
+        return self._state.own_profile
+
+    @property
+    def students(self) -> float:
+        """Its enrolment in the latest fall: expected under groups, and counted under children."""
+        return self._state.students
+
+    @property
+    def last_year_students(self) -> float:
+        """Its enrolment a fall before that: 0 for an entrant, and the same if it is not known."""
+        return self._state.last_year_students
+
+    @property
+    def expected_students(self) -> float:
+        """Its expected enrolment, on which the rules are tested at either resolution."""
+        return self._state.expected_students
+
+    @property
+    def past_students(self) -> Mapping[int, float]:
+        """Its enrolment by year: observed before the run, and expected within it."""
+        return MappingProxyType(self._state.past_students)
+
+    @property
+    def mix(self) -> Floats:
+        """The expected shares of its students who are white, Hispanic and not poor."""
+        return read_only(self._state.mix)
+
+    @property
+    def proficiency(self) -> float:
+        """The percent who passed the latest test, or NaN. Setting it holds until the next test."""
+        return self._state.proficiency
+
+    @proficiency.setter
+    def proficiency(self, value: float) -> None:
+        self._state.proficiency = checks.number(value, "proficiency", 0, 100)
+
+    @property
+    def quality(self) -> float:
+        """Utility added to its fitted appeal; 0 at first. A rise of 0.1 draws about 10% more."""
+        return self._state.profile.quality
+
+    @quality.setter
+    def quality(self, value: float) -> None:
+        self._change("quality", checks.number(value, "quality"))
+
+    @property
+    def tuition(self) -> float:
+        """Dollars a year. A policy that sets it wins for as long as the policy lasts."""
+        return self._state.profile.tuition
+
+    @tuition.setter
+    def tuition(self, value: float) -> None:
+        tuition = checks.number(value, "tuition", 0)
+        if tuition and not self.sector.is_private:
+            raise InputError(
+                f"{self.school_id} is a {self.sector} school, and cannot charge tuition.",
+                "Set it only where school.sector.is_private, or lower the school's quality.",
+            )
+        self._change("tuition", tuition)
+
+    @property
+    def capacity(self) -> float:
+        """Its seats, or NaN for no limit. They turn children away only if `seats` is binding."""
+        return self._state.profile.capacity
+
+    @capacity.setter
+    def capacity(self, value: float | None) -> None:
+        is_unknown = value is None or value != value or value == math.inf
+        self._change("capacity", math.nan if is_unknown else checks.number(value, "capacity", 0))
+
+    @property
+    def productivity(self) -> float:
+        """What it adds to the log-odds of proficiency. It is NaN if the school is not tested."""
+        return self._state.profile.productivity
+
+    @productivity.setter
+    def productivity(self, value: float) -> None:
+        if self.sector.is_private:
+            raise InputError("Private schools are not tested.", "Set it on the other schools.")
+        self._change("productivity", checks.number(value, "productivity"))
+
+    def _change(self, name: str, value: float) -> None:
+        state = self._state
+        if getattr(state.own_profile, name) == value:
+            return  # a new profile would make the market be solved again
+        state.own_profile = state.own_profile.replace(**{name: value})
+        is_ordered = name in ("tuition", "capacity") and any(
+            order.school_id == state.school_id and getattr(order, name) is not None
+            for order in self.market.rules.changes
+        )
+        if not is_ordered:
+            state.profile = state.profile.replace(**{name: value})
+
     @staticmethod
     def log_odds(scores: Scores, schools: Sequence[Profile], mix: Floats) -> Floats:
-        """The log-odds of proficiency that Table 12 explains, without productivity and noise."""
-        category = np.array([school.category for school in schools], int).reshape(-1, 4)
-        explained: Floats = scores.school[tuple(category.T)] + mix @ scores.peers
+        """Return the log-odds of proficiency that Table 12 explains.
+
+        Args:
+            scores: The estimates of Table 12.
+            schools: The schools that sit the test.
+            mix: Their students' shares by [school, trait].
+
+        Returns:
+            Log-odds by school, without productivity and noise.
+        """
+        explained: Floats = scores.school[categories(schools)] + mix @ scores.peers
         return explained
 
     def reason_to_exit(self) -> str | None:
-        """Why the school shuts before the fall, if it does."""
+        """Decide whether to shut before the fall, knowing `expected_students`.
+
+        Returns:
+            The reason, for events.csv, or None to stay open.
+        """
         for rule in self.market.rules.exits:
             if reason := rule(self):
                 return reason
@@ -62,76 +190,137 @@ def too_few_students(school: School) -> str | None:
 class PublicSchool(School):
     """A district school: free, and open to all."""
 
+    RULES = ("log_odds",)
+
 
 class PrivateSchool(School):
-    """A school that charges tuition."""
+    """A school that charges tuition. Its own two rules are those of the exit game."""
+
+    RULES = ("cost_from", "students_needed")
 
     @staticmethod
-    def cost_from(costs: ExitCosts, profile: Profile, kind: float, size: float) -> float:
-        """The students that it needs in a two-year period, from two uniform draws."""
-        if not costs.zero <= kind <= 1 - costs.infinite:
-            return 0.0 if kind < costs.zero else math.inf
-        return -costs.mean * int((profile.grade_utility > -np.inf).sum()) * math.log(size)
+    def cost_from(costs: ExitCosts, profile: Profile, type_draw: float, size_draw: float) -> float:
+        """Return a fixed cost that is zero, infinite or exponential.
+
+        Args:
+            costs: The distribution of fixed costs.
+            profile: The school, whose cost grows with its number of grades.
+            type_draw: A uniform draw that picks one of the three.
+            size_draw: A uniform draw for the size of an exponential cost.
+
+        Returns:
+            The students that the school needs in a two-year period.
+        """
+        if type_draw < costs.zero:
+            return 0.0
+        if type_draw > 1 - costs.infinite:
+            return math.inf
+        return -costs.mean * int(profile.offered.sum()) * math.log(size_draw)
 
     def students_needed(self) -> float:
-        """Each school faces its fixed cost every second year, and half of them do in any year."""
-        market, name = self.market, self.school_id
-        if (market.year + zlib.crc32(name.encode())) % 2:
+        """Return the enrolment that the school must pass to stay open this year.
+
+        Each school faces its fixed cost every second year, and half of them do in any year.
+        """
+        market = self.market
+        if (market.year + zlib.crc32(self.school_id.encode())) % 2:
             return 0.0
-        draws = market.draw("kind of cost", name), market.draw("fixed cost", name)
-        return self.cost_from(market.behaviour.exit_costs, self.profile, *draws)
+        return self.cost_from(
+            market.behaviour.exit_costs,
+            self.profile,
+            market.draw("kind of cost", self.school_id),
+            market.draw("fixed cost", self.school_id),
+        )
 
 
 class CharterSchool(School):
     """A free school that lives on its reimbursement, and that only the regulator closes."""
 
-    def reason_to_exit(self) -> None:
+    RULES = (
+        "log_odds",
+        "reimbursement",
+        "fixed_cost",
+        "profit",
+        "financial_index",
+        "academic_index",
+        "closing_chance",
+        "choose_site",
+    )
+
+    def reason_to_exit(self) -> str | None:
+        """Return None, since a charter does not shut by itself."""
         return None
 
-    def reimbursement(self, rules: Rules) -> float:
-        """Dollars a student."""
+    def reimbursement(self, rules: CityRules) -> float:
+        """Return what the school is paid.
+
+        Args:
+            rules: The rules of the year in question.
+
+        Returns:
+            Dollars a student.
+        """
         factor = combined(rules.funding, self.profile.area.region, self.profile.span)
         return self.market.behaviour.costs.reimbursement * factor
 
     @property
     def fixed_cost(self) -> float:
-        if self.profile.fixed_cost is not None:
-            return self.profile.fixed_cost
-        costs = self.market.behaviour.costs
-        return costs.fixed_for(self.profile.span) + self.profile.area.fixed_cost
+        """Dollars a year: the city's own figure, or else Table 10's."""
+        profile = self.profile
+        if profile.fixed_cost is not None:
+            return profile.fixed_cost
+        return self.market.behaviour.costs.fixed_for(profile.span) + profile.area.fixed_cost
 
-    def profit(self, rules: Rules) -> float:
-        """A year's profit with today's students."""
+    def profit(self, rules: CityRules) -> float:
+        """Return a year's profit with today's students.
+
+        Args:
+            rules: The rules of the year in question.
+
+        Returns:
+            Dollars.
+        """
         margin = self.reimbursement(rules) - self.market.behaviour.costs.variable
         return self.expected_students * margin - self.fixed_cost
 
     @property
     def financial_index(self) -> float:
+        """The log-odds of being closed for its finances, which fall as profit rises."""
         behaviour = self.market.behaviour
         profit = self.profit(self.market.next_rules)
         return behaviour.closing.financial - profit / behaviour.costs.profit_spread
 
     @property
     def academic_index(self) -> float:
-        closing, opened = self.market.behaviour.closing, self.profile.opened
-        eligible = opened is None or self.market.year - opened >= closing.eligible_age
+        """The log-odds of being closed for its test scores."""
+        closing = self.market.behaviour.closing
+        opened = self.profile.opened
+        is_eligible = opened is None or self.market.year - opened >= closing.eligible_age
         rate = min(max(self.proficiency / 100, 1e-9), 1 - 1e-9)
         score = 100 * logistic(math.log(rate / (1 - rate)) + closing.test_shift)
-        return closing.academic + closing.per_point * score + closing.eligible * eligible
+        return closing.academic + closing.per_point * score + closing.eligible * is_eligible
 
     @property
     def closing_chance(self) -> float:
-        """Equation 20."""
+        """The chance that the paper's regulator closes it this year (equation 20)."""
         return logistic(max(self.financial_index, self.academic_index))
 
     def choose_site(self, chances: Floats) -> int | None:
-        """The area that comes free for it this year, if any, given the chance of each."""
+        """Decide whether to move this year, and where.
+
+        Args:
+            chances: For each area of its market, the chance that a site there comes free.
+
+        Returns:
+            The place of an area in `chances`, or None to stay.
+        """
         draw = self.market.draw("relocation", self.school_id)
         cumulative = chances.cumsum()
         return int(cumulative.searchsorted(draw)) if draw < cumulative[-1] else None
 
 
-def new_school(market: Market, profile: Profile) -> School:
-    """An agent of the class that fits the profile's sector."""
-    classes = {Sector.PUBLIC: PublicSchool, Sector.CHARTER: CharterSchool}
-    return classes.get(profile.sector, PrivateSchool)(market, profile)
+def class_for(sector: Sector) -> type[School]:
+    """Return the built-in class of a sector's schools."""
+    if sector.is_private:
+        return PrivateSchool
+    return CharterSchool if sector is Sector.CHARTER else PublicSchool

@@ -1,4 +1,4 @@
-"""Sectors, focuses, grades and the six types of household."""
+"""Sectors, focuses, grades and the groups of households."""
 
 import re
 from enum import StrEnum
@@ -7,8 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from schoolmarket.agents.frozen import read_only
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Flags = NDArray[np.bool]
 
 
 class Sector(StrEnum):
@@ -20,7 +23,10 @@ class Sector(StrEnum):
 
     @property
     def is_private(self) -> bool:
-        return self not in (Sector.PUBLIC, Sector.CHARTER)
+        return self not in _FREE
+
+
+_FREE = frozenset((Sector.PUBLIC, Sector.CHARTER))
 
 
 class Focus(StrEnum):
@@ -31,7 +37,8 @@ class Focus(StrEnum):
     OTHER = "other"
 
 
-SECTORS, FOCUSES = tuple(Sector), tuple(Focus)
+SECTORS = tuple(Sector)
+FOCUSES = tuple(Focus)
 GRADES = ("K", *(str(grade) for grade in range(1, 13)))
 
 
@@ -89,7 +96,7 @@ ENTRY_SPANS = {
 
 
 class Group(NamedTuple):
-    """A type of household."""
+    """A demographic group of households."""
 
     race: str
     poor: bool
@@ -100,17 +107,31 @@ class Group(NamedTuple):
 
 RACES = ("black", "white_other", "hispanic")
 GROUPS = tuple(Group(race, poor) for race in RACES for poor in (True, False))
-IS_POOR = np.array([kind.poor for kind in GROUPS])
+IS_POOR = read_only(np.array([group.poor for group in GROUPS]))
 
 # The paper's D: [group, trait]. A school's mix is the mean of these rows over its students.
 TRAIT_NAMES = ("white", "hispanic", "nonpoor")
-TRAITS = np.array(
-    [[kind.race == "white_other", kind.race == "hispanic", not kind.poor] for kind in GROUPS], float
+TRAITS = read_only(
+    np.array(
+        [[each.race == "white_other", each.race == "hispanic", not each.poor] for each in GROUPS],
+        float,
+    )
 )
 
 
 def group_shares(mix: Floats) -> Floats:
-    """The shares [..., group] behind a mix [..., trait], with race and poverty independent."""
-    white, hispanic, nonpoor = np.moveaxis(mix, -1, 0)
-    races = (1 - white - hispanic, white, hispanic)
-    return np.stack([race * income for race in races for income in (1 - nonpoor, nonpoor)], -1)
+    """Return the shares [..., group] behind a mix [..., trait], race and poverty independent."""
+    traits = dict(zip(TRAIT_NAMES, np.moveaxis(mix, -1, 0), strict=True))
+    by_race = {
+        "black": 1 - traits["white"] - traits["hispanic"],
+        "white_other": traits["white"],
+        "hispanic": traits["hispanic"],
+    }
+    by_poverty = {True: 1 - traits["nonpoor"], False: traits["nonpoor"]}
+    return np.stack([by_race[group.race] * by_poverty[group.poor] for group in GROUPS], -1)
+
+
+def by_sector(public: float, charter: float, private: float) -> Floats:
+    """Return a value for each of `SECTORS`, the same for all private ones."""
+    own = {Sector.PUBLIC: public, Sector.CHARTER: charter}
+    return np.array([own.get(sector, private) for sector in SECTORS], float)

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 NAMES = (
     "kernel",
     "year",
+    "release",
     "workers",
     "scale",
     "app",

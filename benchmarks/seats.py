@@ -11,7 +11,7 @@ from benchmarks.common import CITY, side_by_side
 def rows():
     model = sm.build("frozen", city=CITY, households="individual", seats="binding", growth=0.1)
     model.step()
-    (seconds,) = side_by_side(lambda: model.households.attend(model.clearing, model.year), rounds=3)
+    (seconds,) = side_by_side(model.households.attend, rounds=3)
     children = len(model.households.members)
     yield {
         "Work": f"Ranking and placing {children:,} children",

@@ -1,7 +1,6 @@
-"""A calibrated city: all that the model needs to play it."""
+"""A calibrated city: what was read and fitted, and what no model may change."""
 
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, field, fields
 from typing import Literal
 
 import numpy as np
@@ -9,47 +8,62 @@ import numpy as np
 from schoolmarket.abm.city.geography import points
 from schoolmarket.abm.kernels.travel import miles_between
 from schoolmarket.abm.streams import key_of
-from schoolmarket.agents.applicant import EntryPoint
+from schoolmarket.agents.frozen import Frozen
 from schoolmarket.agents.parameters import Behaviour
 from schoolmarket.agents.profile import Area, Profile
-from schoolmarket.agents.vocabulary import TRAITS, Floats, Ints, Sector
+from schoolmarket.agents.state import EntryPoint
+from schoolmarket.agents.vocabulary import (
+    GRADES,
+    GROUPS,
+    TRAITS,
+    Floats,
+    Group,
+    Ints,
+    Sector,
+)
 
 
 @dataclass(frozen=True, eq=False)
-class Population:
-    """The children of one market."""
+class Population(Frozen):
+    """The children of one market, with a column for each zone.
+
+    Households who have moved in from another zone add a column of their own after those.
+    """
 
     name: str
-    zones: Ints  # their places in the city's list of zones
+    zones: Ints  # each column's place in the city's list of zones
     points: Floats  # [axis, zone]
-    children: Floats  # [grade, type, zone]
+    children: Floats  # [grade, group, zone]
     median_income: Floats  # [zone]
     share_poor: Floats  # [zone]
-    scholarships: Floats  # [type], the share whose income does not limit them
+    scholarships: Floats  # [group], the share whose income does not limit them
+    traits: Floats = field(default_factory=lambda: TRAITS)  # [group, trait]
+    _counts: Floats = field(init=False, repr=False)  # [each trait and then everyone, zone]
 
-    @cached_property
-    def _traits(self) -> Floats:
-        by_type = self.children.sum(axis=0)
-        return np.vstack([TRAITS.T @ by_type, by_type.sum(axis=0)])
+    def __post_init__(self) -> None:
+        by_group = self.children.sum(axis=0)
+        vars(self)["_counts"] = np.vstack([self.traits.T @ by_group, by_group.sum(axis=0)])
+        super().__post_init__()
 
     def miles_from(self, lat: float, lon: float) -> Floats:
+        """Return the miles from a place to each zone."""
         miles: Floats = miles_between(points(lat, lon), self.points)[0]
         return miles
 
     def mix_around(self, miles: Floats) -> Floats:
-        """The mix of a place's neighbourhood: a child counts for 1/e less with each mile."""
-        counts = (self._traits * np.exp(-np.minimum(miles, 300))).sum(axis=1)
+        """Return the mix of a place's neighbourhood: a child counts for 1/e less with each mile."""
+        counts = (self._counts * np.exp(-np.minimum(miles, 300))).sum(axis=1)
         mix: Floats = counts[:-1] / counts[-1]
         return mix
 
 
 @dataclass(frozen=True, eq=False)
-class Template:
+class Template(Frozen):
     """What a new school of one sector in one market is like."""
 
     baseline_mix: Floats  # [1 + trait, trait], its mix as a linear function of its neighbourhood's
-    group_utility: Floats  # [type]
-    grade_pattern: Floats  # [grade]
+    group_utility: Floats  # [group]
+    grade_pattern: Floats  # [grade], utility above or below its level
     level: float  # the mean appeal of the sector's schools
     spread: float  # and its standard deviation
     tuition: float
@@ -57,22 +71,34 @@ class Template:
 
 
 @dataclass(frozen=True, eq=False)
-class Trend:
+class Trend(Frozen):
     """Children relative to the base year."""
 
     factors: Floats  # [years since the base year, grade, area]; the last row holds ever after
     growth: float  # a year, on top of those
 
     def after(self, years: int) -> Floats:
+        """Return the factors [grade, area] some years after the base year."""
+        years = max(0, years)
         scale: Floats = self.factors[min(years, len(self.factors) - 1)] * (1 + self.growth) ** years
         return scale
 
 
 @dataclass(frozen=True, eq=False)
-class DistrictMap:
+class DistrictMap(Frozen):
+    """Which district pays for whom."""
+
     names: tuple[str, ...]
     of_zone: Ints  # places in `names`
     of_school: dict[str, int]  # for public schools; any other belongs where it stands
+
+
+@dataclass(frozen=True, eq=False)
+class Destinations(Frozen):
+    """Where a charter of one area might move."""
+
+    areas: tuple[Area, ...]
+    chances: Floats  # a year
 
 
 @dataclass(frozen=True)
@@ -86,8 +112,8 @@ class SolverSettings:
 
 
 @dataclass(frozen=True, eq=False)
-class CalibratedCity:
-    """A city with its parameters, fitted to the base year."""
+class CalibratedCity(Frozen):
+    """A city with its parameters, fitted to the base year. Every model of it shares this."""
 
     name: str
     base_year: int
@@ -101,7 +127,7 @@ class CalibratedCity:
     entry_points: tuple[EntryPoint, ...]
     entrant_levels: tuple[float, ...]  # by market, the appeal of an entrant of average quality
     entrant_productivity: float  # relative to the incumbents
-    move_chances: dict[str, tuple[tuple[Area, ...], Floats]]  # by area: where to, and how likely
+    destinations: dict[str, Destinations]  # by area
     price_level: float
     districts: DistrictMap
     exit_game: bool
@@ -113,77 +139,73 @@ class CalibratedCity:
     households: Literal["groups", "individual"]
     forecast: Literal["fast", "exact"]
     solver: SolverSettings
-    # Each entry point's average entrant, once it has been asked for.
-    entrants: dict[str, Profile] = field(init=False, default_factory=dict, repr=False)
-    # Beliefs and residuals of the equilibrium with which every replication starts, by its schools.
-    first_solutions: dict[tuple[Profile, ...], tuple[Floats, tuple[float, ...]]] = field(
-        init=False, default_factory=dict, repr=False
-    )
+    grades: tuple[str, ...] = GRADES
+    groups: tuple[Group, ...] = GROUPS
 
-    _later: dict[int, tuple[Population, ...]] = field(init=False, default_factory=dict, repr=False)
+    # The same facts, arranged for looking up.
+    area_index: dict[str, int] = field(init=False, repr=False)
+    regions: tuple[str, ...] = field(init=False, repr=False)
+    capacities: dict[str, float] = field(init=False, repr=False)
+    schools_by_market: tuple[tuple[Profile, ...], ...] = field(init=False, repr=False)
+    entry_keys: Ints = field(init=False, repr=False)
+    entry_chances: Floats = field(init=False, repr=False)
+    zone_markets: Ints = field(init=False, repr=False)
+    zone_columns: Ints = field(init=False, repr=False)  # each zone's place within its market
 
-    def populations_in(self, year: int) -> tuple[Population, ...]:
-        scale = self.trend.after(max(0, year - self.base_year))
-        if (scale == 1).all():
-            return self.populations
-        if year not in self._later:
-            self._later[year] = tuple(
-                replace(
-                    people, children=people.children * scale[:, None, self.zone_areas[people.zones]]
-                )
-                for people in self.populations
-            )
-        return self._later[year]
-
-    @cached_property
-    def capacities(self) -> dict[str, float]:
-        return {school.school_id: school.capacity for school in self.schools}
-
-    @cached_property
-    def area_index(self) -> dict[str, int]:
-        return {area.name: index for index, area in enumerate(self.areas)}
-
-    @cached_property
-    def entry_keys(self) -> Ints:
-        return np.array([key_of(point.name) for point in self.entry_points], np.int64)
-
-    @cached_property
-    def entry_chances(self) -> Floats:
-        return np.array([point.chance for point in self.entry_points])
-
-    @cached_property
-    def schools_by_market(self) -> list[list[Profile]]:
-        found: list[list[Profile]] = [[] for _ in self.populations]
-        for school in self.schools:
-            found[school.market].append(school)
-        return found
-
-    @cached_property
-    def regions(self) -> tuple[str, ...]:
-        return tuple(sorted({area.region for area in self.areas} - {""}))
-
-    @cached_property
-    def zone_homes(self) -> Ints:
-        """[zone, 2]: each zone's market, and its place among that market's zones."""
-        homes = np.empty((len(self.zone_ids), 2), np.int64)
+    def __post_init__(self) -> None:
+        markets = np.empty(len(self.zone_ids), np.int64)
+        columns = np.empty_like(markets)
+        by_market: list[list[Profile]] = [[] for _ in self.populations]
         for market, population in enumerate(self.populations):
-            homes[population.zones, 0] = market
-            homes[population.zones, 1] = np.arange(len(population.zones))
-        return homes
+            markets[population.zones] = market
+            columns[population.zones] = np.arange(len(population.zones))
+        for school in self.schools:
+            by_market[school.market].append(school)
+        vars(self).update(
+            area_index={area.name: index for index, area in enumerate(self.areas)},
+            regions=tuple(sorted({area.region for area in self.areas} - {""})),
+            capacities={school.school_id: school.capacity for school in self.schools},
+            schools_by_market=tuple(map(tuple, by_market)),
+            entry_keys=np.array([key_of(point.name) for point in self.entry_points], np.int64),
+            entry_chances=np.array([point.chance for point in self.entry_points]),
+            zone_markets=markets,
+            zone_columns=columns,
+        )
+        super().__post_init__()
 
     @property
     def public_cost(self) -> float:
         """Dollars a student."""
         return self.behaviour.finance.public_cost
 
+    def by_zone(self, name: str) -> Floats:
+        """Return an array of the populations, whose last axis is zones, for the whole city."""
+        parts = [getattr(population, name) for population in self.populations]
+        whole = np.empty((*parts[0].shape[:-1], len(self.zone_ids)))
+        for population, part in zip(self.populations, parts, strict=True):
+            whole[..., population.zones] = part
+        return whole
+
     def nearest_zone(self, lat: float, lon: float) -> tuple[int, float]:
-        """Its place, and the miles to it."""
+        """Return the place of the zone nearest to a point, and the miles to it."""
         miles = np.empty(len(self.zone_ids))
         for population in self.populations:
             miles[population.zones] = population.miles_from(lat, lon)
         return int(miles.argmin()), float(miles.min())
 
     def locate(self, lat: float, lon: float) -> tuple[int, Area, float]:
-        """The market and area of the zone nearest to a point, and the miles to it."""
+        """Return the market and area of the zone nearest to a point, and the miles to it."""
         zone, miles = self.nearest_zone(lat, lon)
-        return int(self.zone_homes[zone, 0]), self.areas[self.zone_areas[zone]], miles
+        return int(self.zone_markets[zone]), self.areas[self.zone_areas[zone]], miles
+
+
+def same_values(one: object, other: object) -> bool:
+    """Return whether two frozen values are equal, as a pickled copy is to its original."""
+    if one is other:
+        return True
+    if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
+        return np.array_equal(one, other)
+    if isinstance(one, Frozen) and type(one) is type(other):
+        names = [each.name for each in fields(one)]  # type: ignore[arg-type]
+        return all(same_values(getattr(one, name), getattr(other, name)) for name in names)
+    return bool(one == other)

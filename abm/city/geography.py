@@ -14,3 +14,11 @@ def points(lat: ArrayLike, lon: ArrayLike) -> Floats:
     ring = np.cos(north)
     on_sphere: Floats = np.array([ring * np.cos(east), ring * np.sin(east), np.sin(north)])
     return EARTH_MILES * on_sphere
+
+
+def flattened(places: Floats, centre: Floats) -> Floats:
+    """Return [place, 2], the miles east and north of a centre, from points [axis, place]."""
+    up = centre / np.linalg.norm(centre)
+    east = np.array([-up[1], up[0], 0.0]) / np.hypot(up[0], up[1])
+    flat: Floats = places.T @ np.column_stack([east, np.cross(up, east)])
+    return flat

@@ -1,51 +1,96 @@
 """The entry, choice and closing game of Ferreyra and Kosenok (2016), section 4."""
 
-import math
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import networkx as nx
-import numpy as np
-from scipy.special import expit, ndtri
 
-from schoolmarket.abm.city.calibrated import CalibratedCity
+from schoolmarket.abm.city import saving
+from schoolmarket.abm.city.calibrated import CalibratedCity, same_values
+from schoolmarket.abm.city.choice.additions import NO_ADDITIONS, Additions, check_names
+from schoolmarket.abm.city.choice.choice_set import SchoolAttributes
 from schoolmarket.abm.city.choice.competition import competition_graph
-from schoolmarket.abm.city.choice.options import options
-from schoolmarket.abm.city.choice.solver import MarketSolver, Transfer
-from schoolmarket.abm.city.money.districts import Districts
-from schoolmarket.abm.city.people.households import Attendance, Groups, Individuals
-from schoolmarket.abm.city.results.year import Event, YearResults, sum_up_year
-from schoolmarket.abm.city.supply.exit_game import enrolment_in, solve_exits
+from schoolmarket.abm.city.choice.options import ChildView
+from schoolmarket.abm.city.choice.terms import Term
+from schoolmarket.abm.city.events import Event
+from schoolmarket.abm.city.money.districts import Districts, settle_ledgers
+from schoolmarket.abm.city.people.attendance import Attendance
+from schoolmarket.abm.city.people.groups import Groups
+from schoolmarket.abm.city.people.individuals import Individuals
+from schoolmarket.abm.city.positions import position_of
+from schoolmarket.abm.city.results.metrics import YearResults
+from schoolmarket.abm.city.results.year import sum_up_year
+from schoolmarket.abm.city.solver import MarketSolver, Transfer
+from schoolmarket.abm.city.state import CityState
+from schoolmarket.abm.city.supply.applications import Applications
 from schoolmarket.abm.city.supply.founding import average_entrant
-from schoolmarket.abm.city.supply.registry import SchoolRegistry
+from schoolmarket.abm.city.supply.private_exit import play_exit_game
+from schoolmarket.abm.city.supply.registry import OpenSchools, SchoolRegistry
+from schoolmarket.abm.city.supply.scores import sit_tests
+from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.extensions import Extensions
 from schoolmarket.abm.kernels.jit import keep_freed_memory
 from schoolmarket.abm.staged_model import StagedModel, stage
-from schoolmarket.abm.streams import RandomStreams, key_of
+from schoolmarket.abm.stages import Stage
+from schoolmarket.agents import checks
 from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.agents.district import District
-from schoolmarket.agents.household import Option
+from schoolmarket.agents.household import Family
+from schoolmarket.agents.market import Chooser, CityAgent, Option
 from schoolmarket.agents.regulator import Regulator, approve_on_profit, close_failing
 from schoolmarket.agents.rules import Rules, Schedule
 from schoolmarket.agents.schools import (
-    FIXED_COST,
     TOO_FEW,
     CharterSchool,
     PrivateSchool,
+    PublicSchool,
     School,
     too_few_students,
 )
+from schoolmarket.agents.state import EntryPoint, SchoolState
 from schoolmarket.agents.vocabulary import Sector
+
+_RESOLUTIONS: dict[str, Any] = {"groups": Groups, "individual": Individuals}
+_OTHER_AGENTS = (PublicSchool, PrivateSchool, CharterSchool, CharterApplicant, Regulator, District)
+_SAVED_WITH_STATE = {"steps", "running", "_last_unique_id"}
 
 
 def standing_rules(city: CalibratedCity) -> Rules:
-    """The paper's rules, before any policy."""
+    """Return the paper's rules, before any policy."""
     closing = close_failing if city.charters_close else None
     return Rules(approve_on_profit, closing, (too_few_students,), city.exit_game)
 
 
+def check_extensions(city: CalibratedCity, extensions: Extensions, terms: Sequence[Term]) -> None:
+    """Refuse additions that a model of this city could not use, before any model is built."""
+    for name, resolution in _RESOLUTIONS.items():
+        for own in extensions.agents:
+            if name != city.households and issubclass(own, resolution.agent_class):
+                raise InputError(
+                    f"{own.__name__} replaces {resolution.agent_class.__name__}, of which there "
+                    f'are none under households="{city.households}".',
+                    f'Set the parameter households="{name}".',
+                )
+    check_names(terms)
+
+
 class CitySimulation(StagedModel):
-    """A city's school market. Building it plays the base year, and each `step` plays one more."""
+    """A calibrated city, played year by year. `sm.CityModel` builds one from a scenario.
+
+    Attributes:
+        city: What was read and fitted. It never changes.
+        state: All that does change. Read and write it through the agents.
+        households: Its `members` are the household agents.
+        regulator: The `Regulator`, or None once it is removed.
+        districts: Its `members` are the `District` agents.
+    """
 
     STAGES = ("apply", "relocate", "exit", "choose", "approve", "review")
+    MECHANISMS = (
+        Stage(play_exit_game, name="exit_game", after="exit", joined=True),
+        Stage(sit_tests, name="test", after="choose", joined=True),
+        Stage(settle_ledgers, name="ledgers", after="choose", joined=True),
+    )
 
     def __init__(
         self,
@@ -56,219 +101,335 @@ class CitySimulation(StagedModel):
         schedule: Schedule | None = None,
         before_entry: bool = False,
         extensions: Extensions | None = None,
+        terms: Sequence[Term] = (),
     ) -> None:
+        given = set(vars(self))
+        check_extensions(city, extensions or Extensions(), terms)
+        resolution = _RESOLUTIONS[city.households]
         super().__init__(
-            city.base_year, (), seed=seed, replication=replication, extensions=extensions
+            city.base_year,
+            (resolution.agent_class, *_OTHER_AGENTS),
+            seed=seed,
+            replication=replication,
+            extensions=extensions,
         )
         keep_freed_memory()
-        self.city, self.behaviour, self.streams = (
-            city,
-            city.behaviour,
-            RandomStreams(seed, replication),
-        )
+        self.city = city
+        self.behaviour = city.behaviour
+        self.terms = tuple(terms)
         self._schedule = schedule
-        self.history: list[YearResults] = []
-        self.applicants: list[CharterApplicant] = []
-        self.attendance: list[Attendance] = []
-        self.pending_closures: dict[CharterSchool, str] = {}  # open until the school year ends
-        self._shut_by_policy: list[School] = []
-        self._first_event = self._approximated = 0
+        self._rules_by_year: dict[int, Rules] = {}
+        self.state = CityState.at_start(city, self.clock, resolution.first_table(city))
+        self.solver = MarketSolver(city, self.state.markets)
+        self.registry = SchoolRegistry(self)
+        self.applications = Applications(self)
+        self.households: Groups | Individuals = resolution(self, self.state.households)
+        self.regulator: Regulator | None = None
+        self.districts = Districts(self)
+        self._own_attributes = {*vars(self), "_own_attributes"} - given - _SAVED_WITH_STATE
 
-        self.regulator = Regulator(self)
-        self.households = (
-            Groups(self, city)
-            if city.households == "groups"
-            else Individuals(self, city, self.streams)
-        )
-        self.clearing, self.districts = MarketSolver(city), Districts(self, city)
-        profiles = [
-            profile
-            for profile in city.schools
-            if not (before_entry and profile.sector is Sector.CHARTER)
-            or profile.opened != self.base_year
-        ]
-        self.register = SchoolRegistry(
-            self, city, self.streams, self.clearing, self.districts, profiles
-        )
+        self.regulator = self.agent_class(Regulator)(self)
+        self.households.populate()
+        self.districts.populate()
+        for profile in city.schools:
+            is_entrant = profile.sector is Sector.CHARTER and profile.opened == self.base_year
+            if not (before_entry and is_entrant):
+                self.registry.add(SchoolState.of(profile))
         if before_entry:
             self._choose_base_year_entrants()
         self.play_base_year()
+        self._try_additions()
+
+    # The stages of a year.
+
+    def begin_year(self) -> None:
+        """Children grow up, last year's decisions take effect, and then this year's rules."""
+        if self.year > self.base_year:
+            self.households.grow_up()
+        self.registry.carry_out_closures()
+        self.applications.open_approved()
+        if self.rules.openings:
+            self._face_families()
+        self.registry.apply_rules(self.rules)
 
     @stage
     def apply(self) -> None:
         """Founders apply to open charters next fall."""
-        self._take_applications()
+        self.applications.take()
 
     @stage
     def relocate(self) -> None:
         """Charters move when a site comes free. The base year's sites are the observed ones."""
         if self.year == self.base_year:
             return
-        solved = set(self.roster)
-        for school in filter(solved.__contains__, self.register.charters):
-            sites, chances = self.city.move_chances[school.profile.area.name]
-            site = school.choose_site(chances)
-            if site is not None and sites[site].market == school.profile.market:
-                self.register.move(school, sites[site])
+        established = {school for roster in self.solver.rosters for school in roster}
+        for school in self.registry.charters:
+            if self.state.schools[school.school_id] not in established:
+                continue
+            destinations = self.city.destinations[school.profile.area.name]
+            site = school.choose_site(destinations.chances)
+            if site is None:
+                continue
+            area = destinations.areas[checks.index(site, "A site", len(destinations.areas))]
+            if area.market == school.profile.market:
+                self.registry.move(school, area)
 
     @stage
     def exit(self) -> None:
         """Public and private schools that foresee too few students close."""
-        self.clearing.clear(self.schools.values(), self.rules.vouchers)
-        leaving = [(s, reason) for s in self.schools.values() if (reason := s.reason_to_exit())]
-        for school, reason in leaving:
-            self.register.close(school, reason)
-        self._shut_by_policy += [school for school, reason in leaving if reason != TOO_FEW]
-        self._approximated = 0
-        if self.rules.exit_game and self.year > self.base_year:
-            self._play_exit_game()
+        self.solve_markets()
+        schools = list(self.registry.schools.items())
+        reasons = {name: school.reason_to_exit() for name, school in schools}
+        for name, reason in reasons.items():
+            if reason and name in self.schools:
+                school = self.registry.close(name, str(reason))
+                if reason != TOO_FEW:
+                    self.state.shut_since_choice.append(school)
 
     @stage
     def choose(self) -> None:
         """Households choose schools, with beliefs about peers that turn out right."""
-        self.clearing.clear(self.schools.values(), self.rules.vouchers)
-        self.attendance = self.households.attend(self.clearing, self.year)
-        for roster, attendance in zip(self.clearing.rosters, self.attendance, strict=True):
+        state = self.state
+        year = self.year
+        self.solve_markets()
+        state.attendance = self.households.attend()
+        state.shut_before_choice = state.shut_since_choice
+        state.shut_since_choice = []
+        for roster, attendance in zip(self.solver.rosters, state.attendance, strict=True):
             sizes = attendance.students.sum(axis=(1, 2)).tolist()
             for school, size in zip(roster, sizes, strict=True):
-                school.students, school.past_students[self.year] = size, school.expected_students
-        self._sit_tests()
-        self.districts.settle(self.clearing.rosters, (each.flows for each in self.attendance))
+                school.enrol(size, year, is_base_year=year == self.base_year)
 
     @stage
     def approve(self) -> None:
         """The regulator decides on the applications."""
-        self._decide_applications()
+        self.applications.decide()
 
     @stage
     def review(self) -> None:
-        """The regulator closes failing charters."""
-        self.pending_closures = self.regulator.review(self.register.charters)
-        for school, reason in self.pending_closures.items():
-            self.register.log("closed", school, reason)
-
-    def begin_year(self) -> None:
-        self._first_event = len(self.events)
-        self.clearing.populations = self.city.populations_in(self.year)
-        self._read_rules()
-        for school in self.pending_closures:
-            self.register.remove(school)
-        self.pending_closures = {}
-        for applicant in self.applicants:
-            if applicant.approved:
-                self.register.open_charter(applicant)
-            applicant.remove()
-        self._shut_by_policy = self.register.apply_rules(self.rules)
-        if self.year > self.base_year:
-            self.households.grow_up(self.year)
+        """The regulator closes failing charters, which stay open until the school year ends."""
+        if self.regulator:
+            self.registry.schedule_closures(self.regulator.review(self.registry.charters))
 
     def end_year(self) -> None:
-        books = sum_up_year(
-            self.city,
-            self.year,
-            self.roster,
-            self.clearing.choices,
-            self.clearing.uncapped(),
-            self.attendance,
-            self.events[self._first_event :],
-            self.districts.members,
-        )
-        books.metrics["exits_approximated"] = float(self._approximated)
-        self.history.append(books)
+        """Sum up the year."""
+        self.state.history.append(sum_up_year(self.city, self.state, self.solver.uncapped()))
+
+    def solve_markets(self) -> None:
+        """Bring every school's `expected_students` and `mix` up to date with the state."""
+        self._face_families()
+        self.state.markets.vouchers = self.rules.vouchers
+        self.solver.clear(self.state.schools.values())
+
+    # What users read.
 
     @property
-    def schools(self) -> dict[str, School]:
+    def schools(self) -> Mapping[str, School]:
         """The open schools, by identifier."""
-        return self.register.schools
+        return OpenSchools(self.registry)
+
+    @property
+    def applicants(self) -> list[CharterApplicant]:
+        """This year's applicants."""
+        return list(self.applications.applicants.values())
+
+    @property
+    def pending_closures(self) -> dict[School, str]:
+        """The charters that close when the school year ends, each with the reason."""
+        return {self.schools[name]: why for name, why in self.state.pending_closures.items()}
 
     @property
     def roster(self) -> list[School]:
         """The schools of the latest equilibrium, market by market."""
-        return [school for roster in self.clearing.rosters for school in roster]
+        return [self.registry.view_of(each) for roster in self.solver.rosters for each in roster]
+
+    @property
+    def attendance(self) -> list[Attendance]:
+        """For each market, who went where in the latest fall. Its schools are as in `roster`."""
+        return self.state.attendance
 
     @property
     def events(self) -> list[Event]:
-        return self.register.events
+        """Every application, decision, opening, move and closing so far."""
+        return self.state.events
+
+    @property
+    def history(self) -> list[YearResults]:
+        """The results of each whole year, from the base year on."""
+        return self.state.history
 
     @property
     def metrics(self) -> dict[str, float]:
-        """Those of the last whole year."""
-        return self.history[-1].metrics
+        """The metrics of the last whole year, by name; empty until the base year is over."""
+        return self.history[-1].metrics if self.history else {}
+
+    @property
+    def rules(self) -> Rules:
+        """The rules in force this fall."""
+        return self._rules_in(self.year)
+
+    @property
+    def next_rules(self) -> Rules:
+        """The rules of next fall, under which the regulator decides."""
+        return self._rules_in(self.year + 1)
 
     def competition_graph(self) -> nx.DiGraph:
-        """`graph[a][b]["weight"]` is the share of a's students who would go to b if a closed."""
-        return competition_graph(self.clearing.choices)
+        """Return who competes with whom, at fixed peers.
+
+        Returns:
+            A graph in which `graph[a][b]["weight"]` is the share of a's students who would go to
+            b if a closed.
+        """
+        return competition_graph(self.solver.choices)
 
     def transfers(self) -> list[Transfer]:
-        """Where the students of the schools that policies closed this year have gone."""
-        return list(self.clearing.transfers(self._shut_by_policy))
+        """Return where the students went whose schools were shut by a policy or removed.
+
+        Returns:
+            For the latest fall, a `from_school`, `to_school`, `students` and `extra_miles` each.
+        """
+        return list(self.solver.transfers(self.state.shut_before_choice))
+
+    def options(
+        self, zone: int, grade: int, kind: int, ceiling: float | None = None
+    ) -> list[Option]:
+        """Return the schools on offer to a child, the likeliest first.
+
+        Args:
+            zone: A place in the city's list of zones.
+            grade: From 0, for kindergarten, to 12.
+            kind: The child's group, from 0 to 5.
+            ceiling: The most tuition that it can pay; None averages over the zone's incomes.
+
+        Returns:
+            An option for each school, and one for attending none.
+        """
+        chooser = Chooser(
+            checks.index(zone, "zone", len(self.city.zone_ids)),
+            checks.index(grade, "grade", len(self.city.grades)),
+            checks.index(kind, "kind", len(self.city.groups)),
+            ceiling,
+        )
+        return self.options_of(chooser)
+
+    def save_state(self) -> saving.SavedState:
+        """Return a copy of the state, with the attributes that you gave the model or its agents.
+
+        Returns:
+            What `restore_state` takes. It can be pickled, for this version of schoolmarket.
+
+        Example:
+            ```python
+            saved = model.save_state()
+            model.schools["P001"].remove()
+            model.step()
+            model.restore_state(saved)  # P001 is open again
+            ```
+        """
+        return saving.save(self)
+
+    def restore_state(self, saved: saving.SavedState) -> None:
+        """Go back, or forward, to a saved state. The model keeps its own seed and policies.
+
+        Args:
+            saved: What `save_state` returned, for this model or another of the same city.
+        """
+        if self._is_playing:
+            raise InputError("A stage cannot restore its own model.", "Restore between stages.")
+        saving.restore(self, saved)
+
+    def added_attributes(self) -> dict[str, Any]:
+        """Return the model's attributes that are saved beside its state."""
+        return {name: each for name, each in vars(self).items() if name not in self._own_attributes}
 
     # What agents see: the Market protocol.
 
-    def forecast(self, applicant: CharterApplicant) -> float:
-        return self.clearing.expected_size(average_entrant(self.city, applicant.point))
+    @property
+    def zone_ids(self) -> tuple[str, ...]:
+        return self.city.zone_ids
+
+    def expected_size(self, point: EntryPoint) -> float:
+        self._check_solved()
+        return self.solver.expected_size(average_entrant(self.city, point))
 
     def district_at(self, lat: float, lon: float) -> District:
         return self.districts.at(lat, lon)
 
-    def options(self, zone: int, grade: int, kind: int, ceiling: float | None) -> list[Option]:
-        market, place = self.city.zone_homes[zone]
-        solved = self.clearing.equilibria[market]
-        return options(solved.choices, solved.beliefs, place, grade, kind, ceiling)
+    def child_view(self, chooser: Chooser) -> ChildView:
+        self._check_solved()
+        solved = self.solver.equilibria[int(self.city.zone_markets[chooser.zone])]
+        return ChildView(self.city, solved, chooser)
 
-    def _read_rules(self) -> None:
-        standing = standing_rules(self.city)
-        self.rules, self.next_rules = (
-            self._schedule(year, standing) if self._schedule else standing
-            for year in (self.year, self.year + 1)
+    def options_of(self, chooser: Chooser) -> list[Option]:
+        return self.child_view(chooser).options()
+
+    def utility_terms(self, chooser: Chooser, school_id: str) -> dict[str, float]:
+        return self.child_view(chooser).utility_terms(school_id)
+
+    def position_of(self, agent: CityAgent) -> tuple[float, float]:
+        return position_of(self.city, agent)
+
+    def overrule(self, applicant: CharterApplicant, approved: bool) -> None:
+        self.applications.record(applicant, approved)
+
+    def withdraw(self, agent: CityAgent) -> None:
+        if isinstance(agent, Family):
+            if self.households.agents.get(agent._row) is agent:
+                del self.households.agents[agent._row]
+                self.households.table.is_present[agent._row] = False
+        elif isinstance(agent, School):
+            self.registry.withdraw(agent)
+        elif isinstance(agent, CharterApplicant):
+            self.applications.withdraw(agent)
+        elif agent is self.regulator:
+            self.regulator = None
+
+    def _rules_in(self, year: int) -> Rules:
+        if year not in self._rules_by_year:
+            standing = standing_rules(self.city)
+            rules = self._schedule(year, standing) if self._schedule else standing
+            self._rules_by_year[year] = rules
+        return self._rules_by_year[year]
+
+    def _check_solved(self) -> None:
+        """In the base year's first stages no market has been solved yet."""
+        if not self.solver.equilibria:
+            self.solve_markets()
+
+    def _face_families(self) -> None:
+        """Tell the solver who the families now are, and what the scenario adds to their tastes."""
+        markets = self.state.markets
+        markets.populations = tuple(
+            last if same_values(last, now) else now
+            for last, now in zip(markets.populations, self.households.populations(), strict=True)
+        )
+        markets.additions = (
+            self._additions(self.year) if self.year > self.base_year else NO_ADDITIONS
         )
 
-    def _take_applications(self) -> None:
-        city, rules = self.city, self.next_rules
-        draws = self.streams.uniforms("application", city.entry_keys, self.year)
-        # Nearly all draws are too high for any rules to bring in, and need no closer look.
-        most = math.prod(max(1.0, rate.factor) for rate in rules.application_rates)
-        self.applicants = [
-            CharterApplicant(self, city.entry_points[place])
-            for place in np.flatnonzero(draws <= most * city.entry_chances)
-            if draws[place] < CharterApplicant.chance_of_applying(city.entry_points[place], rules)
-        ]
-        for applicant in self.applicants:
-            self.register.log("applied", applicant)
+    def _additions(self, year: int) -> Additions:
+        family = self.agent_class(self.households.agent_class)
+        return Additions(self.terms, family, year, SchoolAttributes(self.registry.schools))
 
-    def _play_exit_game(self) -> None:
-        self.clearing.clear(self.schools.values(), self.rules.vouchers)
-        for roster, solved in zip(
-            self.clearing.rosters, self.clearing.equilibria.values(), strict=True
-        ):
-            costs = [s.students_needed() if isinstance(s, PrivateSchool) else 0.0 for s in roster]
-            exits = solve_exits(enrolment_in(solved), np.array(costs))
-            self._approximated += exits.approximated
-            for index in sorted(exits.closed):
-                self.register.close(roster[index], FIXED_COST)
-
-    def _decide_applications(self) -> None:
-        self.regulator.approve(self.applicants, len(self.register.charters))
-        for applicant in self.applicants:
-            self.register.log("approved" if applicant.approved else "rejected", applicant)
+    def _try_additions(self) -> None:
+        """A term that does not work should say so now, and not in the middle of next year."""
+        if additions := self._additions(self.year + 1):
+            trial = MarketSolver(self.city)
+            trial.state.populations = self.state.markets.populations
+            trial.state.additions = additions
+            for market, solved in self.solver.equilibria.items():
+                trial.choice_model(market, solved.model.schools)
 
     def _choose_base_year_entrants(self) -> None:
         """The decisions of the year before the base year, as in the paper's Table 14."""
-        self._read_rules()
-        self._take_applications()
-        self.clearing.clear(self.schools.values(), self.rules.vouchers)
-        self.districts.settle(self.clearing.rosters, (each.flows for each in self.clearing.choices))
-        self._decide_applications()
+        self.applications.take()
+        self.solve_markets()
+        self.districts.settle(choices.flows for choices in self.solver.choices)
+        self.applications.decide()
 
-    def _sit_tests(self) -> None:
-        """Equation 16. A school's observed base-year rate already holds that year's noise."""
-        schools, scores = list(self.schools.values()), self.behaviour.scores
-        profiles = [school.profile for school in schools]
-        keys = np.array([key_of(school.school_id) for school in schools], np.int64)
-        noise = scores.noise * ndtri(self.streams.uniforms("test", keys, self.year))
-        noise[[self.year in profile.observed for profile in profiles]] = 0.0
-        mix = np.array([school.mix for school in schools]).reshape(-1, 3)
-        productivity = [profile.productivity for profile in profiles]
-        rates = 100 * expit(School.log_odds(scores, profiles, mix) + productivity + noise)
-        for school, rate in zip(schools, rates.tolist(), strict=True):
-            school.proficiency = rate
+    # Earlier names, which programs may use.
+    setup = property(lambda self: self.city)
+    luck = property(lambda self: self.streams)
+    register = property(lambda self: self.registry)
+    clearing = property(lambda self: self.solver)
+    condemned = pending_closures

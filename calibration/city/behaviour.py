@@ -24,6 +24,7 @@ from schoolmarket.agents.vocabulary import (
     TRAITS,
     Floats,
     Sector,
+    by_sector,
 )
 from schoolmarket.calibration.city.observed import REIMBURSEMENT, Observed
 from schoolmarket.calibration.city.parameters import CityParameters
@@ -50,7 +51,7 @@ def tastes_of(parameters: CityParameters, price_level: float, slopes: Sequence[f
     tastes = Tastes(
         school=np.reshape(school, (*_SHAPE, -1)),
         peers=np.column_stack([by_group(f"peer_{trait}") for trait in TRAIT_NAMES]),
-        per_mile=np.repeat(slopes, [1, 1, len(SECTORS) - 2]),
+        per_mile=by_sector(*slopes),
         per_dollar=-parameters.term("taste_tuition") / (1000 * price_level),
         peer_response=PEER_RESPONSE[parameters.calibration] if response is None else response,
         band=_BAND[parameters.calibration] if band is None else band,

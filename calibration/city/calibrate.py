@@ -140,7 +140,7 @@ def with_incumbents(observed: Observed, parameters: CityParameters) -> Calibrate
         entry_points=entry.entry_points_of(observed, areas, parameters),
         entrant_levels=(0.0,) * len(choices.populations),
         entrant_productivity=parameters.entrant_productivity,
-        move_chances=entry.move_chances_of(areas, parameters),
+        destinations=entry.destinations_of(areas, parameters),
         price_level=observed.price_level,
         districts=districts_of(observed),
         exit_game=parameters.private_exit == "game",

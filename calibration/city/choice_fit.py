@@ -33,7 +33,7 @@ class ChoiceFit:
     notes: tuple[str, ...]
 
     def applied(self, schools: list[Profile], tastes: Tastes) -> list[Profile]:
-        """The schools, with what the tastes leave unexplained as their effects and match."""
+        """The schools, with what the tastes leave unexplained as their fitted utility."""
         explained = Family.utility(tastes, schools, Family.net_tuition(schools, ()))
         group_utility = self.appeal.by_group - explained
         mixes = group_shares(np.array([school.baseline_mix for school in schools]))
@@ -47,7 +47,7 @@ class ChoiceFit:
 
 
 def fit_choices(observed: Observed, parameters: CityParameters) -> ChoiceFit:
-    # Under "anchored" the match absorbs any tastes, so one fit serves them all.
+    # Under "anchored" the fitted utility absorbs any tastes, so one fit serves them all.
     tastes = () if parameters.is_anchored else ("taste", "peer_w", "peer_h", "peer_n")
     shared = ("calibration", "distance", "tuition_limit", "income_spread")
     used = parameters.only(*shared, *tastes, *parameters.demand_terms)
@@ -95,33 +95,31 @@ class _Fitter:
         self.populations = tuple(population_of(observed, name) for name in observed.markets)
         count = len(self._schools)
         self.appeal = Appeal(np.empty((count, len(GRADES))), np.empty((count, len(GROUPS))))
-        self._demands: list[tuple[ChoiceModel, Appeal]] = []
+        self._fits: list[tuple[ChoiceModel, Appeal]] = []
 
     def fit(self, slopes: tuple[float, float, float]) -> None:
         tastes = tastes_of(self._parameters, self._observed.price_level, slopes)
-        starts = {market: appeal for market, (_, appeal) in enumerate(self._demands)}
-        self._demands = []
+        starts = {market: appeal for market, (_, appeal) in enumerate(self._fits)}
+        self._fits = []
         for market, population in enumerate(self.populations):
             here = [i for i, school in enumerate(self._schools) if school.market == market]
             schools = [self._schools[i] for i in here]
-            demand = ChoiceModel(population, schools, tastes, budgets_of(self._parameters))
-            students, anchored = self._observed.students[here], self._parameters.is_anchored
-            found = fit_appeal(demand, students, fit_mix=anchored, start=starts.get(market))
+            model = ChoiceModel(population, schools, tastes, budgets_of(self._parameters))
+            found = fit_appeal(
+                model,
+                self._observed.students[here],
+                by_group=None if self._parameters.is_anchored else model.baseline_utility,
+                start=starts.get(market),
+            )
             self.appeal.by_grade[here], self.appeal.by_group[here] = found
-            self._demands.append((demand, found))
+            self._fits.append((model, found))
 
     def medians(self) -> Floats:
         """Of trips to public and charter schools, at the last fit."""
-        flows = []
-        for demand, appeal in self._demands:
-            schools = [
-                replace(school, grade_utility=grade_utility)
-                for school, grade_utility in zip(demand.schools, appeal.by_grade, strict=True)
-            ]
-            fitted = ChoiceModel(demand.population, schools, demand.tastes, demand.budgets)
-            utility = appeal.by_group + appeal.by_grade.max(axis=1, keepdims=True)
-            flows.append((fitted, fitted.choices(utility).flows))
-        return median_miles(flows)[:2]
+        miles = median_miles(
+            (model, model.choices_at(*appeal).flows) for model, appeal in self._fits
+        )
+        return np.array([miles.public, miles.charter])
 
 
 def _fit_slopes(

@@ -8,17 +8,17 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from schoolmarket.abm.city.calibrated import CalibratedCity
+from schoolmarket.abm.city.calibrated import CalibratedCity, Destinations
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium, base_equilibria
 from schoolmarket.abm.city.choice.forecast import size_curve
 from schoolmarket.abm.city.geography import points
 from schoolmarket.abm.city.supply.founding import QUALITY_NODES, QUALITY_WEIGHTS, average_entrant
 from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.kernels.travel import miles_between
-from schoolmarket.agents.applicant import EntryPoint
 from schoolmarket.agents.parameters import Costs
 from schoolmarket.agents.profile import Area
-from schoolmarket.agents.vocabulary import ENTRY_SPANS, FOCUSES, Floats, Ints, Sector
+from schoolmarket.agents.state import EntryPoint
+from schoolmarket.agents.vocabulary import ENTRY_SPANS, FOCUSES, Ints, Sector
 from schoolmarket.calibration.city.behaviour import is_washington
 from schoolmarket.calibration.city.observed import Observed
 from schoolmarket.calibration.city.parameters import CityParameters
@@ -63,11 +63,9 @@ def entry_points_of(
     return tuple(found)
 
 
-def move_chances_of(
-    areas: Sequence[Area], parameters: CityParameters
-) -> dict[str, tuple[tuple[Area, ...], Floats]]:
+def destinations_of(areas: Sequence[Area], parameters: CityParameters) -> dict[str, Destinations]:
     """Table 11, with its distance read as per ten miles and destinations weighted by children."""
-    found: dict[str, tuple[tuple[Area, ...], Floats]] = {}
+    found: dict[str, Destinations] = {}
     for _, group in groupby(sorted(areas, key=attrgetter("market")), attrgetter("market")):
         local = tuple(group)
         sites = points([area.lat for area in local], [area.lon for area in local])
@@ -79,7 +77,9 @@ def move_chances_of(
         np.fill_diagonal(odds, 0.0)
         chances = parameters.move_rate * odds / (1 + odds.sum(axis=1, keepdims=True))
         chances /= np.maximum(1.0, chances.sum(axis=1, keepdims=True))
-        found |= {area.name: (local, row) for area, row in zip(local, chances, strict=True)}
+        found |= {
+            area.name: Destinations(local, row) for area, row in zip(local, chances, strict=True)
+        }
     return found
 
 

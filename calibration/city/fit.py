@@ -24,24 +24,21 @@ class Appeal(NamedTuple):
 
 
 def fit_appeal(
-    demand: ChoiceModel, students: Floats, *, fit_mix: bool, start: Appeal | None
+    model: ChoiceModel, students: Floats, *, by_group: Floats | None, start: Appeal | None
 ) -> Appeal:
     """Proportional fitting to `students` [school, grade], with staying home as one more school.
 
-    Unless `fit_mix`, each type's utility stays what the published tastes give.
+    Each group's utility stays `by_group` [school, group], up to a constant for each school. Given
+    None, it is fitted too, so that each school has its baseline mix.
     """
-    # Children with different tastes for private schools meet the same offer in several segments.
-    cells, cell = np.unique(
-        demand.offer_school * len(GRADES) + demand.offer_grade, return_inverse=True
-    )
-    school, grade = np.divmod(cells, len(GRADES))
-    to_cell = _group_sum_matrix(cell, len(cells))
+    fit_mix = by_group is None
+    school, grade = model.taught
     target = students[school, grade]
-    children = demand.population.children.sum(axis=2)
-    by_group_target = students.sum(axis=1, keepdims=True) * group_shares(demand.baseline_mix)
+    children = model.population.children.sum(axis=2)
+    by_group_target = students.sum(axis=1, keepdims=True) * group_shares(model.baseline_mix)
     home_by_grade = children.sum(axis=1) - students.sum(axis=0)
     home_by_group = children.sum(axis=0) - by_group_target.sum(axis=0)
-    start = start or _first_guess(demand, students, home_by_grade, fit_mix)
+    start = start or _first_guess(model, students, home_by_grade, by_group)
     to_school, to_grade = (
         _group_sum_matrix(school, len(students)),
         _group_sum_matrix(grade, len(GRADES)),
@@ -53,9 +50,7 @@ def fit_appeal(
     def step(state: Floats) -> Floats:
         by_offer, by_group = unpack(state)
         appeal = np.exp((by_offer[:, None] + by_group[school]).clip(-600, 600))
-        found = to_cell(
-            demand.enrol(appeal[cell] * demand.offer_pull[:, None], np.zeros(len(GROUPS)))
-        )
+        found = model.enrol(appeal)
         home = np.maximum(children - to_grade(found), 1e-9 * children)
         offers, homes = _gap(target, found.sum(axis=1)), _gap(home_by_grade, home.sum(axis=1))
         by_offer = by_offer + offers - homes[grade]
@@ -76,7 +71,7 @@ def fit_appeal(
             return Appeal(by_grade, by_group)
     worst = school[np.abs(step(solved.point) - solved.point)[: len(school)].argmax()]
     raise ConvergenceError(
-        f"No appeal gives every school its observed students; '{demand.schools[worst].school_id}' "
+        f"No appeal gives every school its observed students; '{model.schools[worst].school_id}' "
         "is the farthest off.",
         "Run `schoolmarket city check`, or try gentler distance slopes or a higher tuition_limit.",
     )
@@ -94,18 +89,16 @@ def _group_sum_matrix(groups: Ints, count: int) -> Callable[[Floats], Floats]:
     return lambda values: matrix @ values
 
 
-def _first_guess(demand: ChoiceModel, students: Floats, home: Floats, fit_mix: bool) -> Appeal:
+def _first_guess(
+    model: ChoiceModel, students: Floats, home: Floats, by_group: Floats | None
+) -> Appeal:
     """Right if each zone had the same share at home."""
-    children = demand.population.children
-    access = demand.layout.access[:, : children.shape[2]]
-    near = np.zeros((*students.shape, len(GROUPS)))
-    for grade, living in enumerate(children):
-        rows = np.flatnonzero(demand.row_weights[:, grade])
-        near[demand.row_school[rows], grade] = access[rows] @ living.T
-    if fit_mix:
-        by_group = np.log(group_shares(demand.baseline_mix) / np.maximum(near.sum(axis=1), _TINY))
+    children = model.population.children
+    near = model.children_in_reach()
+    if by_group is None:
+        by_group = np.log(group_shares(model.baseline_mix) / np.maximum(near.sum(axis=1), _TINY))
     else:
-        by_group = np.nan_to_num(demand.baseline_utility, neginf=0.0)
+        by_group = np.nan_to_num(by_group, neginf=0.0)
     by_group = by_group - by_group.max(axis=1, keepdims=True)
     at_home = home / np.maximum(children.sum(axis=(1, 2)), _TINY)
     reach = np.einsum("jgt,jt->jg", near, np.exp(by_group)) * at_home

@@ -1,15 +1,14 @@
 """A year's rows for each child, application or school."""
 
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from schoolmarket.abm.city.model import CitySimulation
-from schoolmarket.agents.household import Household
+from schoolmarket.agents.state import ChildTable
 from schoolmarket.agents.vocabulary import GRADES, GROUPS, IS_POOR
-from schoolmarket.scenarios.city.tally import school_columns
+from schoolmarket.scenarios.city.tally import fall_of, school_columns
 
 
 def _table(rows: list[tuple[object, ...]], **types: str) -> pd.DataFrame:
@@ -18,34 +17,32 @@ def _table(rows: list[tuple[object, ...]], **types: str) -> pd.DataFrame:
 
 
 def households(model: CitySimulation) -> pd.DataFrame:
-    members = cast(list[Household], model.households.members)
-    table = _table(
-        [
-            (m.child_id, m.zone, m.kind, m.grade, m.income, m.has_scholarship, m.school_id)
-            for m in members
-        ],
-        child_id="int64",
-        zone="int64",
-        kind="int64",
-        grade="int64",
-        income="float64",
-        has_aid="bool",
-        school_id="string",
-    )
-    zone, kind, calibrated = table.pop("zone").to_numpy(), table.pop("kind").to_numpy(), model.city
-    miles = np.full(len(table), np.nan)
-    for choices in model.clearing.choices:
-        names = pd.Index([school.school_id for school in choices.demand.schools])
-        school = names.get_indexer(pd.Index(table["school_id"]))
-        here = school >= 0
-        miles[here] = choices.demand.miles[school[here], calibrated.zone_homes[zone[here], 1]]
-    table.insert(0, "year", model.year)
-    return table.assign(
-        grade=np.array(GRADES)[table["grade"]],
-        zone_id=np.array(calibrated.zone_ids)[zone],
-        race=np.array([each.race for each in GROUPS])[kind],
-        poor=IS_POOR[kind],
-        miles=miles,
+    city = model.city
+    children = model.state.households
+    assert isinstance(children, ChildTable)
+    rows = np.flatnonzero(children.is_present)
+    zone = children.zone[rows]
+    group = children.group[rows]
+    school_ids = pd.array(children.school_id[rows], "string")
+    miles = np.full(len(rows), np.nan)
+    for market, solved in model.solver.equilibria.items():
+        names = pd.Index([school.school_id for school in solved.model.schools])
+        school = names.get_indexer(pd.Index(school_ids))
+        here = (school >= 0) & (city.zone_markets[zone] == market)
+        miles[here] = solved.model.miles[school[here], city.zone_columns[zone[here]]]
+    return pd.DataFrame(
+        {
+            "year": model.year,
+            "child_id": rows,
+            "grade": np.array(GRADES)[children.grade[rows]],
+            "income": children.income[rows],
+            "has_aid": children.has_scholarship[rows],
+            "school_id": school_ids,
+            "zone_id": np.array(city.zone_ids)[zone],
+            "race": np.array([each.race for each in GROUPS])[group],
+            "poor": IS_POOR[group],
+            "miles": miles,
+        }
     )
 
 
@@ -68,11 +65,11 @@ def schools(model: CitySimulation) -> pd.DataFrame:
             *(model.year, p.school_id, p.name, str(p.sector), p.area.name, str(p.focus)),
             *(str(p.span), p.lat, p.lon, p.tuition),
         )
-        for p in (school.profile for school in model.roster)
+        for p in fall_of(model).schools
     ]
     text = dict.fromkeys(("school_id", "name", "sector", "area", "focus", "span"), "string")
     numbers = dict.fromkeys(("lat", "lon", "tuition"), "float64")
-    return _table(rows, year="int64", **text, **numbers).assign(**school_columns(model))
+    return _table(rows, year="int64", **text, **numbers).assign(**school_columns(fall_of(model)))
 
 
 RECORDERS: dict[str, Callable[[CitySimulation], pd.DataFrame]] = {

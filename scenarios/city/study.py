@@ -10,13 +10,13 @@ import pandas as pd
 
 from schoolmarket.abm.city.choice.seats import grades_short_of_seats
 from schoolmarket.abm.city.model import CitySimulation, standing_rules
+from schoolmarket.abm.city.results.groups import RESULT_GROUPS
 from schoolmarket.abm.city.results.metrics import (
     AREA_METRICS,
     GROUP_METRICS,
     LEDGER_METRICS,
     city_metrics,
 )
-from schoolmarket.abm.city.results.year import RESULT_GROUPS
 from schoolmarket.abm.city.supply.founding import ordered_school
 from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.metric import Metric
@@ -126,6 +126,7 @@ class CityStudy:
             schedule=schedule or self.schedule,
             before_entry=scenario.start == "before_entry",
             extensions=scenario.extensions,
+            terms=scenario.terms,
         )
 
     def play(self, replication: int) -> Outcome:
@@ -141,7 +142,7 @@ class CityStudy:
             for kind, found in records.items():
                 found.append(RECORDERS[kind](model))
         # A Mesa model is a cycle, which waits for the collector; its large arrays need not.
-        model.clearing.equilibria.clear()
+        model.solver.equilibria.clear()
         model.attendance.clear()
         panels = {
             name: np.array([getattr(books, name) for books in model.history])
@@ -159,8 +160,8 @@ class CityStudy:
             ],
             records={kind: pd.concat(found) for kind, found in records.items()},
             details=details.arrays,
-            iterations=model.clearing.most_iterations,
-            residual=model.clearing.worst_residual,
+            iterations=model.state.markets.most_iterations,
+            residual=model.state.markets.worst_residual,
         )
 
     def tally(self) -> CityTally:

@@ -9,6 +9,7 @@ import pandas as pd
 from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.choice.equilibrium import base_equilibria
 from schoolmarket.abm.city.model import CitySimulation
+from schoolmarket.abm.city.results.fall import Fall
 from schoolmarket.abm.metric import ratio
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import GROUPS, Floats
@@ -30,20 +31,26 @@ class Arrays(NamedTuple):
     transfers: list[tuple[int, int, int, float, float]]  # year, from, to, students, extra miles
 
 
-def school_columns(model: CitySimulation) -> dict[str, Floats]:
-    """For each open school, in the order of `model.roster`."""
-    by_group = np.concatenate([market.students.sum(axis=1) for market in model.attendance])
-    size, schools = by_group.sum(axis=1), model.roster
-    others, seats = (
-        np.array([(s.profile.other_students, s.profile.capacity) for s in schools]).reshape(-1, 2).T
-    )
+def fall_of(model: CitySimulation) -> Fall:
+    """Return the latest fall's schools and students, in the order of `model.roster`."""
+    return Fall(model.solver.choices, model.attendance, model.solver.rosters)
+
+
+def school_columns(fall: Fall) -> dict[str, Floats]:
+    """Return a fall's figures for each school."""
+    others = np.array([school.other_students for school in fall.schools])
+    seats = np.array([school.capacity for school in fall.schools])
+    shares = {
+        name: ratio(fall.by_group[:, groups].sum(axis=1), fall.size)
+        for name, groups in SHARES.items()
+    }
     return {
-        "students": size,
-        **{name: ratio(by_group[:, groups].sum(axis=1), size) for name, groups in SHARES.items()},
-        "proficiency": np.array([school.proficiency for school in schools]),
-        "utilization": ratio(size + others, seats),
-        "waiting_list": np.concatenate([market.waiting for market in model.attendance]),
-        "extra_funding": np.array([school.profile.extra_funding for school in schools]),
+        "students": fall.size,
+        **shares,
+        "proficiency": fall.proficiency,
+        "utilization": ratio(fall.size + others, seats),
+        "waiting_list": np.concatenate([market.waiting for market in fall.attendance]),
+        "extra_funding": np.array([school.extra_funding for school in fall.schools]),
     }
 
 
@@ -58,8 +65,9 @@ class Details:
 
     def take(self, model: CitySimulation, *, transfers: bool) -> None:
         row, count = model.year - model.base_year, len(self._places)
-        places = np.array([self._places.get(school.school_id, -1) for school in model.roster], int)
-        known, columns = places >= 0, school_columns(model) | {"open_share": np.ones(len(places))}
+        fall = fall_of(model)
+        places = np.array([self._places.get(school.school_id, -1) for school in fall.schools], int)
+        known, columns = places >= 0, school_columns(fall) | {"open_share": np.ones(len(places))}
         self.arrays.students[row, places[known]] = columns["students"][known]
         self.arrays.means[row, places[known]] = np.column_stack([columns[m] for m in _MEANS])[known]
         for source, to, students, miles in model.transfers() if transfers else ():
@@ -106,10 +114,10 @@ class CityTally:
         for choices in (solved.choices for solved in base_equilibria(calibrated)):
             by_area = np.zeros((len(areas), len(choices.size)))
             np.add.at(
-                by_area, calibrated.zone_areas[choices.demand.population.zones], choices.flows.T
+                by_area, calibrated.zone_areas[choices.model.population.zones], choices.flows.T
             )
             area, school = np.nonzero(by_area > _NEGLIGIBLE)
-            names = np.array([profile.school_id for profile in choices.demand.schools], object)
+            names = np.array([profile.school_id for profile in choices.model.schools], object)
             columns = {"home_area": areas[area], "school_id": names[school]}
             tables.append(
                 pd.DataFrame(

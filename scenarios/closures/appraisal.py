@@ -7,7 +7,8 @@ import numpy as np
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.choice.seats import grades_short_of_seats
-from schoolmarket.abm.city.choice.solver import MarketSolver
+from schoolmarket.abm.city.people.trend import populations_in
+from schoolmarket.abm.city.solver import MarketSolver
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import Floats, Sector
 
@@ -37,17 +38,16 @@ class Appraiser:
     def __init__(self, calibrated: CalibratedCity, year: int, price_level: float) -> None:
         self.calibrated, self.year, self._price_level = calibrated, year, price_level
         self.schools = {school.school_id: school for school in calibrated.schools}
-        self._clearing = MarketSolver(calibrated)
-        self._clearing.populations = calibrated.populations_in(year)
+        self._solver = MarketSolver(calibrated)
+        self._solver.state.populations = populations_in(calibrated, year)
         self.before = [
-            self._clearing.solve(m, schools)
-            for m, schools in enumerate(calibrated.schools_by_market)
+            self._solver.solve(m, schools) for m, schools in enumerate(calibrated.schools_by_market)
         ]
         by_id = {
             school.school_id: row
             for solved in self.before
             for school, row in zip(
-                solved.demand.schools, solved.choices.students.sum(axis=2), strict=True
+                solved.model.schools, solved.choices.students.sum(axis=2), strict=True
             )
         }
         self._by_grade = np.array([by_id[name] for name in self.schools])
@@ -79,10 +79,10 @@ class Appraiser:
                 s for s in self.calibrated.schools_by_market[market] if s.school_id not in closed
             ]
             for sign, solved in (
-                (1, self._clearing.solve(market, left)),
+                (1, self._solver.solve(market, left)),
                 (-1, self.before[market]),
             ):
-                choices, demand = solved.choices, solved.demand
+                choices, demand = solved.choices, solved.model
                 public = choices.size[
                     [school.sector is Sector.PUBLIC for school in demand.schools]
                 ].sum()

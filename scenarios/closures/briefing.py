@@ -187,7 +187,7 @@ def _receivers(study: CityStudy, appraise: Appraiser) -> pd.DataFrame:
 
 def _burden(appraise: Appraiser, plan: Appraisal) -> pd.DataFrame:
     children = np.sum(
-        [solved.demand.population.children.sum(axis=(0, 2)) for solved in appraise.before], axis=0
+        [solved.model.population.children.sum(axis=(0, 2)) for solved in appraise.before], axis=0
     )
     return pd.DataFrame(
         {

@@ -85,7 +85,7 @@ def _public_schools(context: Context) -> pd.DataFrame:
     rows = {}
     for solved in base_equilibria(context.city):
         for school, by_grade in zip(
-            solved.demand.schools, solved.choices.students.sum(axis=2), strict=True
+            solved.model.schools, solved.choices.students.sum(axis=2), strict=True
         ):
             if school.sector is Sector.PUBLIC and (size := school.observed[context.city.base_year]):
                 white, hispanic, nonpoor = school.baseline_mix

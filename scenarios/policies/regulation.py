@@ -40,9 +40,10 @@ class ApproveOnly(Policy):
     """Applicants' identifiers, as events.csv gives them."""
 
     def apply(self, rules: Rules) -> Rules:
-        return rules.replace(
-            approval=lambda pool: [a for a in pool if a.school_id in self.school_id]
-        )
+        return rules.replace(approval=self._named)
+
+    def _named(self, applicants: Iterable[Any]) -> list[Any]:
+        return [applicant for applicant in applicants if applicant.school_id in self.school_id]
 
     def describe(self) -> str:
         return f"The regulator approves {len(self.school_id)} named applications"

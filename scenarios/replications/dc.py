@@ -102,7 +102,7 @@ class _Ours:
         return np.bincount(found, minlength=self._replications)
 
     def _percent(self, category: str, who: str, grades: Span) -> float:
-        kinds = [who in ("all", kind.race, "poor" if kind.poor else "nonpoor") for kind in GROUPS]
-        students = self._choices.students[:, grades.grades][..., kinds].sum(axis=(1, 2))
-        chosen = [category in (s.sector, s.focus) for s in self._choices.demand.schools]
+        groups = [who in ("all", g.race, "poor" if g.poor else "nonpoor") for g in GROUPS]
+        students = self._choices.students[:, grades.grades][..., groups].sum(axis=(1, 2))
+        chosen = [category in (s.sector, s.focus) for s in self._choices.model.schools]
         return float(100 * students[chosen].sum() / students.sum())

@@ -105,7 +105,7 @@ def replicate(request: Request) -> Replicated:
 
 
 def _schools(solved: Equilibrium, gains: dict[str, float]) -> pd.DataFrame:
-    demand = solved.demand
+    demand = solved.model
     return pd.DataFrame(
         {
             "private": demand.is_private & (solved.choices.size > 0),

@@ -4,21 +4,17 @@ import numpy as np
 
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.errors import InputError
-from schoolmarket.abm.kernels.draws import taste_shocks
-from schoolmarket.abm.streams import key_of
-from schoolmarket.agents.household import Family, Option
+from schoolmarket.agents.household import Household
+from schoolmarket.agents.market import Chooser, Option
 from schoolmarket.agents.vocabulary import GRADES, IS_POOR
 from schoolmarket.ui.session import Session
 
 
 def typical_zone(model: CitySimulation, area: str) -> int:
     """The zone of the area with the most children."""
-    calibrated = model.city
-    zones = np.flatnonzero(calibrated.zone_areas == calibrated.area_index[area]).tolist()
-    sizes = [
-        calibrated.populations[m].children[..., z].sum() for m, z in calibrated.zone_homes[zones]
-    ]
-    return int(zones[np.argmax(sizes)])
+    city = model.city
+    zones = np.flatnonzero(city.zone_areas == city.area_index[area])
+    return int(zones[city.by_zone("children").sum(axis=(0, 1))[zones].argmax()])
 
 
 class Child:
@@ -28,14 +24,15 @@ class Child:
         model = session.model
         self.area, self.kind, self.number, self._first_grade = area, kind, number, grade
         self.zone = typical_zone(model, area)
-        market, place = model.city.zone_homes[self.zone]
+        market = model.city.zone_markets[self.zone]
+        place = model.city.zone_columns[self.zone]
         people, budgets = model.city.populations[market], model.behaviour.budgets
         if not people.children[grade].any():
             raise InputError(f"No school here teaches grade {GRADES[grade]}.", "Choose another.")
         key = np.array([number])
         home = people.median_income[[place]], people.share_poor[[place]]
         draws = model.streams.uniforms("income", key)
-        self.income = float(Family.incomes(budgets, draws, IS_POOR[[kind]], *home)[0])
+        self.income = float(Household.incomes(budgets, draws, IS_POOR[[kind]], *home)[0])
         self.has_scholarship = bool(
             model.streams.uniforms("aid", key)[0] < people.scholarships[kind]
         )
@@ -64,14 +61,11 @@ class Child:
             self.record.setdefault(fall_of(session.model), [GRADES[grade], *schools])
 
     def _school(self, model: CitySimulation) -> str:
-        options = [option for option in self.options(model) if option.probability > 0]
-        keys = np.array([key_of(o.school_id) if o.school_id else 0 for o in options], np.int64)
-        shocks = taste_shocks(model.streams.stream("tastes"), self.number, keys)
-        utility = [o.distance + o.peers + o.quality + o.tuition for o in options]
-        best = options[int(np.argmax(utility + shocks))].school_id
+        chooser = Chooser(self.zone, self.grade_in(model), self.kind, self._ceiling)
+        best = model.child_view(chooser).favourite(self.number, model.streams.stream("tastes"))
         return next((s.profile.name for s in model.roster if s.school_id == best), "No school")
 
 
 def fall_of(model: CitySimulation) -> int:
     """The year of the latest equilibrium."""
-    return model.year - (model.next_stage in ("relocate", "exit"))
+    return model.year - (not model.has_played("exit"))

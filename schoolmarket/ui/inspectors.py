@@ -1,17 +1,15 @@
 """What a click on a school, an applicant, a neighbourhood or a child shows."""
 
-import copy
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from schoolmarket.abm.city.choice.choices import Choices
 from schoolmarket.abm.city.choice.competition import diversions
-from schoolmarket.abm.city.choice.model import Choices
 from schoolmarket.abm.city.model import CitySimulation
-from schoolmarket.agents.applicant import CharterApplicant
-from schoolmarket.agents.household import Option
+from schoolmarket.agents.market import Option
 from schoolmarket.agents.schools import CharterSchool, School
 from schoolmarket.agents.vocabulary import GRADES, GROUPS, Floats
 from schoolmarket.report import numbers
@@ -38,8 +36,10 @@ def _bars(heading: str, shares: dict[str, float]) -> dict[str, Any]:
 
 def _solved(model: CitySimulation, school: School) -> tuple[Choices, int] | None:
     market = school.profile.market
-    roster = model.clearing.rosters[market]
-    return (model.clearing.choices[market], roster.index(school)) if school in roster else None
+    names = [each.school_id for each in model.solver.rosters[market]]
+    if school.school_id not in names:
+        return None
+    return model.solver.choices[market], names.index(school.school_id)
 
 
 def homes_of(model: CitySimulation, school_id: str) -> Floats | None:
@@ -47,7 +47,7 @@ def homes_of(model: CitySimulation, school_id: str) -> Floats | None:
     if school_id not in model.schools or not (found := _solved(model, model.schools[school_id])):
         return None
     choices, index = found
-    areas = model.city.zone_areas[choices.demand.population.zones]
+    areas = model.city.zone_areas[choices.model.population.zones]
     return np.bincount(areas, choices.flows[index], len(model.city.areas)).astype(float)
 
 
@@ -112,7 +112,7 @@ def _school_facts(model: CitySimulation, school: School) -> list[tuple[str, str]
 
 def _rivals(choices: Choices, index: int) -> dict[str, Any]:
     """Its strongest edges in the competition graph, fanned out to its right."""
-    shares, schools = next(diversions(choices, [index])).shares, choices.demand.schools
+    shares, schools = next(diversions(choices, [index])).shares, choices.model.schools
     top = [rival for rival in np.argsort(-shares)[:_SHOWN] if shares[rival] > 0]
     return {
         "colour": colour_of(schools[index]),
@@ -130,12 +130,10 @@ def _rivals(choices: Choices, index: int) -> dict[str, Any]:
 
 
 def applicant_card(model: CitySimulation, school_id: str) -> Card | None:
-    found = next((a for a in model.applicants if a.school_id == school_id), None)
-    if found is None:
+    applicant = next((a for a in model.applicants if a.school_id == school_id), None)
+    if applicant is None:
         return None
-    # An applicant remembers its forecast, and looking must not fix that ahead of the regulator.
-    applicant: CharterApplicant = copy.copy(found)
-    early = model.next_stage in ("relocate", "exit")
+    early = not model.has_played("exit")
     states = {None: "Not yet decided.", True: "Approved.", False: "Rejected."}
     return {
         "title": f"Application: {applicant.focus}, grades {applicant.span}",

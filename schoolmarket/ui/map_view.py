@@ -150,7 +150,7 @@ def _fullness(school: School) -> float | None:
 
 def _flows(session: Session, canvas: Canvas) -> list[dict[str, Any]]:
     """The largest streams of children from the schools that a policy closed this year."""
-    if session.model.next_stage in ("relocate", "exit", "choose"):
+    if not session.model.has_played("choose"):
         return []
     moves = sorted((t for t in session.model.transfers() if t.to_school), key=lambda t: -t.students)
     return [
@@ -187,7 +187,7 @@ def _marks(session: Session, canvas: Canvas) -> dict[str, Any]:
             tip = f"{school.name}: closed ({event.reason})"
             closings.append(canvas.school_spot(school) | {"id": event.school_id, "tip": tip})
         elif event.event == "moved":
-            area = model.city.areas[model.city.area_index[event.reason.removeprefix("from ")]]
+            area = model.city.areas[model.city.area_index[str(event.from_area)]]
             start = canvas.spot(event.school_id, area.lat, area.lon, scatter=True)
             moves.append([start, canvas.school_spot(session.profiles[event.school_id])])
     applicants = [

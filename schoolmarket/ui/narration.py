@@ -39,7 +39,7 @@ def _sentence(model: CitySimulation, stage: str) -> str:
         return f"{counted(seen['closed'], 'school')} shut before the fall."
     if stage == "choose":
         students = sum(school.students for school in model.roster)
-        rounds = max(len(solved.residuals) for solved in model.clearing.equilibria.values())
+        rounds = max(len(solved.residuals) for solved in model.solver.equilibria.values())
         return (
             f"{students:,.0f} children chose among {counted(len(model.roster), 'school')}; "
             f"their beliefs about peers settled in {counted(rounds, 'round')}."

@@ -117,7 +117,7 @@ def _inspect(controller: AppController, act: Act) -> None:
 
 
 def _peers(controller: AppController, act: Act) -> None:
-    markets = controller.session.model.clearing.equilibria.values()
+    markets = controller.session.model.solver.equilibria.values()
     largest = max(markets, key=lambda solved: len(solved.beliefs))
     view, charts = peers_view(largest, controller.trial_response)
     c.Peers(view=view | {"most": SLIDERS["peer_response"].high}, event_act=act)

@@ -20,10 +20,12 @@ def peers_view(
     solved: Equilibrium, response: float | None
 ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """Families start a little wrong about each school, and believe each round's outcome next."""
-    now = solved.demand
+    now = solved.model
     response = now.tastes.peer_response if response is None else response
     tastes = replace(now.tastes, peer_response=response)
-    demand = ChoiceModel(now.population, now.schools, tastes, now.budgets, now.vouchers)
+    demand = ChoiceModel(
+        now.population, now.schools, tastes, now.budgets, now.vouchers, now.additions
+    )
     noise = np.random.default_rng(0).uniform(-_RUMOUR, _RUMOUR, demand.baseline_mix.shape)
     beliefs = [(demand.baseline_mix + noise).clip(0, 1)]
     for _ in range(_ROUNDS):

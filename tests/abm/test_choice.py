@@ -88,9 +88,10 @@ def test_shares_in_washington_equal_numpy_and_pyblp(real_data):
 def test_students_are_conserved_at_any_utility(seed, spread):
     demand = market(shaken(seed, spread))
     choices = demand.choices(demand.utility(demand.baseline_mix))
-    at_home = choices.layout.families * choices.outside_appeal()[:, None] / choices.totals
-    assert choices.size.sum() + at_home.sum() == pytest.approx(demand.population.children.sum())
-    assert (choices.by_offer >= 0).all()
+    assert choices.size.sum() + choices.not_enrolled == pytest.approx(
+        demand.population.children.sum()
+    )
+    assert (choices.students >= 0).all()
     assert ((choices.mix >= 0) & (choices.mix <= 1 + 1e-12)).all()
     assert np.isfinite(choices.welfare).all()
 

@@ -55,9 +55,9 @@ def test_events_account_for_the_number_of_charters():
 def test_a_mover_keeps_its_enrolment():
     calibrated = calibrated_city(TOWN, applications_per_year=0, move_rate=0, charters_close=False)
     model = CitySimulation(calibrated)
-    school = model.register.charters[0]
+    school = model.registry.charters[0]
     before = school.students
-    model.register.move(school, next(a for a in calibrated.areas if a != school.profile.area))
+    model.registry.move(school, next(a for a in calibrated.areas if a != school.profile.area))
     model.step()
     assert school.profile.lat != calibrated.schools[9].lat
     assert school.students == pytest.approx(before, rel=0.02)

@@ -30,7 +30,7 @@ def test_approvals_and_closings_happen_as_often_as_their_chances_say():
         model = sm.build(replication=replication)
         chances = (
             [a.approval_chance for a in model.applicants],
-            [s.closing_chance for s in model.register.charters],
+            [s.closing_chance for s in model.registry.charters],
         )
         counts = model.metrics["approvals"], model.metrics["charter_closings"]
         gaps.append([count - sum(each) for count, each in zip(counts, chances, strict=True)])
@@ -38,7 +38,7 @@ def test_approvals_and_closings_happen_as_often_as_their_chances_say():
 
 
 def test_the_academic_index_is_equation_20(model):
-    for school in model.register.charters:
+    for school in model.registry.charters:
         index = 1.405 - 0.294 * school.proficiency + 3.39 * (school.profile.opened <= 2002)
         assert school.academic_index == pytest.approx(index, abs=0.3)  # dc2007's mean is 41.6
 

@@ -123,9 +123,9 @@ def test_funding_and_costs_do_not_calibrate_themselves_away():
 
 def test_the_published_recipe_keeps_beliefs_in_its_band():
     model = sm.build(calibration="published")
-    solved = model.clearing.equilibria[0]
-    assert abs(solved.beliefs - solved.demand.baseline_mix).max() == pytest.approx(0.06)
-    assert max(abs(school.match).max() for school in solved.demand.schools) < 1e-9
+    solved = model.solver.equilibria[0]
+    assert abs(solved.beliefs - solved.model.baseline_mix).max() == pytest.approx(0.06)
+    assert max(abs(school.match).max() for school in solved.model.schools) < 1e-9
     np.testing.assert_allclose(model.behaviour.tastes.per_mile[:3], [-1.114, -0.029, 0.115])
 
 

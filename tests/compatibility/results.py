@@ -99,7 +99,7 @@ def _measure(model):
     schools = model.schools.values()
     events = [(e.year, e.event, e.school_id, e.area, e.reason) for e in model.events]
     member = model.households.members[100]
-    options = member.options(3, 1) if hasattr(member, "zone_id") else member.options()
+    options = member.options() if hasattr(member, "child_id") else member.options(3, 1)
     parts = [(o.probability, o.distance, o.peers, o.quality, o.tuition) for o in options[:10]]
     return results.metrics | {
         "groups": _checksum(results.groups),

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from schoolmarket.abm.city.choice.model import Choices
-from schoolmarket.abm.kernels.jit import aligned_zeros
+from schoolmarket.abm.city.choice.choices import Choices
 from schoolmarket.agents.vocabulary import Floats
 
 LEAST_DIVERSION = 0.001  # weaker links are left out of the graph
+_TINY = np.finfo(float).tiny
 
 
 class Diversion(NamedTuple):
@@ -21,28 +21,13 @@ class Diversion(NamedTuple):
 
 
 def diversions(choices: Choices, closed: Sequence[int]) -> Iterator[Diversion]:
-    """For each school in `closed`, its students' next best when all of them shut, at fixed peers.
-
-    In a logit, those who lose their first choice spread over the rest as their neighbours do.
-    """
-    demand, layout = choices.demand, choices.layout
-    without = choices.utility.copy()
-    without[list(closed)] = -np.inf
-    appeal = choices.school_appeal()
-    for index in closed:
-        tiers = np.flatnonzero(demand.grade_weights[index, demand.tier_grade])
-        affords = demand.net_tuition[index] <= demand.tier_price[tiers, None]
-        taste = demand.tier_pull[tiers, None] if demand.is_private[index] else 1.0
-        reach = demand.reach(index)[demand.tier_grade[tiers], None]
-        pull = (affords * appeal[index] * taste)[..., None] * reach
-        displaced = aligned_zeros(*layout.families.shape)
-        chance = pull / choices.totals[tiers]
-        displaced[tiers] = layout.families[tiers] * chance
-        second = demand.choices(without, displaced)
-        extra = np.einsum("jz,jz->j", second.flows, demand.miles - demand.miles[index])
-        tiny = np.finfo(float).tiny
+    """For each school in `closed`, yield its students' next best when all of those shut."""
+    miles = choices.model.miles
+    for school, second in zip(closed, choices.second_choices(closed), strict=True):
+        extra_miles = np.einsum("jz,jz->j", second.flows, miles - miles[school])
         yield Diversion(
-            second.size / max(choices.size[index], tiny), extra / np.maximum(second.size, tiny)
+            shares=second.size / max(choices.size[school], _TINY),
+            extra_miles=extra_miles / np.maximum(second.size, _TINY),
         )
 
 
@@ -54,7 +39,7 @@ def competition_graph(markets: Sequence[Choices]) -> nx.DiGraph:
     """
     graph = nx.DiGraph()
     for choices in markets:
-        schools = choices.demand.schools
+        schools = choices.model.schools
         for index, school in enumerate(schools):
             size = float(choices.size[index])
             shares, extra_miles = next(diversions(choices, [index]))

@@ -3,25 +3,33 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigs
 
 from schoolmarket.abm import fixed_point
 from schoolmarket.abm.city.calibrated import CalibratedCity, SolverSettings
-from schoolmarket.abm.city.choice.model import ChoiceModel, Choices
+from schoolmarket.abm.city.choice.choices import Choices
+from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.abm.errors import ConvergenceError
 from schoolmarket.agents.vocabulary import Floats
 
-# Anderson's memory, the share of each step taken, and the most iterations. Strong tastes for
-# peers can make plain iteration go round in a cycle, which shorter steps break.
+
+class _Attempt(NamedTuple):
+    memory: int  # Anderson's; 0 is plain iteration
+    step: float  # the share of each step that is taken
+    iterations: float
+
+
+# Strong tastes for peers can make plain iteration go round in a cycle, which shorter steps break.
 _ATTEMPTS = (
-    (8, 1.0, 200),
-    (0, 1.0, 1500),
-    (0, 0.3, 1500),
-    (8, 0.3, 300),
-    (0, 0.1, 3000),
-    (0, 0.8, np.inf),
+    _Attempt(8, 1.0, 200),
+    _Attempt(0, 1.0, 1500),
+    _Attempt(0, 0.3, 1500),
+    _Attempt(8, 0.3, 300),
+    _Attempt(0, 0.1, 3000),
+    _Attempt(0, 0.8, np.inf),
 )
 
 
@@ -35,13 +43,13 @@ class Equilibrium:
     residuals: tuple[float, ...]  # one for each iteration
 
     @property
-    def demand(self) -> ChoiceModel:
-        return self.choices.demand
+    def model(self) -> ChoiceModel:
+        return self.choices.model
 
 
 def solve_equilibrium(
-    demand: ChoiceModel,
-    solver: SolverSettings,
+    model: ChoiceModel,
+    settings: SolverSettings,
     start: Floats | None = None,
     seats: Floats | None = None,
 ) -> Equilibrium:
@@ -49,84 +57,86 @@ def solve_equilibrium(
 
     A school with finite `seats` has a shadow price, positive only if it is exactly full.
     """
-    baseline_mix, band = demand.baseline_mix, demand.tastes.band
-    low, high = baseline_mix - band, baseline_mix + band
-    seats = np.full(len(baseline_mix), np.inf) if seats is None else seats
+    baseline = model.baseline_mix
+    band = model.tastes.band
+    seats = np.full(len(baseline), np.inf) if seats is None else seats
     limited = np.flatnonzero(np.isfinite(seats))
 
-    def unpack(state: Floats) -> tuple[Floats, Floats, Floats]:
-        beliefs, prices = (
-            state[: baseline_mix.size].reshape(baseline_mix.shape),
-            state[baseline_mix.size :],
-        )
-        utility = demand.utility(beliefs)
+    def unpack(point: Floats) -> tuple[Floats, Floats, Floats]:
+        beliefs = point[: baseline.size].reshape(baseline.shape)
+        prices = point[baseline.size :]
+        utility = model.utility(beliefs)
         if len(limited):
             utility[limited] -= prices[:, None]
         return beliefs, prices, utility
 
-    def respond(state: Floats) -> Floats:
-        _, prices, utility = unpack(state)
-        size, mix = demand.update(utility)
+    def respond(point: Floats) -> Floats:
+        _, prices, utility = unpack(point)
+        size, mix = model.update(utility)
         if band < 1:
-            mix = mix.clip(low, high)
+            mix = mix.clip(baseline - band, baseline + band)
         if not len(limited):
             return mix.ravel()
         excess = np.log(np.maximum(size[limited], 1e-300) / seats[limited])
         return np.append(mix, np.maximum(prices + excess, 0.0))
 
-    first = np.append(baseline_mix if start is None or solver.from_baseline else start, 0 * limited)
+    if start is None or settings.from_baseline:
+        start = baseline
+    first = np.append(start, np.zeros(len(limited)))
     residuals: tuple[float, ...] = ()
-    for memory, step, most in _ATTEMPTS[0 if solver.accelerate else 1 :]:
+    for memory, step, iterations in _ATTEMPTS[0 if settings.accelerate else 1 :]:
         found = fixed_point.solve(
             respond if step == 1 else partial(_damped, respond, step),
             first,
-            tolerance=step * solver.tolerance,
-            max_iterations=int(min(solver.max_iterations, most)),
+            tolerance=step * settings.tolerance,
+            max_iterations=int(min(settings.max_iterations, iterations)),
             memory=memory,
         )
         residuals += tuple(residual / step for residual in found.residuals)
-        first = first if memory else found.point
         if found.converged:
             beliefs, prices, utility = unpack(found.point)
-            shadow_prices = np.zeros(len(baseline_mix))
+            shadow_prices = np.zeros(len(baseline))
             shadow_prices[limited] = prices
-            return Equilibrium(demand.choices(utility), beliefs, shadow_prices, residuals)
+            return Equilibrium(model.choices(utility), beliefs, shadow_prices, residuals)
+        if not memory:
+            first = found.point
     raise ConvergenceError(
-        f"The peer equilibrium did not converge: after {solver.max_iterations} iterations beliefs "
+        f"The peer equilibrium did not converge: after {len(residuals)} iterations beliefs "
         f"were still {residuals[-1]:.1e} from the mix that they produce.",
-        f"Try a lower peer_response (now {demand.tastes.peer_response:g}) or a higher "
+        f"Try a lower peer_response (now {model.tastes.peer_response:g}) or a higher "
         "max_iterations, as in --set max_iterations=100000.",
     )
 
 
-def _damped(function: Callable[[Floats], Floats], step: float, state: Floats) -> Floats:
-    return state + step * (function(state) - state)
+def _damped(function: Callable[[Floats], Floats], step: float, point: Floats) -> Floats:
+    return point + step * (function(point) - point)
 
 
 def base_choice_models(city: CalibratedCity) -> list[ChoiceModel]:
-    """Each market with its base-year schools."""
-    tastes, budgets = city.behaviour.tastes, city.behaviour.budgets
+    """Return each market with its base-year schools."""
     return [
-        ChoiceModel(population, schools, tastes, budgets)
+        ChoiceModel(population, schools, city.behaviour.tastes, city.behaviour.budgets)
         for population, schools in zip(city.populations, city.schools_by_market, strict=True)
     ]
 
 
 def base_equilibria(city: CalibratedCity) -> list[Equilibrium]:
-    return [solve_equilibrium(demand, city.solver) for demand in base_choice_models(city)]
+    """Return each market solved, with its base-year schools."""
+    return [solve_equilibrium(model, city.solver) for model in base_choice_models(city)]
 
 
-def spectral_radius(demand: ChoiceModel) -> float:
-    """How much a small error in beliefs at the anchor grows in a round; above 1 the market tips."""
-    count, step = demand.baseline_mix.size, 1e-6
-    if count == 0 or not demand.peers.any():
+def spectral_radius(model: ChoiceModel) -> float:
+    """Return how much a small error in beliefs grows in a round; above 1 the market tips."""
+    baseline = model.baseline_mix
+    count = baseline.size
+    step = 1e-6
+    if count == 0 or not model.peer_slopes.any():
         return 0.0
 
     def push(direction: Floats) -> Floats:
-        nudge = step * direction.reshape(demand.baseline_mix.shape)
-        up, down = (
-            demand.update(demand.utility(demand.baseline_mix + s * nudge))[1] for s in (1, -1)
-        )
+        nudge = step * direction.reshape(baseline.shape)
+        _, up = model.update(model.utility(baseline + nudge))
+        _, down = model.update(model.utility(baseline - nudge))
         return (up - down).ravel() / (2 * step)
 
     if count <= 60:

@@ -1,83 +1,48 @@
-"""One market's households facing one set of schools: the bridge from agents to kernels."""
+"""The choice rule: the one place where the terms of utility become enrolment.
+
+For a child of some grade, group and zone, a school's utility u is the sum of the terms, and
+
+    chance of a school = exp(u) / (1 + sum of exp(u) over the schools that it can afford)
+
+Every term varies by school and by at most one of grade, group and zone. exp(u) is therefore a
+product of three factors, which is the form that the kernels work in.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
-from schoolmarket.abm.city.calibrated import Population
-from schoolmarket.abm.city.geography import points
-from schoolmarket.abm.city.memo import per_population
-from schoolmarket.abm.kernels import choice
-from schoolmarket.abm.kernels.jit import aligned_zeros
-from schoolmarket.abm.kernels.sums import add_log_sums, add_rows
-from schoolmarket.abm.kernels.travel import miles_between
+from schoolmarket.abm.city.calibrated import Population, same_values
+from schoolmarket.abm.city.choice.additions import NO_ADDITIONS, Additions, TermValues, same_terms
+from schoolmarket.abm.city.choice.choice_set import ChoiceSet, SchoolSet
+from schoolmarket.abm.city.choice.choices import Choices
+from schoolmarket.abm.city.choice.layout import Layout, access_of
+from schoolmarket.abm.city.choice.routes import ROUTE_TERMS, Routes, routes_of, routes_to_site
+from schoolmarket.abm.city.choice.terms import BUILT_IN_TERMS
+from schoolmarket.abm.city.memo import per_owner
+from schoolmarket.abm.kernels import choice, newcomer
+from schoolmarket.abm.kernels.sums import add_rows
 from schoolmarket.agents.household import Family
-from schoolmarket.agents.parameters import Budgets, GradeTastes, Tastes
+from schoolmarket.agents.parameters import Budgets, Tastes
+from schoolmarket.agents.preferences import baseline_mixes
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Voucher
-from schoolmarket.agents.vocabulary import (
-    GRADES,
-    GROUPS,
-    IS_POOR,
-    SECTORS,
-    TRAITS,
-    Floats,
-    Ints,
-    Sector,
-)
-
-_ACCESS_LIMITS = (-300.0, 50.0)  # of distance's utility, so that no product overflows
-
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)  # of the taste for private schools
-
-
-def access_of(miles: Floats, per_mile: Floats | float) -> Floats:
-    """exp(utility of distance) [..., zone], with the empty zones that the kernels expect."""
-    zones = miles.shape[-1]
-    access = aligned_zeros(*miles.shape[:-1], zones + -zones % choice.ZONE_BLOCK)
-    utility = miles * per_mile
-    np.exp(utility.clip(*_ACCESS_LIMITS, out=utility), out=access[..., :zones])
-    return access
-
-
-def _groups(split: bool) -> NDArray[np.bool]:
-    """[group, type]: the types that share a segment."""
-    return np.array([IS_POOR, ~IS_POOR]) if split else np.ones((1, len(GROUPS)), bool)
-
-
-@per_population(3)  # the tiers change only when a private school or a voucher does
-def _families(
-    people: Population,
-    budgets: Budgets,
-    prices: tuple[float, ...],
-    tiers: tuple[int, ...],
-    split: bool,
-    nodes: tuple[float, ...],
-) -> Floats:
-    """[tier, type, zone]: the children who can pay a tier's price and not the next one's."""
-    able = np.zeros((len(prices) + 1, *people.children.shape[1:]))
-    for index, price in enumerate(prices):
-        able[index] = Family.share_affording(
-            budgets, price, people.median_income, people.share_poor, people.scholarships
-        )
-    segment, level = np.divmod(tiers, len(prices))
-    band, grade = np.divmod(segment, len(GRADES))
-    node, group = np.divmod(band, 1 + split)
-    next_level = np.append(level[1:], 0)
-    next_level[next_level == 0] = len(prices)
-    share = able[level] - able[next_level]
-    share *= (_groups(split)[group] * np.take(nodes, node)[:, None])[..., None]
-    zones = share.shape[2]
-    families = aligned_zeros(len(tiers), len(GROUPS), zones + -zones % choice.ZONE_BLOCK)
-    np.multiply(share, people.children[grade], out=families[..., :zones])
-    return families
+from schoolmarket.agents.vocabulary import Floats, Ints, Sector
 
 
 class ChoiceModel:
-    """Choices as a function of beliefs about each school's mix."""
+    """One market's households facing one set of schools, as a function of beliefs about peers.
+
+    Attributes:
+        baseline_mix: By [school, trait], the mix at which the terms hold.
+        baseline_utility: By [school, group], the utility of a school's best grade at that mix,
+            before the trip.
+        grade_weights: By [school, grade], exp(utility) against that best grade; 0 if not offered.
+        miles: By [school, zone].
+        net_tuition: By [school, group].
+    """
 
     def __init__(
         self,
@@ -86,184 +51,245 @@ class ChoiceModel:
         tastes: Tastes,
         budgets: Budgets,
         vouchers: Sequence[Voucher] = (),
+        additions: Additions = NO_ADDITIONS,
     ) -> None:
-        self.population, self.schools, self.vouchers = population, tuple(schools), tuple(vouchers)
-        self.tastes, self.budgets = tastes, budgets
-        self.sectors = np.array([school.category[0] for school in schools], np.int64)
-        self.baseline_mix = np.array([school.baseline_mix for school in schools]).reshape(-1, 3)
-        self.net_tuition = Family.net_tuition(schools, vouchers)
-        self.peers = tastes.peer_response * tastes.peers
-        sites = points([school.lat for school in schools], [school.lon for school in schools])
-        self.miles = miles_between(sites, population.points)
+        self.population = population
+        self.schools = tuple(schools)
+        self.tastes = tastes
+        self.budgets = budgets
+        self.vouchers = tuple(vouchers)
+        self.additions = additions
+        sectors = [school.sector for school in schools]
+        self.is_public = np.array([sector is Sector.PUBLIC for sector in sectors], bool)
+        self.is_charter = np.array([sector is Sector.CHARTER for sector in sectors], bool)
+        self.is_private = ~(self.is_public | self.is_charter)
+        self.baseline_mix = baseline_mixes(tastes, schools)
+        self.peer_slopes = tastes.peer_response * tastes.peers  # [group, trait]
 
-        # A school's best grade goes into its utility, so that only ratios are left to the offers.
-        grade_utility = np.array([school.grade_utility for school in schools]).reshape(
-            -1, len(GRADES)
+        choice_set = self._choice_set(schools, additions)
+        self.miles = choice_set.miles
+        self.net_tuition = choice_set.net_tuition
+        self._added = additions.values(choice_set)
+        self._terms = _built_in(choice_set) | self._added
+        self.grade_weights, best = _relative(_by_grade(self._terms))
+        self.baseline_utility = _by_group(self._terms) + best[:, None]
+        self.routes = routes_of(choice_set, population, self.grade_weights, best)
+        trips = _trip_utility(self.routes, tastes)
+        for by_zone in _by_zone(self._added):
+            trips += by_zone[self.routes.school]
+        self.layout = Layout(
+            population,
+            self.routes,
+            access_of(trips),
+            self.net_tuition,
+            self.is_private,
+            tastes,
+            budgets,
+            additions,
         )
-        best = grade_utility.max(axis=1, keepdims=True)
-        self.grade_weights = np.exp(grade_utility - np.where(np.isfinite(best), best, 0.0))
-        self.baseline_utility = Family.utility(tastes, schools, self.net_tuition) + best
 
-        # A row of access for each school, and then one for each school merged into one of them.
-        annexes = [
-            (index, annex) for index, school in enumerate(schools) for annex in school.annexes
-        ]
-        self.row_names = [school.school_id for school in schools] + [
-            a.school_id for _, a in annexes
-        ]
-        self.row_school = np.array(
-            [*range(len(schools)), *(index for index, _ in annexes)], np.int64
-        )
-        self.row_weights, miles = self.grade_weights, self.miles
-        if annexes:
-            self.row_weights = np.vstack(
-                [self.grade_weights, *(np.exp(a.grade_utility - best[i]) for i, a in annexes)]
-            )
-            farther = (
-                np.maximum(miles[i], population.miles_from(a.lat, a.lon)) for i, a in annexes
-            )
-            miles = np.vstack([miles, *farther])
-        self.row_is_annex = np.arange(len(miles)) >= len(schools)
-        self.is_private = self.sectors > SECTORS.index(Sector.CHARTER)
-        if tastes.by_grade:
-            self.node_shares = _WEIGHTS / _WEIGHTS.sum()
-            self.node_pull = np.exp(np.outer(_NODES, tastes.by_grade.private_spread))
-            self._lay_out(self._access_by_grade(miles, tastes.by_grade))
-        else:
-            self.node_shares, self.node_pull = np.ones(1), np.ones((1, len(GRADES)))
-            self._lay_out(access_of(miles, tastes.per_mile[self.sectors[self.row_school], None]))
-        zones = self.layout.access.shape[1]
-        self._totals = aligned_zeros(np.diff(self.layout.segment_start).max(), len(GROUPS), zones)
-        self._weights = aligned_zeros(len(GROUPS), zones)
-
-    def _access_by_grade(self, miles: Floats, tastes: GradeTastes) -> Floats:
-        """Split each row into one for each of its grades."""
-        row, grade = np.nonzero(self.row_weights)
-        self.row_weights = self.row_weights[row] * np.eye(len(GRADES))[grade]
-        self.row_school, self.row_is_annex = self.row_school[row], self.row_is_annex[row]
-        self.row_names, miles = [self.row_names[each] for each in row], miles[row]
-        access = access_of(miles, tastes.per_mile[grade, None])
-        public = (self.sectors[self.row_school] == 0) & ~self.row_is_annex
-        for each in np.unique(grade[public]):
-            rows = np.flatnonzero(public & (grade == each))
-            zoned = rows[miles[rows].argmin(axis=0)]
-            access[zoned, np.arange(len(zoned))] *= np.exp(tastes.zoned[each])
-        return access
-
-    def _lay_out(self, access: Floats) -> None:
-        """Sort offers into segments and tiers, and families into the tiers they can afford."""
-        # The poor get segments of their own when they pay less, as they may rank prices otherwise.
-        split = bool(np.ptp(self.net_tuition, axis=1).any())
-        groups = np.tile(_groups(split), (len(self.node_shares), 1))  # and so does each node
-        prices = np.union1d(self.net_tuition, [0.0])
-        grades, count = len(GRADES), len(prices)
-        row, grade = np.nonzero(self.row_weights)
-        school = self.row_school[row]
-        level = prices.searchsorted(self.net_tuition[:, [group.argmax() for group in groups]])
-        keys = (
-            (np.arange(len(groups))[:, None] * grades + grade) * count + level[school].T
-        ).ravel()
-        order = keys.argsort(kind="stable")
-        self.offer_school = np.tile(school, len(groups))[order]
-        self.offer_grade = np.tile(grade, len(groups))[order]
-
-        free = np.arange(len(groups) * grades) * count
-        tiers = np.union1d(keys, free)
-        tier_segment, tier_level = np.divmod(tiers, count)
-        self.segment_grade = np.tile(np.arange(grades), len(groups))
-        self.tier_grade, self.tier_price = tier_segment % grades, prices[tier_level]
-        self.tier_kinds = groups[tier_segment // grades]
-
-        self.tier_node = tier_segment // (grades * (1 + split))
-        self.tier_pull = self.node_pull[self.tier_node, self.tier_grade]  # of a private school
-        pull = self.node_pull[keys[order] // (count * grades * (1 + split)), self.offer_grade]
-        self.offer_pull = np.where(self.is_private[self.offer_school], pull, 1.0)
-
-        offer_row = np.tile(row, len(groups))[order]
-        known = tuple(prices.tolist()), tuple(tiers.tolist()), split, (*self.node_shares.tolist(),)
-        families = _families(self.population, self.budgets, *known)
-        self.layout = choice.Layout(
-            access=access,
-            families=families,
-            segment_start=np.append(tiers.searchsorted(free), len(tiers)),
-            tier_start=np.append(keys[order].searchsorted(tiers), len(keys)),
-            offer_row=offer_row,
-            offer_school=self.offer_school,
-            offer_weight=self.row_weights[offer_row, self.offer_grade] * self.offer_pull,
-        )
+    def is_for(
+        self,
+        population: Population,
+        schools: Sequence[Profile],
+        tastes: Tastes,
+        budgets: Budgets,
+        vouchers: Sequence[Voucher],
+        additions: Additions,
+    ) -> bool:
+        """Return whether a new model with these arguments would make the same choices."""
+        if not (
+            (self.schools, self.vouchers, self.budgets) == (schools, vouchers, budgets)
+            and same_values(self.population, population)
+            and same_values(self.tastes, tastes)
+        ):
+            return False
+        if not (self.additions or additions):
+            return True
+        if any(each.overrides("share_affording") for each in (self.additions, additions)):
+            return False
+        choice_set = self._choice_set(schools, additions)
+        same_prices = np.array_equal(choice_set.net_tuition, self.net_tuition)
+        return same_prices and same_terms(additions.values(choice_set), self._added)
 
     def utility(self, beliefs: Floats) -> Floats:
-        """[school, type], before distance and the grade's weight."""
-        utility: Floats = self.baseline_utility + (beliefs - self.baseline_mix) @ self.peers.T
+        """Return `baseline_utility` when families expect the mix `beliefs` [school, trait]."""
+        utility: Floats = self.baseline_utility + (beliefs - self.baseline_mix) @ self.peer_slopes.T
         return utility
 
-    def enrol(self, appeal: Floats, unit: Floats) -> Floats:
-        """Expected students by [offer, type]."""
-        return choice.choose(self.layout, appeal, unit, self._totals, self._weights)
-
     def update(self, utility: Floats) -> tuple[Floats, Floats]:
-        """Each school's size and mix: the right side of equation 17."""
-        students = self.enrol(*choice.appeals(self.layout, utility))
-        return choice.peer_mix(self.offer_school, students, TRAITS, self.baseline_mix)
+        """Return each school's size and mix: the right side of equation 17."""
+        arrays = self.layout.arrays
+        return self.sizes_and_mixes(self.layout.choose(arrays, *choice.appeals(arrays, utility)))
 
-    def choices(self, utility: Floats, families: Floats | None = None) -> "Choices":
-        """All that follows from one set of utilities, for everyone or for some `families`."""
-        layout = self.layout if families is None else self.layout._replace(families=families)
-        appeal, unit = choice.appeals(layout, utility)
-        totals = aligned_zeros(*layout.families.shape)
-        by_offer = choice.choose(layout, appeal, unit, totals, self._weights)
-        size, mix = choice.peer_mix(self.offer_school, by_offer, TRAITS, self.baseline_mix)
-        return Choices(self, layout, utility, appeal, unit, totals, by_offer, size, mix)
+    def sizes_and_mixes(self, by_offer: Floats) -> tuple[Floats, Floats]:
+        """Sum students [offer, group] by school. An empty school keeps its baseline mix."""
+        schools = self.layout.offer_school
+        return choice.peer_mix(schools, by_offer, self.population.traits, self.baseline_mix)
 
-    def reach(self, school: int) -> Floats:
-        """A school's access times its grade's weight, [grade, zone], with its annexes'."""
-        rows = self.row_school == school
-        reach: Floats = self.row_weights[rows].T @ self.layout.access[rows]
-        return reach
+    def choices(self, utility: Floats) -> Choices:
+        """Return all that follows from one set of utilities [school, group]."""
+        return Choices(self, self.layout.arrays, utility)
 
-    def tiers_of(self, grade: int, kind: int) -> Ints:
-        return np.flatnonzero((self.tier_grade == grade) & self.tier_kinds[:, kind])
+    def terms_at(self, beliefs: Floats, zone: int, grade: int, group: int) -> dict[str, Floats]:
+        """Return each term's utility, by school, for one child."""
+        routes = self.routes.to(zone)
+        own = np.flatnonzero(~routes.is_annex & (routes.weights[:, grade] > 0))
+        found = {}
+        for name, function in ROUTE_TERMS.items():
+            if (utility := function(routes, self.tastes)) is not None:
+                found[name] = np.zeros(len(self.schools))
+                found[name][routes.school[own]] = utility[own, 0]
+        columns = {"zone": zone, "grade": grade, "group": group}
+        for name, (axis, values) in self._terms.items():
+            found[name] = values if axis == "school" else values[:, columns[axis]]
+        found["peers"] = found["peers"] + (beliefs - self.baseline_mix) @ self.peer_slopes[group]
+        return found
 
+    def reach(self, schools: Ints, zones: slice) -> Floats:
+        """Return the factors of exp(u) for grade and trip, [school, grade, zone], with annexes'."""
+        places = np.full(len(self.schools), -1)
+        places[schools] = np.arange(len(schools))
+        routes = np.flatnonzero(places[self.routes.school] >= 0)
+        access = self.layout.arrays.access[routes, zones]
+        by_route = self.routes.weights[routes][:, :, None] * access[:, None, :]
+        _, grades, columns = by_route.shape
+        sums = np.zeros((len(schools), grades * columns))
+        add_rows(sums, places[self.routes.school[routes]], by_route.reshape(-1, grades * columns))
+        return sums.reshape(-1, grades, columns)
 
-@dataclass(frozen=True, eq=False)
-class Choices:
-    """Expected choices in one market."""
+    def site(self, school: Profile) -> newcomer.Site:
+        """Return the three factors of exp(u) for a free school, as if it joined this market."""
+        population = self.population
+        access = _site_access(population, school.lat, school.lon, school.sector, self.tastes)
+        if not self.additions:
+            return newcomer.Site(access, *_usual_factors(school, self.tastes))
+        # A user's term may compare schools, so it sees the newcomer among all the others.
+        others = [each for each in self.schools if each.school_id != school.school_id]
+        among_others = self.additions.values(self._choice_set([*others, school], self.additions))
+        added: TermValues = {name: (axis, of[-1:]) for name, (axis, of) in among_others.items()}
+        for by_zone in _by_zone(added):
+            access = access * access_of(by_zone)
+        terms = _built_in(self._choice_set([school], self.additions)) | added
+        return newcomer.Site(access, *_factors(terms))
 
-    demand: ChoiceModel
-    layout: choice.Layout
-    utility: Floats  # [school, type]
-    appeal: Floats  # [offer, type]
-    unit: Floats  # [type]
-    totals: Floats  # [tier, type, zone]
-    by_offer: Floats  # [offer, type]
-    size: Floats  # [school]
-    mix: Floats  # [school, trait]
+    # For fitting, in which the appeal of each grade and group is what is sought.
 
     @cached_property
-    def students(self) -> Floats:
-        """[school, grade, type]."""
-        demand = self.demand
-        students = np.zeros((len(self.size) * len(GRADES), len(GROUPS)))
-        add_rows(students, demand.offer_school * len(GRADES) + demand.offer_grade, self.by_offer)
-        return students.reshape(-1, len(GRADES), len(GROUPS))
+    def taught(self) -> tuple[Ints, Ints]:
+        """The school and the grade of each grade that is offered."""
+        school, grade = np.nonzero(self.grade_weights)
+        return school, grade
 
     @cached_property
-    def flows(self) -> Floats:
-        """[school, zone]."""
-        flows = choice.home_zones(self.layout, self.appeal, self.totals, len(self.size))
-        return flows[:, : self.demand.miles.shape[1]]
+    def _offers_taught(self) -> tuple[Ints, csr_array]:
+        """Each offer's place in `taught`, and the matrix that sums offers by it."""
+        places = np.zeros(self.grade_weights.shape, np.int64)
+        places[self.taught] = np.arange(len(self.taught[0]))
+        of_offer = places[self.layout.offer_school, self.layout.offer_grade]
+        offers = np.arange(len(of_offer))
+        shape = (len(self.taught[0]), len(offers))
+        return of_offer, csr_array((np.ones(len(offers)), (of_offer, offers)), shape=shape)
 
-    @cached_property
-    def welfare(self) -> Floats:
-        """Dollars [grade, type, zone], summed over children: the log-sum over phi."""
-        welfare = np.zeros((len(GRADES), *self.totals.shape[1:]))
-        logs = np.log(self.totals)  # NumPy's is vectorised, and numba's is not
-        add_log_sums(welfare, self.demand.tier_grade, self.layout.families, logs, self.unit)
-        return welfare[..., : self.demand.miles.shape[1]] / self.demand.tastes.per_dollar
+    def enrol(self, appeal: Floats) -> Floats:
+        """Return students by [taught, group], given exp(utility before the trip) by the same."""
+        of_offer, sums = self._offers_taught
+        by_offer = appeal[of_offer] * self.layout.offer_pull[:, None]
+        unit = np.zeros(appeal.shape[1])
+        students: Floats = sums @ self.layout.choose(self.layout.arrays, by_offer, unit)
+        return students
 
-    def school_appeal(self) -> Floats:
-        """exp(utility) [school, type], in the unit of `totals`."""
-        return np.exp(self.utility - self.unit)
+    def choices_at(self, by_grade: Floats, by_group: Floats) -> Choices:
+        """Return the choices if utility before the trip were by_grade + by_group."""
+        weights, best = _relative(by_grade)
+        layout = self.layout
+        by_offer = weights[layout.offer_school, layout.offer_grade] * layout.offer_pull
+        return Choices(
+            self, layout.arrays._replace(offer_weight=by_offer), by_group + best[:, None]
+        )
 
-    def outside_appeal(self) -> Floats:
-        return np.exp(-np.minimum(self.unit, choice.UTILITY_LIMIT))
+    def children_in_reach(self) -> Floats:
+        """Return children by [school, grade, group], each weighted by exp(the trip's utility)."""
+        children = self.population.children
+        access = self.layout.arrays.access[:, : children.shape[2]]
+        near = np.zeros((len(self.schools), *children.shape[:2]))
+        for grade, living in enumerate(children):
+            routes = np.flatnonzero(self.routes.weights[:, grade])
+            near[self.routes.school[routes], grade] = access[routes] @ living.T
+        return near
+
+    def _choice_set(self, schools: Sequence[Profile], additions: Additions) -> ChoiceSet:
+        return ChoiceSet(
+            self.population,
+            schools,
+            self.tastes,
+            additions.net_tuition(schools, self.vouchers),
+            additions.year,
+            additions.attributes,
+        )
+
+
+def own_utility(school: Profile, tastes: Tastes) -> tuple[Floats, Floats]:
+    """Return the built-in terms of one school, summed by grade and by group, with no vouchers."""
+    terms = _own_terms(school, tastes)
+    return _by_grade(terms)[0], _by_group(terms)[0]
+
+
+def _own_terms(school: Profile, tastes: Tastes) -> TermValues:
+    return _built_in(SchoolSet([school], tastes, Family.net_tuition([school], ())))
+
+
+def _built_in(schools: SchoolSet) -> TermValues:
+    return {name: (axis, function(schools)) for name, (axis, function) in BUILT_IN_TERMS.items()}
+
+
+def _by_grade(terms: TermValues) -> Floats:
+    """The terms that vary only by school count here, so that an annex keeps its own."""
+    parts = [
+        values[:, None] if axis == "school" else values
+        for axis, values in terms.values()
+        if axis in ("school", "grade")
+    ]
+    return sum(parts[1:], parts[0])
+
+
+def _by_group(terms: TermValues) -> Floats:
+    parts = [values for axis, values in terms.values() if axis == "group"]
+    return sum(parts[1:], parts[0])
+
+
+def _by_zone(terms: TermValues) -> list[Floats]:
+    return [values.copy() for axis, values in terms.values() if axis == "zone"]
+
+
+def _trip_utility(routes: Routes, tastes: Tastes) -> Floats:
+    found = (function(routes, tastes) for function in ROUTE_TERMS.values())
+    total, *others = (utility for utility in found if utility is not None)
+    for utility in others:
+        total += utility
+    return total
+
+
+def _relative(by_grade: Floats) -> tuple[Floats, Floats]:
+    """Split utility [school, grade] into weights of at most 1, and each school's best."""
+    best = by_grade.max(axis=1)
+    return np.exp(by_grade - np.where(np.isfinite(best), best, 0.0)[:, None]), best
+
+
+def _factors(terms: TermValues) -> tuple[Floats, Floats]:
+    """One school's weights by grade, and its utility by group."""
+    weights, best = _relative(_by_grade(terms))
+    return weights[0], _by_group(terms)[0] + best[0]
+
+
+@per_owner(2)  # every replication forecasts the same average entrants
+def _usual_factors(school: Profile, tastes: Tastes) -> tuple[Floats, Floats]:
+    return _factors(_own_terms(school, tastes))
+
+
+@per_owner(1024)  # entrants and movers go to the centres of areas
+def _site_access(
+    population: Population, lat: float, lon: float, sector: Sector, tastes: Tastes
+) -> Floats:
+    routes = routes_to_site(population.miles_from(lat, lon), sector, tastes)
+    return access_of(_trip_utility(routes, tastes))

@@ -2,55 +2,71 @@
 
 import numpy as np
 
-from schoolmarket.abm.city.choice.model import Choices
-from schoolmarket.agents.household import Option
-from schoolmarket.agents.vocabulary import Floats
+from schoolmarket.abm.city.calibrated import CalibratedCity
+from schoolmarket.abm.city.choice.additions import MERGER, RATIONING
+from schoolmarket.abm.city.choice.choices import Children
+from schoolmarket.abm.city.choice.equilibrium import Equilibrium
+from schoolmarket.abm.errors import InputError, suggest
+from schoolmarket.abm.kernels.draws import NO_SCHOOL
+from schoolmarket.agents.market import Chooser, Option
 
 
-def options(
-    choices: Choices, beliefs: Floats, zone: int, grade: int, kind: int, ceiling: float | None
-) -> list[Option]:
-    """Each school that offers the grade, with its chance and the parts of its utility.
+class ChildView:
+    """The latest equilibrium of a child's market, from where the child lives."""
 
-    Without a `ceiling` on tuition, the chances are averaged over the zone's incomes.
-    """
-    demand, tastes = choices.demand, choices.demand.tastes
-    tiers = demand.tiers_of(grade, kind)
-    if ceiling is None:
-        weights = demand.layout.families[tiers, kind, zone].copy()
-        weights[0] += 1e-300  # a type that the zone lacks is shown as paying nothing
-    else:
-        prices = demand.tier_price[tiers]
-        weights = (prices == prices[prices <= ceiling].max()) * demand.node_shares[
-            demand.tier_node[tiers]
-        ]
-    weights = weights / weights.sum() / choices.totals[tiers, kind, zone]
+    def __init__(self, city: CalibratedCity, solved: Equilibrium, chooser: Chooser) -> None:
+        self._solved = solved
+        self._chooser = chooser
+        people = solved.model.population
+        columns = (people.zones == chooser.zone) & (people.median_income == chooser.median_income)
+        column = np.flatnonzero(columns)[-1] if columns.any() else city.zone_columns[chooser.zone]
+        self._cell = (int(column), chooser.grade, chooser.group)
+        self._offering = np.flatnonzero(solved.model.grade_weights[:, chooser.grade]).tolist()
 
-    found = [Option(None, float(choices.outside_appeal()[kind] * weights.sum()), 0, 0, 0, 0, 0)]
-    appeal = choices.school_appeal()[:, kind]
-    reach = np.bincount(
-        demand.row_school, demand.row_weights[:, grade] * demand.layout.access[:, zone]
-    )
-    felt_mix = demand.baseline_mix + tastes.peer_response * (beliefs - demand.baseline_mix)
-    for index in np.flatnonzero(demand.grade_weights[:, grade]):
-        price, miles = demand.net_tuition[index, kind], float(demand.miles[index, zone])
-        distance = tastes.slope(demand.sectors[index], grade) * miles
-        drawn = weights * demand.tier_pull[tiers] if demand.is_private[index] else weights
-        peers = float(tastes.peers[kind] @ felt_mix[index])
-        tuition = float(-tastes.per_dollar * price)
-        found.append(
-            Option(
-                school_id=demand.schools[index].school_id,
-                probability=float(
-                    appeal[index] * reach[index] * drawn[demand.tier_price[tiers] >= price].sum()
-                ),
-                miles=miles,
-                distance=distance,
-                peers=peers,
-                quality=float(
-                    choices.utility[index, kind] + np.log(reach[index]) - distance - peers - tuition
-                ),
-                tuition=tuition,
+    def options(self) -> list[Option]:
+        """Return each school that offers the grade, with its chance and its utility."""
+        choices = self._solved.choices
+        model = self._solved.model
+        outside, chances = choices.probabilities(*self._cell, self._chooser.ceiling)
+        terms = model.terms_at(self._solved.beliefs, *self._cell)
+        others = choices.utility_to(*self._cell) - terms["distance"] - terms["peers"]
+        others -= terms["tuition"]
+        found = [Option(None, outside, 0, 0, 0, 0, 0)]
+        for school in self._offering:
+            found.append(
+                Option(
+                    school_id=model.schools[school].school_id,
+                    probability=float(chances[school]),
+                    miles=float(model.miles[school, self._cell[0]]),
+                    distance=float(terms["distance"][school]),
+                    peers=float(terms["peers"][school]),
+                    quality=float(others[school]),
+                    tuition=float(terms["tuition"][school]),
+                )
             )
-        )
-    return sorted(found, key=lambda option: -option.probability)
+        return sorted(found, key=lambda option: -option.probability)
+
+    def utility_terms(self, school_id: str) -> dict[str, float]:
+        """Return the terms that add up to one school's utility."""
+        solved = self._solved
+        places = {solved.model.schools[school].school_id: school for school in self._offering}
+        if not isinstance(school_id, str) or school_id not in places:
+            cause = f"No school {school_id!r:.60} is on offer to this grade."
+            raise InputError(cause, suggest(school_id, places))
+        school = places[school_id]
+        by_school = solved.model.terms_at(solved.beliefs, *self._cell)
+        terms = {name: float(values[school]) for name, values in by_school.items()}
+        if solved.shadow_prices[school]:
+            terms[RATIONING] = -float(solved.shadow_prices[school])
+        if solved.model.schools[school].annexes:
+            whole = solved.choices.utility_to(*self._cell)[school]
+            terms[MERGER] = float(whole) - sum(terms.values())
+        return terms
+
+    def favourite(self, child_id: int, stream: int) -> str | None:
+        """Return the school that a child with this number's taste shocks likes best."""
+        zone, grade, group = self._cell
+        ceiling = np.inf if self._chooser.ceiling is None else float(self._chooser.ceiling)
+        child = Children(*(np.array([each]) for each in (child_id, zone, group, grade, ceiling)))
+        school = self._solved.choices.rank_schools(child, stream)[0, 0]
+        return None if school == NO_SCHOOL else self._solved.model.schools[school].school_id

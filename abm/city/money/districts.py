@@ -1,68 +1,93 @@
-"""A city's districts: whose students and schools are whose, and their ledgers as metrics."""
+"""A city's districts: whose students and schools are whose, and what each must pay."""
 
-import math
-from collections.abc import Iterable, Sequence
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from schoolmarket.abm.city.calibrated import CalibratedCity
-from schoolmarket.abm.city.results.metrics import LEDGER_METRICS
-from schoolmarket.agents.district import Claims, District
-from schoolmarket.agents.market import Market
+from schoolmarket.abm.errors import InputError
+from schoolmarket.agents.district import District
 from schoolmarket.agents.profile import Profile
-from schoolmarket.agents.schools import CharterSchool, School
+from schoolmarket.agents.schools import CharterSchool
+from schoolmarket.agents.state import Claims
 from schoolmarket.agents.vocabulary import Floats, Sector
+
+if TYPE_CHECKING:
+    from schoolmarket.abm.city.model import CitySimulation
+
+
+def settle_ledgers(model: CitySimulation) -> None:
+    """Districts pay charters' tuition and their fixed costs."""
+    model.districts.settle(market.flows for market in model.attendance)
 
 
 class Districts:
-    def __init__(self, market: Market, city: CalibratedCity) -> None:
-        self._market, self._city = market, city
-        self.members = [District(market, name) for name in city.districts.names]
+    """The district agents, in the order of the city's list of districts."""
+
+    def __init__(self, model: CitySimulation) -> None:
+        self._model = model
+        self.members: list[District] = []
+
+    def populate(self) -> None:
+        """Create the agents."""
+        model = self._model
+        district_class = model.agent_class(District)
+        self.members = [district_class(model, district) for district in model.state.districts]
 
     def at(self, lat: float, lon: float) -> District:
-        if len(self.members) == 1:
-            return self.members[0]
-        zone, _ = self._city.nearest_zone(lat, lon)
-        return self.members[int(self._city.districts.of_zone[zone])]
+        """Return the district of the nearest zone."""
+        return self.members[self._place_at(lat, lon)]
 
     def of(self, school: Profile) -> District:
-        place = self._city.districts.of_school.get(school.school_id)
-        return self.at(school.lat, school.lon) if place is None else self.members[place]
+        """Return the district that a public school belongs to."""
+        return self.members[self._place_of(school)]
 
-    def settle(self, rosters: Sequence[Sequence[School]], flows: Iterable[Floats]) -> None:
-        """`flows` is each market's students by [school, zone]."""
-        city, finance = self._city, self._market.behaviour.finance
+    def settle(self, flows: Iterable[Floats]) -> None:
+        """Enter each district's ledger, given each market's students by [school, zone]."""
+        model = self._model
+        city = model.city
+        finance = model.behaviour.finance
         tuition = np.zeros(len(self.members))
-        own = {district: [0.0, 0.0, 0.0] for district in self.members}
-        for roster, flow, people in zip(rosters, flows, city.populations, strict=True):
-            rates = [
-                s.reimbursement(self._market.rules) if isinstance(s, CharterSchool) else 0.0
-                for s in roster
-            ]
-            tuition += np.bincount(city.districts.of_zone[people.zones], rates @ flow, len(tuition))
-            for school, students in zip(roster, flow.sum(axis=1).tolist(), strict=True):
+        students = [0.0] * len(self.members)
+        grants = [0.0] * len(self.members)
+        fixed_costs = [0.0] * len(self.members)
+        for market, flow in enumerate(flows):
+            roster = model.solver.rosters[market]
+            rates = np.zeros(len(roster))
+            for place, size in enumerate(flow.sum(axis=1).tolist()):
+                school = roster[place]
                 if school.sector is Sector.PUBLIC:
-                    profile, sums = school.profile, own[self.of(school.profile)]
-                    built_for = profile.observed.get(city.base_year, students)
+                    profile = school.profile
+                    district = self._place_of(profile)
+                    built_for = profile.observed.get(city.base_year, size)
                     usual = finance.fixed_share * finance.public_cost * built_for
-                    sums[0] += students
-                    sums[1] += students * profile.extra_funding
-                    sums[2] += usual if profile.fixed_cost is None else profile.fixed_cost
-        for (district, (students, grants, fixed)), paid in zip(
-            own.items(), tuition.tolist(), strict=True
-        ):
-            district.settle(Claims(students, paid, grants, fixed))
+                    students[district] += size
+                    grants[district] += size * profile.extra_funding
+                    fixed_costs[district] += (
+                        usual if profile.fixed_cost is None else profile.fixed_cost
+                    )
+                elif isinstance(agent := model.registry.view_of(school), CharterSchool):
+                    rates[place] = agent.reimbursement(model.rules)
+            zones = model.solver.equilibria[market].model.population.zones
+            tuition += np.bincount(city.districts.of_zone[zones], rates @ flow, len(tuition))
+        claims = zip(students, tuition.tolist(), grants, fixed_costs, strict=True)
+        for agent_of_district, own in zip(self.members, claims, strict=True):
+            if agent_of_district not in model.agents:
+                raise InputError(
+                    f"The district '{agent_of_district.name}' was removed, so nobody pays for its "
+                    "children.",
+                    "Remove its schools or its households instead.",
+                )
+            agent_of_district.settle(Claims(*own))
 
+    def _place_at(self, lat: float, lon: float) -> int:
+        city = self._model.city
+        if len(self.members) == 1:
+            return 0
+        return int(city.districts.of_zone[city.nearest_zone(lat, lon)[0]])
 
-def ledger_metrics(districts: Sequence[District]) -> dict[str, float]:
-    """The latest ledgers of some districts, together."""
-    revenue, refund, tuition, fixed, variable = (
-        sum(column) / 100 for column in zip(*(each.ledgers[-1] for each in districts), strict=True)
-    )
-    students = sum(each.claims[-1].students for each in districts) or math.nan
-    values = (
-        *(revenue, refund, tuition, fixed, variable),
-        *((fixed + variable) / students, variable / students),
-        tuition / ((revenue + refund) or math.nan),
-    )
-    return dict(zip(LEDGER_METRICS, values, strict=True))
+    def _place_of(self, school: Profile) -> int:
+        place = self._model.city.districts.of_school.get(school.school_id)
+        return self._place_at(school.lat, school.lon) if place is None else place

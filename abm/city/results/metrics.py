@@ -2,8 +2,22 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from schoolmarket.abm.metric import Metric
+from schoolmarket.agents.vocabulary import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class YearResults:
+    """One year's results."""
+
+    year: int
+    metrics: dict[str, float]
+    groups: Floats  # [RESULT_GROUPS, GROUP_METRICS]
+    areas: Floats  # [area, AREA_METRICS]
+    districts: Floats  # [district, LEDGER_METRICS]
+
 
 LEDGER_METRICS = {
     "district_revenue": Metric("Revenue", "dollars", "The district's revenue, before any refund"),

@@ -35,9 +35,7 @@ def enrolment_in(solved: Equilibrium) -> Enrolment:
     def enrolment(closed: Closed) -> Floats:
         if not closed:
             return solved.choices.size
-        utility = solved.choices.utility.copy()
-        utility[list(closed)] = -np.inf
-        return solved.demand.update(utility)[0]
+        return solved.model.update(solved.choices.without(list(closed)))[0]
 
     return enrolment
 

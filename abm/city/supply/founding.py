@@ -1,18 +1,18 @@
 """Profiles for schools that are new, or that a policy changes."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from schoolmarket.abm.city.calibrated import CalibratedCity, Template
-from schoolmarket.agents.applicant import EntryPoint
+from schoolmarket.abm.city.choice.model import own_utility
+from schoolmarket.abm.city.memo import per_owner
 from schoolmarket.agents.household import Family
-from schoolmarket.agents.parameters import Tastes
 from schoolmarket.agents.profile import Annex, Area, Profile
 from schoolmarket.agents.rules import Change, Opening
-from schoolmarket.agents.vocabulary import GRADES, Floats, Focus, Sector, Span, group_shares
+from schoolmarket.agents.state import EntryPoint
+from schoolmarket.agents.vocabulary import TRAIT_NAMES, Floats, Focus, Sector, Span, group_shares
 
 SHARE_FLOOR = 0.0005  # a logit cannot give a share of exactly 0 or 1
 TRIM = 2.0  # an entrant's quality lies within this many standard deviations
@@ -22,33 +22,39 @@ QUALITY_NODES = TRIM * _nodes
 QUALITY_WEIGHTS = _weights * np.exp(-(QUALITY_NODES**2) / 2)
 QUALITY_WEIGHTS /= QUALITY_WEIGHTS.sum()
 
+_RACE_TRAITS = [TRAIT_NAMES.index("white"), TRAIT_NAMES.index("hispanic")]
+
 
 def quality_from(draw: float) -> float:
-    """A trimmed standard normal, from a uniform draw."""
+    """Return a trimmed standard normal, from a uniform draw."""
     tail = ndtr(-TRIM)
     return float(ndtri(tail + draw * (1 - 2 * tail)))
 
 
+def productivity_from(template: Template, draw: float) -> float:
+    """Return the productivity of one of the sector's schools, from a uniform draw."""
+    pool = template.productivities
+    return float(pool[int(draw * len(pool))]) if len(pool) else math.nan
+
+
 def pull_inside(mix: Floats) -> Floats:
-    """The nearest mix [..., trait] in which every type is present."""
+    """Return the nearest mix [..., trait] in which every group is present."""
     mix = mix.clip(SHARE_FLOOR, 1 - SHARE_FLOOR)
-    races = mix[..., :2]
-    races *= np.minimum(1, (1 - SHARE_FLOOR) / races.sum(axis=-1, keepdims=True))
+    races = mix[..., _RACE_TRAITS].sum(axis=-1, keepdims=True)
+    mix[..., _RACE_TRAITS] *= np.minimum(1, (1 - SHARE_FLOOR) / races)
     return mix
 
 
 def shifted(profile: Profile, appeal: float) -> Profile:
-    """The same school, more appealing to everyone by one constant."""
+    """Return the same school, with a fitted appeal that is higher by one constant."""
     return profile.replace(grade_utility=profile.grade_utility + appeal)
 
 
-def funded(tastes: Tastes, profile: Profile, grant: float, felt: float = 0.0) -> Profile:
-    """With `grant` dollars a student more, and as appealing as `felt` more again would make it."""
+def funded(profile: Profile, grant: float, felt: float = 0.0) -> Profile:
+    """Return it with `grant` dollars a student more; families notice `felt` more again."""
     if not (grant or felt):
         return profile
-    return profile.replace(
-        grade_utility=profile.grade_utility + (grant + felt) * tastes.funding, extra_funding=grant
-    )
+    return profile.replace(felt_funding=grant + felt, extra_funding=grant)
 
 
 def typical_school(
@@ -60,15 +66,14 @@ def typical_school(
     area: Area,
     site: tuple[int, float, float] | None = None,
 ) -> Profile:
-    """A new school whose utility averages zero over its expected mix, apart from grade effects.
+    """Return a new school whose utility averages zero over its expected mix, grades aside.
 
     `site` is a market, latitude and longitude; the default is the area's centre.
     """
     market, lat, lon = site or (area.market, area.lat, area.lon)
-    template, population = city.templates[market, sector], city.populations[market]
+    template = city.templates[market, sector]
+    population = city.populations[market]
     around = population.mix_around(population.miles_from(lat, lon))
-    grade_utility = np.full(len(GRADES), -np.inf)
-    grade_utility[span.grades] = template.grade_pattern[span.grades]
     profile = Profile(
         school_id=school_id,
         name=f"New {sector} school ({focus}, {span})",
@@ -78,25 +83,23 @@ def typical_school(
         market=market,
         lat=lat,
         lon=lon,
-        grade_utility=grade_utility,
+        grade_utility=_within(span, template.grade_pattern),
         group_utility=template.group_utility,
         baseline_mix=pull_inside(template.baseline_mix[0] + around @ template.baseline_mix[1:]),
         tuition=template.tuition,
     )
-    mean = float(_utility(city, profile) @ group_shares(profile.baseline_mix))
-    return replace(profile, group_utility=template.group_utility - mean)
+    return profile.replace(group_utility=template.group_utility - _mean_utility(city, profile))
 
 
+@per_owner(None)
 def average_entrant(city: CalibratedCity, point: EntryPoint) -> Profile:
-    """The charter that an entry point would yield at average quality."""
-    if point.name not in city.entrants:
-        profile = typical_school(city, "", Sector.CHARTER, point.focus, point.span, point.area)
-        city.entrants[point.name] = shifted(profile, city.entrant_levels[point.area.market])
-    return city.entrants[point.name]
+    """Return the charter that an entry point would yield at average quality."""
+    profile = typical_school(city, "", Sector.CHARTER, point.focus, point.span, point.area)
+    return shifted(profile, city.entrant_levels[point.area.market])
 
 
 def ordered_school(city: CalibratedCity, opening: Opening) -> Profile:
-    """The school that a policy opens: its sector's average, but for what the order says."""
+    """Return the school that a policy opens: its sector's average, but for what the order says."""
     site = None
     if opening.point is None:
         area = city.areas[city.area_index[str(opening.area)]]
@@ -108,8 +111,7 @@ def ordered_school(city: CalibratedCity, opening: Opening) -> Profile:
     )
     template = city.templates[profile.market, opening.sector]
     pool = template.productivities
-    return replace(
-        shifted(profile, template.level + opening.quality * template.spread),
+    return shifted(profile, template.level + opening.quality * template.spread).replace(
         name=opening.name,
         tuition=template.tuition if opening.tuition is None else opening.tuition,
         capacity=math.nan if opening.capacity is None else opening.capacity,
@@ -117,23 +119,18 @@ def ordered_school(city: CalibratedCity, opening: Opening) -> Profile:
     )
 
 
-def productivity_from(template: Template, draw: float) -> float:
-    pool = template.productivities
-    return float(pool[int(draw * len(pool))]) if len(pool) else math.nan
-
-
 def changed(city: CalibratedCity, profile: Profile, change: Change) -> Profile:
-    """The school as a policy orders it."""
+    """Return the school as a policy orders it."""
     template = city.templates[profile.market, profile.sector]
     if change.span is not None:
         profile = _with_span(city, profile, template, change.span)
     if change.quality is not None:
-        profile = shifted(profile, change.quality * template.spread)
+        rise = change.quality * template.spread
+        profile = profile.replace(policy_utility=profile.policy_utility + rise)
     if change.point is not None:
         lat, lon = change.point
-        profile = replace(profile, lat=lat, lon=lon, area=city.locate(lat, lon)[1])
-    return replace(
-        profile,
+        profile = profile.replace(lat=lat, lon=lon, area=city.locate(lat, lon)[1])
+    return profile.replace(
         focus=change.focus or profile.focus,
         tuition=profile.tuition if change.tuition is None else change.tuition,
         capacity=profile.capacity if change.capacity is None else change.capacity,
@@ -141,34 +138,39 @@ def changed(city: CalibratedCity, profile: Profile, change: Change) -> Profile:
 
 
 def merged(city: CalibratedCity, receiver: Profile, closed: Profile) -> Profile:
-    """The receiver keeps `merger_pull` of the closed school's appeal to its own families."""
-    gap = (_utility(city, closed) - _utility(city, receiver)) @ group_shares(closed.baseline_mix)
-    grade_utility = (
-        closed.grade_utility + gap + (math.log(city.merger_pull) if city.merger_pull else -np.inf)
-    )
-    grade_utility[receiver.grade_utility == -np.inf] = -np.inf
-    return receiver.replace(
-        annexes=(*receiver.annexes, Annex(closed.school_id, closed.lat, closed.lon, grade_utility))
-    )
+    """Return the receiver, which keeps `merger_pull` of the closed school's appeal."""
+    by_grade, by_group = own_utility(closed, city.behaviour.tastes)
+    gap = (by_group - _group_utility(city, receiver)) @ group_shares(closed.baseline_mix)
+    pull = math.log(city.merger_pull) if city.merger_pull else -math.inf
+    kept = np.where(receiver.offered, by_grade + gap + pull, -np.inf)
+    annex = Annex(closed.school_id, closed.lat, closed.lon, kept)
+    return receiver.replace(annexes=(*receiver.annexes, annex))
 
 
 def _with_span(city: CalibratedCity, profile: Profile, template: Template, span: Span) -> Profile:
     """Grades that it keeps are as appealing as before; new ones follow its sector's pattern."""
-    offered = profile.grade_utility > -np.inf
-    if offered.any():
-        level = float((profile.grade_utility - template.grade_pattern)[offered].mean())
+    if profile.offered.any():
+        level = float((profile.grade_utility - template.grade_pattern)[profile.offered].mean())
     else:
-        level = template.level - float(_utility(city, profile) @ group_shares(profile.baseline_mix))
-    grade_utility = np.full(len(GRADES), -np.inf)
-    filled = np.where(offered, profile.grade_utility, level + template.grade_pattern)
-    grade_utility[span.grades] = filled[span.grades]
-    new = replace(profile, grade_utility=grade_utility)
-    return replace(
-        new, group_utility=new.group_utility + _utility(city, profile) - _utility(city, new)
-    )
+        level = template.level - _mean_utility(city, profile)
+    filled = np.where(profile.offered, profile.grade_utility, level + template.grade_pattern)
+    new = profile.replace(grade_utility=_within(span, filled))
+    # A change of level would otherwise bring in the published tastes for that level.
+    gap = _group_utility(city, profile) - _group_utility(city, new)
+    return new.replace(group_utility=new.group_utility + gap)
 
 
-def _utility(city: CalibratedCity, profile: Profile) -> Floats:
+def _within(span: Span, utility: Floats) -> Floats:
+    offered = np.full(len(utility), -np.inf)
+    offered[span.grades] = utility[span.grades]
+    return offered
+
+
+def _group_utility(city: CalibratedCity, profile: Profile) -> Floats:
     price = Family.net_tuition([profile], ())
     utility: Floats = Family.utility(city.behaviour.tastes, [profile], price)[0]
     return utility
+
+
+def _mean_utility(city: CalibratedCity, profile: Profile) -> float:
+    return float(_group_utility(city, profile) @ group_shares(profile.baseline_mix))

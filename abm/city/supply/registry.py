@@ -1,143 +1,209 @@
-"""The register of schools: which are open, and a log of every opening, move and closing."""
+"""The registry of schools: which are open, and a log of every opening, move and closing."""
 
-from collections.abc import Iterable
+from __future__ import annotations
 
-from schoolmarket.abm.city.calibrated import CalibratedCity
-from schoolmarket.abm.city.choice.solver import MarketSolver
-from schoolmarket.abm.city.money.districts import Districts
-from schoolmarket.abm.city.results.year import Event, EventName
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from schoolmarket.abm.city.events import Event, EventName
 from schoolmarket.abm.city.supply import founding
-from schoolmarket.abm.streams import RandomStreams
-from schoolmarket.agents.applicant import CharterApplicant
-from schoolmarket.agents.market import Market
+from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.profile import Area, Profile
-from schoolmarket.agents.rules import Opening, Rules
-from schoolmarket.agents.schools import CharterSchool, School, new_school
+from schoolmarket.agents.rules import CityRules, Opening
+from schoolmarket.agents.schools import CharterSchool, School, class_for
+from schoolmarket.agents.state import ApplicantState, SchoolState
 from schoolmarket.agents.vocabulary import Sector
 
+if TYPE_CHECKING:
+    from schoolmarket.abm.city.model import CitySimulation
+
 BY_POLICY = "policy"
+REMOVED = "removed"
+
+
+class OpenSchools(Mapping[str, School]):
+    """The open schools by identifier. A loop over them may remove some."""
+
+    def __init__(self, registry: SchoolRegistry) -> None:
+        self._registry = registry
+
+    def __getitem__(self, school_id: str) -> School:
+        return self._registry.schools[school_id]
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name in list(self._registry.schools) if name in self._registry.schools)
+
+    def __len__(self) -> int:
+        return len(self._registry.schools)
+
+    def __repr__(self) -> str:
+        return repr(self._registry.schools)
 
 
 class SchoolRegistry:
     """Carries out what agents decide and what the rules order."""
 
-    def __init__(
-        self,
-        market: Market,
-        city: CalibratedCity,
-        streams: RandomStreams,
-        clearing: MarketSolver,
-        districts: Districts,
-        profiles: Iterable[Profile],
-    ) -> None:
-        self._market, self._city, self._luck, self._clearing = market, city, streams, clearing
-        self._districts = districts
-        self.schools = {profile.school_id: new_school(market, profile) for profile in profiles}
-        self.events: list[Event] = []
-        self._suspended: dict[str, School] = {}  # shut for as long as the rules say
-        self._ordered: set[str] = set()  # open for as long as the rules say
+    def __init__(self, model: CitySimulation) -> None:
+        self._model = model
+        self.schools: dict[str, School] = {}  # an agent for each open school
 
     @property
     def charters(self) -> list[CharterSchool]:
+        """The open charters."""
         return [school for school in self.schools.values() if isinstance(school, CharterSchool)]
 
-    def log(self, event: EventName, who: School | CharterApplicant, reason: str = "") -> None:
-        if isinstance(who, School):
-            sector, area = who.sector, who.profile.area.name
-        else:
-            sector, area = Sector.CHARTER, who.area
-        self.events.append(Event(self._market.year, event, who.school_id, sector, area, reason))
+    def add(self, school: SchoolState) -> None:
+        """Put a school in the market, and give it an agent."""
+        model = self._model
+        model.state.schools[school.school_id] = school
+        agent_class = model.agent_class(class_for(school.sector))
+        self.schools[school.school_id] = agent_class(model, school)
 
-    def remove(self, school: School) -> None:
-        del self.schools[school.school_id]
-        school.remove()
+    def view_of(self, school: SchoolState) -> School:
+        """Return a school's agent, or one that Mesa does not list if the school has closed."""
+        model = self._model
+        if model.state.schools.get(school.school_id) is school:
+            return self.schools[school.school_id]
+        return model.agent_class(class_for(school.sector)).unlisted(model, _state=school)
 
-    def close(self, school: School, reason: str) -> None:
-        self.log("closed", school, reason)
-        self.remove(school)
+    def log(
+        self, event: EventName, school: SchoolState, reason: str = "", origin: str | None = None
+    ) -> None:
+        """Record an event of this year, or of the next if this one is over."""
+        model = self._model
+        year = model.year + 1 if model.clock.next_stage is None else model.year
+        area = school.profile.area.name
+        model.state.events.append(
+            Event(year, event, school.school_id, school.sector, area, reason, origin)
+        )
 
-    def open_charter(self, applicant: CharterApplicant) -> None:
-        """Only now does anyone learn the school's quality and productivity."""
-        city, name = self._city, applicant.school_id
+    def close(self, school_id: str, reason: str) -> SchoolState:
+        """Shut a school now."""
+        self.log("closed", self._model.state.schools[school_id], reason)
+        return self._take_out(school_id)
+
+    def withdraw(self, agent: School) -> None:
+        """Shut a school whose agent a user removes."""
+        state = self._model.state
+        name = agent.school_id
+        if self.schools.get(name) is not agent:
+            return
+        del self.schools[name]
+        school = state.schools.pop(name)
+        if state.pending_closures.pop(name, None) is None:
+            self.log("closed", school, REMOVED)
+            state.shut_since_choice.append(school)
+
+    def schedule_closures(self, reasons: object) -> None:
+        """Note the charters that a review closes, each with its reason."""
+        state = self._model.state
+        charters = set(self.charters)
+        if not isinstance(reasons, Mapping) or not reasons.keys() <= charters:
+            raise InputError(
+                f"The regulator's review returned {reasons!r:.60}.",
+                "Return a dictionary from open charters to the reason why each must close.",
+            )
+        for school, reason in reasons.items():
+            state.pending_closures[school.school_id] = str(reason)
+            self.log("closed", state.schools[school.school_id], str(reason))
+
+    def carry_out_closures(self) -> None:
+        """Shut the charters that failed last year's review, whose closing is logged already."""
+        pending = self._model.state.pending_closures
+        for school_id in list(pending):
+            self._take_out(school_id)
+        pending.clear()
+
+    def open_charter(self, applicant: ApplicantState) -> None:
+        """Open an approved charter. Only now does anyone learn its quality and productivity."""
+        city = self._model.city
+        streams = self._model.streams
+        name = applicant.school_id
         template = city.templates[applicant.point.area.market, Sector.CHARTER]
-        quality = template.spread * founding.quality_from(self._luck.uniform("quality", name))
-        drawn = founding.productivity_from(template, self._luck.uniform("productivity", name))
-        profile = founding.average_entrant(city, applicant.point)
-        profile = profile.replace(school_id=name, productivity=drawn + city.entrant_productivity)
-        self._open(founding.shifted(profile, quality), "approved")
+        quality = template.spread * founding.quality_from(streams.uniform("quality", name))
+        productivity = founding.productivity_from(template, streams.uniform("productivity", name))
+        profile = founding.shifted(founding.average_entrant(city, applicant.point), quality)
+        productivity += city.entrant_productivity
+        self._open(profile.replace(school_id=name, productivity=productivity), "approved")
 
-    def move(self, school: CharterSchool, area: Area) -> None:
-        """The school keeps its enrolment: its fitted appeal belongs to its old site as well."""
+    def move(self, agent: CharterSchool, area: Area) -> None:
+        """Move a charter. It keeps its enrolment, as its fitted appeal is partly its old site's."""
+        model = self._model
+        school = model.state.schools[agent.school_id]
         if school.profile.lat != school.own_profile.lat:
             return  # the rules have put it where it is
+        origin = school.profile.area.name
+        site = {"area": area, "lat": area.lat, "lon": area.lon}
+        shift = model.solver.moving_shift(school, school.profile.replace(**site))
+        site["site_utility"] = school.profile.site_utility + shift
+        school.own_profile = school.own_profile.replace(**site)
+        school.profile = school.profile.replace(**site)
+        self.log("moved", school, f"from {origin}", origin)
 
-        def there(profile: Profile) -> Profile:
-            return profile.replace(area=area, lat=area.lat, lon=area.lon)
+    def apply_rules(self, rules: CityRules) -> None:
+        """Shut, reopen, change and open schools as the rules order."""
+        state = self._model.state
+        ended = state.ordered - {opening.school_id for opening in rules.openings}
 
-        shift = self._clearing.moving_shift(school, there(school.profile))
-        reason = f"from {school.profile.area.name}"
-        school.own_profile = founding.shifted(there(school.own_profile), shift)
-        school.profile = founding.shifted(there(school.profile), shift)
-        self.log("moved", school, reason)
+        def is_gone_for_good(school: SchoolState) -> bool:
+            is_banned = school.sector is Sector.CHARTER and not rules.charters_allowed
+            return is_banned or school.school_id in ended
 
-    def apply_rules(self, rules: Rules) -> list[School]:
-        """Shut, reopen, change and open schools as the rules order. Returns those shut."""
-        wanted = {opening.school_id for opening in rules.openings}
-        ended = self._ordered - wanted
-        shut = [
-            school
-            for name, school in self.schools.items()
-            if name in rules.closed
-            or name in ended
-            or (school.sector is Sector.CHARTER and not rules.charters_allowed)
-        ]
-        for school in shut:
-            self.close(school, BY_POLICY)
-            self._suspended[school.school_id] = school
-        for name, school in list(self._suspended.items()):
-            if name in ended or (school.sector is Sector.CHARTER and not rules.charters_allowed):
-                del self._suspended[name]
+        for name, school in list(state.schools.items()):
+            if name in rules.closed or is_gone_for_good(school):
+                state.suspended[name] = self.close(name, BY_POLICY)
+                state.shut_since_choice.append(school)
+        for name, school in list(state.suspended.items()):
+            if is_gone_for_good(school):
+                del state.suspended[name]
             elif name not in rules.closed:
-                self.schools[name] = new_school(self._market, self._suspended.pop(name).own_profile)
-                self.log("reopened", self.schools[name], BY_POLICY)
-        for school in self.schools.values():
+                self.add(SchoolState.of(state.suspended.pop(name).own_profile))
+                self.log("reopened", state.schools[name], BY_POLICY)
+        for school in state.schools.values():
             self._change(school, rules)
         for opening in rules.openings:
-            allowed = rules.charters_allowed or opening.sector is not Sector.CHARTER
-            if allowed and opening.school_id not in self._ordered | rules.closed:
-                self._ordered.add(opening.school_id)
+            is_allowed = rules.charters_allowed or opening.sector is not Sector.CHARTER
+            if is_allowed and opening.school_id not in state.ordered | rules.closed:
+                state.ordered.add(opening.school_id)
                 self._change(self._open(self._as_ordered(opening), BY_POLICY), rules)
-        return shut
 
-    def _open(self, profile: Profile, reason: str) -> School:
-        school = new_school(self._market, profile.replace(opened=self._market.year))
-        self.schools[school.school_id] = school
-        self.log("opened", school, reason)
+    def _take_out(self, school_id: str) -> SchoolState:
+        school = self._model.state.schools.pop(school_id)
+        self.schools.pop(school_id).remove()
         return school
 
-    def _change(self, school: School, rules: Rules) -> None:
-        school.profile = school.own_profile
+    def _open(self, profile: Profile, reason: str) -> SchoolState:
+        school = SchoolState.of(profile.replace(opened=self._model.year))
+        self.log("opened", school, reason)
+        self.add(school)
+        return school
+
+    def _change(self, school: SchoolState, rules: CityRules) -> None:
+        city = self._model.city
+        suspended = self._model.state.suspended
+        profile = school.own_profile
         for change in rules.changes:
             if change.school_id == school.school_id:
-                school.profile = founding.changed(self._city, school.profile, change)
+                profile = founding.changed(city, profile, change)
         for closed, receiver in rules.mergers:
-            if receiver == school.school_id and closed in self._suspended:
-                school.profile = founding.merged(
-                    self._city, school.profile, self._suspended[closed].profile
-                )
+            if receiver == school.school_id and closed in suspended:
+                profile = founding.merged(city, profile, suspended[closed].profile)
         if school.sector is Sector.PUBLIC:
-            self._fund(school, rules.grant_for(school.school_id))
+            grant = rules.grant_for(school.school_id)
+            profile = founding.funded(profile, grant, self._spending_felt(profile))
+        school.profile = profile
 
-    def _fund(self, school: School, grant: float) -> None:
-        """Families see a grant at once, and their district's spending a year late."""
-        behaviour, felt = self._market.behaviour, 0.0
-        if behaviour.finance.feedback:
-            most = behaviour.finance.public_cost  # a district with few students left has no limit
-            felt = min(max(self._districts.of(school.profile).teaching_change, -most), most)
-        school.profile = founding.funded(behaviour.tastes, school.profile, grant, felt)
+    def _spending_felt(self, school: Profile) -> float:
+        """Families see a grant at once, but their district's spending a year late."""
+        finance = self._model.behaviour.finance
+        if not finance.feedback:
+            return 0.0
+        most = finance.public_cost  # a district with few students left has no limit
+        return min(max(self._model.districts.of(school).teaching_change, -most), most)
 
     def _as_ordered(self, opening: Opening) -> Profile:
-        profile = founding.ordered_school(self._city, opening)
+        model = self._model
+        profile = founding.ordered_school(model.city, opening)
         if opening.students is None:
             return profile
-        return self._clearing.sized(profile, opening.students, self.schools.values())
+        return model.solver.sized(profile, opening.students, model.state.schools.values())

@@ -9,7 +9,7 @@ import pandas as pd
 from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.choice.equilibrium import base_equilibria
 from schoolmarket.abm.city.choice.forecast import moving_shift
-from schoolmarket.abm.city.choice.solver import MarketSolver
+from schoolmarket.abm.city.solver import MarketSolver
 from schoolmarket.abm.city.supply import founding
 from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.profile import Profile
@@ -72,7 +72,7 @@ def _modelled(calibrated: CalibratedCity, schools: pd.DataFrame) -> Floats:
             if site != (old.lat, old.lon) and not old.sector.is_private:
                 # The model's own rule: a school that moves keeps its enrolment.
                 market = solved[old.market]
-                shift = moving_shift(market, market.demand.schools.index(old), there)
+                shift = moving_shift(market, market.model.schools.index(old), there)
                 there = founding.shifted(there, shift)
             change = Change(name, tuition=row["tuition"], span=row["span"])
             profiles.append(founding.changed(calibrated, there, change))

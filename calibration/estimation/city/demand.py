@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from schoolmarket.abm.city.results.year import LEVELS
+from schoolmarket.abm.city.results.groups import LEVELS
 from schoolmarket.agents.vocabulary import GRADES, TRAIT_NAMES, Floats
 from schoolmarket.calibration.city.choice_fit import slopes_or_usual
 from schoolmarket.calibration.city.parameters import INTERACTIONS, CityParameters
@@ -157,7 +157,9 @@ def _fit_rows(model: DemandMoments, point: Floats) -> Iterator[tuple[str, float,
         for m in (schools[MIX].to_numpy(), mixes)
     ]
     overall = {"": list(range(len(GRADES)))}
-    spans = overall | {f" in {name} grades": list(grades) for name, grades in LEVELS.items()}
+    spans = overall | {
+        f" in {name} grades": list(map(GRADES.index, grades)) for name, grades in LEVELS.items()
+    }
     for column, shown in (("sector", spans), ("focus", overall)):
         for where, grades in shown.items() if schools[column].nunique() > 1 else ():
             size = model.panel.students[:, grades].sum(axis=1)

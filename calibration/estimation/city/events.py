@@ -9,11 +9,11 @@ from scipy.special import expit, log_expit, logit
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.choice.equilibrium import base_equilibria
-from schoolmarket.abm.city.choice.solver import expected_size
+from schoolmarket.abm.city.solver import expected_size
 from schoolmarket.abm.city.supply.founding import average_entrant
 from schoolmarket.agents.vocabulary import ENTRY_SPANS, Floats, Span
 from schoolmarket.calibration.city.calibrate import calibrate
-from schoolmarket.calibration.city.entry import move_chances_of
+from schoolmarket.calibration.city.entry import destinations_of
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.estimation.city.costs import accounts_of
 from schoolmarket.calibration.estimation.city.panel import Panel, miles_apart
@@ -155,7 +155,9 @@ class Moves:
     def _chances(self, values: Mapping[str, float]) -> Floats:
         parameters = self._parameters.replace({name: values[name] for name in self.terms})
         chances = np.zeros_like(self._miles)
-        for name, (sites, row) in move_chances_of(self._areas, parameters).items():
+        for name, destinations in destinations_of(self._areas, parameters).items():
+            sites = destinations.areas
+            row = destinations.chances
             columns = self._index.get_indexer(pd.Index([site.name for site in sites]))
             chances[self._index.get_loc(name), columns] = row
         return np.asarray(chances + np.diag(1 - chances.sum(axis=1)))

@@ -15,10 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from schoolmarket.abm.city.calibrated import Population
+from schoolmarket.abm.city.choice.choices import Choices
 from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.agents.parameters import Budgets, Tastes
 from schoolmarket.agents.profile import Profile
-from schoolmarket.agents.vocabulary import GRADES, GROUPS, SECTORS, Floats
+from schoolmarket.agents.vocabulary import GROUPS, Floats, by_sector
 from schoolmarket.calibration.city.fit import Appeal, fit_appeal
 
 SLOPES = 3  # public, charter and private
@@ -46,73 +47,53 @@ class Market:
         self._appeal: Appeal | None = None
 
     def demand(self, slopes: Floats) -> ChoiceModel:
-        tastes = replace(self._tastes, per_mile=np.repeat(slopes, [1, 1, len(SECTORS) - 2]))
+        tastes = replace(self._tastes, per_mile=by_sector(*slopes))
         return ChoiceModel(self.population, self.schools, tastes, self._budgets)
 
     def solve(self, slopes: Floats, by_group: Floats) -> Outcomes:
         """`by_group` is each type's own utility [school, group]. It starts where it last ended."""
         demand = self.demand(slopes)
-        demand.baseline_utility = by_group
         last, self._appeal = self._appeal, None  # a failure is no place to start from
         if last:
             last = Appeal(
                 last.by_grade + (last.by_group - by_group).mean(axis=1)[:, None], by_group
             )
-        found = fit_appeal(demand, self.students, fit_mix=False, start=last)
+        found = fit_appeal(demand, self.students, by_group=by_group, start=last)
         # A first guess may have moved a constant from one part of the appeal to the other.
         self._appeal = Appeal(found.by_grade + (found.by_group - by_group)[:, :1], by_group)
-        self._demand = demand
-        return self.outcomes(demand, self._appeal)
-
-    @staticmethod
-    def outcomes(demand: ChoiceModel, appeal: Appeal) -> Outcomes:
-        students, flows = attendance(demand, appeal)
-        return Outcomes(appeal.by_grade, students.sum(axis=1), trips_of(demand, flows))
+        self._choices = demand.choices_at(*self._appeal)
+        trips = trips_of(demand, self._choices.flows)
+        return Outcomes(self._appeal.by_grade, self._choices.students.sum(axis=1), trips)
 
     def derivatives(self, features: Floats, *, with_trips: bool) -> Outcomes:
         """At the last solution, with shares held fixed. `features` is [school, group, feature]."""
-        count, zones = SLOPES + features.shape[2], self._demand.miles.shape[1]
+        count, zones = SLOPES + features.shape[2], len(self.population.zones)
         found = Outcomes(
             np.zeros((*self.students.shape, count)),
             np.zeros((len(self.schools), len(GROUPS), count)),
             np.zeros((zones, 4, count)),
         )
-        assert self._appeal is not None
         for grade in np.flatnonzero(self.students.any(axis=0)).tolist():
-            _Grade(self._demand, self._appeal, grade).add_to(found, features, with_trips)
+            _Grade(self._choices, grade).add_to(found, features, with_trips)
         return found
 
 
-def attendance(demand: ChoiceModel, appeal: Appeal) -> tuple[Floats, Floats]:
-    """Students [school, grade, group] and [school, zone]."""
-    best = appeal.by_grade.max(axis=1, keepdims=True)
-    weights = np.exp(appeal.by_grade - best)[demand.offer_school, demand.offer_grade]
-    demand.layout = demand.layout._replace(offer_weight=weights)
-    choices = demand.choices(appeal.by_group + best)
-    return choices.students, choices.flows
-
-
 def trips_of(demand: ChoiceModel, flows: Floats) -> Floats:
-    sectors = np.array([demand.sectors == 0, demand.sectors == 1], float)
+    sectors = np.array([demand.is_public, demand.is_charter], float)
     return np.vstack([sectors @ flows, sectors @ (flows * demand.miles)]).T
 
 
 class _Grade:
     """Arrays are [group, school, zone], with the grade's schools in the order of their tiers."""
 
-    def __init__(self, demand: ChoiceModel, appeal: Appeal, grade: int) -> None:
-        assert len(demand.segment_grade) == len(GRADES), "vouchers would split the segments"
-        layout, zones = demand.layout, demand.miles.shape[1]
-        first, end = layout.segment_start[grade : grade + 2]
-        starts = layout.tier_start[first : end + 1]
-        self.grade, self.schools = grade, demand.offer_school[starts[0] : starts[-1]]
-        self.tier = np.repeat(np.arange(end - first), np.diff(starts))
-        self.affords = (self.tier <= np.arange(end - first)[:, None]).astype(float)
-        self.miles, self.group = demand.miles[self.schools], demand.sectors[self.schools].clip(0, 2)
-        utility = appeal.by_group[self.schools].T + appeal.by_grade[self.schools, grade]
-        self.appeal = np.exp(utility)[..., None] * layout.access[self.schools, :zones]
-        totals = 1 + self.affords @ self.appeal
-        share = layout.families[first:end, :, :zones].transpose(1, 0, 2) / totals
+    def __init__(self, choices: Choices, grade: int) -> None:
+        model = choices.model
+        self.grade = grade
+        self.schools, self.affords, self.appeal, families, totals = choices.of_grade(grade)
+        self.miles = model.miles[self.schools]
+        sectors = np.column_stack([model.is_public, model.is_charter, model.is_private])
+        self.sectors = sectors[self.schools].astype(float)  # [school, slope]
+        share = families / totals
         self.students = self.appeal * (self.affords.T @ share)
         self.curve = share / totals
 
@@ -122,15 +103,15 @@ class _Grade:
         response: Floats = self.students * change - self.appeal * (self.affords.T @ inner)
         return response
 
-    def _by_slope(self, groups: Floats) -> Floats:
+    def _by_slope(self, sectors: Floats) -> Floats:
         """`respond` to each group's miles, summed over zones within the matrix products."""
-        types, schools, zones = self.appeal.shape
-        picks = (groups.T[:, None] * self.affords).reshape(-1, schools)  # [slope and tier, school]
-        inner = (picks @ (self.appeal * self.miles)).reshape(types, SLOPES, -1, zones)
-        lost = self.appeal @ (inner * self.curve[:, None]).reshape(types, -1, zones).mT
-        lost = np.einsum("tsgk,ks->tsg", lost.reshape(types, schools, SLOPES, -1), self.affords)
+        groups, schools, zones = self.appeal.shape
+        picks = (sectors.T[:, None] * self.affords).reshape(-1, schools)  # [slope and tier, school]
+        inner = (picks @ (self.appeal * self.miles)).reshape(groups, SLOPES, -1, zones)
+        lost = self.appeal @ (inner * self.curve[:, None]).reshape(groups, -1, zones).mT
+        lost = np.einsum("tsgk,ks->tsg", lost.reshape(groups, schools, SLOPES, -1), self.affords)
         found: Floats = (
-            np.einsum("tsz,sz->ts", self.students, self.miles)[..., None] * groups - lost
+            np.einsum("tsz,sz->ts", self.students, self.miles)[..., None] * sectors - lost
         )
         return found
 
@@ -141,17 +122,17 @@ class _Grade:
         diagonal = np.arange(len(self.schools))
         rivalry[:, diagonal, diagonal] += self.students.sum(axis=2)
 
-        groups = np.eye(SLOPES)[self.group]
+        sectors = self.sectors
         own = features[self.schools].transpose(1, 0, 2)
-        direct = np.dstack([self._by_slope(groups), rivalry @ own])
+        direct = np.dstack([self._by_slope(sectors), rivalry @ own])
         utility = -np.linalg.solve(rivalry.sum(axis=0), direct.sum(axis=0))
         found.utility[self.schools, self.grade] = utility
         found.students[self.schools] += (direct + rivalry @ utility).transpose(1, 0, 2)
         if not with_trips:
             return
         total = np.dstack([np.zeros((*own.shape[:2], SLOPES)), own]) + utility
-        changes = groups[:, :1], groups[:, 1:2]
+        changes = sectors[:, :1], sectors[:, 1:2]
         for place, change in enumerate([*changes, *(self.miles * each for each in changes)]):
             response = self.respond(change)
             found.trips[:, place] += np.tensordot(response, total, ((0, 1), (0, 1)))
-            found.trips[:, place, :SLOPES] += (response.sum(axis=0) * self.miles).T @ groups
+            found.trips[:, place, :SLOPES] += (response.sum(axis=0) * self.miles).T @ sectors

@@ -15,13 +15,12 @@ from schoolmarket.agents.vocabulary import FOCUSES, GRADES, TRAIT_NAMES, TRAITS,
 from schoolmarket.calibration.city.behaviour import PEER_RESPONSE
 from schoolmarket.calibration.city.data import City, CitySettings
 from schoolmarket.calibration.city.dc2007 import dc2007
-from schoolmarket.calibration.city.fit import Appeal
 from schoolmarket.calibration.city.folder import fill_folder
 from schoolmarket.calibration.city.parameters import INTERACTIONS, CityParameters
 from schoolmarket.calibration.city.shares import MIX
 from schoolmarket.calibration.estimation.city import proficiency
 from schoolmarket.calibration.estimation.city.demand import MEANS, values_of
-from schoolmarket.calibration.estimation.city.inversion import attendance, trips_of
+from schoolmarket.calibration.estimation.city.inversion import trips_of
 from schoolmarket.calibration.estimation.city.moments import (
     AREA_MEASURES,
     DISTANCES,
@@ -183,11 +182,12 @@ class _Equilibrium:
         ):
             market.population = replace(market.population, scholarships=scholarships.clip(0, 1))
             demand = market.demand(self._of(DISTANCES))
-            students, flows = attendance(demand, Appeal(self._utility[rows] + level, own[rows]))
+            choices = demand.choices_at(self._utility[rows] + level, own[rows])
+            students = choices.students
             children.append(market.population.children.sum(axis=2))
             gaps.append(_log_odds(students.sum(axis=(0, 2)), children[-1].sum(axis=1)))
             parts.append(students)
-            self._flows.append((demand, flows))
+            self._flows.append((demand, choices.flows))
         self._students = students = np.concatenate(parts)
         sizes, living = students.sum(axis=2), np.sum(children, axis=(0, 1))
         mix = students.sum(axis=1) @ TRAITS / sizes.sum(axis=1, keepdims=True)

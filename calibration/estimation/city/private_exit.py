@@ -12,7 +12,7 @@ import pandas as pd
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium
-from schoolmarket.abm.city.choice.solver import MarketSolver
+from schoolmarket.abm.city.solver import MarketSolver
 from schoolmarket.abm.city.supply.exit_game import Exits, enrolment_in, solve_exits
 from schoolmarket.abm.city.supply.founding import funded
 from schoolmarket.abm.errors import ConvergenceError, InputError
@@ -47,15 +47,15 @@ def play_period(solved: Equilibrium, costs: ExitCosts, random: np.random.Generat
         PrivateSchool.cost_from(costs, school, *(1 - random.random(2)))
         if school.sector.is_private
         else 0.0
-        for school in solved.demand.schools
+        for school in solved.model.schools
     ]
     return solve_exits(enrolment_in(solved), np.array(needed))
 
 
 def markets_with(calibrated: CalibratedCity, grants: Mapping[str, float]) -> list[Equilibrium]:
-    tastes, clearing = calibrated.behaviour.tastes, MarketSolver(calibrated)
+    solver = MarketSolver(calibrated)
     return [
-        clearing.solve(market, [funded(tastes, s, grants.get(s.school_id, 0.0)) for s in schools])
+        solver.solve(market, [funded(s, grants.get(s.school_id, 0.0)) for s in schools])
         for market, schools in enumerate(calibrated.schools_by_market)
     ]
 
@@ -162,7 +162,7 @@ def _periods(panel: Panel, path: Path, parameters: CityParameters) -> Iterator[_
         for solved in markets_with(
             with_incumbents(panel.years[when], parameters), change.to_dict()
         ):
-            schools, demand = solved.demand.schools, solved.demand
+            schools, demand = solved.model.schools, solved.model
             players = np.flatnonzero(demand.is_private & (solved.choices.size > 0)).tolist()
             grades = (demand.grade_weights[players] > 0).sum(axis=1).astype(float)
             yield _Period(

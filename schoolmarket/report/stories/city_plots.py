@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from schoolmarket.abm.city.results.groups import LEVELS
 from schoolmarket.abm.city.results.metrics import NET_BENEFITS
-from schoolmarket.abm.city.results.year import LEVELS
 from schoolmarket.abm.errors import InputError
 from schoolmarket.report.maps import shade
 from schoolmarket.report.reading import Reading

@@ -1,0 +1,221 @@
+"""The choices that follow from one set of utilities, and the questions that they answer."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from schoolmarket.abm.kernels import choice, newcomer
+from schoolmarket.abm.kernels.draws import NO_SCHOOL, best_schools, ranked_schools, uniforms
+from schoolmarket.abm.kernels.jit import aligned_zeros
+from schoolmarket.abm.kernels.sums import add_log_sums, add_rows
+from schoolmarket.abm.streams import key_of
+from schoolmarket.agents.vocabulary import Floats, Ints
+
+if TYPE_CHECKING:
+    from schoolmarket.abm.city.choice.model import ChoiceModel
+
+
+class Children(NamedTuple):
+    """Individual children of one market."""
+
+    child_id: Ints
+    zone: Ints  # a column of the market's population
+    group: Ints
+    grade: Ints
+    ceiling: Floats  # the most tuition that each can pay
+
+
+class GradeChoices(NamedTuple):
+    """One grade, written out in full. An income class can pay one price and not the next."""
+
+    schools: Ints  # from the cheapest to the dearest
+    affords: Floats  # [class, school], 1 or 0
+    pull: Floats  # [group, school, zone], exp(utility)
+    families: Floats  # [group, class, zone]
+    totals: Floats  # [group, class, zone], the logit's denominators
+
+
+class Choices:
+    """Expected choices in one market.
+
+    Attributes:
+        model: The `ChoiceModel` that made them.
+        utility: By [school, group], that of each school's best grade, before the trip.
+        size: Students by school.
+        mix: By [school, trait].
+    """
+
+    def __init__(self, model: ChoiceModel, arrays: choice.Layout, utility: Floats) -> None:
+        self.model = model
+        self.utility = utility
+        self._arrays = arrays
+        self._zones = slice(model.miles.shape[1])  # without the padding
+        self._appeal, self._unit = choice.appeals(arrays, utility)
+        self._totals = aligned_zeros(*arrays.families.shape)
+        self._by_offer = model.layout.choose(arrays, self._appeal, self._unit, self._totals)
+        self.size, self.mix = model.sizes_and_mixes(self._by_offer)
+
+    @cached_property
+    def students(self) -> Floats:
+        """By [school, grade, group]."""
+        layout = self.model.layout
+        grades, groups, _ = self.model.population.children.shape
+        students = np.zeros((len(self.size) * grades, groups))
+        add_rows(students, layout.offer_school * grades + layout.offer_grade, self._by_offer)
+        return students.reshape(-1, grades, groups)
+
+    @cached_property
+    def flows(self) -> Floats:
+        """Students by [school, zone]."""
+        flows = choice.home_zones(self._arrays, self._appeal, self._totals, len(self.size))
+        return flows[:, self._zones]
+
+    @cached_property
+    def welfare(self) -> Floats:
+        """Dollars by [grade, group, zone], summed over children: the log-sum over phi."""
+        welfare = np.zeros((len(self.model.population.children), *self._totals.shape[1:]))
+        logs = np.log(self._totals)  # NumPy's is vectorised, and numba's is not
+        add_log_sums(welfare, self.model.layout.tier_grade, self._arrays.families, logs, self._unit)
+        return welfare[..., self._zones] / self.model.tastes.per_dollar
+
+    @property
+    def not_enrolled(self) -> float:
+        """The children who attend none of the schools."""
+        return float((self._arrays.families * self._outside_appeal[:, None] / self._totals).sum())
+
+    def without(self, closed: Sequence[int]) -> Floats:
+        """Return `utility` with some schools shut."""
+        utility = self.utility.copy()
+        utility[list(closed)] = -np.inf
+        return utility
+
+    def second_choices(self, closed: Sequence[int]) -> Iterator[Choices]:
+        """For each school in `closed`, yield its students' choices when all of those shut.
+
+        In a logit, those who lose their first choice spread over the rest as their neighbours do.
+        """
+        utility = self.without(closed)
+        families = self._arrays.families
+        for school in closed:
+            tiers = np.flatnonzero(self.model.grade_weights[school, self.model.layout.tier_grade])
+            displaced = aligned_zeros(*families.shape)
+            chances = self._chances(np.array([school]), tiers, slice(None))[0]
+            displaced[tiers] = families[tiers] * chances
+            yield Choices(self.model, self._arrays._replace(families=displaced), utility)
+
+    def probabilities(
+        self, zone: int, grade: int, group: int, ceiling: float | None
+    ) -> tuple[float, Floats]:
+        """Return one child's chance of attending no school, and of attending each.
+
+        Without a `ceiling` on tuition, the chances are averaged over the zone's incomes.
+        """
+        layout = self.model.layout
+        tiers = layout.tiers_of(grade, group)
+        if ceiling is None:
+            weights = self._arrays.families[tiers, group, zone]
+            weights[0] += 1e-300  # a group that the zone lacks is shown as paying nothing
+        else:
+            prices = layout.tier_price[tiers]
+            is_dearest_affordable = prices == prices[prices <= ceiling].max()
+            weights = is_dearest_affordable * layout.node_shares[layout.tier_node[tiers]]
+        weights = weights / weights.sum()
+        chances = self._chances(np.arange(len(self.size)), tiers, slice(zone, zone + 1))
+        outside = self._outside_appeal[group] / self._totals[tiers, group, zone]
+        return float(outside @ weights), chances[:, :, group, 0] @ weights
+
+    def utility_to(self, zone: int, grade: int, group: int) -> Floats:
+        """Return each school's whole utility to one child, before its own tastes."""
+        reach = self.model.reach(np.arange(len(self.size)), slice(zone, zone + 1))[:, grade, 0]
+        with np.errstate(divide="ignore"):
+            utility: Floats = self.utility[:, group] + np.log(reach)
+        return utility
+
+    def rank_schools(
+        self, children: Children, stream: int, length: int = 0, utility: Floats | None = None
+    ) -> Ints:
+        """Return [child, place]: each child's best school, or a list of `length` and NO_SCHOOL.
+
+        A child's taste shocks come from `stream`. A merger's receiver may be on its list twice.
+        """
+        model = self.model
+        layout = model.layout
+        appeal = np.exp((self.utility if utility is None else utility) - self._unit)
+        keys = np.array([key_of(name) for name in model.routes.names], np.int64)
+        cells = np.column_stack([children.child_id, children.zone, children.group])
+        private_taste = uniforms(~stream, children.child_id)
+        nodes = layout.node_shares.cumsum()[:-1].searchsorted(private_taste)
+        ranked = np.full((len(cells), length + 1), NO_SCHOOL)
+        for node, grade in np.ndindex(layout.node_pull.shape):
+            here = np.flatnonzero((children.grade == grade) & (nodes == node))
+            if not len(here):
+                continue
+            routes = np.flatnonzero(model.routes.weights[:, grade])
+            schools = model.routes.school[routes]
+            pull = np.where(model.is_private[schools], layout.node_pull[node, grade], 1.0)
+            pull *= model.routes.weights[routes, grade]
+            facing = (
+                stream,
+                cells[here],
+                children.ceiling[here],
+                self._arrays.access[routes].T.copy(),
+                (appeal[schools] * pull[:, None]).T.copy(),
+                self._outside_appeal,
+                model.net_tuition[schools].T.copy(),
+                keys[routes],
+            )
+            best = ranked_schools(*facing, length) if length else best_schools(*facing)[:, None]
+            ranked[here] = np.append(schools, NO_SCHOOL)[best]
+        return ranked
+
+    def of_grade(self, grade: int) -> GradeChoices:
+        """Return one grade in full. All children must face the same prices and tastes."""
+        arrays = self._arrays
+        if len(self.model.layout.segment_grade) != len(self.model.population.children):
+            raise ValueError("Vouchers or tastes for private schools divide each grade's children.")
+        first, end = arrays.segment_start[grade : grade + 2]
+        starts = arrays.tier_start[first : end + 1]
+        offers = slice(starts[0], starts[-1])
+        classes = np.arange(end - first)
+        access = arrays.access[arrays.offer_row[offers], self._zones]
+        return GradeChoices(
+            schools=arrays.offer_school[offers],
+            affords=(np.repeat(classes, np.diff(starts)) <= classes[:, None]).astype(float),
+            pull=self._appeal[offers].T[..., None] * access,
+            families=arrays.families[first:end, :, self._zones].transpose(1, 0, 2),
+            totals=self._totals[first:end, :, self._zones].transpose(1, 0, 2),
+        )
+
+    @cached_property
+    def facing_newcomer(self) -> newcomer.Solved:
+        """The market as the kernels for one more school need it."""
+        return newcomer.Solved(
+            families=self._arrays.families,
+            totals=self._totals,
+            unit=self._unit,
+            segment_start=self._arrays.segment_start,
+            segment_grade=self.model.layout.segment_grade,
+            peers=self.model.peer_slopes,
+            traits=self.model.population.traits,
+            band=self.model.tastes.band,
+        )
+
+    @property
+    def _outside_appeal(self) -> Floats:
+        return np.exp(-np.minimum(self._unit, choice.UTILITY_LIMIT))
+
+    def _chances(self, schools: Ints, tiers: Ints, zones: slice) -> Floats:
+        """The logit itself, by [school, tier, group, zone]."""
+        model = self.model
+        layout = model.layout
+        appeal = np.exp(self.utility[schools] - self._unit)[:, None, :]
+        affords = model.net_tuition[schools][:, None, :] <= layout.tier_price[tiers][:, None]
+        own_taste = np.where(model.is_private[schools][:, None], layout.tier_pull[tiers], 1.0)
+        reach = model.reach(schools, zones)[:, layout.tier_grade[tiers]]
+        pull = (affords * appeal * own_taste[..., None])[..., None] * reach[:, :, None, :]
+        chances: Floats = pull / self._totals[tiers, :, zones]
+        return chances

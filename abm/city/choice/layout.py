@@ -1,0 +1,158 @@
+"""A market, arranged as the choice kernels need it.
+
+An offer is one grade of one route. Children who face the same offers at the same prices form a
+segment, whose offers are sorted into tiers by price. The families of a tier can pay for it and for
+every cheaper one, but not for the next.
+"""
+
+import numpy as np
+
+from schoolmarket.abm.city.calibrated import Population
+from schoolmarket.abm.city.choice.additions import NO_ADDITIONS, Additions
+from schoolmarket.abm.city.choice.routes import Routes
+from schoolmarket.abm.city.memo import per_owner
+from schoolmarket.abm.errors import InputError
+from schoolmarket.abm.kernels import choice
+from schoolmarket.abm.kernels.jit import aligned_zeros
+from schoolmarket.agents.parameters import Budgets, Tastes
+from schoolmarket.agents.vocabulary import Flags, Floats, Ints
+
+_ACCESS_LIMITS = (-300.0, 50.0)  # of a route's utility, so that no product overflows
+_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)  # of the taste for private schools
+
+
+def access_of(utility: Floats) -> Floats:
+    """Return exp(utility) by [route, zone], with the empty zones that the kernels expect."""
+    zones = utility.shape[1]
+    access = aligned_zeros(len(utility), _padded(zones))
+    np.exp(utility.clip(*_ACCESS_LIMITS, out=utility), out=access[:, :zones])
+    return access
+
+
+def _padded(zones: int) -> int:
+    return zones + -zones % choice.ZONE_BLOCK
+
+
+class Layout:
+    """The kernels' arrays, and what each of their offers, tiers and segments stands for."""
+
+    def __init__(
+        self,
+        population: Population,
+        routes: Routes,
+        access: Floats,
+        net_tuition: Floats,
+        is_private: Flags,
+        tastes: Tastes,
+        budgets: Budgets,
+        additions: Additions,
+    ) -> None:
+        grades, groups, _ = population.children.shape
+        if groups != choice.GROUP_BLOCK:
+            raise ValueError(f"The kernels take {choice.GROUP_BLOCK} groups, and not {groups}.")
+        # A node is one level of the children's own taste for all private schools.
+        self.node_shares = np.ones(1)
+        self.node_pull = np.ones((1, grades))
+        if tastes.by_grade:
+            self.node_shares = _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
+            self.node_pull = np.exp(np.outer(_NODES, tastes.by_grade.private_spread))
+        payers = _payers(net_tuition)
+        prices = np.union1d(net_tuition, [0.0])
+        segments = (len(self.node_shares), len(payers), grades)
+        self.segment_grade: Ints = np.indices(segments)[2].ravel()
+
+        # A tier's key orders it by node, payer, grade and price.
+        route, grade = np.nonzero(routes.weights)
+        level = prices.searchsorted(net_tuition[:, payers.argmax(axis=1)])[routes.school[route]]
+        bands = np.arange(segments[0] * segments[1]).reshape(*segments[:2], 1)
+        keys = ((bands * grades + grade) * len(prices) + level.T).ravel()
+        order = keys.argsort(kind="stable")
+        keys = keys[order]
+        free_tiers = np.arange(len(self.segment_grade)) * len(prices)
+        tiers = np.union1d(keys, free_tiers)
+
+        self.tier_node, tier_payer, self.tier_grade, tier_level = np.unravel_index(
+            tiers, (*segments, len(prices))
+        )
+        self.tier_price = prices[tier_level]
+        self.tier_groups = payers[tier_payer]
+        self.tier_pull = self.node_pull[self.tier_node, self.tier_grade]  # of a private school
+
+        offer_route = np.tile(route, bands.size)[order]
+        self.offer_school = routes.school[offer_route]
+        self.offer_grade = np.tile(grade, bands.size)[order]
+        offer_tier = tiers.searchsorted(keys)
+        self.offer_pull = np.where(is_private[self.offer_school], self.tier_pull[offer_tier], 1.0)
+
+        shape = (tuple(prices.tolist()), tuple(tiers.tolist()), tuple(map(tuple, payers.tolist())))
+        nodes = tuple(self.node_shares.tolist())
+        if additions.overrides("share_affording"):
+            families = _families(population, budgets, *shape, nodes, additions)
+        else:
+            families = _usual_families(population, budgets, *shape, nodes)
+        self.arrays = choice.Layout(
+            access=access,
+            families=families,
+            segment_start=np.append(tiers.searchsorted(free_tiers), len(tiers)),
+            tier_start=np.append(keys.searchsorted(tiers), len(keys)),
+            offer_row=offer_route,
+            offer_school=self.offer_school,
+            offer_weight=routes.weights[offer_route, self.offer_grade] * self.offer_pull,
+        )
+        most_tiers = np.diff(self.arrays.segment_start).max()
+        self._totals = aligned_zeros(most_tiers, groups, access.shape[1])
+        self._weights = aligned_zeros(groups, access.shape[1])
+
+    def choose(
+        self, arrays: choice.Layout, appeal: Floats, unit: Floats, totals: Floats | None = None
+    ) -> Floats:
+        """Return expected students by [offer, group], and fill any `totals` with denominators."""
+        return choice.choose(
+            arrays, appeal, unit, self._totals if totals is None else totals, self._weights
+        )
+
+    def tiers_of(self, grade: int, group: int) -> Ints:
+        """Return the tiers among which the children of one grade and group are divided."""
+        return np.flatnonzero((self.tier_grade == grade) & self.tier_groups[:, group])
+
+
+def _payers(net_tuition: Floats) -> Flags:
+    """[payer, group]. Groups that pay differently may rank prices differently, so they part."""
+    if (net_tuition == net_tuition[:, :1]).all():
+        return np.ones((1, net_tuition.shape[1]), bool)
+    pays_alike = (net_tuition[:, :, None] == net_tuition[:, None, :]).all(axis=0)
+    payers: Flags = pays_alike[np.unique(pays_alike.argmax(axis=1))]
+    return payers
+
+
+def _families(
+    people: Population,
+    budgets: Budgets,
+    prices: tuple[float, ...],
+    tiers: tuple[int, ...],
+    payers: tuple[tuple[bool, ...], ...],
+    nodes: tuple[float, ...],
+    additions: Additions = NO_ADDITIONS,
+) -> Floats:
+    """[tier, group, zone]: the children who can pay a tier's price and not the next one's."""
+    grades, groups, zones = people.children.shape
+    able = np.zeros((len(prices) + 1, groups, zones))
+    for place, price in enumerate(prices):
+        able[place] = additions.share_affording(budgets, price, people)
+    if additions.overrides("share_affording") and (np.diff(able, axis=0) > 1e-12).any():
+        raise InputError(
+            f"{additions.family.__name__}.share_affording rises with the price.",
+            "Make the share fall, or stay, as tuition rises.",
+        )
+    shape = (len(nodes), len(payers), grades, len(prices))
+    node, payer, grade, level = np.unravel_index(tiers, shape)
+    next_level = np.append(level[1:], 0)
+    next_level[next_level == 0] = len(prices)
+    share = able[level] - able[next_level]
+    share *= (np.array(payers)[payer] * np.take(nodes, node)[:, None])[..., None]
+    families = aligned_zeros(len(tiers), groups, _padded(zones))
+    np.multiply(share, people.children[grade], out=families[..., :zones])
+    return families
+
+
+_usual_families = per_owner(3)(_families)  # tiers change only when a tuition or a voucher does

@@ -1,0 +1,131 @@
+"""Households in groups: one agent for each zone, whose enrolment is an expected value."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from schoolmarket.abm.city.calibrated import CalibratedCity, Population
+from schoolmarket.abm.city.choice.equilibrium import Equilibrium
+from schoolmarket.abm.city.people.attendance import Attendance
+from schoolmarket.abm.city.people.trend import children_in, populations_in, scale_in
+from schoolmarket.abm.errors import InputError
+from schoolmarket.agents.household import HouseholdGroup
+from schoolmarket.agents.state import GroupTable
+
+if TYPE_CHECKING:
+    from schoolmarket.abm.city.model import CitySimulation
+
+LEAST_INCOME = 1.0  # incomes are lognormal, so a median cannot be zero
+
+
+class Groups:
+    """The agents of `households="groups"`."""
+
+    agent_class = HouseholdGroup
+
+    def __init__(self, model: CitySimulation, table: GroupTable) -> None:
+        self._model = model
+        self.table = table
+        self.agents: dict[int, HouseholdGroup] = {}
+
+    @staticmethod
+    def first_table(city: CalibratedCity) -> GroupTable:
+        """Return the base year's households."""
+        return GroupTable(
+            zone=np.arange(len(city.zone_ids)),
+            income=city.by_zone("median_income"),
+            children=children_in(city, city.base_year).copy(),
+            is_present=np.ones(len(city.zone_ids), bool),
+        )
+
+    def populate(self) -> None:
+        """Create the base year's agents."""
+        group_class = self._model.agent_class(HouseholdGroup)
+        for row in range(len(self.table.zone)):
+            self.agents[row] = group_class(self._model, self.table, row)
+
+    @property
+    def members(self) -> list[HouseholdGroup]:
+        """The groups that are in the city."""
+        return list(self.agents.values())
+
+    def grow_up(self) -> None:
+        """Let the number of children follow the city's trend into this year."""
+        city = self._model.city
+        year = self._model.year
+        children = self.table.children
+        before = children_in(city, year - 1)
+        now = children_in(city, year)
+        if now is before:
+            return
+        if np.array_equal(children, before) and self._nobody_has_moved:
+            children[:] = now
+        else:
+            growth = scale_in(city, year) / scale_in(city, year - 1)
+            children *= growth[self.table.zone, :, None]
+
+    def populations(self) -> tuple[Population, ...]:
+        """Return each market's children, as the agents now have them."""
+        city = self._model.city
+        table = self.table
+        usual = populations_in(city, self._model.year)
+        if (
+            self._nobody_has_moved
+            and table.is_present.all()
+            and np.array_equal(table.children, children_in(city, self._model.year))
+            and np.array_equal(table.income, city.by_zone("median_income"))
+        ):
+            return usual
+        is_sound = (np.isfinite(table.children) & (table.children >= 0)).all(axis=(1, 2))
+        if len(unsound := np.flatnonzero(table.is_present & ~is_sound)):
+            zone_id = city.zone_ids[table.zone[unsound[0]]]
+            cause = f"The children of zone {zone_id} are negative, infinite or NaN."
+            raise InputError(cause, "Keep each number at 0 or more.")
+        return tuple(self._as_changed(market, people) for market, people in enumerate(usual))
+
+    def attend(self) -> list[Attendance]:
+        """Return each market's expected attendance."""
+        return [_expected(solved) for solved in self._model.solver.equilibria.values()]
+
+    @property
+    def _nobody_has_moved(self) -> bool:
+        return np.array_equal(self.table.zone, np.arange(len(self.table.zone)))
+
+    def _as_changed(self, market: int, usual: Population) -> Population:
+        """Each zone keeps its column, and a group that has moved here adds one."""
+        city = self._model.city
+        table = self.table
+        is_at_home = table.zone == np.arange(len(table.zone))
+        is_here = table.is_present & (city.zone_markets[table.zone] == market)
+        arrivals = np.flatnonzero(is_here & ~is_at_home)
+        rows = np.append(usual.zones, arrivals)
+        zones = np.append(usual.zones, table.zone[arrivals])
+        counts = is_here[rows] & (table.zone[rows] == zones)
+        children = np.where(counts[:, None, None], table.children[rows], 0.0)
+        return replace(
+            usual,
+            zones=zones,
+            points=usual.points[:, city.zone_columns[zones]].copy(order="C"),
+            children=children.transpose(1, 2, 0).copy(order="C"),
+            median_income=np.maximum(table.income[rows], LEAST_INCOME),
+            share_poor=city.by_zone("share_poor")[rows],
+        )
+
+
+def _expected(solved: Equilibrium) -> Attendance:
+    """A full school admits an applicant with chance exp(-shadow price)."""
+    choices = solved.choices
+    model = solved.model
+    prices = solved.shadow_prices
+    children = model.population.children
+    waiting = np.zeros(len(prices))
+    denied = 0.0
+    if prices.any():
+        wanting, _ = model.update(model.utility(solved.beliefs))
+        denied = float(wanting @ -np.expm1(-prices))
+        in_its_grades = (model.grade_weights > 0) @ children.sum(axis=(1, 2))
+        waiting = np.minimum(choices.size * np.expm1(prices), in_its_grades - choices.size)
+    return Attendance(choices.students, choices.flows, children, waiting, denied)

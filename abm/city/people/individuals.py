@@ -1,0 +1,182 @@
+"""Households as individuals: one agent for each child."""
+
+from __future__ import annotations
+
+import gc
+import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from schoolmarket.abm.city.calibrated import CalibratedCity, Population
+from schoolmarket.abm.city.choice.choices import Children
+from schoolmarket.abm.city.people import changes
+from schoolmarket.abm.city.people.attendance import Attendance
+from schoolmarket.abm.city.people.placement import place_children
+from schoolmarket.abm.city.people.trend import children_in, populations_in
+from schoolmarket.abm.errors import InputError
+from schoolmarket.abm.user_code import checked_array
+from schoolmarket.agents.household import Household
+from schoolmarket.agents.state import ChildTable
+from schoolmarket.agents.vocabulary import IS_POOR, Floats, Ints
+
+if TYPE_CHECKING:
+    from schoolmarket.abm.city.model import CitySimulation
+
+# Unless a class has its own, each of these is worked out for all children at once.
+_USUAL_RULES = {name: vars(Household)[name] for name in ("ceiling", "move_up", "choose_school")}
+
+
+class Individuals:
+    """The agents of `households="individual"`. Who lives in the city never depends on policy."""
+
+    agent_class = Household
+
+    def __init__(self, model: CitySimulation, table: ChildTable) -> None:
+        self._model = model
+        self.table = table
+        self.agents: dict[int, Household] = {}
+
+    @staticmethod
+    def first_table(city: CalibratedCity) -> ChildTable:
+        """Return a table with no children yet."""
+        return ChildTable.empty((len(city.grades), len(city.groups), len(city.zone_ids)))
+
+    def populate(self) -> None:
+        """Create the base year's children."""
+        self._arrive(self._expected(self._model.base_year), self._model.base_year)
+
+    @property
+    def members(self) -> list[Household]:
+        """The children who are in the city."""
+        return list(self.agents.values())
+
+    def grow_up(self) -> None:
+        """Move everyone up a grade, keeping each zone, group and grade its expected size."""
+        model = self._model
+        table = self.table
+        before = self._expected(model.year - 1)
+        now = self._expected(model.year)
+        stay = np.zeros_like(now)
+        stay[:-1] = np.minimum(1, now[1:] / np.maximum(before[:-1], 1e-300))
+
+        rows = np.flatnonzero(table.is_present)
+        chances = stay[table.grade[rows], table.group[rows], table.zone[rows]]
+        draws = model.streams.uniforms("leaving", rows, model.year)
+        stays = draws < chances
+        changes.move_up(table, rows, stays, stay)
+        if self._has_own("move_up"):
+            self._move_up_each(rows, chances, draws)
+        else:
+            table.grade[rows[stays]] += 1
+            for row in rows[~stays].tolist():
+                self.agents[row].remove()
+
+        shortfall = now.copy()
+        shortfall[1:] -= stay[:-1] * before[:-1]
+        self._arrive(shortfall.clip(0), model.year)
+
+    def populations(self) -> tuple[Population, ...]:
+        """Return the children on whom beliefs and rules rest: the expected ones, as changed."""
+        city = self._model.city
+        return changes.populations_with(self.table, populations_in(city, self._model.year))
+
+    def attend(self) -> list[Attendance]:
+        """Place every child, and return each market's head counts."""
+        city = self._model.city
+        table = self.table
+        found = []
+        for market in self._model.solver.equilibria:
+            rows = np.flatnonzero(table.is_present & (city.zone_markets == market)[table.zone])
+            children = Children(
+                child_id=rows,
+                zone=city.zone_columns[table.zone[rows]],
+                group=table.group[rows],
+                grade=table.grade[rows],
+                ceiling=self._ceilings(rows),
+            )
+            deciding = self._agents_at(rows) if self._has_own("choose_school") else None
+            found.append(place_children(self._model, market, table, children, deciding))
+        return found
+
+    def _has_own(self, rule: str) -> bool:
+        child_class = self._model.agent_class(Household)
+        return inspect.getattr_static(child_class, rule) is not _USUAL_RULES[rule]
+
+    def _agents_at(self, rows: Ints) -> list[Household]:
+        return [self.agents[row] for row in rows.tolist()]
+
+    def _expected(self, year: int) -> Floats:
+        """By [grade, group, zone]."""
+        return children_in(self._model.city, year).transpose(1, 2, 0).copy(order="C")
+
+    def _move_up_each(self, rows: Ints, chances: Floats, draws: Floats) -> None:
+        agents = self._agents_at(rows)
+        for agent, chance, draw in zip(agents, chances.tolist(), draws.tolist(), strict=True):
+            stays: object = agent.move_up(chance, draw)
+            if not isinstance(stays, bool | np.bool):
+                cause = f"{type(agent).__name__}.move_up returned {stays!r:.60}."
+                raise InputError(cause, "Return True if the child stays in the city, or False.")
+            if not stays:
+                agent.remove()
+
+    def _ceilings(self, rows: Ints) -> Floats:
+        table = self.table
+        if not self._has_own("ceiling"):
+            limit = self._model.behaviour.budgets.tuition_limit
+            return np.where(table.has_scholarship[rows], np.inf, limit * table.income[rows])
+        ceilings = np.array([agent.ceiling for agent in self._agents_at(rows)], float)
+        if not (ceilings >= 0).all():
+            cause = f"{self._model.agent_class(Household).__name__}.ceiling is negative or NaN."
+            raise InputError(cause, "Return dollars from 0 up, or math.inf.")
+        return ceilings
+
+    def _arrive(self, expected: Floats, year: int) -> None:
+        """Add children; systematic rounding makes whole ones out of fractions without bias."""
+        model = self._model
+        city = model.city
+        child_class = model.agent_class(Household)
+        offset = model.streams.uniform("arrivals", "", year)
+        counts = np.diff(np.floor(expected.cumsum() + offset), prepend=0).astype(np.int64)
+        cells = np.arange(counts.size).repeat(counts)
+        grade, group, zone = np.unravel_index(cells, expected.shape)
+        rows = len(self.table.zone) + np.arange(len(cells))
+        facts = (
+            model.behaviour.budgets,
+            model.streams.uniforms("income", rows),
+            IS_POOR[group],
+            city.by_zone("median_income")[zone],
+            city.by_zone("share_poor")[zone],
+        )
+        name = f"{child_class.__name__}.incomes"
+        income = checked_array(name, child_class.incomes, facts, {"child": len(rows)}, low=0)
+        scholarships = np.array([people.scholarships for people in city.populations])
+        chances = scholarships[city.zone_markets[zone], group]
+        self.table.append(
+            zone=zone,
+            group=group,
+            grade=grade,
+            income=income,
+            has_scholarship=model.streams.uniforms("aid", rows) < chances,
+            school_id=np.full(len(rows), None, object),
+            is_present=np.ones(len(rows), bool),
+            usual_income=Household.incomes(*facts),
+            counted_cell=cells,
+        )
+        with _collector_paused():
+            for row in rows.tolist():
+                self.agents[row] = child_class(model, self.table, row)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Creating many agents would set off search after search through all the others."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

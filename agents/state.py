@@ -1,0 +1,152 @@
+"""The parts of a city's state that agents are views of. They hold data and make no decisions."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schoolmarket.agents.profile import Area, Profile
+from schoolmarket.agents.vocabulary import Flags, Floats, Focus, Ints, Sector, Span
+
+
+@dataclass(eq=False, slots=True)
+class SchoolState:
+    """One school, from its opening to its closing."""
+
+    school_id: str
+    sector: Sector
+    own_profile: Profile  # as it would be with no policy
+    profile: Profile  # with any change that the rules order
+    mix: Floats  # [trait]
+    past_students: dict[int, float]  # expected enrolment, by year
+    expected_students: float = 0.0
+    students: float = 0.0
+    last_year_students: float = 0.0
+    proficiency: float = math.nan
+
+    @classmethod
+    def of(cls, profile: Profile) -> "SchoolState":
+        """Return the state of a school that nobody has chosen yet."""
+        return cls(
+            school_id=profile.school_id,
+            sector=profile.sector,
+            own_profile=profile,
+            profile=profile,
+            mix=profile.baseline_mix,
+            past_students=dict(profile.observed),
+        )
+
+    def enrol(self, students: float, year: int, *, is_base_year: bool) -> None:
+        """Enter a fall's enrolment."""
+        self.last_year_students = self.students
+        if is_base_year and self.profile.observed:
+            unknown = 0.0 if self.profile.opened == year else students
+            self.last_year_students = self.profile.observed.get(year - 1, unknown)
+        self.students = students
+        self.past_students[year] = self.expected_students
+
+
+class EntryPoint(NamedTuple):
+    """A charter that someone might found."""
+
+    area: Area
+    focus: Focus
+    span: Span
+    chance: float  # the paper's gamma: that its founder wants to, in a year
+
+    @property
+    def name(self) -> str:
+        return f"{self.area.name}-{self.focus}-{self.span}"
+
+
+@dataclass(eq=False, slots=True)
+class ApplicantState:
+    """One of this year's applications."""
+
+    school_id: str
+    point: EntryPoint
+    approved: bool | None = None
+
+
+class Claims(NamedTuple):
+    """What a year asks of a district, in dollars."""
+
+    students: float  # in its own schools
+    charter_tuition: float  # for the children who live in it
+    grants: float  # extra funding that a policy gives its schools
+    fixed_cost: float
+
+
+class Ledger(NamedTuple):
+    """One year, in whole cents: revenue + state_refund = charter_tuition + the two costs."""
+
+    revenue: int
+    state_refund: int
+    charter_tuition: int
+    fixed_cost: int
+    variable_cost: int
+
+    @property
+    def spending(self) -> int:
+        """On the district's own schools."""
+        return self.fixed_cost + self.variable_cost
+
+
+@dataclass(eq=False, slots=True)
+class DistrictState:
+    """One district's accounts. Each list has an entry a year."""
+
+    name: str
+    claims: list[Claims] = field(default_factory=list)
+    ledgers: list[Ledger] = field(default_factory=list)
+    tuition_rises: list[int] = field(default_factory=list)  # zero before any refund scheme
+
+
+@dataclass(eq=False)
+class GroupTable:
+    """Households in groups. Row n is the group that began in zone n."""
+
+    zone: Ints
+    income: Floats  # the median
+    children: Floats  # [row, grade, group]
+    is_present: Flags
+
+
+@dataclass(eq=False)
+class ChildTable:
+    """Every child who has lived in the city. A child's row is its identifier."""
+
+    zone: Ints
+    group: Ints
+    grade: Ints
+    income: Floats
+    has_scholarship: Flags
+    school_id: NDArray[np.object_]  # None for a child in no school
+    is_present: Flags
+    # How the model last knew the children, so that it can tell what a user has changed.
+    usual_income: Floats
+    counted_cell: Ints  # a place in `surplus`
+    surplus: Floats  # [grade, group, zone], the children that a user has added, less those taken
+
+    @classmethod
+    def empty(cls, cells: tuple[int, int, int]) -> "ChildTable":
+        """Return a table with no rows, for a city with this many grades, groups and zones."""
+        return cls(
+            zone=np.empty(0, np.int64),
+            group=np.empty(0, np.int64),
+            grade=np.empty(0, np.int64),
+            income=np.empty(0),
+            has_scholarship=np.empty(0, bool),
+            school_id=np.empty(0, object),
+            is_present=np.empty(0, bool),
+            usual_income=np.empty(0),
+            counted_cell=np.empty(0, np.int64),
+            surplus=np.zeros(cells),
+        )
+
+    def append(self, **columns: NDArray[Any]) -> None:
+        """Add rows at the end."""
+        for name, values in columns.items():
+            setattr(self, name, np.concatenate([getattr(self, name), values]))
