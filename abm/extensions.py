@@ -77,12 +77,13 @@ def replacements(classes: Sequence[type], built_in: Collection[type]) -> dict[ty
                 "Combine them in one class.",
             )
         _check_overrides(own, base)
+        _check_borrowed_rules(own, base)
         chosen[base] = own
     return chosen
 
 
 def _check_overrides(own: type, base: type) -> None:
-    rules = [name for parent in base.__mro__ for name in vars(parent).get("RULES", ())]
+    rules = _rules_of(base)
     for parent in (parent for parent in own.__mro__ if parent not in base.__mro__):
         for name in vars(parent):
             if name.startswith("_") or not hasattr(base, name):
@@ -96,6 +97,25 @@ def _check_overrides(own: type, base: type) -> None:
             if name not in (*rules, *_ALWAYS_CALLED):
                 raise _not_a_rule(where, original, [*dict.fromkeys(rules), "step"])
             _check_same_sort(where, original, override)
+
+
+def _check_borrowed_rules(own: type, base: type) -> None:
+    """A rule of a sister class looks like an override, and nothing would call it."""
+    sisters: list[type] = base.__mro__[1].__subclasses__()
+    for sister in sisters:
+        if sister.__module__ != base.__module__:
+            continue
+        for name in _rules_of(sister):
+            if hasattr(own, name) and not hasattr(base, name):
+                raise InputError(
+                    f"{own.__name__}.{name} is a rule of {sister.__name__}, and the model never "
+                    f"asks a {base.__name__} for it.",
+                    f"Derive the class from {sister.__name__}, or use another name.",
+                )
+
+
+def _rules_of(agent_class: type) -> list[str]:
+    return [name for parent in agent_class.__mro__ for name in vars(parent).get("RULES", ())]
 
 
 def _not_a_rule(where: str, original: object, rules: Sequence[str]) -> InputError:

@@ -68,8 +68,6 @@ def rows():
     sizes = np.array([school.students for school in model.roster])
     assert np.abs((counts - sizes) / np.sqrt(counts + sizes)).max() < 4.5
     work = f"A year of {len(model.households.members):,} children"
-    whole, choices, theirs = side_by_side(
-        model.step, model.households.attend, ordinary.step
-    )
+    whole, choices, theirs = side_by_side(model.step, model.households.attend, ordinary.step)
     yield ratio(work, "Their choices in a per-agent Mesa `step`", whole, theirs, 5)
     yield ratio("Their choices alone", "The same", choices, theirs, 5)

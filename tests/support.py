@@ -70,6 +70,22 @@ def calibrated_city(city, **parameters):
     return calibrate(city, CityParameters(**parameters)).calibrated
 
 
+def played(model, years=1):
+    for _ in range(years):
+        model.step()
+    return model
+
+
+def sizes(model):
+    return {name: school.students for name, school in model.schools.items()}
+
+
+def same_results(one, other):
+    """Exactly, with NaN equal to NaN."""
+    np.testing.assert_equal(one.metrics, other.metrics)
+    return sizes(one) == sizes(other) and one.events == other.events
+
+
 def edit(path, change):
     """Rewrite a CSV file through a function of its cells as text."""
     table = pd.read_csv(path, dtype=str, keep_default_na=False)

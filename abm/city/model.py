@@ -52,7 +52,7 @@ from schoolmarket.agents.vocabulary import Sector
 
 _RESOLUTIONS: dict[str, Any] = {"groups": Groups, "individual": Individuals}
 _OTHER_AGENTS = (PublicSchool, PrivateSchool, CharterSchool, CharterApplicant, Regulator, District)
-_SAVED_WITH_STATE = {"steps", "running", "_last_unique_id"}
+_SAVED_WITH_STATE = {"steps", "running", "_last_unique_id", "_rules_set"}
 
 
 def standing_rules(city: CalibratedCity) -> Rules:
@@ -119,6 +119,7 @@ class CitySimulation(StagedModel):
         self.terms = tuple(terms)
         self._schedule = schedule
         self._rules_by_year: dict[int, Rules] = {}
+        self._rules_set: dict[int, Rules] = {}
         self.state = CityState.at_start(city, self.clock, resolution.first_table(city))
         self.solver = MarketSolver(city, self.state.markets)
         self.registry = SchoolRegistry(self)
@@ -265,13 +266,21 @@ class CitySimulation(StagedModel):
 
     @property
     def rules(self) -> Rules:
-        """The rules in force this fall."""
+        """The rules in force this fall. Setting them replaces them for this year only."""
         return self._rules_in(self.year)
+
+    @rules.setter
+    def rules(self, rules: Rules) -> None:
+        self._set_rules(self.year, rules)
 
     @property
     def next_rules(self) -> Rules:
         """The rules of next fall, under which the regulator decides."""
         return self._rules_in(self.year + 1)
+
+    @next_rules.setter
+    def next_rules(self, rules: Rules) -> None:
+        self._set_rules(self.year + 1, rules)
 
     def competition_graph(self) -> nx.DiGraph:
         """Return who competes with whom, at fixed peers.
@@ -384,7 +393,16 @@ class CitySimulation(StagedModel):
         elif agent is self.regulator:
             self.regulator = None
 
+    def _set_rules(self, year: int, rules: object) -> None:
+        if not isinstance(rules, Rules):
+            raise InputError(
+                f"{rules!r:.60} is not a set of rules.", "Use model.rules.replace(...)."
+            )
+        self._rules_set[year] = rules
+
     def _rules_in(self, year: int) -> Rules:
+        if year in self._rules_set:
+            return self._rules_set[year]
         if year not in self._rules_by_year:
             standing = standing_rules(self.city)
             rules = self._schedule(year, standing) if self._schedule else standing

@@ -11,15 +11,9 @@ import schoolmarket as sm
 from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.city.results import segregation
-from tests.support import calibrated_city, make_town
+from tests.support import calibrated_city, make_town, played
 
 TOWN = make_town()
-
-
-def played(model, years):
-    for _ in range(years):
-        model.step()
-    return model
 
 
 def test_every_kind_of_actor_is_a_mesa_agent():

@@ -5,7 +5,8 @@ import pytest
 
 import schoolmarket as sm
 from schoolmarket import policies as p
-from schoolmarket.agents.district import Claims, District
+from schoolmarket.agents.district import District
+from schoolmarket.agents.state import Claims, DistrictState
 from schoolmarket.ui.link import Link
 from tests.support import edit, series
 
@@ -28,7 +29,7 @@ def run(city, *policies, extends="frozen", **options):
 def test_the_refund_of_table_a1(town, schedule, refunds):
     model = sm.build(city=town)
     model.rules = p.StateRefund(schedule=schedule).apply(model.rules)
-    district = District(model, "example")
+    district = District(model, DistrictState("example"))
     for switched in [0, *[10] * 7]:
         district.settle(Claims(1000 - switched, 10_000 * switched, 0, 0))
     assert [ledger.state_refund for ledger in district.ledgers[1:]] == [
