@@ -1,13 +1,15 @@
 """Every market's game, solved before any shock, and the effects that follow from it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from schoolmarket.abm.duopoly.solvers import Solver, some_markets
 from schoolmarket.abm.kernels import duopoly as kernels
 from schoolmarket.abm.kernels.duopoly import LEAST_EFFORT, MOST_EFFORT, Markets, Technology
-from schoolmarket.agents.duopoly import EntryCosts
+from schoolmarket.abm.shared_arrays import Shared, read_only
+from schoolmarket.agents.duopoly import CHARTER, PUBLIC, EntryCosts
 from schoolmarket.agents.vocabulary import Floats, Ints
 
 _OTHER_STARTS = (0.1, 20.0)
@@ -26,6 +28,7 @@ class Solution(NamedTuple):
 
     @property
     def status(self) -> list[str]:
+        """A few words for each market on how its search ended."""
         efforts = np.column_stack([self.monopoly_effort, self.efforts])
         cornered = ((efforts < 1.001 * LEAST_EFFORT) | (efforts > 0.999 * MOST_EFFORT)).any(axis=1)
         cases = {
@@ -48,7 +51,9 @@ class Effects(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Economy:
+class Economy(Shared):
+    """Markets and parameters. It never changes, so models may share it and its solutions."""
+
     name: str
     base_year: int
     market_ids: tuple[str, ...]
@@ -57,47 +62,97 @@ class Economy:
     appeal: Floats  # [market], what a charter gets from the market's size and its Black share
     entry_costs: EntryCosts
     effort_noise: float
+    size_appeal: float = 0.0  # what a unit of size adds to `appeal`
     _solved: dict[tuple[float, bool], Solution] = field(
         init=False, default_factory=dict, repr=False
     )
 
-    def solution(self, capital_factor: float = 1.0, is_monopoly: bool = False) -> Solution:
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        read_only(tuple(self._solved.values()))
+
+    def with_input(self, name: str, row: int, school: int | None, value: float) -> "Economy":
+        """Return a copy in which one figure of `markets` is changed."""
+        column = getattr(self.markets, name).copy()
+        column[row if school is None else (row, school)] = value
+        markets = self.markets._replace(**{name: column})
+        appeal = self.appeal + self.size_appeal * (markets.size - self.markets.size)
+        return replace(self, markets=markets, appeal=appeal)
+
+    def solution(
+        self, capital_factor: float = 1.0, is_monopoly: bool = False, solver: Solver = kernels
+    ) -> Solution:
+        """Return every market's equilibrium. Only those of the built-in rules are remembered."""
+        if solver is not kernels:
+            return self.solve(capital_factor, is_monopoly, _OTHER_STARTS, solver)
         key = (capital_factor, is_monopoly)
         if key not in self._solved:
             self._solved[key] = self.solve(*key, _OTHER_STARTS)
         return self._solved[key]
 
     def solve(
-        self, capital_factor: float, is_monopoly: bool, other_starts: tuple[float, ...]
+        self,
+        capital_factor: float,
+        is_monopoly: bool,
+        other_starts: tuple[float, ...],
+        solver: Solver = kernels,
     ) -> Solution:
         """The equilibrium kept is the first found, starting from the monopolist's effort."""
-        t, capital = self.technology, self.markets.capital * (1.0, capital_factor)
-        alone = kernels.monopoly_efforts(t, self.markets, 0)
+        technology = self.technology
+        markets = self._markets_under(capital_factor, is_monopoly)
+        alone = solver.monopoly_efforts(technology, self.markets, PUBLIC)
         if is_monopoly:
-            capital[:, 1] = capital_factor * capital[:, 0]
-        markets = self.markets._replace(capital=capital)
-        if is_monopoly:
-            found = np.column_stack(
-                [np.full_like(alone, np.nan), kernels.monopoly_efforts(t, markets, 1)]
-            )[None]
+            charter = solver.monopoly_efforts(technology, markets, CHARTER)
+            found = np.column_stack([np.full_like(alone, np.nan), charter])[None]
         else:
             starts = [alone, *(np.full_like(alone, start) for start in other_starts)]
-            found = np.array([kernels.equilibria(t, markets, start) for start in starts])
-        efforts = found[np.isnan(found[..., 1]).argmin(axis=0), np.arange(len(alone))]
-        distinct = (np.diff(np.sort(found[..., 1], axis=0), axis=0) > _SAME).sum(axis=0)
-        value = kernels.charter_values(t, markets, efforts[:, 1].copy(), efforts[:, 0].copy())
-        count = np.where(np.isnan(value), 0, 1 + distinct)
-        return Solution(markets, is_monopoly, alone, efforts, value + self.appeal, count)
+            found = np.array([solver.equilibria(technology, markets, start) for start in starts])
+        by_start = found[..., CHARTER]
+        efforts = found[np.isnan(by_start).argmin(axis=0), np.arange(len(alone))]
+        others = (np.diff(np.sort(by_start, axis=0), axis=0) > _SAME).sum(axis=0)
+        value = solver.charter_values(
+            technology, markets, efforts[:, CHARTER].copy(), efforts[:, PUBLIC].copy()
+        )
+        count = np.where(np.isnan(value), 0, 1 + others)
+        return read_only(Solution(markets, is_monopoly, alone, efforts, value + self.appeal, count))
+
+    def solve_changes(
+        self, earlier: "Economy", known: Solution, capital_factor: float, solver: Solver
+    ) -> Solution:
+        """Solve only the markets that differ from those of `earlier`, whose solution is `known`."""
+        differs = self.appeal != earlier.appeal
+        for now, before in zip(self.markets, earlier.markets, strict=True):
+            differs |= (now != before).reshape(len(differs), -1).any(axis=1)
+        part = replace(
+            self, markets=some_markets(self.markets, differs), appeal=self.appeal[differs]
+        )
+        found = part.solve(capital_factor, known.is_monopoly, _OTHER_STARTS, solver)
+        merged = {}
+        for name in ("monopoly_effort", "efforts", "entry_value", "equilibria"):
+            merged[name] = getattr(known, name).copy()
+            merged[name][differs] = getattr(found, name)
+        markets = self._markets_under(capital_factor, known.is_monopoly)
+        return read_only(known._replace(markets=markets, **merged))
+
+    def _markets_under(self, capital_factor: float, is_monopoly: bool) -> Markets:
+        capital = self.markets.capital.copy()
+        source = PUBLIC if is_monopoly else CHARTER
+        capital[:, CHARTER] = capital_factor * capital[:, source]
+        return self.markets._replace(capital=read_only(capital))
 
     def extra_cost(self, efforts: Floats, extra_km: Floats) -> Floats:
         """What the charter costs a student beyond the public school; `efforts` is [..., school]."""
-        t, homework = self.technology, efforts[..., 1] - efforts[..., 0]
+        t = self.technology
+        homework = efforts[..., CHARTER] - efforts[..., PUBLIC]
         cost: Floats = t.homework_cost * homework + t.distance_cost * extra_km + t.charter_cost
         return cost
 
-    def effects(self, solution: Solution, monopoly_effort: Floats, efforts: Floats) -> Effects:
+    def effects(
+        self, solution: Solution, monopoly_effort: Floats, efforts: Floats, solver: Solver = kernels
+    ) -> Effects:
         """At any efforts: those chosen, or those that came of them."""
-        t, markets = self.technology, solution.markets
+        t = self.technology
+        markets = read_only(solution.markets)
 
         def per_ability(school: int, effort: Floats, peers: Floats) -> Floats:
             made = kernels.inputs_all(t, school, effort.copy(), markets.capital[:, school].copy())
@@ -105,14 +160,12 @@ class Economy:
             return scores
 
         if solution.is_monopoly:
-            share, at_public, at_charter = (
-                np.ones_like(markets.size),
-                markets.ability,
-                markets.ability,
-            )
+            share = np.ones_like(markets.size)
+            at_public = at_charter = markets.ability
         else:
-            share, at_public, at_charter = kernels.sort_all(t, markets, efforts)
-        monopoly = per_ability(0, monopoly_effort, markets.ability)
-        direct = per_ability(1, efforts[:, 1], at_charter) - monopoly
-        spillover = per_ability(0, efforts[:, 0], at_public) - monopoly
+            # A locked array would be compiled for separately.
+            share, at_public, at_charter = solver.sort_all(t, markets, efforts.copy())
+        monopoly = per_ability(PUBLIC, monopoly_effort, markets.ability)
+        direct = per_ability(CHARTER, efforts[:, CHARTER], at_charter) - monopoly
+        spillover = per_ability(PUBLIC, efforts[:, PUBLIC], at_public) - monopoly
         return Effects(share, at_public, at_charter, monopoly, direct, spillover)

@@ -77,13 +77,16 @@ def pooled(years: Sequence[Year]) -> Year:
 
 
 def mean(values: Floats, weights: Floats | NDArray[np.bool]) -> float:
+    """Return the weighted mean of the values that are not NaN, or NaN if there are none."""
     used = (weights > 0) & ~np.isnan(values)
-    return float(np.average(values[used], weights=weights[used])) if used.any() else math.nan
+    counted = weights[used]
+    return float(values[used] @ counted / counted.sum()) if len(counted) else math.nan
 
 
 def treatment_effects(year: Year, markets: NDArray[np.bool]) -> dict[str, float]:
     """Equation 18, over some markets."""
-    e, size = year.effects, year.size * markets
+    e = year.effects
+    size = year.size * markets
     everyone = e.share * e.at_charter + (1 - e.share) * e.at_public
     groups = {
         "treated": (e.at_charter, size * e.share),
@@ -99,7 +102,10 @@ def treatment_effects(year: Year, markets: NDArray[np.bool]) -> dict[str, float]
 
 
 def measure(year: Year, ability: Floats) -> dict[str, float]:
-    e, entered, size = year.effects, year.entered, year.size
+    """Return a year's metrics. `ability` is each market's mean."""
+    e = year.effects
+    entered = year.entered
+    size = year.size
     share = np.where(entered, e.share, 0.0)
     scores = {
         "score_charter": (e.at_charter * (e.monopoly + e.direct), size * share),

@@ -8,7 +8,7 @@ import numpy as np
 from schoolmarket.abm.kernels.jit import Floats, kernel
 
 LEAST_EFFORT, MOST_EFFORT = 0.01, 24.0  # hours of homework
-_GRID = 9  # efforts tried before refining a best response
+GRID = 9  # efforts tried before refining a best response
 _TOLERANCE = 1e-8
 _MOST_ROUNDS = 200
 
@@ -42,7 +42,8 @@ class Markets(NamedTuple):
 @kernel
 def inputs(t: Technology, school: int, effort: float, capital: float) -> float:
     """The score of a student of ability 1 among peers of ability 1."""
-    share, power = t.effort_share[school], t.substitution[school]
+    share = t.effort_share[school]
+    power = t.substitution[school]
     if abs(power) < 1e-7:
         mean = effort**share * capital ** (1 - share)
     else:
@@ -60,9 +61,12 @@ def sort(
     choose the charter bring is ability * Phi(z) + spread^2 * gain / s * phi(z).
     """
     made = inputs(t, 0, public, m.capital[i, 0]), inputs(t, 1, charter, m.capital[i, 1])
-    ability, variance = m.ability[i], m.spread[i] ** 2
+    ability = m.ability[i]
+    variance = m.spread[i] ** 2
     cost = t.homework_cost * (charter - public) + t.charter_cost
-    share, at_public, at_charter = 0.0, ability, ability
+    share = 0.0
+    at_public = ability
+    at_charter = ability
     for _ in range(_MOST_ROUNDS):
         gain = made[1] * at_charter ** t.peers[1] - made[0] * at_public ** t.peers[0]
         gain -= t.charter_cost_ability
@@ -103,7 +107,8 @@ def value(
 @kernel
 def payoff(t: Technology, m: Markets, i: int, school: int, effort: float, rival: float) -> float:
     """A rival's effort of NaN means that the school has the market to itself."""
-    size, ability = m.size[i], m.ability[i]
+    size = m.size[i]
+    ability = m.ability[i]
     if not math.isnan(rival):
         share, at_public, at_charter = (
             sort(t, m, i, rival, effort) if school else sort(t, m, i, effort, rival)
@@ -115,13 +120,18 @@ def payoff(t: Technology, m: Markets, i: int, school: int, effort: float, rival:
 @kernel
 def _climb(t: Technology, m: Markets, i: int, school: int, rival: float, effort: float) -> float:
     """The nearest peak, by Newton's method on log effort with steps of limited length."""
-    low, high, h = math.log(LEAST_EFFORT), math.log(MOST_EFFORT), 1e-4
-    x, longest, last = math.log(effort), 0.5, 0.0
+    low = math.log(LEAST_EFFORT)
+    high = math.log(MOST_EFFORT)
+    h = 1e-4
+    x = math.log(effort)
+    longest = 0.5
+    last = 0.0
     for _ in range(100):
         here = payoff(t, m, i, school, math.exp(x), rival)
         up = payoff(t, m, i, school, math.exp(x + h), rival)
         down = payoff(t, m, i, school, math.exp(x - h), rival)
-        slope, bend = (up - down) / (2 * h), (up - 2 * here + down) / (h * h)
+        slope = (up - down) / (2 * h)
+        bend = (up - 2 * here + down) / (h * h)
         if math.isnan(slope + bend):
             break
         step = -slope / bend if bend < 0 else math.copysign(longest, slope)
@@ -136,12 +146,14 @@ def _climb(t: Technology, m: Markets, i: int, school: int, rival: float, effort:
 @kernel
 def best_response(t: Technology, m: Markets, i: int, school: int, rival: float) -> float:
     """The climb starts from the best point of a grid, in case the payoff has several peaks."""
-    best, start = -math.inf, math.nan
-    for point in range(_GRID):
+    best = -math.inf
+    start = math.nan
+    for point in range(GRID):
         effort = MOST_EFFORT * 0.55**point
         found = payoff(t, m, i, school, effort, rival)
         if found > best:
-            best, start = found, effort
+            best = found
+            start = effort
     return _climb(t, m, i, school, rival, start)
 
 
@@ -151,12 +163,14 @@ def _equilibrium(t: Technology, m: Markets, i: int, public: float) -> tuple[floa
 
     Between full searches each school only climbs from where it is.
     """
-    charter, search = math.nan, True
+    charter = math.nan
+    search = True
     for _ in range(_MOST_ROUNDS):
         new = best_response(t, m, i, 1, public) if search else _climb(t, m, i, 1, public, charter)
         reply = best_response(t, m, i, 0, new) if search else _climb(t, m, i, 0, new, public)
         change = abs(new - charter) + abs(reply - public)
-        public, charter = reply, new
+        public = reply
+        charter = new
         if math.isnan(public + charter):
             break
         if search and change < 100 * _TOLERANCE:

@@ -78,6 +78,7 @@ def economy_of(name: str, table: pd.DataFrame, parameters: DuopolyParameters) ->
             (term("entry_cost_spread"), term("staying_cost_spread")),
         ),
         effort_noise=term("effort_noise"),
+        size_appeal=term("entry_size"),
     )
 
 

@@ -9,47 +9,57 @@ import numpy as np
 import pandas as pd
 
 from schoolmarket.abm.duopoly.game import Economy
-from schoolmarket.abm.duopoly.metrics import METRICS, measure
-from schoolmarket.abm.duopoly.model import DuopolySimulation
+from schoolmarket.abm.duopoly.metrics import METRICS
+from schoolmarket.abm.duopoly.model import AGENT_CLASSES, DuopolySimulation
+from schoolmarket.abm.duopoly.solvers import Solver, solver_for
+from schoolmarket.abm.extensions import replacements
 from schoolmarket.abm.metric import Metric
 from schoolmarket.agents.rules import Rules
 from schoolmarket.calibration.duopoly.economy import DuopolyParameters, economy_of
 from schoolmarket.calibration.duopoly.markets import BUILT_IN, RECONSTRUCTION, load_markets
 from schoolmarket.calibration.tables.table import listed
 from schoolmarket.scenarios.live import DuopolyModel
+from schoolmarket.scenarios.no_terms import refuse_terms
 from schoolmarket.scenarios.scenario import Scenario
 from schoolmarket.scenarios.schedule import schedule_of
 from schoolmarket.scenarios.spec import FixedTables, ModelSpec, Outcome, Panel, provenance
 
 
 class DuopolyStudy:
+    """The `Study` of the duopoly model."""
+
     memory = 4e8
 
     def __init__(self, scenario: Scenario) -> None:
+        refuse_terms(scenario, "Students.chance_of_charter")
         self.parameters = DuopolyParameters.parse(
             scenario.parameters, f"{scenario.name}, parameters"
         )
-        self.table, is_built_in = load_markets(scenario.markets), scenario.markets in BUILT_IN
-        self.scenario = (
-            scenario if is_built_in else scenario.replace(markets=Path(scenario.markets).resolve())
-        )
+        self.table = load_markets(scenario.markets)
         self.economy = economy_of(Path(scenario.markets).stem, self.table, self.parameters)
+        is_built_in = scenario.markets in BUILT_IN
+        if not is_built_in:
+            scenario = scenario.replace(markets=Path(scenario.markets).resolve())
+        self.scenario = scenario
         first = self.economy.base_year
         self.years = range(first, first + scenario.years + 1)
         self.schedule = schedule_of(scenario, self.years)
-        self.metrics: Mapping[str, Metric] = METRICS
+        self.metrics: Mapping[str, Metric] = scenario.extensions.with_metrics(METRICS)
         self.panels: Mapping[str, Panel] = {}
-        self.markets = markets_table(
-            self.economy, self.schedule(max(self.years[-1], first + 1), Rules())
-        )
+
+        own = replacements(scenario.agents, AGENT_CLASSES)
+        solver = solver_for(*(own.get(built_in, built_in) for built_in in AGENT_CLASSES))
+        last_rules = self.schedule(max(self.years[-1], first + 1), Rules())
+        self.markets = markets_table(self.economy, last_rules, solver)
         self.warnings: Sequence[str] = [
             f"In {len(rows)} markets, {status}: {listed(rows['market_id'])}."
             for status, rows in self.markets.groupby(self.markets["status"].astype(str))
             if isinstance(status, str) and status != "solved"
         ]
         digest = hashlib.sha256(self.table.to_csv().encode()).hexdigest()
+        reconstruction = RECONSTRUCTION if is_built_in else ""
         self.provenance: dict[str, Any] = provenance(
-            self.economy.name, first, RECONSTRUCTION * is_built_in, digest, self.parameters
+            self.economy.name, first, reconstruction, digest, self.parameters
         )
 
     def build(self, replication: int) -> DuopolyModel:
@@ -58,7 +68,8 @@ class DuopolyStudy:
         return model
 
     def start(self, model: DuopolySimulation, replication: int) -> None:
-        economy, seed = self.economy, self.scenario.seed
+        economy = self.economy
+        seed = self.scenario.seed
         if self.scenario.draw_estimates:
             economy = economy_of(economy.name, self.table, self.parameters.drawn(seed, replication))
         DuopolySimulation.__init__(
@@ -72,11 +83,12 @@ class DuopolyStudy:
 
     def play(self, replication: int) -> Outcome:
         model = self.build(replication)
+        yearly = [model.metrics]
         for _ in self.years[1:]:
             model.step()
-        yearly = [measure(year, model.economy.markets.ability) for year in model.history]
+            yearly.append(model.metrics)
         return Outcome(
-            metrics=np.array([[found[name] for name in METRICS] for found in yearly]),
+            metrics=np.array([[found[name] for name in self.metrics] for found in yearly]),
             events=[(year, what, name, name, "", "charter") for year, what, name in model.events],
         )
 
@@ -87,10 +99,10 @@ class DuopolyStudy:
         return {}
 
 
-def markets_table(economy: Economy, rules: Rules) -> pd.DataFrame:
+def markets_table(economy: Economy, rules: Rules, solver: Solver) -> pd.DataFrame:
     """Each market before shocks, were its charter open."""
-    solution = economy.solution(rules.charter_capital, rules.charter_monopoly)
-    effects = economy.effects(solution, solution.monopoly_effort, solution.efforts)
+    solution = economy.solution(rules.charter_capital, rules.charter_monopoly, solver)
+    effects = economy.effects(solution, solution.monopoly_effort, solution.efforts, solver)
     return pd.DataFrame(
         {
             "market_id": economy.market_ids,
