@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from schoolmarket.abm.kernels.metro import Offer, People, Totals
+from schoolmarket.abm.shared_arrays import Shared
 from schoolmarket.agents.rules import Voucher
 from schoolmarket.agents.vocabulary import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Metropolis:
+class Metropolis(Shared):
     """Amounts are dollars a year, and sizes are shares of all households."""
 
     name: str
@@ -33,6 +34,16 @@ class Metropolis:
     poor_income: float
     moving: bool  # whether households may move under a policy
     max_iterations: int
+
+    @property
+    def incomes(self) -> Floats:
+        """The levels of income, which are equally common."""
+        return self.people.incomes
+
+    @property
+    def houses(self) -> Floats:
+        """Each neighbourhood's share of all houses."""
+        return self.people.houses
 
     def by_district(self, values: Floats) -> Floats:
         """Sums of values by neighbourhood."""
@@ -62,7 +73,9 @@ class Terms(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(Shared):
+    """An equilibrium. Its arrays are read-only, because models may share it."""
+
     offer: Offer
     totals: Totals
     tax: Floats  # [district], and so are the next two
@@ -81,4 +94,5 @@ class Solution:
 
     @property
     def donations(self) -> float:
+        """What donors give to Catholic schools, in dollars a household."""
         return float((self.offer.match - 1) @ self.totals.tuition[1::3])

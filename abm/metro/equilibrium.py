@@ -1,6 +1,7 @@
 """Taxes, school quality and prices at which nobody wants to move, switch or vote otherwise."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import root
@@ -8,9 +9,11 @@ from scipy.optimize import root
 from schoolmarket.abm import fixed_point
 from schoolmarket.abm.errors import ConvergenceError
 from schoolmarket.abm.kernels import metro as kernels
+from schoolmarket.abm.metro.decisions import BUILT_IN, Decisions
 from schoolmarket.abm.metro.economy import Metropolis, Solution, Terms
 from schoolmarket.abm.metro.housing import Housing, first_prices
-from schoolmarket.agents.metro import State, VotingDistrict
+from schoolmarket.abm.shared_arrays import read_only
+from schoolmarket.agents.metro import PUBLIC
 from schoolmarket.agents.vocabulary import Floats
 
 _TOLERANCE = 1e-8
@@ -20,143 +23,186 @@ _STEPS = ((0.5, 60, 3e-3), (0.5, 100, 3e-4), (0.3, 400, _TOLERANCE), (0.1, 800, 
 _AID_UNIT = 1e4  # of extra aid in the state, to be of a size with the rest
 
 
-def solve_benchmark(metropolis: Metropolis, near: Solution | None = None) -> Solution:
-    return _Rounds(metropolis, Terms(), None, near).solve()
+def solve_benchmark(
+    metropolis: Metropolis, near: Solution | None = None, decisions: Decisions = BUILT_IN
+) -> Solution:
+    """Return the equilibrium without policies. The search starts from `near`, if given."""
+    return _Rounds(metropolis, Terms(), None, near, decisions).solve()
 
 
-def solve_policy(metropolis: Metropolis, benchmark: Solution, terms: Terms) -> Solution:
+def solve_policy(
+    metropolis: Metropolis, benchmark: Solution, terms: Terms, decisions: Decisions = BUILT_IN
+) -> Solution:
     """From the benchmark, with its Catholic donations and its pinned price held fixed."""
-    return _Rounds(metropolis, terms, benchmark, benchmark).solve()
+    return _Rounds(metropolis, terms, benchmark, benchmark, decisions).solve()
+
+
+class _Unknowns(NamedTuple):
+    """What the rounds iterate on. The solvers see it as one vector, the state."""
+
+    tax: Floats  # [district], and so are the next three
+    log_spending: Floats
+    log_peers: Floats
+    log_base: Floats  # the tax base a student
+    income_tax: float
+    log_donors: float  # the factor on donors' rates of matching
+    extra_aid: float  # in `_AID_UNIT`
+
+    @classmethod
+    def of(cls, state: Floats) -> "_Unknowns":
+        tax, log_spending, log_peers, log_base = state[:-3].reshape(4, -1)
+        return cls(tax, log_spending, log_peers, log_base, state[-3], state[-2], state[-1])
+
+    @property
+    def state(self) -> Floats:
+        return np.append(self[:4], self[4:])
 
 
 class _Rounds:
-    """The state is four rows by district, then the income tax, log donors' rate and extra aid.
-
-    The rows are the tax rate, and the logs of spending, peers and the tax base a student.
-    """
+    """One search for an equilibrium. `past` is the benchmark, if this is a policy's."""
 
     def __init__(
-        self, metropolis: Metropolis, terms: Terms, past: Solution | None, near: Solution | None
+        self,
+        metropolis: Metropolis,
+        terms: Terms,
+        past: Solution | None,
+        near: Solution | None,
+        decisions: Decisions,
     ) -> None:
-        self._metropolis, self._terms, self._past = metropolis, terms, past
-        people, self._vouchers = metropolis.people, terms.amounts(metropolis)
+        people = metropolis.people
+        self._metropolis = metropolis
+        self._terms = terms
+        self._past = past
+        self._decisions = decisions
+        self._households = decisions.choices
+        self._vouchers = terms.amounts(metropolis)
         self._amenity = (1 - people.school - people.consumption) * np.log(metropolis.quality)
         prices = near.offer.price if near else first_prices(metropolis)
         self._housing = Housing(metropolis, prices, near.slopes if near else None)
-        self._start = near.state if near else self._first_state(prices)
-        self._tax = self._split(self._start)[0][0]
+        self._start = near.state.copy() if near else self._first_state(prices)
+        self._tax = _Unknowns.of(self._start).tax
         self._path: list[Floats] = []
         self._residuals: list[float] = []
 
     def _first_state(self, prices: Floats) -> Floats:
-        m, mean = self._metropolis, self._metropolis.people.incomes.mean()
-        base = (m.by_district(m.people.houses * prices) + m.nonresidential) / m.by_district(
-            m.people.houses
-        )
-        rows = (
-            np.full(len(base), 0.15),
-            np.log(0.15 * base + m.aid),
-            np.full(len(base), np.log(mean)),
-            np.log(base),
-        )
-        return np.append(rows, [m.aid.mean() / mean, 0.0, 0.0])
+        m = self._metropolis
+        mean_income = m.incomes.mean()
+        base = (m.by_district(m.houses * prices) + m.nonresidential) / m.by_district(m.houses)
+        return _Unknowns(
+            tax=np.full(len(base), 0.15),
+            log_spending=np.log(0.15 * base + m.aid),
+            log_peers=np.full(len(base), np.log(mean_income)),
+            log_base=np.log(base),
+            income_tax=m.aid.mean() / mean_income,
+            log_donors=0.0,
+            extra_aid=0.0,
+        ).state
 
-    @staticmethod
-    def _split(state: Floats) -> tuple[Floats, Floats]:
-        return state[:-3].reshape(4, -1), state[-3:]
-
-    def _offer(self, state: Floats, prices: Floats) -> kernels.Offer:
-        m, ((tax, spending, peers, base), (income_tax, donors, extra)) = (
-            self._metropolis,
-            self._split(state),
+    def _offer(self, now: _Unknowns, prices: Floats) -> kernels.Offer:
+        m = self._metropolis
+        quality = np.exp(m.people.peers * now.log_peers + (1 - m.people.peers) * now.log_spending)
+        crowding = (m.aid + _AID_UNIT * now.extra_aid) / np.exp(now.log_base)
+        offer = kernels.Offer(
+            district=m.district,
+            amenity=self._amenity,
+            price=prices.copy(),
+            tax=now.tax[m.district],
+            public=quality[m.district],
+            crowding=crowding[m.district],
+            match=1 + m.subsidy[m.district] * np.exp(now.log_donors),
+            voucher=self._vouchers,
+            income_tax=now.income_tax,
         )
-        quality = np.exp(m.people.peers * peers + (1 - m.people.peers) * spending)
-        crowding, at = (m.aid + _AID_UNIT * extra) / np.exp(base), m.district
-        match = 1 + m.subsidy[at] * np.exp(donors)
-        return kernels.Offer(
-            at,
-            self._amenity,
-            prices,
-            tax[at],
-            quality[at],
-            crowding[at],
-            match,
-            self._vouchers,
-            income_tax,
-        )
+        # Locked like a solution's, so that the kernels are compiled for one type of offer.
+        return read_only(offer)
 
-    def _demand(self, state: Floats, prices: Floats) -> kernels.Totals:
-        people, offer = self._metropolis.people, self._offer(state, prices)
+    def _demand(self, offer: kernels.Offer, prices: Floats) -> kernels.Totals:
+        m = self._metropolis
+        offer = offer._replace(price=read_only(prices.copy()))
         if self._past is None:
-            return kernels.choose(people, offer)
-        return kernels.choose_again(people, self._past.offer, offer, self._metropolis.moving)
+            return self._households.choose(m.people, offer)
+        return self._households.choose_again(m.people, self._past.offer, offer, m.moving)
 
-    def _choices(self, state: Floats, exact: bool) -> kernels.Totals:
-        m, housing, tax = self._metropolis, self._housing, self._split(state)[0][0]
+    def _choices(self, now: _Unknowns, exact: bool) -> kernels.Totals:
+        """Return what households choose, once prices have cleared."""
+        m = self._metropolis
+        housing = self._housing
+        demand = partial(self._demand, self._offer(now, housing.prices))
         if self._past and not m.moving:
-            return self._demand(state, housing.prices)  # nothing is traded, so prices stay
+            return demand(housing.prices)  # nothing is traded, so prices stay
         # A tax is capitalised, so a good guess keeps the gaps between prices with tax.
-        gross, factor = housing.prices * (1 + self._tax[m.district]), 1 + tax[m.district]
+        gross = housing.prices * (1 + self._tax[m.district])
+        factor = 1 + now.tax[m.district]
         gross += m.pinned_price * factor[m.pinned] - gross[m.pinned]
-        housing.prices, self._tax = np.maximum(gross / factor, housing.prices / 2), tax
+        housing.prices = np.maximum(gross / factor, housing.prices / 2)
         housing.prices[m.pinned] = m.pinned_price
-        last = self._residuals[-1] if self._residuals else 1e-7 if self._past else 1e-2
-        return housing.clear(
-            partial(self._demand, state), max(0.01 * min(last, 1) * (not exact), 1e-11)
-        )
+        self._tax = now.tax
+        # Prices need be no closer than the rest of the state is.
+        first_residual = 1e-7 if self._past else 1e-2
+        residual = self._residuals[-1] if self._residuals else first_residual
+        tolerance = 0.0 if exact else 0.01 * min(residual, 1)
+        return housing.clear(demand, max(tolerance, 1e-11))
 
     def _round(self, step: float, state: Floats, *, exact: bool = False) -> Floats:
         """Households choose, prices clear, districts vote, and the state balances its budget."""
-        m, ((tax, *_), (_, donors, extra)) = self._metropolis, self._split(state)
-        self._totals = totals = self._choices(state, exact)
-        incomes, chosen = (
-            m.people.incomes,
-            totals.chosen.sum(axis=1).reshape(len(m.people.incomes), -1, 3),
-        )
-        students = np.maximum(m.by_district(chosen[..., 0].sum(axis=0)), 1e-100)
-        peers = (m.by_district(incomes @ chosen[..., 0]) / students).clip(incomes.min())
-
-        paid, raised = (chosen.sum(axis=1) * self._vouchers).sum(), self._terms.income_tax
-        extra = self._terms.extra_aid
-        if raised is not None:
-            extra = (raised * incomes.mean() - paid - m.aid @ students) / students.sum()
-        aid, homes = m.aid + extra, m.by_district(m.people.houses * self._housing.prices)
-        voted = [
-            VotingDistrict.vote(v, kernels.VOTE_STEP, t)
-            for v, t in zip(totals.votes, tax, strict=True)
-        ]
-        tax = np.maximum(
-            voted, VotingDistrict.least_tax((m.floor - aid) * students, homes, m.nonresidential)
-        )
-        base = (homes + m.nonresidential / (1 + tax)) / students
-        if self._past and self._past.donations > 0:
-            donors = np.log(
-                self._past.donations / (1e-100 + m.subsidy[m.district] @ totals.tuition[1::3])
-            )
-        rows = tax, np.log(np.maximum(tax * base + aid, 1.0)), np.log(peers), np.log(base)
-        wanted = np.append(
-            rows, [State.balance(aid @ students, paid, incomes.mean()), donors, extra / _AID_UNIT]
-        )
+        now = _Unknowns.of(state)
+        self._totals = self._choices(now, exact)
+        wanted = self._response(now, self._totals).state
         self._path.append(state)
         self._residuals.append(float(np.abs(wanted - state).max()))
         moved: Floats = state + step * (wanted - state).clip(-1, 1)
         return moved
+
+    def _response(self, now: _Unknowns, totals: kernels.Totals) -> _Unknowns:
+        """Return what districts, donors and the state make of households' choices."""
+        m = self._metropolis
+        decisions = self._decisions
+        mean_income = m.incomes.mean()
+        chosen = totals.chosen.sum(axis=1).reshape(len(m.incomes), -1, 3)
+        in_public = chosen[..., PUBLIC]
+        students = np.maximum(m.by_district(in_public.sum(axis=0)), 1e-100)
+        peers = (m.by_district(m.incomes @ in_public) / students).clip(m.incomes.min())
+
+        vouchers = (chosen.sum(axis=1) * self._vouchers).sum()
+        extra_aid = self._terms.extra_aid
+        if self._terms.income_tax is not None:
+            budget = decisions.budget(self._terms.income_tax, vouchers, mean_income)
+            extra_aid = float((budget - vouchers - m.aid @ students) / students.sum())
+        aid = m.aid + extra_aid
+
+        homes = m.by_district(m.houses * self._housing.prices)
+        least = decisions.least_tax((m.floor - aid) * students, homes, m.nonresidential)
+        tax = np.maximum(decisions.vote(totals.votes, now.tax), least)
+        base = (homes + m.nonresidential / (1 + tax)) / students
+
+        log_donors = now.log_donors
+        if self._past and self._past.donations > 0:
+            matched = m.subsidy[m.district] @ totals.tuition[1::3]
+            log_donors = float(np.log(self._past.donations / (1e-100 + matched)))
+        return _Unknowns(
+            tax=tax,
+            log_spending=np.log(np.maximum(tax * base + aid, 1.0)),
+            log_peers=np.log(peers),
+            log_base=np.log(base),
+            income_tax=decisions.balance(float(aid @ students), vouchers, mean_income),
+            log_donors=log_donors,
+            extra_aid=extra_aid / _AID_UNIT,
+        )
 
     def solve(self) -> Solution:
         """Plain steps pick the equilibrium, and quicker methods only finish what they began."""
         state = self._start
         for step, most, tolerance in _STEPS:
             state = self._iterate(state, step, most, tolerance)
-            path, prices, tax = (
-                self._path[-min(most, 150) :],
-                self._housing.prices.copy(),
-                self._tax,
-            )
+            path = self._path[-min(most, 150) :]
+            prices = self._housing.prices.copy()
+            tax = self._tax
             for finish in (lambda same: same, self._by_anderson, self._by_newton):
                 try:
                     point = finish(state)
                 except ConvergenceError:  # it extrapolated to where no prices clear
-                    self._housing.prices, self._tax = prices.copy(), tax
+                    self._housing.prices = prices.copy()
+                    self._tax = tax
                     continue
                 if self._residuals[-1] <= _TOLERANCE:
                     return self._solution(point)
@@ -171,7 +217,8 @@ class _Rounds:
     def _iterate(
         self, state: Floats, step: float, most: int, tolerance: float, memory: int = 0
     ) -> Floats:
-        play, most = partial(self._round, step), min(most, self._left)
+        play = partial(self._round, step)
+        most = min(most, self._left)
         return fixed_point.solve(
             play, state, tolerance=step * tolerance, max_iterations=most, memory=memory
         ).point
@@ -198,11 +245,17 @@ class _Rounds:
         return found
 
     def _solution(self, state: Floats) -> Solution:
-        (tax, spending, peers, _), (*_, extra) = self._split(state)
-        offer, slopes = self._offer(state, self._housing.prices), self._housing.slopes
-        rows = tax, np.exp(spending), np.exp(peers)
+        found = _Unknowns.of(state)
         return Solution(
-            offer, self._totals, *rows, _AID_UNIT * extra, state, slopes, tuple(self._residuals)
+            offer=self._offer(found, self._housing.prices),
+            totals=self._totals,
+            tax=found.tax,
+            spending=np.exp(found.log_spending),
+            peers=np.exp(found.log_peers),
+            extra_aid=_AID_UNIT * found.extra_aid,
+            state=state,
+            slopes=self._housing.slopes,
+            residuals=tuple(self._residuals),
         )
 
     def _failure(self, path: Floats) -> ConvergenceError:

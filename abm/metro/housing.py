@@ -14,15 +14,13 @@ _MOST_STEPS = 200
 
 def first_prices(metropolis: Metropolis) -> Floats:
     """Were the richest to live in the best houses, with each marginal household indifferent."""
-    people, order = metropolis.people, metropolis.quality.argsort(kind="stable")
+    people = metropolis.people
+    order = metropolis.quality.argsort(kind="stable")
     ranks = (np.arange(len(people.incomes)) + 0.5) / len(people.incomes)
     incomes = np.interp(people.houses[order].cumsum()[:-1], ranks, people.incomes)
     power = (1 - people.school - people.consumption) / people.consumption
-    steps = (
-        0.7
-        * incomes
-        * (1 - (metropolis.quality[order][:-1] / metropolis.quality[order][1:]) ** power)
-    )
+    quality = metropolis.quality[order]
+    steps = 0.7 * incomes * (1 - (quality[:-1] / quality[1:]) ** power)
     prices = np.empty(len(order))
     prices[order] = np.append(0, steps.cumsum())
     prices += metropolis.pinned_price - prices[metropolis.pinned]
@@ -33,23 +31,26 @@ class Housing:
     """Keeps its prices and their slopes from one round to the next."""
 
     def __init__(self, metropolis: Metropolis, prices: Floats, slopes: Floats | None) -> None:
-        self._metropolis, self.prices, self.slopes = metropolis, prices.copy(), slopes
+        self._metropolis = metropolis
+        self.prices = prices.copy()
+        self.slopes = slopes
         self._free = np.delete(np.arange(len(prices)), metropolis.pinned)
 
     def clear(self, demand: Callable[[Floats], Totals], tolerance: float) -> Totals:
-        houses, free = self._metropolis.people.houses, self._free
+        """Move `prices` until demand meets the houses, and return that demand."""
+        houses = self._metropolis.people.houses
+        free = self._free
 
         def excess(change: Floats) -> tuple[Floats, Totals]:
             prices = self.prices.copy()
             prices[free] += change
             totals = demand(prices)
-            logs = np.log(
-                np.maximum(totals.chosen.sum(axis=(0, 1)).reshape(-1, 3).sum(axis=1), 1e-200)
-                / houses
-            )
+            residents = totals.chosen.sum(axis=(0, 1)).reshape(-1, 3).sum(axis=1)
+            logs = np.log(np.maximum(residents, 1e-200) / houses)
             return logs[free] - logs[self._metropolis.pinned], totals
 
-        (gap, totals), is_fresh = excess(np.zeros(len(free))), False
+        gap, totals = excess(np.zeros(len(free)))
+        is_fresh = False
         for _ in range(_MOST_STEPS):
             if np.abs(gap).max(initial=0) <= tolerance:
                 return totals
@@ -66,16 +67,18 @@ class Housing:
                     break
                 step /= 3
             if is_better:
-                self.slopes = self.slopes + np.outer(new - gap - self.slopes @ step, step) / (
-                    step @ step
-                )
+                surprise = new - gap - self.slopes @ step
+                self.slopes = self.slopes + np.outer(surprise, step) / (step @ step)
                 self.prices[free] += step
-                gap, totals, is_fresh = new, found, False
+                gap = new
+                totals = found
+                is_fresh = False
             elif is_fresh:
                 break
             else:
                 self.slopes = None
-        names, cheapest = self._metropolis.neighbourhoods, int(self.prices.argmin())
+        names = self._metropolis.neighbourhoods
+        cheapest = int(self.prices.argmin())
         raise ConvergenceError(
             f"No positive prices fill every house; {names[cheapest]} is the cheapest, at "
             f"${self.prices[cheapest]:,.0f}.",

@@ -6,7 +6,10 @@ import numpy as np
 
 from schoolmarket.abm.kernels import metro as kernels
 from schoolmarket.abm.metric import Metric, ratio
+from schoolmarket.abm.metro.choices import Choices
 from schoolmarket.abm.metro.economy import Metropolis, Solution
+from schoolmarket.abm.shared_arrays import read_only
+from schoolmarket.agents.metro import CATHOLIC, OTHER_PRIVATE, PUBLIC
 from schoolmarket.agents.vocabulary import Floats
 
 _WHERE = {
@@ -91,9 +94,13 @@ GROUP_METRICS = {
     )
 }
 RELIGIONS = ("catholic", "other")
+_PRIVATE = slice(CATHOLIC, None)  # of an array that is by school
+_Figure = Floats | float
 
 
 class YearResults(NamedTuple):
+    """One year's metrics and tables."""
+
     metrics: dict[str, float]
     districts: Floats  # [district, DISTRICT_METRICS]
     neighbourhoods: Floats  # [neighbourhood, PLACE_METRICS]
@@ -101,73 +108,101 @@ class YearResults(NamedTuple):
     gains: Floats  # [income, religion], dollars a household
 
 
-def sum_up_year(metropolis: Metropolis, now: Solution, benchmark: Solution) -> YearResults:
-    m, chosen, kinds = metropolis, now.chosen, now.chosen.sum(axis=(2, 3))
-    switches, sums = np.zeros((*kinds.shape, 3, 3)), np.zeros((*kinds.shape, 5))
+def sum_up_year(
+    metropolis: Metropolis, now: Solution, benchmark: Solution, choices: Choices = kernels
+) -> YearResults:
+    """Measure an equilibrium against the benchmark. `choices` is what it was solved with."""
+    group_sizes = now.chosen.sum(axis=(2, 3))  # [income, religion]
+    switches = np.zeros((*group_sizes.shape, 3, 3))
+    sums = np.zeros((*group_sizes.shape, 5))
     if now is not benchmark:
-        switches, sums = kernels.follow(m.people, benchmark.offer, now.offer, m.moving)
-    by_school, poor = chosen.sum(axis=2), m.people.incomes <= m.poor_income
-    places, districts = place_tables(m, now)
-    flows, total, for_poor = (
-        switches.sum(axis=(0, 1)),
-        sums.sum(axis=(0, 1)),
-        ratio(sums[poor].sum(axis=(0, 1)), kinds[poor].sum()),
-    )
-    shares, catholics = by_school.sum(axis=(0, 1)), by_school[:, m.is_catholic].sum(axis=(0, 1))
-    best = by_school.sum(axis=0)[:, 1] @ (m.tastes > 1) + by_school.sum(axis=0)[:, ::2].sum(
-        axis=1
-    ) @ (m.tastes <= 1)
-    houses, offer = m.people.houses, now.offer
-    housing = m.by_district(houses * m.quality) / m.by_district(houses)
-    ratios = districts[housing.argmax()] / np.maximum(districts[housing.argmin()], 1e-300)
+        switches, sums = choices.follow(
+            metropolis.people, benchmark.offer, now.offer, metropolis.moving
+        )
+    places, districts = place_tables(metropolis, now)
     found = {
+        **_enrolment(metropolis, now, switches),
+        **_houses_and_taxes(metropolis, now, districts),
+        **_schools(metropolis, now),
+        **_welfare(metropolis, sums, group_sizes),
+    }
+    metrics = {name: float(found[name]) for name in METRICS}
+
+    members = np.array([metropolis.is_catholic, ~metropolis.is_catholic], float)
+    columns = np.dstack([*_sectors(now.chosen.sum(axis=2)), sums[..., : kernels.WINNERS_WEALTH]])
+    means = ratio(members @ columns, (group_sizes @ members.T)[..., None])
+    groups = means.reshape(-1, len(GROUP_METRICS))
+    gains = ratio(sums[..., kernels.GAIN], group_sizes)
+    return read_only(YearResults(metrics, districts, places, groups, gains))
+
+
+def _enrolment(m: Metropolis, now: Solution, switches: Floats) -> dict[str, _Figure]:
+    by_religion = now.chosen.sum(axis=(0, 2))  # [religion, school]
+    shares = by_religion.sum(axis=0)
+    private = shares[_PRIVATE].sum()
+    central_private = now.chosen[:, :, m.district == m.central, _PRIVATE].sum()
+    catholics = ratio(by_religion[m.is_catholic].sum(axis=0), shares)
+    flows = switches.sum(axis=(0, 1))  # [school before, school after]
+    in_catholic = by_religion[:, CATHOLIC]
+    elsewhere = by_religion[:, PUBLIC] + by_religion[:, OTHER_PRIVATE]
+    return {
         **dict(zip(_SECTORS, _sectors(shares), strict=True)),
-        "catholic_of_private": ratio(shares[1], shares[1:].sum()),
-        "central_of_private": ratio(
-            chosen[:, :, m.district == m.central, 1:].sum(), shares[1:].sum()
-        ),
-        "public_to_private": flows[0, 1:].sum(),
-        "private_to_public": flows[1:, 0].sum(),
-        "catholic_to_other": flows[1, 2],
-        "share_best_match": best,
-        **{
-            f"catholics_in_{name}": ratio(catholics, shares)[n]
-            for n, name in enumerate(("public", "catholic", "other"))
-        },
-        "share_moved": total[kernels.MOVED],
-        "income_ratio": ratios[4],
-        "price_ratio": ratios[3],
-        "house_price": houses @ offer.price,
+        "catholic_of_private": ratio(shares[CATHOLIC], private),
+        "central_of_private": ratio(central_private, private),
+        "public_to_private": flows[PUBLIC, _PRIVATE].sum(),
+        "private_to_public": flows[_PRIVATE, PUBLIC].sum(),
+        "catholic_to_other": flows[CATHOLIC, OTHER_PRIVATE],
+        "share_best_match": np.where(m.tastes > 1, in_catholic, elsewhere).sum(),
+        "catholics_in_public": catholics[PUBLIC],
+        "catholics_in_catholic": catholics[CATHOLIC],
+        "catholics_in_other": catholics[OTHER_PRIVATE],
+    }
+
+
+def _houses_and_taxes(m: Metropolis, now: Solution, districts: Floats) -> dict[str, _Figure]:
+    offer = now.offer
+    housing = m.by_district(m.houses * m.quality) / m.by_district(m.houses)
+    best = districts[housing.argmax()]
+    worst = districts[housing.argmin()]
+    ratios = dict(zip(DISTRICT_METRICS, best / np.maximum(worst, 1e-300), strict=True))
+    return {
+        "income_ratio": ratios["mean_income"],
+        "price_ratio": ratios["house_price"],
+        "house_price": m.houses @ offer.price,
         "income_tax": offer.income_tax,
-        "property_tax": houses @ offer.tax,
-        "tax_burden": offer.income_tax * m.people.incomes.mean()
-        + houses @ (offer.tax * offer.price),
+        "property_tax": m.houses @ offer.tax,
+        "tax_burden": offer.income_tax * m.incomes.mean() + m.houses @ (offer.tax * offer.price),
         "extra_aid": now.extra_aid,
-        **_schools(m, now),
+    }
+
+
+def _welfare(m: Metropolis, sums: Floats, group_sizes: Floats) -> dict[str, _Figure]:
+    is_poor = m.incomes <= m.poor_income
+    total = sums.sum(axis=(0, 1))
+    for_poor = ratio(sums[is_poor].sum(axis=(0, 1)), group_sizes[is_poor].sum())
+    winners_by_religion = sums[..., kernels.WINS].sum(axis=0)
+    return {
+        "share_moved": total[kernels.MOVED],
         "share_better_school": total[kernels.BETTER],
         "share_better_school_poor": for_poor[kernels.BETTER],
         "share_winners": total[kernels.WINS],
         "share_winners_poor": for_poor[kernels.WINS],
         "welfare_per_student": total[kernels.GAIN],
         "winners_wealth": ratio(total[kernels.WINNERS_WEALTH], total[kernels.WINS]),
-        "winners_taste": ratio(sums[..., kernels.WINS].sum(axis=0) @ m.tastes, total[kernels.WINS]),
+        "winners_taste": ratio(winners_by_religion @ m.tastes, total[kernels.WINS]),
     }
-    members = np.array([m.is_catholic, ~m.is_catholic], float)
-    columns = np.dstack([*_sectors(by_school), sums[..., : kernels.WINNERS_WEALTH]])
-    groups = ratio(members @ columns, (kinds @ members.T)[..., None]).reshape(
-        -1, len(GROUP_METRICS)
-    )
-    metrics = {name: float(found[name]) for name in METRICS}
-    return YearResults(metrics, districts, places, groups, ratio(sums[..., kernels.GAIN], kinds))
 
 
 def _sectors(by_school: Floats) -> tuple[Floats, Floats, Floats]:
-    return by_school[..., 0], by_school[..., 1] + by_school[..., 2], by_school[..., 1]
+    """Return the public, private and Catholic parts."""
+    catholic = by_school[..., CATHOLIC]
+    return by_school[..., PUBLIC], catholic + by_school[..., OTHER_PRIVATE], catholic
 
 
 def place_tables(m: Metropolis, now: Solution) -> tuple[Floats, Floats]:
     """Those of `YearResults`, by neighbourhood and by district."""
-    living, houses = now.chosen.sum(axis=1), m.people.houses
+    living = now.chosen.sum(axis=1)
+    houses = m.people.houses
     sums = np.array(
         [
             *_sectors(living.sum(axis=0)),
@@ -182,7 +217,8 @@ def place_tables(m: Metropolis, now: Solution) -> tuple[Floats, Floats]:
 
 def _schools(m: Metropolis, now: Solution) -> dict[str, Floats]:
     students = now.chosen.sum(axis=1)  # [income, neighbourhood, school]
-    count, tuition = students.sum(axis=0), now.totals.tuition.reshape(-1, 3)
+    count = students.sum(axis=0)
+    tuition = now.totals.tuition.reshape(-1, 3)
     spending = np.column_stack(
         [count[:, 0] * now.spending[m.district], tuition[:, 1] * now.offer.match, tuition[:, 2]]
     )
@@ -191,7 +227,8 @@ def _schools(m: Metropolis, now: Solution) -> dict[str, Floats]:
         "spending": spending,
         "peers": np.tensordot(m.people.incomes, students, 1),
     }
-    public, central = np.arange(3) == 0, (m.district == m.central)[:, None]
+    public = np.arange(3) == 0
+    central = (m.district == m.central)[:, None]
     masks = dict(zip(_WHERE, (public, public & central, public & ~central, ~public), strict=True))
     return {"school_quality": sums["quality"].sum(), "spending_per_student": spending.sum()} | {
         f"{what}_{where}": ratio((values * mask).sum(), (count * mask).sum())

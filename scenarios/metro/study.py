@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from schoolmarket.abm.errors import InputError
+from schoolmarket.abm.extensions import replacements
 from schoolmarket.abm.metric import Metric
-from schoolmarket.abm.metro.economy import Metropolis, Terms
+from schoolmarket.abm.metro.economy import Metropolis
 from schoolmarket.abm.metro.metrics import (
     DISTRICT_METRICS,
     GROUP_METRICS,
@@ -17,7 +18,7 @@ from schoolmarket.abm.metro.metrics import (
     PLACE_METRICS,
     RELIGIONS,
 )
-from schoolmarket.abm.metro.model import MetroSimulation, settled
+from schoolmarket.abm.metro.model import AGENT_CLASSES, MetroSimulation
 from schoolmarket.agents.rules import Rules
 from schoolmarket.calibration.metro.economy import (
     BUILT_IN,
@@ -26,23 +27,29 @@ from schoolmarket.calibration.metro.economy import (
     metropolis_of,
 )
 from schoolmarket.scenarios.live import MetroModel
+from schoolmarket.scenarios.no_terms import refuse_terms
 from schoolmarket.scenarios.scenario import Scenario
 from schoolmarket.scenarios.schedule import schedule_of
 from schoolmarket.scenarios.spec import FixedTables, ModelSpec, Outcome, Panel, provenance
 
 
 class MetroStudy:
+    """The `Study` of the metro model."""
+
     memory = 4e8
 
     def __init__(self, scenario: Scenario) -> None:
+        refuse_terms(scenario, "Households.utility")
+        replacements(scenario.agents, AGENT_CLASSES)  # refuses a class before any work starts
         self.parameters = MetroParameters.parse(scenario.parameters, f"{scenario.name}, parameters")
         self.metro = load_metro(scenario.metro)
         if scenario.metro not in BUILT_IN:
             scenario = scenario.replace(metro=Path(scenario.metro).expanduser().resolve())
-        self.scenario, self.metropolis = scenario, metropolis_of(self.metro, self.parameters)
+        self.scenario = scenario
+        self.metropolis = metropolis_of(self.metro, self.parameters)
         self.years = range(scenario.years + 1)
         self.schedule = schedule_of(scenario, self.years)
-        self.metrics: Mapping[str, Metric] = METRICS
+        self.metrics: Mapping[str, Metric] = scenario.extensions.with_metrics(METRICS)
         self.panels: Mapping[str, Panel] = panels_of(self.metropolis)
         yearly = [self.schedule(year, Rules()) for year in self.years]
         if any(
@@ -61,7 +68,8 @@ class MetroStudy:
             self.warnings = [
                 "No income is at or below poor_income, so nobody gets the voucher for the poor."
             ]
-        settings, m = self.metro.settings, self.metropolis
+        settings = self.metro.settings
+        m = self.metropolis
         pinned = (
             f"The rent of {m.neighbourhoods[m.pinned]} is pinned at ${m.pinned_price:,.0f}, under "
             "every policy."
@@ -76,7 +84,8 @@ class MetroStudy:
         return model
 
     def start(self, model: MetroSimulation, replication: int) -> None:
-        metropolis, seed = self.metropolis, self.scenario.seed
+        metropolis = self.metropolis
+        seed = self.scenario.seed
         if self.scenario.draw_estimates:
             metropolis = metropolis_of(self.metro, self.parameters.drawn(seed, replication))
         MetroSimulation.__init__(
@@ -90,14 +99,16 @@ class MetroStudy:
 
     def play(self, replication: int) -> Outcome:
         model = self.build(replication)
-        solutions = [settled(model.metropolis, Terms())[0]]
+        solutions = [model.solution]
         for _ in self.years[1:]:
             model.step()
             solutions.append(model.solution)
         return Outcome(
-            metrics=np.array([list(books.metrics.values()) for books in model.history]),
+            metrics=np.array(
+                [[year.metrics[name] for name in self.metrics] for year in model.history]
+            ),
             panels={
-                name: np.array([getattr(books, name) for books in model.history])
+                name: np.array([getattr(year, name) for year in model.history])
                 for name in self.panels
             },
             iterations=max(len(each.residuals) for each in solutions),
@@ -112,7 +123,7 @@ class MetroStudy:
 
 
 def panels_of(metropolis: Metropolis) -> dict[str, Panel]:
-    """Named as the fields of the model's books."""
+    """Named as the fields of `YearResults`."""
     places = {
         "neighbourhood": metropolis.neighbourhoods,
         "district": np.take(metropolis.districts, metropolis.district),

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 import schoolmarket as sm
-from schoolmarket.abm.metro import equilibrium
+from schoolmarket.abm.metro import decisions, equilibrium
 from schoolmarket.abm.metro.economy import Terms
 from schoolmarket.abm.metro.model import settled
-from schoolmarket.agents.metro import VotingDistrict
 from schoolmarket.agents.rules import Voucher
 from schoolmarket.calibration.estimation import planted_metros, vouchers
 from schoolmarket.calibration.metro.chicago1990 import Shape, chicago1990, metro_like
@@ -108,7 +107,9 @@ def test_a_cycle_is_reported_as_one(monkeypatch):
     m = metropolis_of(SMALL, MetroParameters(max_iterations=150))
     with pytest.raises(sm.ConvergenceError, match="still moving after 3 rounds"):
         equilibrium.solve_benchmark(replace(m, max_iterations=3))
-    monkeypatch.setattr(VotingDistrict, "vote", lambda votes, step, tax: 0.5 if tax < 0.35 else 0.2)
+    monkeypatch.setattr(
+        decisions, "median_vote", lambda votes, step, tax: 0.5 if tax < 0.35 else 0.2
+    )
     with pytest.raises(sm.ConvergenceError, match=r"cycles: the tax rate of .* swings between"):
         equilibrium.solve_benchmark(m)
 
