@@ -1,23 +1,27 @@
 """Frozen, validated settings whose errors read like ours."""
 
+import re
 from collections.abc import Iterable, Mapping
 from os import PathLike
-from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from schoolmarket.abm.errors import InputError, raise_all, suggest
+from schoolmarket.calibration.arguments import as_path, plain
 
 
 def _path_as_text(value: object) -> object:
     """Path("dc2007") is a folder, though the text "dc2007" is the built-in city."""
-    return str(Path(value).absolute()) if isinstance(value, PathLike) else value
+    if not isinstance(value, str | PathLike):
+        return value
+    path = as_path(value, "")
+    return value if isinstance(value, str) else str(path.absolute())
 
 
 def _as_tuple(value: object) -> object:
-    return (value,) if isinstance(value, str | int) else value
+    return (value,) if isinstance(value, str | int | float) else value
 
 
 T = TypeVar("T")
@@ -44,11 +48,20 @@ class Settings(BaseModel):
             for key in values
             if key not in known
         ]
+        given = {key: self._as_given(key, values[key]) for key in values if key in known}
         try:
-            super().__init__(**{key: values[key] for key in values if key in known})
+            super().__init__(**given)
         except ValidationError as failure:
             errors += map(_explained, failure.errors())
         raise_all(errors)
+
+    @classmethod
+    def _as_given(cls, key: str, value: Any) -> Any:
+        """NumPy's values become Python's, unless a user's own field is declared to hold them."""
+        if cls.__module__.startswith("schoolmarket.") or key not in cls.model_fields:
+            return plain(value)
+        declared = str(cls.model_fields[key].annotation)
+        return plain(value) if _is_plain(declared) else value
 
     @model_validator(mode="before")
     @classmethod
@@ -73,11 +86,17 @@ class Settings(BaseModel):
             raise InputError(error.cause, error.remedy, place) from None
 
 
+def _is_plain(annotation: str) -> bool:
+    is_open = re.search(r"numpy|pandas|Any|object|<class '(dict|list|tuple)'>", annotation)
+    return not is_open
+
+
 def _explained(detail: ErrorDetails) -> InputError:
     key = str(detail["loc"][0]) if detail["loc"] else ""
     given, context = detail["input"], detail.get("ctx", {})
     if isinstance(context.get("error"), InputError):
-        return InputError(context["error"].cause, context["error"].remedy, key)
+        error = context["error"]
+        return InputError(error.cause, error.remedy, ", ".join(filter(None, [key, error.where])))
     if detail["type"] == "missing":
         return InputError(f"'{key}' is missing.", "Add it.")
     if detail["type"] == "value_error":

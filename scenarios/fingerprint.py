@@ -1,20 +1,26 @@
 """Hashes that are the same in every process, and change when a user's rule does."""
 
+import dis
 import hashlib
 import pickle
 import secrets
-import site
 import sys
-import sysconfig
 from collections.abc import Iterator, Mapping
-from functools import cache, partial
+from functools import cache, cached_property, partial, partialmethod
+from importlib.machinery import PathFinder
 from importlib.resources import files
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 
 from pydantic import BaseModel
 
+from schoolmarket.abm.city.choice.terms import Term
+from schoolmarket.abm.stages import Stage
+from schoolmarket.calibration.city.data import City
+from schoolmarket.scenarios.local_code import is_installed, is_library
+
 _PARTS = ("agents", "abm", "calibration", "scenarios")
+_PYDANTICS_OWN = ("model_config", "model_fields", "model_computed_fields")
 
 
 def fingerprint(value: object) -> str:
@@ -54,19 +60,27 @@ def _parts(value: object) -> list[object]:
         return list(value.items())
     if isinstance(value, BaseModel):
         return [type(value), dict(value)]
+    if isinstance(value, Stage | Term):
+        return [type(value), vars(value)]
+    if isinstance(value, City):
+        return [value.fingerprint]
     if isinstance(value, ModuleType | FunctionType | type):
         return _definition(value)
     if isinstance(value, CodeType):
         return [value.co_code, value.co_consts, value.co_names]
-    if isinstance(value, partial):
+    if isinstance(value, partial | partialmethod):
         return [value.func, value.args, value.keywords]
     if isinstance(value, MethodType):
         return [value.__func__, value.__self__]
-    if isinstance(value, property | staticmethod | classmethod):
-        return [value.fget if isinstance(value, property) else value.__func__]
+    if isinstance(value, property):
+        return [value.fget, *filter(None, [value.fset, value.fdel])]
+    if isinstance(value, cached_property):
+        return [value.func]
+    if isinstance(value, staticmethod | classmethod):
+        return [value.__func__]
     if hasattr(value, "__wrapped__"):
         return [value.__wrapped__]
-    if hasattr(value, "__dict__") and not _is_library(type(value).__module__):
+    if hasattr(value, "__dict__") and not is_library(type(value).__module__):
         return [type(value), vars(value)]
     try:
         return [hashlib.sha256(pickle.dumps(value)).hexdigest()]
@@ -77,29 +91,56 @@ def _parts(value: object) -> list[object]:
 def _definition(value: ModuleType | FunctionType | type) -> list[object]:
     """A library's name is enough; a user's code counts with all that it refers to."""
     module = value.__name__ if isinstance(value, ModuleType) else value.__module__
-    if _is_library(module):
+    if is_library(module):
         return [module, value.__name__]
     if isinstance(value, FunctionType):
         used = {name: value.__globals__.get(name) for name in _names(value.__code__)}
-        cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, used]
-    members = {
-        name: member
-        for name, member in vars(value).items()
-        if not name.startswith(("__", "_abc_", "model_")) or name == "__call__"
-    }
+        cells = [_contents(cell) for cell in value.__closure__ or ()]
+        defaults = [value.__defaults__, value.__kwdefaults__]
+        return [value.__code__, *defaults, cells, used, *_imported_sources(value.__code__)]
+    members = {name: member for name, member in vars(value).items() if _is_written(name, member)}
     return [members, value.__bases__ if isinstance(value, type) else ()]
 
 
-def _names(code: CodeType) -> list[str]:
-    inner = [constant for constant in code.co_consts if isinstance(constant, CodeType)]
-    return [*code.co_names, *(name for nested in inner for name in _names(nested))]
-
-
-def _is_library(module: str | None) -> bool:
-    top = (module or "__main__").partition(".")[0]
-    if top == "schoolmarket" or top in sys.stdlib_module_names:
+def _is_written(name: str, member: object) -> bool:
+    """Whether a member is the user's, and not the bookkeeping of Python or pydantic."""
+    if name == "__call__":
         return True
-    file = getattr(sys.modules.get(top), "__file__", None) or ""
-    roots = (sysconfig.get_path("purelib"), *site.getsitepackages(), site.getusersitepackages())
-    return top != "__main__" and file.startswith(roots)
+    if name.startswith("__") and isinstance(member, FunctionType):
+        return not is_library(member.__module__)
+    if name.startswith("__"):
+        return isinstance(member, property | staticmethod | classmethod)
+    return not name.startswith("_abc_") and name not in _PYDANTICS_OWN
+
+
+def _contents(cell: CellType) -> object:
+    try:
+        return cell.cell_contents
+    except ValueError:  # a variable that is not assigned yet
+        return None
+
+
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _nested(constant)
+
+
+def _names(code: CodeType) -> list[str]:
+    return [name for each in _nested(code) for name in each.co_names]
+
+
+def _imported_sources(code: CodeType) -> Iterator[bytes]:
+    """The user's modules that a function imports as it runs, which may not be loaded yet."""
+    steps = (step for each in _nested(code) for step in dis.get_instructions(each))
+    for name in (step.argval for step in steps if step.opname == "IMPORT_NAME"):
+        top = name.partition(".")[0]
+        if not top or top in sys.stdlib_module_names or top == "schoolmarket":
+            continue
+        spec = PathFinder.find_spec(top)
+        if spec is None or spec.origin is None or is_installed(spec.origin):
+            continue
+        origin = Path(spec.origin)
+        paths = origin.parent.rglob("*.py") if spec.submodule_search_locations else [origin]
+        yield from (path.read_bytes() for path in sorted(paths) if path.is_file())

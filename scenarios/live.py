@@ -6,6 +6,7 @@ from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.duopoly.model import DuopolySimulation
 from schoolmarket.abm.metro.model import MetroSimulation
 from schoolmarket.abm.staged_model import StagedModel
+from schoolmarket.calibration.arguments import Integer
 from schoolmarket.scenarios.scenario import ScenarioLike
 
 
@@ -13,12 +14,15 @@ class CityModel(CitySimulation):
     """A city's school market. Building it plays the base year, and each `step` plays one more.
 
     Args:
-        scenario: A preset's name, a scenario file or a `Scenario`.
+        scenario: The scenario, in any form that `run` takes.
         replication: Which of the seed's futures to play. It matches the replication of that
             number in `run`.
         rng: Mesa's name for `seed`.
         **options: A scenario's settings, such as `city` and `seed`, and parameters, such as
             `households` and `peer_response`.
+
+    Raises:
+        InputError: If the scenario is of another model, or it, its data or a keyword is wrong.
 
     Example:
         ```python
@@ -32,7 +36,7 @@ class CityModel(CitySimulation):
         self,
         scenario: ScenarioLike = "baseline",
         *,
-        replication: int = 0,
+        replication: Integer = 0,
         rng: Any = None,
         **options: Any,
     ) -> None:
@@ -43,10 +47,13 @@ class DuopolyModel(DuopolySimulation):
     """Mehta's markets of one public school and one would-be charter, from their base year.
 
     Args:
-        scenario: A preset's name, a scenario file or a `Scenario`.
+        scenario: The scenario, in any form that `run` takes.
         replication: Which of the seed's futures to play.
         rng: Mesa's name for `seed`.
         **options: A scenario's settings, such as `markets` and `seed`, and parameters.
+
+    Raises:
+        InputError: If the scenario is of another model, or it, its data or a keyword is wrong.
 
     Example:
         ```python
@@ -60,7 +67,7 @@ class DuopolyModel(DuopolySimulation):
         self,
         scenario: ScenarioLike = "nc-baseline",
         *,
-        replication: int = 0,
+        replication: Integer = 0,
         rng: Any = None,
         **options: Any,
     ) -> None:
@@ -71,10 +78,13 @@ class MetroModel(MetroSimulation):
     """Ferreyra's metropolis. Year 0 is the benchmark, and a `step` solves it under the policies.
 
     Args:
-        scenario: A preset's name, a scenario file or a `Scenario`.
+        scenario: The scenario, in any form that `run` takes.
         replication: Which draw of the estimates to use, under `draw_estimates`.
         rng: Mesa's name for `seed`.
         **options: A scenario's settings, such as `metro`, and parameters.
+
+    Raises:
+        InputError: If the scenario is of another model, or it, its data or a keyword is wrong.
 
     Example:
         ```python
@@ -88,7 +98,7 @@ class MetroModel(MetroSimulation):
         self,
         scenario: ScenarioLike = "metro-baseline",
         *,
-        replication: int = 0,
+        replication: Integer = 0,
         rng: Any = None,
         **options: Any,
     ) -> None:
@@ -99,7 +109,7 @@ def _start(
     model: StagedModel,
     name: str,
     scenario: ScenarioLike,
-    replication: int,
+    replication: Integer,
     rng: object,
     options: dict[str, Any],
 ) -> None:
@@ -109,4 +119,5 @@ def _start(
 
     if options.get("seed") is None:
         options["seed"] = seed_from(rng)
-    study_of(scenario, options, name).start(model, replication_number(replication))
+    number = replication_number(replication)
+    study_of(scenario, options, name).start(model, number)

@@ -1,6 +1,7 @@
 """run.json: what was run, so that it can be cited and repeated."""
 
 import json
+import logging
 import platform
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
@@ -8,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from schoolmarket.abm.errors import InputError
+from schoolmarket.calibration.city.data import City
 from schoolmarket.calibration.files import parse_json, read_bytes
+from schoolmarket.calibration.frames import memory_note
 from schoolmarket.scenarios import extension_keys
 from schoolmarket.scenarios.fingerprint import fingerprint, source_fingerprint
 from schoolmarket.scenarios.models import spec_of
@@ -16,6 +19,8 @@ from schoolmarket.scenarios.plan import Plan
 from schoolmarket.scenarios.policies.base import Policy, is_built_in, kinds
 from schoolmarket.scenarios.scenario import DATA_KEYS, Scenario, from_table
 from schoolmarket.scenarios.spec import Study
+
+logger = logging.getLogger("schoolmarket")
 
 FORMAT = 1
 NAME = "run.json"
@@ -50,17 +55,32 @@ def as_table(scenario: Scenario) -> dict[str, Any]:
         | policy.model_dump(mode="json", exclude_defaults=True, fallback=shown)
         for policy in scenario.policies
     ]
+    # With this key a saved scenario is refused, and so never played without its code.
+    if names := extension_keys.names_in(scenario.given):
+        table[extension_keys.SAVED_KEY] = names
     return table
 
 
 def _described(study: Study) -> dict[str, Any]:
-    policies = study.scenario.policies
-    rules = [fingerprint(policy) for policy in policies if _is_users(policy)]
-    return (
-        {"scenario": as_table(study.scenario), "policies": [p.sentence() for p in policies]}
-        | study.provenance
-        | {"hashes": study.provenance["hashes"] | {"rules": rules}, "warnings": study.warnings}
-    )
+    scenario = study.scenario
+    rules = [fingerprint(policy) for policy in scenario.policies if _is_users(policy)]
+    hashes = study.provenance["hashes"] | {"rules": rules}
+    if extension_keys.names_in(scenario.given):
+        code = [getattr(scenario, key) for key in extension_keys.KEYS]
+        hashes[extension_keys.SAVED_KEY] = fingerprint(code)
+    described = {
+        "scenario": as_table(scenario),
+        "policies": [policy.sentence() for policy in scenario.policies],
+        **study.provenance,
+        "hashes": hashes,
+        "warnings": study.warnings,
+    }
+    if isinstance(scenario.city, City):
+        described["in_memory"] = memory_note("city") | {
+            "repeat": "Call sm.run on this file, with the same DataFrames as `city`.",
+            "hash": scenario.city.fingerprint,
+        }
+    return described
 
 
 def write(
@@ -132,6 +152,17 @@ def saved_plan(path: Path) -> tuple[Plan, list[Mapping[str, Any]]]:
     except (KeyError, TypeError):
         remedy = "Use a run.json as `run`, `compare` or `sweep` wrote it."
         raise InputError("It does not describe a run of scenarios.", remedy, str(path)) from None
+
+
+def warn_of_other_frames(path: Path, plan: Plan) -> None:
+    """DataFrames have to be given again, so a caller cannot tell if they are the same."""
+    for scenario, arm in zip(plan.arms, arms_of(read(path)), strict=True):
+        saved = arm.get("in_memory")
+        if not isinstance(saved, dict) or not isinstance(scenario.city, City):
+            continue
+        if saved.get("hash") != scenario.city.fingerprint:
+            logger.warning("These DataFrames are not those that the saved run used.")
+            return
 
 
 def check_unchanged(path: Path, studies: Sequence[Study]) -> None:

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from schoolmarket.abm.errors import InputError, suggest
+from schoolmarket.calibration.arguments import as_keywords, as_list
 from schoolmarket.scenarios.models import spec_of
-from schoolmarket.scenarios.scenario import DATA_KEYS, Scenario, ScenarioLike, resolve
+from schoolmarket.scenarios.scenario import DATA_KEYS, Scenario, ScenarioLike, overlaid, resolve
 
 logger = logging.getLogger("schoolmarket")
 
@@ -31,7 +32,7 @@ def adjusted(source: ScenarioLike, options: Mapping[str, Any]) -> Scenario:
     """The scenario with a caller's options on top; None leaves a key as it is."""
     keys = {key: value for key, value in options.items() if value is not None}
     parameters = keys.pop("parameters", {})
-    return with_values(resolve(source).replace(**keys), parameters)
+    return with_values(overlaid(resolve(source), keys), parameters)
 
 
 def with_values(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
@@ -82,25 +83,23 @@ def plan_compare(sources: Sequence[ScenarioLike], options: Mapping[str, Any]) ->
 
 def plan_sweep(
     source: ScenarioLike,
-    vary: Mapping[str, Sequence[Any]],
+    vary: Mapping[str, Any],
     against: ScenarioLike | None,
     options: Mapping[str, Any],
 ) -> Plan:
     """Each point is set against `against` at the same parameters, or else the first point."""
-    lists = [
-        v for v in vary.values() if not isinstance(v, str) and hasattr(v, "__len__") and len(v)
-    ]
-    if not vary or len(lists) < len(vary):
+    vary = as_keywords(vary, "vary", "Write {'peer_response': [0, 0.25]}.")
+    lists = [as_list(values, f"vary, {key}") for key, values in vary.items()]
+    if not lists or not all(lists):
         raise InputError("A sweep needs keys, each with a list of values.", "Use KEY=V1,V2.")
     points = list(itertools.islice(itertools.product(*lists), _MOST_ARMS + 1))
     if len(points) > _MOST_ARMS:
         raise InputError(f"The grid has over {_MOST_ARMS:,} points.", "Use fewer values.")
-    scenario, *others = aligned([resolve(s) for s in (source, against) if s is not None], options)
+    sources = [source] if against is None else [source, against]
+    scenario, *others = aligned([resolve(each) for each in sources], options)
     arms, bases, grid = {}, {}, {}
     for point in points:
-        values = {
-            k: v.item() if hasattr(v, "item") else v for k, v in zip(vary, point, strict=True)
-        }
+        values = dict(zip(vary, point, strict=True))
         arm = _at(scenario, values)
         for other in others:
             base = _at(other, _applicable(other, values, [scenario]))
@@ -146,7 +145,7 @@ def aligned(scenarios: Sequence[Scenario], options: Mapping[str, Any]) -> list[S
     inherited = {
         k: s.given[k] for s in reversed(scenarios) for k in ("model", *DATA_KEYS) if k in s.given
     }
-    keys = spec_of(inherited.get("model", "city")).shared
+    keys = spec_of(shared.get("model", inherited.get("model", "city"))).shared
     common = {k: s.parameters[k] for s in reversed(scenarios) for k in keys if k in s.parameters}
     arms: list[Scenario] = []
     for scenario in scenarios:
@@ -157,7 +156,7 @@ def aligned(scenarios: Sequence[Scenario], options: Mapping[str, Any]) -> list[S
         taken = {arm.name for arm in arms}
         names = (scenario.name + f" ({n})" * (n > 1) for n in itertools.count(1))
         name = next(name for name in names if name not in taken)
-        arm = scenario.replace(**inherited | scenario.given | shared | {"name": name})
+        arm = overlaid(scenario.replace(**inherited | scenario.given), shared | {"name": name})
         arm = arm.replace(parameters=common | arm.parameters)
         arms.append(with_values(arm, _applicable(arm, values, scenarios)))
     return arms

@@ -1,13 +1,14 @@
 """What a caller asks for in Python, made into a plan or a study."""
 
 from collections.abc import Mapping
-from numbers import Integral
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from schoolmarket.abm.errors import InputError, suggest
+from schoolmarket.calibration.arguments import as_integer, as_path
 from schoolmarket.scenarios import manifest
 from schoolmarket.scenarios.models import spec_of
 from schoolmarket.scenarios.plan import Plan, plan_run, replanned
@@ -30,17 +31,20 @@ def overrides_in(options: Mapping[str, Any], known: Mapping[str, Any]) -> dict[s
             remedy = f"Write parameters={{'{key}': ...}}."
         raise InputError(f"There is no option '{key}'.", remedy)
     given = {k: v for k, v in options.items() if v is not None and k in Scenario.model_fields}
+    if "extends" in given:
+        raise InputError("`extends` is not an option.", "Write sm.Scenario(extends=...).")
     if "parameters" in given:
         given["parameters"] = parameters_of(given["parameters"])
-    return given
+    return Scenario(**given).given  # so that DataFrames are read once, and not for every arm
 
 
 def plan_or_repeat(source: ScenarioLike, overrides: dict[str, Any]) -> tuple[Plan, Path | None]:
     """Return the plan, and the run.json that it must match if there is one."""
     if not _is_saved_run(source):
         return plan_run(source, overrides), None
-    path = Path(str(source))
+    path = as_path(source, "scenario")
     plan = replanned(manifest.saved_plan(path)[0], overrides)
+    manifest.warn_of_other_frames(path, plan)
     return plan, None if overrides.keys() & DATA_KEYS else path
 
 
@@ -67,9 +71,7 @@ def study_of(source: ScenarioLike, keywords: Mapping[str, Any], model: str | Non
 
 def replication_number(value: object) -> int:
     """Return a replication's number as a plain integer."""
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < 0:
-        raise InputError(f"{value!r} is not a replication.", "They count from 0.")
-    return int(value)
+    return as_integer(value, "replication", 0, 2**63 - 1)
 
 
 def seed_from(rng: object) -> object:
@@ -80,4 +82,4 @@ def seed_from(rng: object) -> object:
 
 
 def _is_saved_run(source: ScenarioLike) -> bool:
-    return not isinstance(source, Scenario) and Path(source).suffix.lower() == ".json"
+    return isinstance(source, str | PathLike) and str(source).lower().endswith(".json")

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from joblib import cpu_count
 
 from schoolmarket.abm.errors import InputError
+from schoolmarket.calibration.arguments import as_integer, plain, shown
 from schoolmarket.calibration.checkpoints import Checkpoints
 from schoolmarket.calibration.city.boundaries import feature_collection
 from schoolmarket.calibration.city.memory import bytes_installed, check_fits
@@ -36,6 +37,15 @@ class Resources(NamedTuple):
     progress: Progress | None = None
 
 
+def resources_of(workers: object, scheduler: object) -> Resources:
+    """Check what a caller asks for, before any work is done."""
+    scheduler = plain(scheduler)
+    if not isinstance(scheduler, str | None):
+        remedy = "Give its address as text: tcp://HOST:PORT."
+        raise InputError(f"{shown(scheduler)} is not an address.", remedy, "scheduler")
+    return Resources(None if workers is None else as_integer(workers, "workers", 1), scheduler)
+
+
 def prepare(plan: Plan) -> list[Study]:
     """Check and calibrate every arm."""
     for arm in plan.arms:
@@ -45,6 +55,9 @@ def prepare(plan: Plan) -> list[Study]:
                 f"The {arm.model} model takes `{own}`, not `{key}`.",
                 "Set `model`, or leave it out.",
             )
+        if arm.terms and arm.model != "city":
+            cause = f"The {arm.model} model takes no utility terms."
+            raise InputError(cause, "Leave `terms` out, or use the city model.", arm.name)
     with thread_pools().limit(limits=1):
         studies = [spec_of(arm.model).prepare(arm) for arm in plan.arms]
     if len({study.years for study in studies}) > 1:
@@ -59,8 +72,6 @@ def _workers(asked: int | None, studies: Sequence[Study], replications: int) -> 
     if asked is None:
         repaid = 1 + replications * len(studies) * len(studies[0].years) // _YEARS_A_WORKER
         return max(1, min(int(cpu_count()), repaid, int(bytes_installed() / each)))
-    if not isinstance(asked, int) or asked < 1:
-        raise InputError(f"{asked!r} is not a number of workers.", "Use 1 or more.", "workers")
     if min(asked, replications) > 1:
         check_fits(each * min(asked, replications), "Use fewer workers.")
     return asked

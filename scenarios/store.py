@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from schoolmarket.abm.errors import InputError
+from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.abm.metric import Metric
 from schoolmarket.calibration.folders import check_writable, is_vacant, whole_folder
 from schoolmarket.calibration.tables.writing import unescaped
@@ -62,12 +62,17 @@ class Store:
         self._tables: dict[str, pd.DataFrame] = {}
 
     def has(self, name: str) -> bool:
-        return (self.folder / f"{name}.csv").exists()
+        return name in self._names()
+
+    def _names(self) -> list[str]:
+        return sorted(path.stem for path in self.folder.glob("*.csv"))
 
     def table(self, name: str) -> pd.DataFrame:
         if name not in self._tables:
             if not self.has(name):
-                hint = "Only a comparison or a sweep has differences." * ("differences" in name)
+                hint = suggest(name, self._names())
+                if "differences" in name and not self.has("differences"):
+                    hint = "Only a comparison or a sweep has differences."
                 raise InputError(f"This result has no {name}.csv.", hint)
             self._tables[name] = self._read(self.folder / f"{name}.csv")
         return self._tables[name]

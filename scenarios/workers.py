@@ -6,15 +6,16 @@ import signal
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Future
+from contextlib import suppress
 from functools import cache, lru_cache
 from typing import Any
 
-import cloudpickle
 from joblib.externals.loky import ProcessPoolExecutor
 from threadpoolctl import ThreadpoolController
 
 from schoolmarket.abm.errors import InputError, SchoolmarketError
 from schoolmarket.scenarios.fingerprint import source_fingerprint
+from schoolmarket.scenarios.packing import pack, unpack
 from schoolmarket.scenarios.spec import Outcome, Study
 
 Played = Generator[list[Outcome], None, None]
@@ -39,21 +40,10 @@ def play_all(
     studies: Sequence[Study], replications: Sequence[int], workers: int, scheduler: str | None
 ) -> Played:
     if scheduler:
-        return _on_dask(_packed(studies), replications, scheduler)
+        return _on_dask(pack(studies), replications, scheduler)
     if min(workers, len(replications)) > 1:
         return _in_processes(studies, replications, min(workers, len(replications)))
     return (play(studies, replication) for replication in replications)
-
-
-def _packed(studies: Sequence[Study]) -> bytes:
-    try:
-        packed: bytes = cloudpickle.dumps(studies)
-    except Exception as error:
-        raise InputError(
-            f"A policy cannot be sent to the workers ({error}).",
-            "Keep open files and locks out of it, or use one worker.",
-        ) from error
-    return packed
 
 
 def _in_order(submit: Callable[[int], Any], replications: Iterable[int], ahead: int) -> Played:
@@ -69,7 +59,7 @@ def _in_order(submit: Callable[[int], Any], replications: Iterable[int], ahead: 
 def _in_processes(studies: Sequence[Study], replications: Sequence[int], workers: int) -> Played:
     """This process is one of the workers, so no core idles while the others start."""
     pool = ProcessPoolExecutor(
-        workers - 1, initializer=_receive, initargs=(_packed(studies),), timeout=_IDLE_SECONDS
+        workers - 1, initializer=_receive, initargs=(pack(studies),), timeout=_IDLE_SECONDS
     )
     waiting, ahead = deque(replications), 3 * (workers - 1)
     pending: deque[Future[list[Outcome]]] = deque()
@@ -96,7 +86,8 @@ def _in_processes(studies: Sequence[Study], replications: Sequence[int], workers
 def _receive(payload: bytes) -> None:
     global _payload
     _payload = payload
-    _unpacked(payload)
+    with suppress(SchoolmarketError):  # the first replication raises it again, to the parent
+        _unpacked(payload)
     gc.freeze()  # the collector need not look through the libraries and the city again
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
 
@@ -107,7 +98,7 @@ def _play_received(replication: int) -> list[Outcome]:
 
 @lru_cache(maxsize=1)
 def _unpacked(payload: bytes) -> Sequence[Study]:
-    studies: Sequence[Study] = cloudpickle.loads(payload)
+    studies: Sequence[Study] = unpack(payload)
     return studies
 
 

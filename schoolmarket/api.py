@@ -1,13 +1,31 @@
 """The functions that `import schoolmarket as sm` offers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import pandas as pd
 
+from schoolmarket.abm.city.choice.terms import Term
 from schoolmarket.abm.errors import InputError, suggest
+from schoolmarket.abm.staged_model import StagedModel
+from schoolmarket.abm.stages import Stage
+from schoolmarket.calibration.arguments import (
+    Flag,
+    Integer,
+    as_flag,
+    as_integer,
+    as_list,
+    as_optional_text,
+    as_path,
+    as_text,
+    as_texts,
+)
+from schoolmarket.calibration.city.catalogue import CityLike
+from schoolmarket.calibration.city.from_frames import city_folder
 from schoolmarket.calibration.folders import Folder
+from schoolmarket.calibration.frames import folder_of_frames, memory_note
 from schoolmarket.calibration.importing import importer
 from schoolmarket.calibration.importing.column_map import read_maps
 from schoolmarket.calibration.importing.selection import Selection
@@ -16,6 +34,7 @@ from schoolmarket.report.progress import progress_bar
 from schoolmarket.result import Result, new_result
 from schoolmarket.scenarios import codebook, manifest
 from schoolmarket.scenarios.closures.briefing import Question, write_briefing
+from schoolmarket.scenarios.live import CityModel, DuopolyModel, MetroModel
 from schoolmarket.scenarios.plan import Plan, plan_compare, plan_sweep
 from schoolmarket.scenarios.replications.catalogue import REPLICATIONS
 from schoolmarket.scenarios.replications.verdicts import Request
@@ -25,50 +44,142 @@ from schoolmarket.scenarios.request import (
     replication_number,
     study_of,
 )
-from schoolmarket.scenarios.runner import Resources, execute, prepare
-from schoolmarket.scenarios.scenario import Scenario, ScenarioLike
-from schoolmarket.scenarios.spec import Study
+from schoolmarket.scenarios.runner import execute, prepare, resources_of
+from schoolmarket.scenarios.scenario import Function, Scenario, ScenarioLike, parameters_of
+
+DuopolyPreset = Literal[
+    "nc-baseline", "nc-capped", "nc-charter-monopoly", "nc-lift-cap", "nc-more-capital"
+]
+MetroPreset = Literal[
+    "metro-baseline",
+    "metro-means-tested",
+    "metro-no-moving",
+    "metro-nonsectarian",
+    "metro-state-aid",
+    "metro-voucher",
+]
 
 
 class Options(TypedDict, total=False):
-    """What overrides the scenario, and how to run it. None means the default."""
+    """The keywords of `run`, `compare` and `sweep`. None leaves a scenario's own value."""
 
-    city: Folder | None
+    city: CityLike | None
+    """A built-in name, a folder, or a dictionary of DataFrames by table name."""
     markets: Folder | None
+    """For the duopoly model, a built-in name or a table."""
     metro: Folder | None
-    years: int | None
-    replications: int | None
-    seed: int | None
+    """For the metro model, a built-in name or a folder."""
+    years: Integer | None
+    """How many years to play after the base year."""
+    replications: Integer | None
+    """How many futures to play."""
+    seed: Integer | None
+    """The same seed gives the same results."""
     start: str | None
-    draw_estimates: bool | None
-    record: str | Sequence[str] | None
-    parameters: Mapping[str, Any] | Folder | None  # values, or a TOML file of them
+    """Either "observed", or "before_entry" to replay the base year without its entrants."""
+    draw_estimates: Flag | None
+    """Whether each replication draws the published estimates from their standard errors."""
+    record: str | Iterable[str] | None
+    """Any of "households", "applications" and "schools", to keep a row for each."""
+    parameters: Mapping[str, Any] | Folder | None
+    """Values of parameters or of policies' keys, or a TOML file of them."""
+    agents: type | Iterable[type] | None
+    """Agent classes to add to every scenario."""
+    stages: Stage | Function | Iterable[Stage | Function] | None
+    """Stages to add to every scenario."""
+    terms: Term | Function | Iterable[Term | Function] | None
+    """Utility terms to add to every scenario."""
+    metrics: Mapping[str, Function] | None
+    """Metrics to add to every scenario, so that a comparison has their differences."""
     out: Folder | None
-    workers: int | None
+    """A folder in which to save the tables and the report."""
+    workers: Integer | None
+    """How many processes to use; by default as many as repay their start-up."""
     scheduler: str | None
-    progress: bool | None
+    """The address of a Dask scheduler to run on."""
+    progress: Flag | None
+    """Whether to show a progress bar."""
 
 
 def run(scenario: ScenarioLike = "baseline", **options: Unpack[Options]) -> Result:
-    """Play a preset, a scenario file or a `Scenario`; or repeat the run that a run.json records."""
-    return _carry_out(*plan_or_repeat(scenario, _overrides(options)), options)
+    """Play a scenario year after year, or repeat a saved run.
+
+    Args:
+        scenario: A preset's name, a TOML file, `FILE.py:NAME`, a `Scenario`, a dictionary of its
+            keys, a policy or a list of policies. A run.json repeats the run that it records.
+        **options: What overrides the scenario, and how to run it. See `Options`.
+
+    Returns:
+        The result, whose `summary` has each metric's mean by year.
+
+    Raises:
+        InputError: If the scenario, its data or an option is wrong.
+        ConvergenceError: If a fit or an equilibrium is not found.
+        SchoolmarketError: If the scenario's own code raises, or a worker fails.
+
+    Example:
+        ```python
+        result = sm.run("more-funding", years=5, seed=1)
+        result.summary
+        ```
+    """
+    plan, saved = plan_or_repeat(scenario, _overrides(options))
+    return _carry_out(plan, saved, options)
 
 
 def compare(base: ScenarioLike, *others: ScenarioLike, **options: Unpack[Options]) -> Result:
-    """Play each scenario on the same shocks. `.differences` holds the paired effects."""
+    """Play several scenarios on the same shocks, and measure each against the first.
+
+    Args:
+        base: The scenario to measure from, in any form that `run` takes but a run.json.
+        *others: One scenario or more to set against it.
+        **options: What overrides every scenario, and how to run them. See `Options`.
+
+    Returns:
+        The result, whose `differences` has the paired effects.
+
+    Raises:
+        InputError: If there is one scenario only, or they are of different models, or an input is
+            wrong.
+        ConvergenceError: If a fit or an equilibrium is not found.
+        SchoolmarketError: If a scenario's own code raises, or a worker fails.
+
+    Example:
+        ```python
+        result = sm.compare("baseline", sm.policies.CharterFunding(factor=1.2), years=5)
+        result.differences
+        ```
+    """
     return _carry_out(plan_compare([base, *others], _overrides(options)), None, options)
 
 
 def sweep(
     scenario: ScenarioLike,
-    vary: Mapping[str, Sequence[Any]],
+    vary: Mapping[str, Any],
     *,
     against: ScenarioLike | None = None,
     **options: Unpack[Options],
 ) -> pd.DataFrame:
-    """The summary over a grid of parameters or policy keys, with a column for each key.
+    """Play a scenario at every point of a grid, on the same shocks.
 
-    With `against`, it is the table of paired differences from that scenario.
+    Args:
+        scenario: The scenario, in any form that `run` takes but a run.json.
+        vary: For each parameter or policy's key, its values: a list, an array or one value.
+        against: A scenario to set each point against, at the same parameters.
+        **options: What overrides the scenario, and how to run it. See `Options`.
+
+    Returns:
+        The summary, with a column for each key. With `against`, the paired differences.
+
+    Raises:
+        InputError: If a key is unknown, the grid has over 1,000 points, or an input is wrong.
+        ConvergenceError: If a fit or an equilibrium is not found.
+        SchoolmarketError: If the scenario's own code raises, or a worker fails.
+
+    Example:
+        ```python
+        sm.sweep("more-funding", {"factor": np.linspace(1.1, 1.5, 3)}, against="baseline")
+        ```
     """
     result = sweep_result(scenario, vary, against, options)
     return result.summary if against is None else result.differences
@@ -76,91 +187,243 @@ def sweep(
 
 def sweep_result(
     scenario: ScenarioLike,
-    vary: Mapping[str, Sequence[Any]],
+    vary: Mapping[str, Any],
     against: ScenarioLike | None,
     options: Options,
 ) -> Result:
     return _carry_out(plan_sweep(scenario, vary, against, _overrides(options)), None, options)
 
 
-def build(scenario: ScenarioLike = "baseline", *, replication: int = 0, **options: Any) -> Any:
-    """A live Mesa model that has played its base year, with the luck of one replication.
+@overload
+def build(scenario: DuopolyPreset, *, replication: Integer = 0, **options: Any) -> DuopolyModel: ...
+@overload
+def build(scenario: MetroPreset, *, replication: Integer = 0, **options: Any) -> MetroModel: ...
+@overload
+def build(
+    scenario: ScenarioLike = ...,
+    *,
+    model: Literal["duopoly"],
+    replication: Integer = 0,
+    **options: Any,
+) -> DuopolyModel: ...
+@overload
+def build(
+    scenario: ScenarioLike = ...,
+    *,
+    model: Literal["metro"],
+    replication: Integer = 0,
+    **options: Any,
+) -> MetroModel: ...
+@overload
+def build(
+    scenario: ScenarioLike = ..., *, replication: Integer = 0, **options: Any
+) -> CityModel: ...
+def build(
+    scenario: ScenarioLike = "baseline", *, replication: Integer = 0, **options: Any
+) -> StagedModel:
+    """Make a live Mesa model that has played its base year.
 
-    Keywords are a scenario's settings, such as `city`, or parameters, such as `households`.
+    Args:
+        scenario: The scenario, in any form that `run` takes.
+        replication: Which of the seed's futures to play. It matches the replication of that
+            number in `run`.
+        **options: A scenario's settings, such as `city` and `model`, and parameters, such as
+            `households`.
+
+    Returns:
+        A `CityModel`, `DuopolyModel` or `MetroModel`, as the scenario says. A type checker knows
+            which from a preset's name or from `model=`, and otherwise takes it for a `CityModel`.
+
+    Raises:
+        InputError: If the scenario, its data or a keyword is wrong.
+        ConvergenceError: If a fit or the base year's equilibrium is not found.
+
+    Example:
+        ```python
+        model = sm.build("more-funding", households="individual", replication=17)
+        model.step()
+        model.metrics["share_charter"]
+        ```
     """
-    return study_of(scenario, options).build(replication_number(replication))
+    number = replication_number(replication)
+    return study_of(scenario, options).build(number)
 
 
 def load(folder: Folder) -> Result:
-    """Reopen a saved result."""
-    return Result.copy_of(Path(folder).expanduser())
+    """Reopen a saved result.
+
+    Args:
+        folder: A folder that `out` or `Result.save` wrote.
+
+    Returns:
+        The result, which no longer depends on the folder.
+
+    Raises:
+        InputError: If it is not a result folder, or a later release wrote it.
+
+    Example:
+        ```python
+        sm.run(years=2, out="out/baseline")
+        sm.load("out/baseline").summary
+        ```
+    """
+    return Result.copy_of(as_path(folder, "folder"))
 
 
 def replicate(
     study: str,
     *,
-    replications: int | None = None,
-    seed: int = 0,
+    replications: Integer | None = None,
+    seed: Integer = 0,
     calibration: str | None = None,
-    data: Folder | None = None,
+    data: CityLike | pd.DataFrame | None = None,
     out: Folder | None = None,
-    workers: int | None = None,
+    workers: Integer | None = None,
     scheduler: str | None = None,
-    progress: bool = False,
+    progress: Flag = False,
 ) -> Result:
-    """Run a paper's experiments. `.replication` sets each published figure beside ours.
+    """Run a paper's experiments, and set each published figure beside ours.
 
-    `data` is a real city for "private-exit", or a table of districts for "spillovers".
-    Only "dc" uses `workers` and `scheduler`; the others run in one process.
+    Args:
+        study: "dc", "duopoly", "private-exit", "spillovers" or "vouchers".
+        replications: Draws of each experiment; by default the study's own number.
+        seed: The same seed gives the same results.
+        calibration: For "dc", only "anchored" or only "published".
+        data: A real city for "private-exit", as a folder or DataFrames; or a table of districts
+            for "spillovers", as a file or a DataFrame.
+        out: A folder in which to save the tables and the report.
+        workers: How many processes "dc" uses. The others run in one.
+        scheduler: The address of a Dask scheduler, for "dc".
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The result, whose `replication` has a row for each figure.
+
+    Raises:
+        InputError: If there is no such study, or it has no use for `calibration` or `data`.
+
+    Example:
+        ```python
+        sm.replicate("duopoly", replications=5).replication
+        ```
     """
+    study = as_text(study, "study")
     if study not in REPLICATIONS:
         raise InputError(f"There is no replication '{study}'.", suggest(study, REPLICATIONS))
     paper = REPLICATIONS[study]
+    calibration = as_optional_text(calibration, "calibration")
     for name, value in {"calibration": calibration, "data": data}.items():
         if value is not None and name not in paper.takes:
             raise InputError(f"The replication {study} takes no {name}.", "Leave it out.")
-    checked = Scenario(
-        replications=paper.draws if replications is None else replications, seed=seed
-    )
-    with new_result(out) as result, progress_bar(progress) as advance:
-        resources = Resources(workers, scheduler, advance)
-        place = None if data is None else str(data)
-        table, basis = paper.run(Request(checked.replications, seed, calibration, resources, place))
+    draws = paper.draws if replications is None else replications
+    checked = Scenario(replications=draws, seed=seed)
+    resources = resources_of(workers, scheduler)
+    with (
+        new_result(out) as result,
+        progress_bar(as_flag(progress, "progress")) as advance,
+        _place_of(data) as place,
+    ):
+        resources = resources._replace(progress=advance)
+        request = Request(checked.replications, checked.seed, calibration, resources, place)
+        table, basis = paper.run(request)
         write_csv(table, result.folder / "replication.csv")
         codebook.write(result.folder)
-        described = {"study": study, "seed": seed, "replications": checked.replications}
-        manifest.seal(result.folder, "replicate", described | {"basis": basis}, paper.citation)
+        described: dict[str, Any] = {
+            "study": study,
+            "seed": checked.seed,
+            "replications": checked.replications,
+            "basis": basis,
+        }
+        if isinstance(data, Mapping | pd.DataFrame):
+            described["basis"] = basis.replace(str(place), "your data")
+            described["in_memory"] = memory_note("data")
+        manifest.seal(result.folder, "replicate", described, paper.citation)
     return result
 
 
 def closures(
-    city: Folder = "dc2007", *, out: Folder | None = None, progress: bool = False, **question: Any
+    city: CityLike = "dc2007", *, out: Folder | None = None, progress: Flag = False, **question: Any
 ) -> Result:
-    """Search for `count` public schools to close, or brief on those in `close`.
+    """Search for the public schools to close that cost families least, or brief on a given plan.
 
-    It also takes `district`, `protect`, `max_extra_miles` and `parameters`. See `.plans`.
+    Args:
+        city: A built-in name, a folder, or a dictionary of DataFrames by table name.
+        out: A folder in which to save the tables, each plan's scenario and the report.
+        progress: Whether to show a progress bar.
+        **question: Either `count`, how many schools to close, or `close`, the schools of a plan.
+            Also `district`, to close only its schools; `protect`, schools never to close;
+            `max_extra_miles`, for the mean displaced child; and `parameters`.
+
+    Returns:
+        The result, with `plans`, `receivers` and `burden`.
+
+    Raises:
+        InputError: If a school or district is unknown, or no plan leaves room for every grade.
+
+    Example:
+        ```python
+        sm.closures("dc2007", count=5, protect="P001").plans
+        ```
     """
-    with new_result(out) as result, progress_bar(progress, "Searches") as advance:
-        write_briefing(Question(city=city, **question), result.folder, advance)
+    question["parameters"] = parameters_of(question.get("parameters"))
+    asked = Question.parse({"city": city, **question}, "closures")
+    shows_progress = as_flag(progress, "progress")
+    with new_result(out) as result, progress_bar(shows_progress, "Searches") as advance:
+        write_briefing(asked, result.folder, advance)
     return result
 
 
 def import_city(
-    files: Sequence[Folder],
+    files: Folder | Iterable[Folder],
     out: Folder,
     *,
     state: str | None = None,
-    county: Sequence[str] = (),
-    city: Sequence[str] = (),
-    bbox: str | Sequence[float] | None = None,
-    year: int | None = None,
+    county: str | Iterable[str] = (),
+    city: str | Iterable[str] = (),
+    bbox: str | Iterable[float] | None = None,
+    year: Integer | None = None,
     name: str | None = None,
     columns: Folder | None = None,
 ) -> str:
-    """Write a new city folder from downloads. Returns the note of what was used and dropped."""
-    selection = Selection.of(state, county, city, bbox)
-    maps = read_maps(Path(columns)) if columns else {}
-    return importer.import_city(list(map(Path, files)), Path(out), selection, maps, year, name)
+    """Write a new city folder from public downloads or a district's own tables.
+
+    Args:
+        files: One file or several.
+        out: The folder to write, which must be new or empty.
+        state: Keep the schools of this state, given by its name or postal code.
+        county: Keep those of these counties, given by name or FIPS code.
+        city: Keep those whose address is in these cities.
+        bbox: Keep those within west, south, east and north, in degrees.
+        year: The fall to take, where the files hold several.
+        name: What results call the city; by default the folder's name.
+        columns: A TOML file that says which column holds what.
+
+    Returns:
+        A note of what was used and dropped.
+
+    Raises:
+        InputError: If a file cannot be read, or the files do not make a sound city.
+
+    Example:
+        ```python
+        print(sm.import_city(["directory.zip", "membership.zip"], "dc", state="DC"))
+        ```
+    """
+    paths = [as_path(file, "files") for file in as_list(files, "files")]
+    if not paths:
+        raise InputError("No file is given.", "List the downloads to read.", "files")
+    folder = as_path(out, "out")
+    selection = Selection.of(
+        as_optional_text(state, "state"),
+        as_texts(county, "county"),
+        as_texts(city, "city"),
+        None if bbox is None else ",".join(as_texts(bbox, "bbox")),
+    )
+    maps = {} if columns is None else read_maps(as_path(columns, "columns"))
+    fall = None if year is None else as_integer(year, "year", 1900, 2200)
+    return importer.import_city(
+        paths, folder, selection, maps, fall, as_optional_text(name, "name")
+    )
 
 
 def _overrides(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -168,12 +431,29 @@ def _overrides(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _carry_out(plan: Plan, saved: Path | None, options: Options) -> Result:
+    resources = resources_of(options.get("workers"), options.get("scheduler"))
+    shows_progress = as_flag(options.get("progress"), "progress")
     with new_result(options.get("out")) as result:
-        studies: list[Study] = prepare(plan)
+        studies = prepare(plan)
         if saved:
             manifest.check_unchanged(saved, studies)
-        with progress_bar(bool(options.get("progress"))) as advance:
-            resources = Resources(options.get("workers"), options.get("scheduler"), advance)
+        with progress_bar(shows_progress) as advance:
+            resources = resources._replace(progress=advance)
             checkpoints = execute(plan, studies, result.folder, resources)
     checkpoints.clear()
     return result
+
+
+@contextmanager
+def _place_of(data: object) -> Iterator[str | None]:
+    """Yield the name or path under which a replication finds its data."""
+    if isinstance(data, pd.DataFrame):
+        with folder_of_frames({"data": data}, "your data") as folder:
+            yield str(folder / "data.csv")
+    elif isinstance(data, Mapping):
+        with city_folder(data) as folder:
+            yield str(folder)
+    elif isinstance(data, str | None):
+        yield data
+    else:
+        yield str(as_path(data, "data"))

@@ -4,7 +4,6 @@ import ast
 import json
 from collections.abc import Iterator
 from importlib.resources import files
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,6 +11,7 @@ from markdown_it import MarkdownIt
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from schoolmarket.calibration.arguments import Flag, as_flag, as_path
 from schoolmarket.calibration.folders import Folder, whole_folder
 from schoolmarket.report.progress import progress_bar
 from schoolmarket.report.style import alt_text, encoded
@@ -21,14 +21,30 @@ _NOTES = "teachers-notes"
 _MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table")
 
 
-def lessons(folder: Folder, *, html: bool = False, progress: bool = False) -> None:
-    """Write the course to a new folder: notebooks, or with `html` pages that open offline."""
+def lessons(folder: Folder, *, html: Flag = False, progress: Flag = False) -> None:
+    """Write the course, with its teacher's notes.
+
+    Args:
+        folder: The folder to write, which must be new or empty.
+        html: Whether to run the notebooks, and write them as pages that open offline.
+        progress: Whether to show a progress bar while they run.
+
+    Raises:
+        InputError: If the folder is in use, or cannot be written.
+
+    Example:
+        ```python
+        sm.lessons("course")
+        ```
+    """
+    html = as_flag(html, "html")
+    progress = as_flag(progress, "progress")
     sources = {
         file.name: file.read_text(encoding="utf-8")
         for file in sorted(files("schoolmarket.notebooks").iterdir(), key=str)
         if file.name.endswith((".ipynb", ".md"))
     }
-    with whole_folder(Path(folder).expanduser()) as draft:
+    with whole_folder(as_path(folder, "folder")) as draft:
         for name, text in _pages(sources, progress) if html else sources.items():
             (draft / name).write_text(text, encoding="utf-8")
 

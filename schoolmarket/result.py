@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from schoolmarket.abm.errors import InputError
+from schoolmarket.calibration.arguments import Flag, as_flag, as_path, as_text
 from schoolmarket.scenarios import manifest
 from schoolmarket.scenarios.store import Store, copy_result, files_to_replace
 
@@ -34,17 +35,78 @@ class _Table:
 
 
 class Result:
-    """Each table is a pandas DataFrame, and `codebook` explains every column and metric."""
+    """The tables, figures and report of a run, an estimate or a plan.
 
-    summary, replications, differences = _Table(), _Table(), _Table()
-    groups, group_differences = _Table(), _Table()
-    areas, area_differences = _Table(), _Table()
-    district_differences, neighbourhood_differences = _Table(), _Table()
-    fit, errors, predictions, receivers, burden = _Table(), _Table(), _Table(), _Table(), _Table()
-    schools, flows, transfers, events = _Table(), _Table(), _Table(), _Table()
-    weights, gaps, placebos = _Table(), _Table(), _Table()
-    plans, districts, neighbourhoods, funding = _Table(), _Table(), _Table(), _Table()
-    markets, codebook, replication, estimates = _Table(), _Table(), _Table(), _Table()
+    Each table is a pandas DataFrame, and `codebook` explains every column and metric. Asking for
+    a table that this kind of result lacks raises `InputError`.
+
+    Example:
+        ```python
+        result = sm.compare("baseline", "more-funding", years=5)
+        result.differences
+        result.plot("share_charter", difference=True)
+        result.save("out/more-funding")
+        ```
+    """
+
+    summary = _Table()
+    """Each metric by scenario and year: its mean, standard error and percentiles."""
+    replications = _Table()
+    """Each metric by scenario, replication and year."""
+    differences = _Table()
+    """Each metric's paired difference from the base, in a comparison or a sweep."""
+    groups = _Table()
+    """Metrics by race, poverty and school level; in a metropolis, by income and religion."""
+    group_differences = _Table()
+    """The paired differences of `groups`."""
+    areas = _Table()
+    """Metrics by the neighbourhood in which children live."""
+    area_differences = _Table()
+    """The paired differences of `areas`."""
+    districts = _Table()
+    """Metrics by district: a city's ledgers, or the districts of a metropolis."""
+    district_differences = _Table()
+    """The paired differences of `districts`."""
+    neighbourhoods = _Table()
+    """Metrics by neighbourhood of a metropolis."""
+    neighbourhood_differences = _Table()
+    """The paired differences of `neighbourhoods`."""
+    schools = _Table()
+    """Each base-year school, and each that a policy opens, by year."""
+    flows = _Table()
+    """Students by home area and school, in the observed base year."""
+    transfers = _Table()
+    """Where the students go when a policy closes their school."""
+    events = _Table()
+    """Each application, approval, rejection, opening, move and closing."""
+    funding = _Table()
+    """The cases into which the effect of a funding policy is split."""
+    markets = _Table()
+    """Each market of the duopoly model."""
+    plans = _Table()
+    """From `closures`: each plan, with its saving and its cost to families."""
+    receivers = _Table()
+    """From `closures`: the schools to which each plan's children go."""
+    burden = _Table()
+    """From `closures`: who bears each plan's loss."""
+    estimates = _Table()
+    """From `estimate` or `spillovers`: each term's estimate and standard error."""
+    fit = _Table()
+    """From `estimate`: what was observed, beside what the estimates predict."""
+    errors = _Table()
+    """From `backtest`: each method's errors, in students."""
+    predictions = _Table()
+    """From `backtest`: each school's enrolment, observed and predicted."""
+    weights = _Table()
+    """From `spillovers`: each unit's weight in the comparison."""
+    gaps = _Table()
+    """From `spillovers`: the treated units and their comparison, by period."""
+    placebos = _Table()
+    """From `spillovers`: the estimate under each placebo."""
+    replication = _Table()
+    """From `replicate`: each published figure beside ours."""
+    codebook = _Table()
+    """Every column and metric of this result, with its unit and meaning."""
 
     def __init__(self) -> None:
         # The tables wait in a private folder, so that a large run needs little memory.
@@ -70,29 +132,66 @@ class Result:
 
     @property
     def run(self) -> dict[str, Any]:
-        """The contents of run.json."""
+        """The contents of run.json: what was run, on which data, and a line to cite."""
         return self.store.run
 
     def table(self, name: str) -> pd.DataFrame:
-        """Any of its CSV files, by name."""
-        return self.store.table(name)
+        """Read any of its tables.
+
+        Args:
+            name: The name of the CSV file, without its ending.
+
+        Returns:
+            The table.
+
+        Raises:
+            InputError: If this result has no such table.
+
+        Example:
+            ```python
+            sm.run(years=2).table("summary")
+            ```
+        """
+        return self.store.table(as_text(name, "name"))
 
     @cached_property
     def records(self) -> dict[str, pd.DataFrame]:
-        """The tables that `record` asked for."""
+        """The tables that `record` asked for, by name: households, applications or schools."""
         return {p.stem: pd.read_parquet(p) for p in sorted(self.folder.glob("records/*.parquet"))}
 
-    def plot(self, what: str = "share_charter", *, difference: bool = False) -> "Figure":
-        """A metric over the years, or one of the report's "map", "groups" and "costs".
+    def plot(self, what: str = "share_charter", *, difference: Flag = False) -> "Figure":
+        """Draw a metric over the years, or one of the report's figures.
 
-        `difference` shows a metric's paired difference from the base scenario.
+        Args:
+            what: A metric's name, or a figure's, such as "map", "groups" or "costs".
+            difference: Whether to show the metric's paired difference from the base scenario.
+
+        Returns:
+            A Matplotlib figure, which shows itself in a notebook.
+
+        Raises:
+            InputError: If this result has no such metric or figure, or no differences.
+
+        Example:
+            ```python
+            sm.run(years=5).plot("share_charter").savefig("share.png")
+            ```
         """
         from schoolmarket.report.sections import plot  # matplotlib is slow to load
 
-        return plot(self.store, what, difference)
+        return plot(self.store, as_text(what, "what"), as_flag(difference, "difference"))
 
     def report(self) -> str:
-        """The text of report.html."""
+        """Make the report, which gives the answer in words with its figures.
+
+        Returns:
+            The text of report.html, a single page that opens offline.
+
+        Example:
+            ```python
+            Path("report.html").write_text(sm.run(years=2).report(), encoding="utf-8")
+            ```
+        """
         from schoolmarket.report.html import render
 
         path = self.folder / "report.html"
@@ -101,10 +200,26 @@ class Result:
         return path.read_text(encoding="utf-8")
 
     def save(self, folder: str | PathLike[str]) -> Path:
-        """Write the result folder, whole or not at all. Only an earlier result is replaced."""
+        """Write the result folder, whole or not at all.
+
+        Args:
+            folder: A new or empty folder, or that of an earlier result, which is replaced.
+
+        Returns:
+            The folder's path.
+
+        Raises:
+            InputError: If the folder holds something else, or cannot be written.
+
+        Example:
+            ```python
+            sm.run(years=2).save("out/baseline")
+            ```
+        """
+        path = as_path(folder, "folder")
         self.report()
-        copy_result(self.folder, Path(folder).expanduser())
-        return Path(folder)
+        copy_result(self.folder, path)
+        return path
 
     def _findings(self) -> "Findings":
         from schoolmarket.report.findings import findings
@@ -127,7 +242,7 @@ class Result:
 def new_result(out: str | PathLike[str] | None) -> Iterator[Result]:
     """An empty result to fill, saved afterwards. A bad `out` is refused before the work."""
     if out is not None:
-        files_to_replace(Path(out).expanduser())
+        files_to_replace(as_path(out, "out"))
     result = Result()
     yield result
     if out is not None:

@@ -1,20 +1,57 @@
-"""Finding a city by name or by folder."""
+"""Finding a city by name, by folder or in memory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from os import PathLike
 from pathlib import Path
+from typing import Annotated
+
+from pydantic import PlainSerializer, PlainValidator
 
 from schoolmarket.abm.errors import InputError
+from schoolmarket.calibration.arguments import as_path, shown
 from schoolmarket.calibration.city.borough2005 import borough2005
 from schoolmarket.calibration.city.data import City
 from schoolmarket.calibration.city.dc2007 import dc2007
 from schoolmarket.calibration.city.folder import read_city
+from schoolmarket.calibration.city.from_frames import HOW_TO_WRITE, CityFrames, city_from_frames
 
 BUILT_IN: dict[str, Callable[[], City]] = {"dc2007": dc2007, "borough2005": borough2005}
 DEFAULT_CITY = "dc2007"
+IN_MEMORY = "<in memory>"  # what a saved file says in place of a folder
+
+CityLike = str | PathLike[str] | CityFrames
 
 
-def load_city(city: str | Path) -> City:
+def as_city(value: object) -> str | City:
+    """Return a city's name or path as text, or the city that DataFrames hold."""
+    if isinstance(value, City):
+        return value
+    if isinstance(value, Mapping):
+        return city_from_frames(value)
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, PathLike):
+        return str(as_path(value, "").absolute())  # Path("dc2007") is a folder
+    remedy = f"Give a built-in name, a folder or a dictionary of tables. {HOW_TO_WRITE}"
+    raise InputError(f"{shown(value)} is not a city.", remedy)
+
+
+def _as_saved(city: str | City) -> str:
+    return IN_MEMORY if isinstance(city, City) else city
+
+
+CitySource = Annotated[str | City, PlainValidator(as_city), PlainSerializer(_as_saved)]
+
+
+def load_city(city: str | Path | City) -> City:
     """A built-in name wins over a folder of the same name; write ./dc2007 for the folder."""
+    if isinstance(city, City):
+        return city
+    if city == IN_MEMORY:
+        raise InputError(
+            "The city came from DataFrames in memory, and is not stored.",
+            "Give the same tables again: as city= in Python, or as a folder with --city.",
+        )
     if isinstance(city, str) and city in BUILT_IN:
         return BUILT_IN[city]()
     try:

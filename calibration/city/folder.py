@@ -28,7 +28,7 @@ from schoolmarket.calibration.tables import cells
 from schoolmarket.calibration.tables.table import Table, listed
 from schoolmarket.calibration.tables.writing import write_csv
 
-_NEEDED = ("schools", "enrollment", "zones")
+NEEDED = ("schools", "enrollment", "zones")
 _SUFFIXES = (".csv", ".tsv", ".xlsx", ".txt")
 _RANGES = {
     **dict.fromkeys((*SHARES, "charter_share"), (0.0, 1.0)),
@@ -86,7 +86,7 @@ def _find_files(folder: Path) -> dict[str, Path]:
         if found:
             # A workbook beside its own CSV export is common, and the CSV is the documented one.
             paths[name] = min(found, key=lambda path: suffixes.index(path.suffix.lower()))
-        elif name in _NEEDED:
+        elif name in NEEDED:
             remedy = (
                 f"Add it, with the columns {', '.join(COLUMNS[name][0])}. "
                 "`schoolmarket city export dc2007 DIR` writes an example."
@@ -102,7 +102,7 @@ def _frame(name: str, table: Table) -> pd.DataFrame:
     unknown = [h for h in table.headings if h and cells.key(h) not in required + optional]
     if unknown:
         table.note(f"ignored the unknown column {listed(unknown, 20)}.")
-    if not len(table) and name in _NEEDED:
+    if not len(table) and name in NEEDED:
         table.errors.append(InputError("It has no rows of data.", "Add them.", table.name))
     return pd.DataFrame(
         {column: _column(table, column, column in required) for column in required + optional}

@@ -42,7 +42,7 @@ class CityStudy:
     def __init__(self, scenario: Scenario) -> None:
         self.parameters, remarks = _parameters(scenario)
         self.city = load_city(scenario.city)
-        if scenario.city not in BUILT_IN:
+        if isinstance(scenario.city, str) and scenario.city not in BUILT_IN:
             scenario = scenario.replace(city=Path(scenario.city).expanduser().resolve())
         calibration = calibrate(self.city, self.parameters)
         self.scenario, self.calibrated = scenario, calibration.calibrated

@@ -14,10 +14,11 @@ from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.metric import ratio
 from schoolmarket.agents.vocabulary import GROUPS, Sector
 from schoolmarket.calibration.city.calibrate import calibrate
-from schoolmarket.calibration.city.catalogue import DEFAULT_CITY
+from schoolmarket.calibration.city.catalogue import DEFAULT_CITY, CitySource
 from schoolmarket.calibration.city.observed import observe
+from schoolmarket.calibration.frames import memory_note
 from schoolmarket.calibration.tables.table import listed
-from schoolmarket.calibration.validation import Place, Settings, Several
+from schoolmarket.calibration.validation import Settings, Several
 from schoolmarket.scenarios.city.study import CityStudy
 from schoolmarket.scenarios.closures.appraisal import Appraisal, Appraiser
 from schoolmarket.scenarios.closures.search import emptiest, frontier, search
@@ -32,7 +33,7 @@ _HORIZON = 5  # years, of each plan's scenario and of the other trends tried
 
 
 class Question(Settings):
-    city: Place = DEFAULT_CITY
+    city: CitySource = DEFAULT_CITY
     count: int | None = Field(None, ge=1)
     close: Several[str] = ()
     district: str | None = None
@@ -86,13 +87,16 @@ def write_briefing(
         ),
     }
     title = f"Closing schools in {study.city.name}"
+    about = {"question": question.model_dump()}
+    if not isinstance(question.city, str):
+        about["in_memory"] = memory_note("city")
     write_tables(
         folder,
         "closures",
         title,
         list(_lead(study, plans)),
         tables,
-        {"question": question.model_dump()},
+        about,
         "Ferreyra and Kosenok (2016)",
     )
 

@@ -4,7 +4,7 @@ import inspect
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, ConfigDict, model_validator
 
@@ -12,6 +12,7 @@ from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.agents.rules import Rules
 from schoolmarket.agents.vocabulary import Span
+from schoolmarket.calibration.arguments import Integer, as_keywords
 from schoolmarket.calibration.validation import Settings
 
 _FAR_MILES = 25
@@ -57,7 +58,28 @@ def check_known(noun: str, name: str, known: Collection[str]) -> None:
 
 
 class Policy(Settings):
-    """A change to the rules. Subclass it, declare its keys as fields, and write `apply`."""
+    """A change to the rules. Subclass it, declare its keys as fields, and write `apply`.
+
+    Args:
+        from_year: The first fall in which it shows; by default the one after the base year.
+        until_year: The last fall in which it shows.
+        **keys: The fields that the subclass declares.
+
+    Raises:
+        InputError: If a key is unknown or its value is wrong.
+
+    Example:
+        ```python
+        class Moratorium(sm.Policy):
+            allowed: int = 0
+
+            def apply(self, rules):
+                return rules.replace(max_approvals=self.allowed)
+
+
+        sm.compare("baseline", Moratorium(from_year=2009, until_year=2011))
+        ```
+    """
 
     model_config = ConfigDict(arbitrary_types_allowed=True, defer_build=False)
 
@@ -68,6 +90,16 @@ class Policy(Settings):
     """The first fall in which it shows."""
     until_year: int | None = None
     """The last fall in which it shows."""
+
+    if TYPE_CHECKING:
+        # `sm.policies` finds its classes as it runs, so a type checker knows only this one.
+        def __init__(
+            self,
+            *,
+            from_year: Integer | None = None,
+            until_year: Integer | None = None,
+            **keys: Any,
+        ) -> None: ...
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -87,15 +119,39 @@ class Policy(Settings):
             raise InputError(f"The {model} model has no such policy.", remedy)
 
     def prepare(self, context: Context) -> "Policy":
-        """Check it against the city once, and return the policy to apply there."""
+        """Check it against the city, once before a run.
+
+        Args:
+            context: Has the calibrated `city`, and checks of schools' identifiers and of points.
+
+        Returns:
+            The policy to apply there; by default this one.
+
+        Raises:
+            InputError: If it names something that the city lacks.
+        """
         return self
 
     def apply(self, rules: Rules) -> Rules:
-        """The year's rules under this policy."""
+        """Change the rules of a year in which this policy shows.
+
+        Args:
+            rules: The year's rules, after the policies that come before this one.
+
+        Returns:
+            New rules, usually from `rules.replace(...)`.
+
+        Raises:
+            InputError: If the subclass has not written this method.
+        """
         raise InputError(f"The policy {type(self).__name__} has no `apply` method.", "Write one.")
 
     def describe(self) -> str:
-        """What it does, as a phrase for reports."""
+        """Say what it does.
+
+        Returns:
+            A phrase for reports, without its years or a full stop.
+        """
         keys = self.model_dump(exclude_defaults=True, exclude={"from_year", "until_year"})
         given = ", ".join(f"{key} = {getattr(v, '__name__', v)}" for key, v in keys.items())
         return self.kind.replace("_", " ").capitalize() + (f" ({given})" if given else "")
@@ -137,7 +193,8 @@ def parse_policy(values: object, where: str) -> Policy:
     if not isinstance(values, Mapping) or "kind" not in values:
         remedy = 'Begin it with [[policy]] and a line such as kind = "voucher".'
         raise InputError("A policy needs a kind.", remedy, where)
-    keys, known = dict(values), kinds()
+    keys = as_keywords(values, where, "Use the policy's keys.")
+    known = kinds()
     kind = str(keys.pop("kind"))
     if kind not in known:
         raise InputError(f"There is no policy '{kind}'.", suggest(kind, known), where)

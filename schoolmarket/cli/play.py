@@ -13,7 +13,7 @@ from schoolmarket.cli.output import show_result
 if TYPE_CHECKING:
     from schoolmarket.api import Options
 
-_SCENARIO = "A preset's name or a TOML file."
+_SCENARIO = "A preset's name, a TOML file or FILE.py:NAME."
 
 
 @contextmanager

@@ -8,7 +8,9 @@ from schoolmarket.cli import options as o
 
 
 def ui(
-    scenario: Annotated[str, Argument(help="A preset's name or a TOML file.")] = "baseline",
+    scenario: Annotated[
+        str, Argument(help="A preset's name, a TOML file or FILE.py:NAME.")
+    ] = "baseline",
     city: o.City = None,
     metro: o.Metro = None,
     parameter_file: o.ParameterFile = None,

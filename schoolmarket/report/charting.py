@@ -1,6 +1,6 @@
 """Figures of a user's own numbers, and a slider over several figures."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from schoolmarket.abm.errors import InputError, suggest
+from schoolmarket.abm.user_code import check_function
+from schoolmarket.calibration.arguments import as_list, as_text, shown
 from schoolmarket.report.style import (
     DASHES,
     GREY,
@@ -35,10 +37,34 @@ def chart(
     *,
     kind: Literal["line", "bar", "scatter"] = "line",
 ) -> Figure:
-    """Draw a series, or each column of a data frame, against its index."""
-    if kind not in _KINDS:
+    """Draw a series, or each column of a DataFrame, against its index.
+
+    Args:
+        data: The numbers, with their labels in the index.
+        title: The figure's title.
+        x: The label of the horizontal axis.
+        y: The label of the vertical axis.
+        kind: How to draw the numbers.
+
+    Returns:
+        A Matplotlib figure in the style of the reports.
+
+    Raises:
+        InputError: If the data are not numbers, or there is no such kind of chart.
+
+    Example:
+        ```python
+        sm.chart(pd.Series({"public": 60, "charter": 25}), "Students", y="percent", kind="bar")
+        ```
+    """
+    if as_text(kind, "kind") not in _KINDS:
         raise InputError(f"There is no kind of chart '{kind}'.", suggest(kind, _KINDS))
-    table, figure = pd.DataFrame(data), Chart()
+    try:
+        table = pd.DataFrame(data)
+    except (TypeError, ValueError):
+        remedy = "Give a pandas Series or DataFrame."
+        raise InputError(f"{shown(data)} is not a table.", remedy, "data") from None
+    figure = Chart()
     if table.empty or table.select_dtypes(["number", "bool"]).shape != table.shape:
         raise InputError("A chart needs columns of numbers.", "Put the labels in the index.")
     axes, count, marks = figure.add_subplot(), table.shape[1], []
@@ -88,8 +114,29 @@ class Slider:
 
 
 def slider(draw: Callable[[T], Figure], values: Iterable[T], label: str) -> Slider:
-    """Call `draw` on each value now, and put the figures on common axes behind a slider."""
-    figures = {str(value): draw(value) for value in values}
+    """Draw a figure for each value now, and put them on common axes behind a slider.
+
+    Args:
+        draw: A function from one value to a figure.
+        values: The slider's positions.
+        label: What the values are.
+
+    Returns:
+        An object that shows itself in a notebook, and needs no running Python.
+
+    Raises:
+        InputError: If there is no value, or `draw` does not return a figure.
+
+    Example:
+        ```python
+        result = sm.run(years=5)
+        sm.slider(result.plot, ["share_public", "share_charter"], "Metric")
+        ```
+    """
+    check_function(draw, "`draw`", "a value")
+    label = as_text(label, "label")
+    positions = list(values) if isinstance(values, Mapping) else as_list(values, "values")
+    figures = {str(value): draw(value) for value in positions}
     if not figures or not all(isinstance(figure, Figure) for figure in figures.values()):
         cause = "A slider needs a value or more, and a figure for each."
         raise InputError(cause, "Let the function return sm.chart(...) or result.plot(...).")

@@ -1,13 +1,16 @@
 """The answer in plain words and one short table, for the terminal, a notebook and the report."""
 
+from collections.abc import Container
 from typing import NamedTuple
 
 import pandas as pd
 
+from schoolmarket.calibration.tables.table import listed
 from schoolmarket.report import numbers
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.stories import STORIES
 from schoolmarket.report.stories.closures import plans_table
+from schoolmarket.scenarios.extension_keys import in_words
 from schoolmarket.scenarios.store import Store
 
 
@@ -34,17 +37,17 @@ def findings(store: Store) -> Findings:
         return _replication(store)
     reading = Reading(store)
     names = list(store.arms)
-    where = _setting(reading)
+    notes = [*_additions(reading), _setting(reading)]
     if command == "sweep":
         keys = ", ".join(
             dict.fromkeys(key for point in store.run["grid"].values() for key in point)
         )
-        return Findings(f"A sweep of {keys}", [_range(reading), where], _sweep_table(reading))
+        return Findings(f"A sweep of {keys}", [_range(reading), *notes], _sweep_table(reading))
     lead = [_answer(reading, name) for name in reading.subjects]
     if command == "compare":
         title = f"{', '.join(names[1:])} against {names[0]}"
-        return Findings(title, [*lead, where], _effects_table(reading))
-    return Findings(names[0], [*lead, where], _years_table(reading, names[0]))
+        return Findings(title, [*lead, *notes], _effects_table(reading))
+    return Findings(names[0], [*lead, *notes], _years_table(reading, names[0]))
 
 
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
@@ -76,6 +79,31 @@ def _setting(reading: Reading) -> str:
     ).strip()
 
 
+def _additions(reading: Reading) -> list[str]:
+    """Say what each scenario adds in Python; the points of a sweep share a sentence."""
+    holders: dict[str, list[str]] = {}
+    for name in reading.store.arms:
+        if words := in_words(reading.additions(name)):
+            holders.setdefault(words, []).append(name)
+    lines = []
+    for words, names in holders.items():
+        is_common = len(names) == len(reading.store.arms) > 1
+        who = "every scenario" if is_common else listed(names, 3)
+        lines.append(f"Added in Python to {who}: {words}.")
+    unpaired = [name for name in reading.own_metrics if not reading.has("differences", name)]
+    if reading.bases and unpaired:
+        lines.append(
+            f"There is no difference in {listed(unpaired)}, which not every scenario measures. "
+            "Give metrics= to compare or sweep, or let the scenarios extend one that has them."
+        )
+    return lines
+
+
+def _unused(label: str, metric: str, taken: Container[object]) -> str:
+    """A user's metric may have the label of a built-in one, and must not overwrite its column."""
+    return f"{label} ({metric})" if label in taken else label
+
+
 def _answer(reading: Reading, name: str) -> str:
     label = [f"{name}:"] * (len(reading.subjects) > 1)
     answer = STORIES[reading.spec.name].answer(reading, name)
@@ -102,17 +130,17 @@ def _is_paired_sweep(reading: Reading) -> bool:
 def _years_table(reading: Reading, name: str) -> pd.DataFrame:
     years = range(reading.first_year, reading.last_year + 1)
     table = pd.DataFrame({"Year": map(str, years)})
-    for metric in reading.spec.headline:
+    for metric in (*reading.spec.headline, *reading.own_metrics):
         label, unit, _ = reading.metrics[metric]
         means = reading.rows("summary", scenario=name, metric=metric)["mean"]
-        table[label] = [numbers.level(mean, unit) for mean in means]
+        table[_unused(label, metric, table.columns)] = [numbers.level(mean, unit) for mean in means]
     return table
 
 
 def _effects_table(reading: Reading) -> pd.DataFrame:
     rows = []
     for name, base in reading.bases.items():
-        for metric in reading.spec.headline:
+        for metric in (*reading.spec.headline, *reading.own_metrics):
             label, unit, _ = reading.metrics[metric]
             effect = reading.effect(name, metric)
             levels = (numbers.level(reading.level(arm, metric), unit) for arm in (base, name))
@@ -127,8 +155,9 @@ def _sweep_table(reading: Reading) -> pd.DataFrame:
     paired, rows = _is_paired_sweep(reading), []
     for name in reading.subjects if paired else reading.store.arms:
         row = {key: str(value) for key, value in reading.store.run["grid"][name].items()}
-        for metric in reading.spec.trends:
+        for metric in (*reading.spec.trends, *reading.own_metrics):
             label, unit, _ = reading.metrics[metric]
+            label = _unused(label, metric, row)
             if paired:
                 row[label] = numbers.change(reading.effect(name, metric).mean, unit)
             else:

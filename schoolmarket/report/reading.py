@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from schoolmarket.report import numbers
+from schoolmarket.scenarios.extension_keys import SAVED_KEY
 from schoolmarket.scenarios.models import spec_of
 from schoolmarket.scenarios.store import Store
 
@@ -41,6 +42,19 @@ class Reading:
         self.subjects = list(self.bases or store.arms)
         self.to_margin = float(stdtrit(self.settings["replications"] - 1, 0.975))
 
+    def additions(self, scenario: str) -> dict[str, list[str]]:
+        """The names of the scenario's own agent classes, stages, terms and metrics."""
+        return dict(self.store.arms[scenario]["scenario"].get(SAVED_KEY, {}))
+
+    @property
+    def own_metrics(self) -> list[str]:
+        """The metrics that any of the scenarios defines."""
+        lists = (self.additions(name).get("metrics", []) for name in self.store.arms)
+        return list(dict.fromkeys(metric for listed in lists for metric in listed))
+
+    def has(self, table: str, metric: str) -> bool:
+        return self.store.has(table) and not self.rows(table, metric=metric).empty
+
     def rows(self, table: str, **values: object) -> pd.DataFrame:
         found = self.store.table(table)
         for column, value in values.items():
@@ -50,7 +64,7 @@ class Reading:
     def level(self, scenario: str, metric: str, year: int | None = None) -> float:
         year = self.last_year if year is None else year
         rows = self.rows("summary", scenario=scenario, metric=metric, year=year)
-        return float(rows["mean"].iloc[0])
+        return float(rows["mean"].iloc[0]) if len(rows) else math.nan
 
     def effects(self, table: str, scenario: str, metric: str) -> pd.DataFrame:
         """Rows of "summary", "groups" or "areas" in the last year, as effects."""

@@ -12,6 +12,7 @@ from schoolmarket.report.reading import Reading
 from schoolmarket.report.stories import STORIES, closures
 from schoolmarket.report.stories.estimates import figure_named, figures_of
 from schoolmarket.report.style import Chart
+from schoolmarket.scenarios.extension_keys import in_words
 from schoolmarket.scenarios.store import Store
 
 
@@ -27,6 +28,10 @@ def plot(store: Store, what: str, difference: bool) -> Chart:
     known = list(store.table("summary")["metric"].unique())
     if what not in known:
         raise InputError(f"There is no metric or figure '{what}'.", suggest(what, [*known, *views]))
+    is_paired = difference or store.run["against"]
+    if is_paired and store.has("differences") and not reading.has("differences", what):
+        remedy = "Give metrics= to compare or sweep, so that every scenario measures it."
+        raise InputError(f"There is no difference in '{what}'.", remedy)
     draw = plots.grid if store.run["command"] == "sweep" else plots.trends
     return draw(reading, [what], difference)
 
@@ -56,6 +61,8 @@ def sections(store: Store) -> Iterator[Section]:
             for section in STORIES[reading.spec.name].sections(reading, name):
                 suffix = f": {name}" if len(reading.subjects) > 1 else ""
                 yield section._replace(heading=section.heading + suffix)
+    if reading.own_metrics:
+        yield _own_metrics(reading)
     yield _uncertainty(reading)
     yield _assumptions(reading)
 
@@ -72,6 +79,20 @@ def _trends(reading: Reading) -> Section:
     if reading.bases:
         paired = "Each future is played under every scenario, so their differences are the effect."
         section.parts.extend([paired, plots.trends(reading, reading.spec.trends, True)])
+    return section
+
+
+def _own_metrics(reading: Reading) -> Section:
+    names = reading.own_metrics
+    paired = [name for name in names if reading.has("differences", name)]
+    section = Section("Your metrics", [[f"{n}: {reading.metrics[n].meaning}." for n in names]])
+    if reading.store.run["command"] == "sweep":
+        if shown := paired if reading.store.run["against"] else names:
+            section.parts.append(plots.grid(reading, shown, False))
+        return section
+    section.parts.append(plots.trends(reading, names, False))
+    if paired:
+        section.parts.append(plots.trends(reading, paired, True))
     return section
 
 
@@ -99,13 +120,11 @@ def _assumptions(reading: Reading) -> Section:
     ]
     notes = [note for arm in arms.values() for note in (*arm["warnings"], *arm["defaults"])]
     fitted = _settings(run["fitted"])
-    section = Section(
-        "Assumptions",
-        [
-            pd.DataFrame(changed, columns=["Scenario", "Policies", "Parameters changed"]),
-            STORIES[reading.spec.name].basis,
-        ],
-    )
+    table = pd.DataFrame(changed, columns=["Scenario", "Policies", "Parameters changed"])
+    additions = [in_words(reading.additions(name)) for name in arms]
+    if any(additions):
+        table["Added in Python"] = [words or "None" for words in additions]
+    section = Section("Assumptions", [table, STORIES[reading.spec.name].basis])
     if run["fitted"]:
         section.parts.append(f"Fitted or derived for these data: {fitted}.")
     if notes:

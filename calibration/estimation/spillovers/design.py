@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Mapping
 from os import PathLike
-from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -12,6 +11,7 @@ from pydantic import Field, model_validator
 
 from schoolmarket.abm.errors import InputError, raise_all, suggest
 from schoolmarket.agents.vocabulary import Floats
+from schoolmarket.calibration.arguments import as_path, shown
 from schoolmarket.calibration.estimation.job import refuse_rows
 from schoolmarket.calibration.tables import cells
 from schoolmarket.calibration.tables.grid import read_grids
@@ -49,7 +49,7 @@ class Design(Settings):
     exposure: str | None = None
     event: str | None = None
     predictors: Several[str] = ()
-    predictor_weights: tuple[Annotated[float, Field(ge=0)], ...] = ()
+    predictor_weights: Several[Annotated[float, Field(ge=0)]] = ()
     donors: Several[str] = ()
     exclude: Several[str] = ()
     since: int | None = None
@@ -82,7 +82,10 @@ class Design(Settings):
             raise ValueError(f"{self.method} has no use for --{name} here. Leave it out")
         weights = self.predictor_weights
         if weights and (len(weights) != len(self.predictors) or not sum(weights)):
-            raise ValueError("predictor_weights needs one weight for each predictor, not all zero")
+            raise ValueError(
+                "predictor_weights needs one weight for each predictor, not all zero. "
+                "Correct it, or leave it out"
+            )
         return self
 
     @property
@@ -111,8 +114,10 @@ def table_of(source: Source, expected: Collection[str]) -> Table:
         table = Table.among(
             read_grids("The table", data), list(map(cells.key, expected)), "The table"
         )
+    elif isinstance(source, str | PathLike):
+        table = Table.read(as_path(source, "The table"), list(map(cells.key, expected)))
     else:
-        table = Table.read(Path(source).expanduser(), list(map(cells.key, expected)))
+        raise InputError(f"{shown(source)} is not a table.", "Give a DataFrame, or a file's path.")
     for name in (name for name in expected if name not in table):
         table.errors.append(
             InputError(f"There is no column '{name}'.", suggest(name, table.headings), table.name)

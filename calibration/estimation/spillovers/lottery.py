@@ -1,6 +1,6 @@
 """Charters' effect on their students, from lotteries, and scores net of it (equations 19, 20)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from schoolmarket.abm.errors import InputError, raise_all
+from schoolmarket.calibration.arguments import as_optional_text, as_text, as_texts
 from schoolmarket.calibration.estimation.regression import (
     WEAK,
     Within,
@@ -31,25 +32,49 @@ def lottery(
     students: Source,
     *,
     outcome: str,
-    attended: Sequence[str] | str,
-    offers: Sequence[str] | str,
-    controls: Sequence[str] | str = (),
+    attended: Iterable[str] | str,
+    offers: Iterable[str] | str,
+    controls: Iterable[str] | str = (),
     risk_set: str | None = None,
-    by: Sequence[str] | str = (),
+    by: Iterable[str] | str = (),
     cluster: str | None = None,
 ) -> Lottery:
     """Two-stage least squares of `outcome` on `attended`, instrumented by `offers`.
 
     `risk_set` names the lotteries that a student entered, and `by` the district and year. Both get
     fixed effects. The residualised score is the outcome net of attendance and `controls`.
+
+    Args:
+        students: A file or a DataFrame, with a row for each student.
+        outcome: The column of scores.
+        attended: The columns that say whether a student attended each kind of charter.
+        offers: The columns of lottery offers, at least as many.
+        controls: The columns to hold fixed.
+        risk_set: The column that names the lotteries entered.
+        by: The columns by which to average the residualised score.
+        cluster: The column by which to cluster the standard errors.
+
+    Returns:
+        A named tuple of `estimates`, each student's `scores`, their `means`, and `notes`.
+
+    Raises:
+        InputError: If a column is unknown, or the offers do not move attendance.
+
+    Example:
+        ```python
+        found = sm.lottery(students, outcome="math", attended="charter", offers="offer")
+        found.estimates
+        ```
     """
-    attended, offers, controls, by = (
-        [x] if isinstance(x, str) else list(x) for x in (attended, offers, controls, by)
-    )
-    numbers, labels = (
-        [outcome, *attended, *offers, *controls],
-        [*by, *filter(None, [risk_set, cluster])],
-    )
+    outcome = as_text(outcome, "outcome")
+    attended = as_texts(attended, "attended")
+    offers = as_texts(offers, "offers")
+    controls = as_texts(controls, "controls")
+    risk_set = as_optional_text(risk_set, "risk_set")
+    by = as_texts(by, "by")
+    cluster = as_optional_text(cluster, "cluster")
+    numbers = [outcome, *attended, *offers, *controls]
+    labels = [*by, *filter(None, [risk_set, cluster])]
     if len(set(numbers)) < len(numbers) or not 0 < len(attended) <= len(offers):
         raise InputError(
             "Each column can have one role, and each of `attended` needs an offer.",
