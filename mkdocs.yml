@@ -5,7 +5,25 @@ theme:
   name: material
   font: false
   features: [navigation.sections, content.code.copy]
-plugins: [search, offline]
+plugins:
+  - search
+  - offline
+  - mkdocstrings:
+      handlers:
+        python: # docs/reference.py sets its paths
+          options:
+            docstring_style: google
+            docstring_section_style: list
+            filters: ["!^_"]
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_attribute_values: false
+            show_bases: false
+            show_overloads: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
 hooks: [docs/reference.py]
 exclude_docs: |
   *.py
@@ -37,6 +55,7 @@ nav:
   - Reference:
       - reference/commands.md
       - reference/python.md
+      - reference/agents.md
       - reference/policies.md
       - reference/parameters.md
       - reference/metrics.md

@@ -1,13 +1,20 @@
 """A MkDocs hook that writes the reference pages from the code."""
 
 import html
+import importlib
+import importlib.util
 import inspect
+import json
+import shutil
+import tempfile
 import tomllib
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import typer
 from mkdocs.config.defaults import MkDocsConfig
+from mkdocs.plugins import event_priority
 from mkdocs.structure.files import File, Files
 
 import schoolmarket as sm
@@ -17,9 +24,35 @@ from schoolmarket.scenarios.models import MODELS
 from schoolmarket.scenarios.policies.base import file_kinds
 from schoolmarket.scenarios.presets import presets
 
+ROOT = Path(__file__).parents[1]
+
+_SOURCES = tempfile.TemporaryDirectory(prefix="schoolmarket-docs-")
+# What the models and agents need of each other, and a user does not call.
+_INTERNAL = (
+    *("STAGES", "MECHANISMS", "agent_class", "begin_year", "end_year", "play_base_year"),
+    *("register_agent", "copy_of", "store"),
+)
+_MEMBERS = {
+    "Scenario": ["replace"],
+    "Policy": ["kind", "apply", "prepare", "describe"],
+}
+
+
+@event_priority(100)  # before mkdocstrings reads its settings
+def on_config(config: MkDocsConfig) -> MkDocsConfig:
+    """Lay the sources out as the wheel does, since griffe does not follow `package-dir`."""
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    tree = Path(_SOURCES.name)
+    shutil.rmtree(tree / "schoolmarket", ignore_errors=True)
+    for package, folder in settings["tool"]["setuptools"]["package-dir"].items():
+        target = tree.joinpath(*package.split("."))
+        shutil.copytree(ROOT / folder, target, ignore=shutil.ignore_patterns("__pycache__"))
+    config.plugins["mkdocstrings"].config.handlers["python"]["paths"] = [str(tree)]
+    return config
+
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
-    for page in (commands, python, policies, parameters, metrics):
+    for page in (commands, python, agents, policies, parameters, metrics):
         text = "\n\n".join([f"# {page.__name__.capitalize()}", *page()])
         files.append(File.generated(config, f"reference/{page.__name__}.md", content=text))
     return files
@@ -56,19 +89,42 @@ def commands(command: Any = None, words: str = "") -> Iterator[str]:
         yield _table(["Argument", "Default", "Meaning"], rows)
 
 
+def _rendered(path: str, **options: Any) -> str:
+    """Mesa is not loaded, so a class inherits only the members that this package defines."""
+    hidden = ["!^_", f"!^({'|'.join(_INTERNAL)})$"]
+    options = {"inherited_members": True, "filters": hidden, "heading_level": 3} | options
+    return f"::: {path}\n    options: {json.dumps(options)}"
+
+
 def python() -> Iterator[str]:
-    yield "After `import schoolmarket as sm`. `**options` are the options of the command `run`."
+    yield "These are the names that `import schoolmarket as sm` offers."
     members = {name: getattr(sm, name) for name in sm.__all__ if name != "policies"}
-    members |= {f"Result.{n}": v for n, v in vars(sm.Result).items() if inspect.isfunction(v)}
-    for name, member in members.items():
-        if "._" in name:
+    classes = {name: each for name, each in members.items() if inspect.isclass(each)}
+    errors = [name for name in classes if issubclass(classes[name], Exception)]
+    yield "## Functions"
+    yield from (_rendered(f"schoolmarket.{name}") for name in members if name not in classes)
+    yield _rendered("schoolmarket.api.Options")
+    yield "## Classes"
+    yield "`sm.policies` has a class for each of the [policies](policies.md)."
+    for name in classes:
+        if name in _MEMBERS:
+            yield _rendered(f"schoolmarket.{name}", members=_MEMBERS[name], inherited_members=False)
+        elif name not in errors:
+            yield _rendered(f"schoolmarket.{name}")
+    yield "## Errors"
+    yield from (
+        _rendered(f"schoolmarket.{name}", members=False, inherited_members=False) for name in errors
+    )
+
+
+def agents() -> Iterator[str]:
+    yield "The agents of the three models, and the components that draw them in Mesa's own app."
+    for module in ("schoolmarket.agents", "schoolmarket.visualization"):
+        if importlib.util.find_spec(module) is None:
             continue
-        yield f"## {name}"
-        if inspect.isfunction(member):
-            given = inspect.signature(member).parameters.values()
-            bare = [p.replace(annotation=p.empty) for p in given if p.name != "self"]
-            yield f"```python\n{name}{inspect.Signature(bare)}\n```"
-        yield inspect.cleandoc(member.__doc__ or "")
+        if names := getattr(importlib.import_module(module), "__all__", ()):
+            yield f"## {module}"
+            yield from (_rendered(f"{module}.{name}") for name in names)
 
 
 def policies() -> Iterator[str]:

@@ -88,6 +88,11 @@ def test_the_manual_builds_with_its_reference(tmp_path):
     }
     for page, name in expected.items():
         assert name in (tmp_path / f"reference/{page}.html").read_text()
+    python = (tmp_path / "reference/python.html").read_text()
+    for name in ("Stage", "Result.summary", "CityModel.step_stage", "MetroModel.add_stage"):
+        assert f'id="schoolmarket.{name}"' in python
+    assert "register_agent" not in python
+    assert (tmp_path / "reference/agents.html").is_file()
 
 
 def test_the_citation_names_this_version():
