@@ -20,6 +20,7 @@ plugins:
             separate_signature: true
             show_attribute_values: false
             show_bases: false
+            show_labels: false
             show_overloads: false
             show_root_full_path: false
             show_root_heading: true

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from schoolmarket.abm.errors import InputError
@@ -61,9 +62,10 @@ def _as_written(frame: pd.DataFrame) -> pd.DataFrame:
         if not pd.api.types.is_float_dtype(column):
             continue
         # An identifier that pandas made 7.0 in one table must match the 7 of another.
-        known = column.dropna()
-        if (known.abs() < 2**53).all() and (known % 1 == 0).all():
-            table.isetitem(place, column.astype("Int64").array)
+        values = column.to_numpy(float, na_value=np.nan)
+        known = values[~np.isnan(values)]
+        if (np.abs(known) < 2**53).all() and (known % 1 == 0).all():
+            table.isetitem(place, pd.array(values, dtype="Int64"))
     return table
 
 

@@ -50,7 +50,8 @@ class Reading:
     def own_metrics(self) -> list[str]:
         """The metrics that any of the scenarios defines."""
         lists = (self.additions(name).get("metrics", []) for name in self.store.arms)
-        return list(dict.fromkeys(metric for listed in lists for metric in listed))
+        names = dict.fromkeys(metric for listed in lists for metric in listed)
+        return [name for name in names if name in self.metrics]
 
     def has(self, table: str, metric: str) -> bool:
         return self.store.has(table) and not self.rows(table, metric=metric).empty

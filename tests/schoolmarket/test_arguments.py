@@ -85,6 +85,7 @@ def test_the_overloads_of_build_list_the_presets():
 
 def test_frames_give_what_their_folder_does(town, frames, tmp_path, caplog):
     frames["schools"] = frames["schools"].set_index("school_id")
+    frames["zones"] = frames["zones"].convert_dtypes(dtype_backend="pyarrow")
     before = copy.deepcopy(frames)
     expected = sm.run(city=town, **QUICK)
     result = sm.run(city=frames, workers=2, out=tmp_path / "out", **QUICK)
