@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.abm.user_code import check_function, first_line, name_of
 
@@ -46,6 +48,8 @@ class Stage:
         places = [name for name in (self.after, self.before, self.instead_of) if name is not None]
         if not all(isinstance(name, str) for name in (*places, self.name)):
             raise InputError("Stages are named by text.", 'Write, for example, after="choose".')
+        if not isinstance(self.joined, bool | np.bool):
+            raise InputError(f"joined cannot be {self.joined!r:.60}.", "Give True or False.")
         object.__setattr__(self, "name", self.instead_of or self.name or name_of(self.function))
         if len(places) > 1:
             raise InputError(

@@ -7,21 +7,30 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from schoolmarket.agents.applicant import CharterApplicant
     from schoolmarket.agents.district import District
+    from schoolmarket.agents.duopoly import Charter, EffortSchool, Students
     from schoolmarket.agents.household import Family, Household, HouseholdGroup
+    from schoolmarket.agents.metro import Households, PrivateSchools, State, VotingDistrict
     from schoolmarket.agents.regulator import Regulator
     from schoolmarket.agents.schools import CharterSchool, PrivateSchool, PublicSchool, School
 
 __all__ = [
+    "Charter",
     "CharterApplicant",
     "CharterSchool",
     "District",
+    "EffortSchool",
     "Family",
     "Household",
     "HouseholdGroup",
+    "Households",
     "PrivateSchool",
+    "PrivateSchools",
     "PublicSchool",
     "Regulator",
     "School",
+    "State",
+    "Students",
+    "VotingDistrict",
 ]
 
 _MODULES = ("applicant", "district", "household", "regulator", "schools", "duopoly", "metro")

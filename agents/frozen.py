@@ -22,12 +22,13 @@ class ReadOnlyDict(dict[K, V]):
 
 
 def read_only(value: V) -> V:
-    """Return an array or a dictionary in a form that cannot be written to."""
+    """Lock an array, or those in nested tuples, and return it. A dictionary is copied."""
     if isinstance(value, np.ndarray):
-        view = value.view()
-        view.flags.writeable = False
-        return view
-    if isinstance(value, dict) and not isinstance(value, ReadOnlyDict):
+        value.flags.writeable = False
+    elif isinstance(value, tuple):
+        for part in value:
+            read_only(part)
+    elif isinstance(value, dict) and not isinstance(value, ReadOnlyDict):
         return cast(V, ReadOnlyDict(value))
     return value
 

@@ -82,15 +82,16 @@ class Profile(Frozen):
 
     def replace(self, **changes: Any) -> "Profile":
         """Return a copy with some fields changed; far quicker than `dataclasses.replace`."""
-        if unknown := changes.keys() - self.__dataclass_fields__.keys():
-            raise TypeError(f"A profile has no field '{min(unknown)}'.")
         twin = object.__new__(Profile)
         fields = vars(twin)
         fields.update(vars(self))
-        fields.update({name: read_only(value) for name, value in changes.items()})
-        if changes.keys() & {"grade_utility", "sector", "focus", "multi_campus"}:
-            for derived in ("offered", "span", "category"):
-                fields.pop(derived, None)
+        for name, value in changes.items():
+            if name not in self.__dataclass_fields__:
+                raise TypeError(f"A profile has no field '{name}'.")
+            fields[name] = value if type(value) is float else read_only(value)
+            if name in ("grade_utility", "sector", "focus", "multi_campus"):
+                for derived in ("offered", "span", "category"):
+                    fields.pop(derived, None)
         return twin
 
     @cached_property

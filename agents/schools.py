@@ -85,7 +85,7 @@ class School(CityAgent):
     @property
     def mix(self) -> Floats:
         """The expected shares of its students who are white, Hispanic and not poor."""
-        return read_only(self._state.mix)
+        return read_only(self._state.mix.view())
 
     @property
     def proficiency(self) -> float:
@@ -260,7 +260,8 @@ class CharterSchool(School):
         Returns:
             Dollars a student.
         """
-        factor = combined(rules.funding, self.profile.area.region, self.profile.span)
+        profile = self.profile
+        factor = combined(rules.funding, profile.area.region, profile.span)
         return self.market.behaviour.costs.reimbursement * factor
 
     @property

@@ -23,7 +23,6 @@ from schoolmarket.abm.city.results.year import sum_up_year
 from schoolmarket.abm.city.solver import MarketSolver, Transfer
 from schoolmarket.abm.city.state import CityState
 from schoolmarket.abm.city.supply.applications import Applications
-from schoolmarket.abm.city.supply.founding import average_entrant
 from schoolmarket.abm.city.supply.private_exit import play_exit_game
 from schoolmarket.abm.city.supply.registry import OpenSchools, SchoolRegistry
 from schoolmarket.abm.city.supply.scores import sit_tests
@@ -267,7 +266,7 @@ class CitySimulation(StagedModel):
     @property
     def rules(self) -> Rules:
         """The rules in force this fall. Setting them replaces them for this year only."""
-        return self._rules_in(self.year)
+        return self._rules_in(self.clock.year)
 
     @rules.setter
     def rules(self, rules: Rules) -> None:
@@ -276,7 +275,7 @@ class CitySimulation(StagedModel):
     @property
     def next_rules(self) -> Rules:
         """The rules of next fall, under which the regulator decides."""
-        return self._rules_in(self.year + 1)
+        return self._rules_in(self.clock.year + 1)
 
     @next_rules.setter
     def next_rules(self, rules: Rules) -> None:
@@ -359,7 +358,7 @@ class CitySimulation(StagedModel):
 
     def expected_size(self, point: EntryPoint) -> float:
         self._check_solved()
-        return self.solver.expected_size(average_entrant(self.city, point))
+        return self.solver.expected_size(point)
 
     def district_at(self, lat: float, lon: float) -> District:
         return self.districts.at(lat, lon)
@@ -401,13 +400,12 @@ class CitySimulation(StagedModel):
         self._rules_set[year] = rules
 
     def _rules_in(self, year: int) -> Rules:
-        if year in self._rules_set:
-            return self._rules_set[year]
-        if year not in self._rules_by_year:
+        rules = self._rules_set.get(year) or self._rules_by_year.get(year)
+        if rules is None:
             standing = standing_rules(self.city)
             rules = self._schedule(year, standing) if self._schedule else standing
             self._rules_by_year[year] = rules
-        return self._rules_by_year[year]
+        return rules
 
     def _check_solved(self) -> None:
         """In the base year's first stages no market has been solved yet."""

@@ -2,7 +2,7 @@
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.geography import flattened, points
-from schoolmarket.abm.city.memo import per_owner
+from schoolmarket.abm.memo import per_owner
 from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.agents.district import District
 from schoolmarket.agents.household import Family

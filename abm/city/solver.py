@@ -14,13 +14,18 @@ from schoolmarket.abm.city.choice.competition import diversions
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium, solve_equilibrium
 from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.abm.city.choice.seats import seats_of
-from schoolmarket.abm.city.memo import per_owner
-from schoolmarket.abm.city.supply.founding import QUALITY_NODES, QUALITY_WEIGHTS, shifted
+from schoolmarket.abm.city.supply.founding import (
+    QUALITY_NODES,
+    QUALITY_WEIGHTS,
+    average_entrant,
+    shifted,
+)
 from schoolmarket.abm.errors import InputError
+from schoolmarket.abm.memo import per_owner
 from schoolmarket.agents.parameters import Budgets, Tastes
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Voucher
-from schoolmarket.agents.state import SchoolState
+from schoolmarket.agents.state import EntryPoint, SchoolState
 from schoolmarket.agents.vocabulary import Floats, Sector
 
 _Arguments = tuple[Population, tuple[Profile, ...], Tastes, Budgets, tuple[Voucher, ...], Additions]
@@ -44,7 +49,7 @@ class MarketState:
     additions: Additions = NO_ADDITIONS
     equilibria: dict[int, Equilibrium] = field(default_factory=dict)
     rosters: list[list[SchoolState]] = field(default_factory=list)  # in the order of their arrays
-    forecasts: dict[Profile, float] = field(default_factory=dict)  # in those equilibria
+    forecasts: dict[str, float] = field(default_factory=dict)  # by entry point, in those equilibria
     most_iterations: int = 0
     worst_residual: float = 0.0
 
@@ -140,20 +145,22 @@ class MarketSolver:
             for solved in self.equilibria.values()
         ]
 
-    def expected_size(self, entrant: Profile) -> float:
+    def expected_size(self, point: EntryPoint) -> float:
         """Return an entrant's enrolment, averaged over its qualities (equation 18)."""
         forecasts = self.state.forecasts
-        if entrant not in forecasts:
+        name = point.name
+        if name not in forecasts:
+            entrant = average_entrant(self._city, point)
             solved = self.equilibria[entrant.market]
             if self._city.forecast == "fast":
-                forecasts[entrant] = expected_size(self._city, solved, entrant)
+                forecasts[name] = expected_size(self._city, solved, entrant)
             else:
                 sizes = [
                     self._size_among(solved.model.schools, solved.beliefs, shifted(entrant, each))
                     for each in _qualities(self._city, entrant)
                 ]
-                forecasts[entrant] = float(sizes @ QUALITY_WEIGHTS)
-        return forecasts[entrant]
+                forecasts[name] = float(sizes @ QUALITY_WEIGHTS)
+        return forecasts[name]
 
     def sized(self, new: Profile, students: float, schools: Iterable[SchoolState]) -> Profile:
         """Return `new` with the appeal at which it draws `students` among `schools`."""
@@ -176,7 +183,7 @@ class MarketSolver:
         """Return the change in appeal that leaves a school as many students at its new site."""
         market = school.profile.market
         place = self.rosters[market].index(school)
-        return forecast.moving_shift(self.equilibria[market], place, moved)
+        return forecast.moving_shift(self.equilibria[market], place, moved, school.profile)
 
     def transfers(self, closed: Iterable[SchoolState]) -> Iterator[Transfer]:
         """Yield where the students that schools had before they closed are now."""

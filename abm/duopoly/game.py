@@ -1,6 +1,6 @@
 """Every market's game, solved before any shock, and the effects that follow from it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +8,9 @@ import numpy as np
 from schoolmarket.abm.duopoly.solvers import Solver, some_markets
 from schoolmarket.abm.kernels import duopoly as kernels
 from schoolmarket.abm.kernels.duopoly import LEAST_EFFORT, MOST_EFFORT, Markets, Technology
-from schoolmarket.abm.shared_arrays import Shared, read_only
+from schoolmarket.abm.memo import per_owner
 from schoolmarket.agents.duopoly import CHARTER, PUBLIC, EntryCosts
+from schoolmarket.agents.frozen import Frozen, read_only
 from schoolmarket.agents.vocabulary import Floats, Ints
 
 _OTHER_STARTS = (0.1, 20.0)
@@ -51,7 +52,7 @@ class Effects(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Economy(Shared):
+class Economy(Frozen):
     """Markets and parameters. It never changes, so models may share it and its solutions."""
 
     name: str
@@ -63,13 +64,6 @@ class Economy(Shared):
     entry_costs: EntryCosts
     effort_noise: float
     size_appeal: float = 0.0  # what a unit of size adds to `appeal`
-    _solved: dict[tuple[float, bool], Solution] = field(
-        init=False, default_factory=dict, repr=False
-    )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        read_only(tuple(self._solved.values()))
 
     def with_input(self, name: str, row: int, school: int | None, value: float) -> "Economy":
         """Return a copy in which one figure of `markets` is changed."""
@@ -86,9 +80,7 @@ class Economy(Shared):
         if solver is not kernels:
             return self.solve(capital_factor, is_monopoly, _OTHER_STARTS, solver)
         key = (capital_factor, is_monopoly)
-        if key not in self._solved:
-            self._solved[key] = self.solve(*key, _OTHER_STARTS)
-        return self._solved[key]
+        return _usual_solution(self, *key)
 
     def solve(
         self,
@@ -169,3 +161,8 @@ class Economy(Shared):
         direct = per_ability(CHARTER, efforts[:, CHARTER], at_charter) - monopoly
         spillover = per_ability(PUBLIC, efforts[:, PUBLIC], at_public) - monopoly
         return Effects(share, at_public, at_charter, monopoly, direct, spillover)
+
+
+@per_owner(None)
+def _usual_solution(economy: Economy, capital_factor: float, is_monopoly: bool) -> Solution:
+    return economy.solve(capital_factor, is_monopoly, _OTHER_STARTS)

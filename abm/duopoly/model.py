@@ -16,7 +16,6 @@ from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.extensions import Extensions
 from schoolmarket.abm.kernels.duopoly import Markets
 from schoolmarket.abm.rule_calls import numbers_from, written_number
-from schoolmarket.abm.shared_arrays import read_only
 from schoolmarket.abm.staged_model import StagedModel, stage
 from schoolmarket.abm.streams import RandomStreams, key_of
 from schoolmarket.agents.duopoly import (
@@ -27,6 +26,7 @@ from schoolmarket.agents.duopoly import (
     EffortSchool,
     Students,
 )
+from schoolmarket.agents.frozen import read_only
 from schoolmarket.agents.rules import Rules, Schedule
 from schoolmarket.agents.vocabulary import Floats, Ints
 

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from schoolmarket.abm.kernels import duopoly as kernels
 from schoolmarket.abm.kernels.duopoly import LEAST_EFFORT, MOST_EFFORT, Markets, Technology
 from schoolmarket.abm.rule_calls import call_for_all, is_own
-from schoolmarket.abm.shared_arrays import read_only
 from schoolmarket.agents.duopoly import CHARTER, PUBLIC, EffortSchool, Prospect, Students
+from schoolmarket.agents.frozen import read_only
 from schoolmarket.agents.vocabulary import Floats, Ints
 
 _BUILT_IN = (Students.chance_of_charter, EffortSchool.payoff)

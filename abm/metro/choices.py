@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from schoolmarket.abm.kernels import metro as kernels
 from schoolmarket.abm.kernels.metro import EVEN, FLOOR, Offer, People, Totals
 from schoolmarket.abm.rule_calls import call_for_all
-from schoolmarket.abm.shared_arrays import read_only
+from schoolmarket.agents.frozen import read_only
 from schoolmarket.agents.metro import CATHOLIC, PUBLIC, SCHOOLS, Options, Voters, Weights
 from schoolmarket.agents.vocabulary import Floats, Ints
 

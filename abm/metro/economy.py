@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from schoolmarket.abm.kernels.metro import Offer, People, Totals
-from schoolmarket.abm.shared_arrays import Shared
+from schoolmarket.agents.frozen import Frozen
 from schoolmarket.agents.rules import Voucher
 from schoolmarket.agents.vocabulary import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Metropolis(Shared):
+class Metropolis(Frozen):
     """Amounts are dollars a year, and sizes are shares of all households."""
 
     name: str
@@ -73,7 +73,7 @@ class Terms(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Solution(Shared):
+class Solution(Frozen):
     """An equilibrium. Its arrays are read-only, because models may share it."""
 
     offer: Offer

@@ -12,7 +12,7 @@ from schoolmarket.abm.kernels import metro as kernels
 from schoolmarket.abm.metro.decisions import BUILT_IN, Decisions
 from schoolmarket.abm.metro.economy import Metropolis, Solution, Terms
 from schoolmarket.abm.metro.housing import Housing, first_prices
-from schoolmarket.abm.shared_arrays import read_only
+from schoolmarket.agents.frozen import read_only
 from schoolmarket.agents.metro import PUBLIC
 from schoolmarket.agents.vocabulary import Floats
 

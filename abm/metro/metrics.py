@@ -8,7 +8,7 @@ from schoolmarket.abm.kernels import metro as kernels
 from schoolmarket.abm.metric import Metric, ratio
 from schoolmarket.abm.metro.choices import Choices
 from schoolmarket.abm.metro.economy import Metropolis, Solution
-from schoolmarket.abm.shared_arrays import read_only
+from schoolmarket.agents.frozen import read_only
 from schoolmarket.agents.metro import CATHOLIC, OTHER_PRIVATE, PUBLIC
 from schoolmarket.agents.vocabulary import Floats
 

@@ -13,8 +13,8 @@ from schoolmarket.abm.metro.economy import Metropolis, Solution, Terms
 from schoolmarket.abm.metro.equilibrium import solve_benchmark, solve_policy
 from schoolmarket.abm.metro.metrics import YearResults, sum_up_year
 from schoolmarket.abm.rule_calls import written_number
-from schoolmarket.abm.shared_arrays import read_only
 from schoolmarket.abm.staged_model import StagedModel, stage
+from schoolmarket.agents.frozen import read_only
 from schoolmarket.agents.metro import (
     SCHOOLS,
     Households,

@@ -1,8 +1,8 @@
 """A user's own terms and household rules, as they enter the choice rule."""
 
-import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ TermValues = dict[str, tuple[Axis, Floats]]
 MERGER = "merger"
 RATIONING = "rationing"
 
+_USUAL_RULES = {name: getattr(Family, name) for name in Family.RULES}
+
 
 @dataclass(frozen=True)
 class Additions:
@@ -36,11 +38,17 @@ class Additions:
     attributes: SchoolAttributes = field(default_factory=SchoolAttributes)
 
     def __bool__(self) -> bool:
-        return bool(self.terms) or any(map(self.overrides, Family.RULES))
+        return bool(self.terms or self._own_rules)
+
+    @cached_property
+    def _own_rules(self) -> set[str]:
+        return {
+            name for name, rule in _USUAL_RULES.items() if getattr(self.family, name) is not rule
+        }
 
     def overrides(self, rule: str) -> bool:
         """Return whether the household class has a version of its own of one of its rules."""
-        return inspect.getattr_static(self.family, rule) is not _FAMILY_RULES[rule]
+        return rule in self._own_rules
 
     def net_tuition(self, schools: Sequence[Profile], vouchers: Sequence[Voucher]) -> Floats:
         """Return what families pay, by [school, group]."""
@@ -81,7 +89,6 @@ class Additions:
         return checked_array(f"{self.family.__name__}.{rule}", function, arguments, shape, **limits)
 
 
-_FAMILY_RULES = {rule: vars(Family)[rule] for rule in Family.RULES}
 NO_ADDITIONS = Additions()
 
 

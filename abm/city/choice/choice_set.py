@@ -51,7 +51,7 @@ class SchoolSet:
     def __init__(self, schools: Sequence[Profile], tastes: Tastes, net_tuition: Floats) -> None:
         self.schools = tuple(schools)
         self.tastes = tastes
-        self.net_tuition = read_only(net_tuition)
+        self.net_tuition = read_only(net_tuition.view())
 
 
 class ChoiceSet(SchoolSet):

@@ -15,7 +15,9 @@ def size_curve(solved: Equilibrium, entrant: Profile) -> Callable[[Floats], Floa
     return partial(newcomer.entrant_sizes, market, solved.model.site(entrant), entrant.baseline_mix)
 
 
-def moving_shift(solved: Equilibrium, school: int, moved: Profile) -> float:
+def moving_shift(
+    solved: Equilibrium, school: int, moved: Profile, unmoved: Profile | None = None
+) -> float:
     """Return the change in appeal that leaves a school as many students at its new site."""
     choices = solved.choices
     model = solved.model
@@ -25,7 +27,7 @@ def moving_shift(solved: Equilibrium, school: int, moved: Profile) -> float:
     return newcomer.moving_shift(
         choices.facing_newcomer,
         old_site,
-        model.site(moved),
+        model.site(moved, unmoved),
         moved.baseline_mix,
         solved.beliefs[school],
         choices.size[school],

@@ -10,10 +10,10 @@ import numpy as np
 from schoolmarket.abm.city.calibrated import Population
 from schoolmarket.abm.city.choice.additions import NO_ADDITIONS, Additions
 from schoolmarket.abm.city.choice.routes import Routes
-from schoolmarket.abm.city.memo import per_owner
 from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.kernels import choice
 from schoolmarket.abm.kernels.jit import aligned_zeros
+from schoolmarket.abm.memo import per_owner
 from schoolmarket.agents.parameters import Budgets, Tastes
 from schoolmarket.agents.vocabulary import Flags, Floats, Ints
 

@@ -21,9 +21,9 @@ from schoolmarket.abm.city.choice.choices import Choices
 from schoolmarket.abm.city.choice.layout import Layout, access_of
 from schoolmarket.abm.city.choice.routes import ROUTE_TERMS, Routes, routes_of, routes_to_site
 from schoolmarket.abm.city.choice.terms import BUILT_IN_TERMS
-from schoolmarket.abm.city.memo import per_owner
 from schoolmarket.abm.kernels import choice, newcomer
 from schoolmarket.abm.kernels.sums import add_rows
+from schoolmarket.abm.memo import per_owner
 from schoolmarket.agents.household import Family
 from schoolmarket.agents.parameters import Budgets, Tastes
 from schoolmarket.agents.preferences import baseline_mixes
@@ -158,12 +158,18 @@ class ChoiceModel:
         add_rows(sums, places[self.routes.school[routes]], by_route.reshape(-1, grades * columns))
         return sums.reshape(-1, grades, columns)
 
-    def site(self, school: Profile) -> newcomer.Site:
-        """Return the three factors of exp(u) for a free school, as if it joined this market."""
+    def site(self, school: Profile, unmoved: Profile | None = None) -> newcomer.Site:
+        """Return the three factors of exp(u) for a free school, as if it joined this market.
+
+        `unmoved` is the same school at another site, if there is one; it only saves work.
+        """
         population = self.population
         access = _site_access(population, school.lat, school.lon, school.sector, self.tastes)
         if not self.additions:
-            return newcomer.Site(access, *_usual_factors(school, self.tastes))
+            place = self._places.get(unmoved or school)
+            if place is None:
+                return newcomer.Site(access, *_usual_factors(school, self.tastes))
+            return newcomer.Site(access, self.grade_weights[place], self.baseline_utility[place])
         # A user's term may compare schools, so it sees the newcomer among all the others.
         others = [each for each in self.schools if each.school_id != school.school_id]
         among_others = self.additions.values(self._choice_set([*others, school], self.additions))
@@ -172,6 +178,10 @@ class ChoiceModel:
             access = access * access_of(by_zone)
         terms = _built_in(self._choice_set([school], self.additions)) | added
         return newcomer.Site(access, *_factors(terms))
+
+    @cached_property
+    def _places(self) -> dict[Profile, int]:
+        return {school: place for place, school in enumerate(self.schools)}
 
     # For fitting, in which the appeal of each grade and group is what is sought.
 

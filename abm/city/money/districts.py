@@ -49,6 +49,7 @@ class Districts:
         model = self._model
         city = model.city
         finance = model.behaviour.finance
+        rules = model.rules
         tuition = np.zeros(len(self.members))
         students = [0.0] * len(self.members)
         grants = [0.0] * len(self.members)
@@ -56,8 +57,8 @@ class Districts:
         for market, flow in enumerate(flows):
             roster = model.solver.rosters[market]
             rates = np.zeros(len(roster))
-            for place, size in enumerate(flow.sum(axis=1).tolist()):
-                school = roster[place]
+            sizes = flow.sum(axis=1).tolist()
+            for place, (school, size) in enumerate(zip(roster, sizes, strict=True)):
                 if school.sector is Sector.PUBLIC:
                     profile = school.profile
                     district = self._place_of(profile)
@@ -68,8 +69,10 @@ class Districts:
                     fixed_costs[district] += (
                         usual if profile.fixed_cost is None else profile.fixed_cost
                     )
-                elif isinstance(agent := model.registry.view_of(school), CharterSchool):
-                    rates[place] = agent.reimbursement(model.rules)
+                elif school.sector is Sector.CHARTER:
+                    charter = model.registry.view_of(school)
+                    assert isinstance(charter, CharterSchool)
+                    rates[place] = charter.reimbursement(rules)
             zones = model.solver.equilibria[market].model.population.zones
             tuition += np.bincount(city.districts.of_zone[zones], rates @ flow, len(tuition))
         claims = zip(students, tuition.tolist(), grants, fixed_costs, strict=True)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from schoolmarket.abm.city.calibrated import CalibratedCity, Population
-from schoolmarket.abm.city.memo import per_owner
+from schoolmarket.abm.memo import per_owner
 from schoolmarket.agents.frozen import read_only
 from schoolmarket.agents.vocabulary import Floats
 

@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from schoolmarket.abm.city.calibrated import CalibratedCity, Template
 from schoolmarket.abm.city.choice.model import own_utility
-from schoolmarket.abm.city.memo import per_owner
+from schoolmarket.abm.memo import per_owner
 from schoolmarket.agents.household import Family
 from schoolmarket.agents.profile import Annex, Area, Profile
 from schoolmarket.agents.rules import Change, Opening
