@@ -49,6 +49,7 @@ nav:
       - estimation.md
       - spillovers.md
       - app.md
+      - extending.md
   - Models:
       - model.md
       - duopoly.md

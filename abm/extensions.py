@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from schoolmarket.abm.errors import InputError, SchoolmarketError
 from schoolmarket.abm.metric import Metric
 from schoolmarket.abm.stages import Stage
 from schoolmarket.abm.user_code import explained, first_line
 from schoolmarket.agents.base import Agent
+from schoolmarket.errors import InputError, SchoolmarketError
 
 MetricFunction = Callable[[Any], float]
 

@@ -6,9 +6,9 @@ from numbers import Real
 
 import numpy as np
 
-from schoolmarket.abm.errors import InputError, SchoolmarketError
 from schoolmarket.abm.user_code import explained, name_of
 from schoolmarket.agents.vocabulary import Floats
+from schoolmarket.errors import InputError, SchoolmarketError
 
 
 def is_own(rule: object, built_in: Sequence[object]) -> bool:

@@ -9,12 +9,12 @@ from typing import Any, ClassVar, TypeVar
 
 import mesa
 
-from schoolmarket.abm.errors import InputError, SchoolmarketError
 from schoolmarket.abm.extensions import Extensions, measure, replacements
 from schoolmarket.abm.stages import Stage, arranged
 from schoolmarket.abm.streams import RandomStreams
 from schoolmarket.abm.user_code import explained
 from schoolmarket.agents.clock import Clock
+from schoolmarket.errors import InputError, SchoolmarketError
 
 A = TypeVar("A")
 M = TypeVar("M", bound="StagedModel")
@@ -71,6 +71,14 @@ class StagedModel(mesa.Model):
     def next_stage(self) -> str:
         """The name of the stage that `step_stage` will play."""
         return self.clock.next_stage or self.stages[0].name
+
+    @property
+    def scenario(self) -> None:
+        """Always None. Given a scenario of Mesa's own, SolaraViz would pass it in place of ours."""
+
+    @scenario.setter
+    def scenario(self, _: object) -> None:
+        pass
 
     @property
     def metrics(self) -> dict[str, float]:

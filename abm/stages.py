@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.abm.user_code import check_function, first_line, name_of
+from schoolmarket.errors import InputError, suggest
 
 
 @dataclass(frozen=True)

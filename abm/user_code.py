@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from schoolmarket.abm.errors import InputError, SchoolmarketError
 from schoolmarket.agents.vocabulary import Floats
+from schoolmarket.errors import InputError, SchoolmarketError
 
 
 def name_of(function: object) -> str:

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.market import CityAgent, Market
 from schoolmarket.agents.rules import CityRules, combined
 from schoolmarket.agents.schools import logistic
 from schoolmarket.agents.state import ApplicantState, EntryPoint
 from schoolmarket.agents.vocabulary import Focus, Span
+from schoolmarket.errors import InputError
 
 
 class CharterApplicant(CityAgent):

@@ -3,7 +3,7 @@
 import math
 from numbers import Integral, Real
 
-from schoolmarket.abm.errors import InputError
+from schoolmarket.errors import InputError
 
 
 def number(value: object, name: str, low: float = -math.inf, high: float = math.inf) -> float:

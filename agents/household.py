@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.agents import checks, preferences
 from schoolmarket.agents.market import Chooser, CityAgent, Market, Option
 from schoolmarket.agents.parameters import Budgets, Tastes
@@ -16,6 +15,7 @@ from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Voucher
 from schoolmarket.agents.state import ChildTable, GroupTable
 from schoolmarket.agents.vocabulary import GRADES, GROUPS, IS_POOR, Flags, Floats, Sector
+from schoolmarket.errors import InputError, suggest
 
 
 class Family(CityAgent):

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple, Protocol, Self
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.base import Agent
 from schoolmarket.agents.parameters import Behaviour
 from schoolmarket.agents.rules import CityRules
+from schoolmarket.errors import InputError
 
 if TYPE_CHECKING:
     from schoolmarket.agents.applicant import CharterApplicant

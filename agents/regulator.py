@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.agents.district import District
 from schoolmarket.agents.market import CityAgent
 from schoolmarket.agents.schools import CharterSchool
+from schoolmarket.errors import InputError
 
 
 def approve_on_profit(applicants: Sequence[CharterApplicant]) -> list[CharterApplicant]:

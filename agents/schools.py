@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import ClassVar
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents import checks
 from schoolmarket.agents.frozen import read_only
 from schoolmarket.agents.market import CityAgent, Market
@@ -16,6 +15,7 @@ from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import CityRules, combined
 from schoolmarket.agents.state import SchoolState
 from schoolmarket.agents.vocabulary import Floats, Sector
+from schoolmarket.errors import InputError
 
 TOO_FEW = "too few students"
 FIXED_COST = "fixed cost"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.errors import InputError
+from schoolmarket.errors import InputError
 
 Integer = int | np.integer[Any]
 Flag = bool | np.bool

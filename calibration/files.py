@@ -7,8 +7,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.calibration import limits
+from schoolmarket.errors import InputError
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

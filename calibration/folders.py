@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from schoolmarket.abm.errors import InputError
+from schoolmarket.errors import InputError
 
 Folder = str | os.PathLike[str]
 

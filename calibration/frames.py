@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.calibration.arguments import shown
+from schoolmarket.errors import InputError
 
 _FIRST_ROW = 2  # of a file's data, under its headings
 

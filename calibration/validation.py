@@ -8,8 +8,8 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from schoolmarket.abm.errors import InputError, raise_all, suggest
 from schoolmarket.calibration.arguments import as_path, plain
+from schoolmarket.errors import InputError, raise_all, suggest
 
 
 def _path_as_text(value: object) -> object:

@@ -30,7 +30,10 @@ _SOURCES = tempfile.TemporaryDirectory(prefix="schoolmarket-docs-")
 # What the models and agents need of each other, and a user does not call.
 _INTERNAL = (
     *("STAGES", "MECHANISMS", "agent_class", "begin_year", "end_year", "play_base_year"),
-    *("register_agent", "copy_of", "store"),
+    *("register_agent", "copy_of", "store", "added_attributes", "unlisted", "RULES"),
+    *("zone_ids", "expected_size", "district_at", "child_view", "options_of", "position_of"),
+    *("overrule", "withdraw", "setup", "luck", "register", "clearing", "condemned", "has_aid"),
+    "scenario",
 )
 _MEMBERS = {
     "Scenario": ["replace"],
@@ -111,6 +114,9 @@ def python() -> Iterator[str]:
             yield _rendered(f"schoolmarket.{name}", members=_MEMBERS[name], inherited_members=False)
         elif name not in errors:
             yield _rendered(f"schoolmarket.{name}")
+    yield "## What a term is given"
+    yield _rendered("schoolmarket.abm.city.choice.choice_set.ChoiceSet")
+    yield _rendered("schoolmarket.agents.profile.Profile", members=["span", "offered"])
     yield "## Errors"
     yield from (
         _rendered(f"schoolmarket.{name}", members=False, inherited_members=False) for name in errors

@@ -7,11 +7,11 @@ from typing import Annotated, Any
 from pydantic import PlainValidator
 
 from schoolmarket.abm.city.choice.terms import Term
-from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.extensions import MetricFunction
 from schoolmarket.abm.stages import Stage
 from schoolmarket.abm.user_code import check_function
 from schoolmarket.agents.base import Agent
+from schoolmarket.errors import InputError
 
 KEYS = ("agents", "stages", "terms", "metrics")
 SAVED_KEY = "python"  # under which a saved scenario names its code

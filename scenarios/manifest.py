@@ -8,10 +8,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.calibration.city.data import City
 from schoolmarket.calibration.files import parse_json, read_bytes
 from schoolmarket.calibration.frames import memory_note
+from schoolmarket.errors import InputError
 from schoolmarket.scenarios import extension_keys
 from schoolmarket.scenarios.fingerprint import fingerprint, source_fingerprint
 from schoolmarket.scenarios.models import spec_of

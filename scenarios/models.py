@@ -1,6 +1,6 @@
 """The models that a scenario can name."""
 
-from schoolmarket.abm.errors import InputError, suggest
+from schoolmarket.errors import InputError, suggest
 from schoolmarket.scenarios.city.study import CITY
 from schoolmarket.scenarios.duopoly.study import DUOPOLY
 from schoolmarket.scenarios.metro.study import METRO

@@ -1,6 +1,6 @@
 """The refusal of utility terms by the models that have none."""
 
-from schoolmarket.abm.errors import InputError
+from schoolmarket.errors import InputError
 from schoolmarket.scenarios.scenario import Scenario
 
 

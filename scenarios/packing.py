@@ -9,8 +9,8 @@ from typing import Any
 
 import cloudpickle
 
-from schoolmarket.abm.errors import InputError, SchoolmarketError
 from schoolmarket.abm.user_code import explained
+from schoolmarket.errors import InputError, SchoolmarketError
 from schoolmarket.scenarios.local_code import is_library, local_modules
 
 _CACHED_FUNCTION = type(cache(print))

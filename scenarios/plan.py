@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.calibration.arguments import as_keywords, as_list
+from schoolmarket.errors import InputError, suggest
 from schoolmarket.scenarios.models import spec_of
 from schoolmarket.scenarios.scenario import DATA_KEYS, Scenario, ScenarioLike, overlaid, resolve
 

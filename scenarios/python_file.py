@@ -10,10 +10,10 @@ import traceback
 from pathlib import Path
 from types import CodeType, ModuleType
 
-from schoolmarket.abm.errors import InputError, SchoolmarketError
 from schoolmarket.calibration import limits
 from schoolmarket.calibration.arguments import as_path
 from schoolmarket.calibration.files import read_bytes
+from schoolmarket.errors import InputError, SchoolmarketError
 from schoolmarket.scenarios.local_code import FILE_MODULE_PREFIX
 
 # The name follows the last colon, so the colon of a Windows drive stays in the path.

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.calibration.arguments import as_integer, as_path
+from schoolmarket.errors import InputError, suggest
 from schoolmarket.scenarios import manifest
 from schoolmarket.scenarios.models import spec_of
 from schoolmarket.scenarios.plan import Plan, plan_run, replanned

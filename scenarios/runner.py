@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from joblib import cpu_count
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.calibration.arguments import as_integer, plain, shown
 from schoolmarket.calibration.checkpoints import Checkpoints
 from schoolmarket.calibration.city.boundaries import feature_collection
 from schoolmarket.calibration.city.memory import bytes_installed, check_fits
+from schoolmarket.errors import InputError
 from schoolmarket.scenarios import codebook, manifest
 from schoolmarket.scenarios.collector import Collector
 from schoolmarket.scenarios.models import spec_of

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator
 
 from schoolmarket.abm.city.choice.terms import Term
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.abm.extensions import Extensions
 from schoolmarket.abm.stages import Stage
 from schoolmarket.calibration import limits
@@ -28,6 +27,7 @@ from schoolmarket.calibration.files import parse_toml, read_toml
 from schoolmarket.calibration.folders import Folder
 from schoolmarket.calibration.metro import economy as metro_economy
 from schoolmarket.calibration.validation import Place, Settings
+from schoolmarket.errors import InputError, suggest
 from schoolmarket.scenarios import extension_keys, python_file
 from schoolmarket.scenarios.extension_keys import AgentClasses, Metrics, Stages, Terms
 from schoolmarket.scenarios.policies.base import Policy, parse_policy

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.rules import Rules
 from schoolmarket.calibration import limits
+from schoolmarket.errors import InputError
 from schoolmarket.scenarios.policies.base import Context, Policy
 from schoolmarket.scenarios.scenario import Scenario
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.abm.metric import Metric
 from schoolmarket.calibration.folders import check_writable, is_vacant, whole_folder
 from schoolmarket.calibration.tables.writing import unescaped
+from schoolmarket.errors import InputError, suggest
 from schoolmarket.scenarios import manifest
 
 _TEXT = (

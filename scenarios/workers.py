@@ -13,7 +13,7 @@ from typing import Any
 from joblib.externals.loky import ProcessPoolExecutor
 from threadpoolctl import ThreadpoolController
 
-from schoolmarket.abm.errors import InputError, SchoolmarketError
+from schoolmarket.errors import InputError, SchoolmarketError
 from schoolmarket.scenarios.fingerprint import source_fingerprint
 from schoolmarket.scenarios.packing import pack, unpack
 from schoolmarket.scenarios.spec import Outcome, Study

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from schoolmarket import policies
     from schoolmarket.abm.city.choice.terms import Term
-    from schoolmarket.abm.errors import ConvergenceError, InputError, SchoolmarketError
     from schoolmarket.abm.stages import Stage
     from schoolmarket.api import build, closures, compare, import_city, load, replicate, run, sweep
     from schoolmarket.calibration.estimation.spillovers.expanding import expanding_districts
     from schoolmarket.calibration.estimation.spillovers.lottery import lottery
     from schoolmarket.course import lessons
+    from schoolmarket.errors import ConvergenceError, InputError, SchoolmarketError
     from schoolmarket.estimating import backtest, estimate, simulate, spillovers
     from schoolmarket.report.charting import chart, slider
     from schoolmarket.result import Result
@@ -57,7 +57,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    **dict.fromkeys(("ConvergenceError", "InputError", "SchoolmarketError"), "abm.errors"),
+    **dict.fromkeys(("ConvergenceError", "InputError", "SchoolmarketError"), "errors"),
     **dict.fromkeys(("backtest", "estimate", "simulate", "spillovers"), "estimating"),
     "expanding_districts": "calibration.estimation.spillovers.expanding",
     "lottery": "calibration.estimation.spillovers.lottery",

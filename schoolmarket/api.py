@@ -8,7 +8,6 @@ from typing import Any, Literal, TypedDict, Unpack, overload
 import pandas as pd
 
 from schoolmarket.abm.city.choice.terms import Term
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.abm.staged_model import StagedModel
 from schoolmarket.abm.stages import Stage
 from schoolmarket.calibration.arguments import (
@@ -30,6 +29,7 @@ from schoolmarket.calibration.importing import importer
 from schoolmarket.calibration.importing.column_map import read_maps
 from schoolmarket.calibration.importing.selection import Selection
 from schoolmarket.calibration.tables.writing import write_csv
+from schoolmarket.errors import InputError, suggest
 from schoolmarket.report.progress import progress_bar
 from schoolmarket.result import Result, new_result
 from schoolmarket.scenarios import codebook, manifest

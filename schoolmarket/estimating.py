@@ -12,7 +12,6 @@ import tomli_w
 from joblib import cpu_count
 from pydantic import Field
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.calibration.arguments import (
     Flag,
     Integer,
@@ -38,6 +37,7 @@ from schoolmarket.calibration.folders import Folder, whole_folder
 from schoolmarket.calibration.frames import folder_of_frames, memory_note
 from schoolmarket.calibration.published import estimates
 from schoolmarket.calibration.validation import Settings
+from schoolmarket.errors import InputError
 from schoolmarket.report.progress import progress_bar
 from schoolmarket.result import Result, new_result
 from schoolmarket.scenarios.fingerprint import fingerprint, source_fingerprint

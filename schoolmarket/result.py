@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.calibration.arguments import Flag, as_flag, as_path, as_text
+from schoolmarket.errors import InputError
 from schoolmarket.scenarios import manifest
 from schoolmarket.scenarios.store import Store, copy_result, files_to_replace
 

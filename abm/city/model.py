@@ -26,7 +26,6 @@ from schoolmarket.abm.city.supply.applications import Applications
 from schoolmarket.abm.city.supply.private_exit import play_exit_game
 from schoolmarket.abm.city.supply.registry import OpenSchools, SchoolRegistry
 from schoolmarket.abm.city.supply.scores import sit_tests
-from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.extensions import Extensions
 from schoolmarket.abm.kernels.jit import keep_freed_memory
 from schoolmarket.abm.staged_model import StagedModel, stage
@@ -48,6 +47,7 @@ from schoolmarket.agents.schools import (
 )
 from schoolmarket.agents.state import EntryPoint, SchoolState
 from schoolmarket.agents.vocabulary import Sector
+from schoolmarket.errors import InputError
 
 _RESOLUTIONS: dict[str, Any] = {"groups": Groups, "individual": Individuals}
 _OTHER_AGENTS = (PublicSchool, PrivateSchool, CharterSchool, CharterApplicant, Regulator, District)

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from schoolmarket.abm.city.state import CityState
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.agents.district import District
 from schoolmarket.agents.market import CityAgent
 from schoolmarket.agents.regulator import Regulator
 from schoolmarket.agents.schools import class_for
+from schoolmarket.errors import InputError
 
 if TYPE_CHECKING:
     from schoolmarket.abm.city.model import CitySimulation

@@ -20,13 +20,13 @@ from schoolmarket.abm.city.supply.founding import (
     average_entrant,
     shifted,
 )
-from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.memo import per_owner
 from schoolmarket.agents.parameters import Budgets, Tastes
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Voucher
 from schoolmarket.agents.state import EntryPoint, SchoolState
 from schoolmarket.agents.vocabulary import Floats, Sector
+from schoolmarket.errors import InputError
 
 _Arguments = tuple[Population, tuple[Profile, ...], Tastes, Budgets, tuple[Voucher, ...], Additions]
 

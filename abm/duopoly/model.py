@@ -12,7 +12,6 @@ from schoolmarket.abm.duopoly.game import Economy, Solution
 from schoolmarket.abm.duopoly.layout import positions
 from schoolmarket.abm.duopoly.metrics import Year, measure
 from schoolmarket.abm.duopoly.solvers import Solver, solver_for
-from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.extensions import Extensions
 from schoolmarket.abm.kernels.duopoly import Markets
 from schoolmarket.abm.rule_calls import numbers_from, written_number
@@ -29,6 +28,7 @@ from schoolmarket.agents.duopoly import (
 from schoolmarket.agents.frozen import read_only
 from schoolmarket.agents.rules import Rules, Schedule
 from schoolmarket.agents.vocabulary import Floats, Ints
+from schoolmarket.errors import InputError
 
 School = TypeVar("School", bound=EffortSchool)
 

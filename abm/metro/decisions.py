@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.kernels import metro as kernels
 from schoolmarket.abm.metro.choices import Choices, RuleChoices
 from schoolmarket.abm.rule_calls import call_for_all, is_own, one_number
@@ -19,6 +18,7 @@ from schoolmarket.agents.metro import (
     median_vote,
 )
 from schoolmarket.agents.vocabulary import Floats
+from schoolmarket.errors import InputError
 
 _least_tax = VotingDistrict.least_tax
 _BUILT_IN = (

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.optimize import root
 
 from schoolmarket.abm import fixed_point
-from schoolmarket.abm.errors import ConvergenceError
 from schoolmarket.abm.kernels import metro as kernels
 from schoolmarket.abm.metro.decisions import BUILT_IN, Decisions
 from schoolmarket.abm.metro.economy import Metropolis, Solution, Terms
@@ -15,6 +14,7 @@ from schoolmarket.abm.metro.housing import Housing, first_prices
 from schoolmarket.agents.frozen import read_only
 from schoolmarket.agents.metro import PUBLIC
 from schoolmarket.agents.vocabulary import Floats
+from schoolmarket.errors import ConvergenceError
 
 _TOLERANCE = 1e-8
 # The share of each step taken, the most rounds, and the residual at which to hand over.

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from schoolmarket.abm.errors import ConvergenceError
 from schoolmarket.abm.kernels.metro import Totals
 from schoolmarket.abm.metro.economy import Metropolis
 from schoolmarket.agents.vocabulary import Floats
+from schoolmarket.errors import ConvergenceError
 
 _MOST_STEPS = 200
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.extensions import Extensions
 from schoolmarket.abm.metro.decisions import AgentDecisions
 from schoolmarket.abm.metro.economy import Metropolis, Solution, Terms
@@ -24,6 +23,7 @@ from schoolmarket.agents.metro import (
     VotingDistrict,
 )
 from schoolmarket.agents.rules import Rules, Schedule, Voucher
+from schoolmarket.errors import InputError
 
 AGENT_CLASSES = (Households, VotingDistrict, PrivateSchools, State)
 _WHY_IT_STAYS = {

@@ -9,8 +9,8 @@ import pandas as pd
 import shapely
 from shapely.geometry import mapping, shape
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.calibration.files import parse_json, read_bytes
+from schoolmarket.errors import InputError
 
 Geometry = dict[str, Any]
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv
 
-from schoolmarket.abm.errors import InputError, raise_all, suggest
 from schoolmarket.abm.streams import RandomStreams
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.calibration.tables.table import Table
+from schoolmarket.errors import InputError, raise_all, suggest
 
 FOUNDATION = 200_000
 WEIGHTS = {

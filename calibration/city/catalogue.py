@@ -7,13 +7,13 @@ from typing import Annotated
 
 from pydantic import PlainSerializer, PlainValidator
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.calibration.arguments import as_path, shown
 from schoolmarket.calibration.city.borough2005 import borough2005
 from schoolmarket.calibration.city.data import City
 from schoolmarket.calibration.city.dc2007 import dc2007
 from schoolmarket.calibration.city.folder import read_city
 from schoolmarket.calibration.city.from_frames import HOW_TO_WRITE, CityFrames, city_from_frames
+from schoolmarket.errors import InputError
 
 BUILT_IN: dict[str, Callable[[], City]] = {"dc2007": dc2007, "borough2005": borough2005}
 DEFAULT_CITY = "dc2007"

@@ -7,10 +7,10 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from schoolmarket.abm.city.geography import points
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.calibration import limits
 from schoolmarket.calibration.city.data import KEYS, SHARES, CitySettings
 from schoolmarket.calibration.tables.table import Table
+from schoolmarket.errors import InputError, suggest
 
 _ROUNDING = 0.02  # by how much shares may add up to more than 1
 _FAR_MILES = 100

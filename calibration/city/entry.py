@@ -13,7 +13,6 @@ from schoolmarket.abm.city.choice.equilibrium import Equilibrium, base_equilibri
 from schoolmarket.abm.city.choice.forecast import size_curve
 from schoolmarket.abm.city.geography import points
 from schoolmarket.abm.city.supply.founding import QUALITY_NODES, QUALITY_WEIGHTS, average_entrant
-from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.kernels.travel import miles_between
 from schoolmarket.agents.parameters import Costs
 from schoolmarket.agents.profile import Area
@@ -23,6 +22,7 @@ from schoolmarket.calibration.city.behaviour import is_washington
 from schoolmarket.calibration.city.observed import Observed
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.city.places import CHILDREN_AN_AREA
+from schoolmarket.errors import InputError
 
 # Washington, 2004 to 2007.
 APPLICATIONS_A_STUDENT = 17.75 / 76_000

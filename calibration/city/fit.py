@@ -8,8 +8,8 @@ from scipy.sparse import csr_array
 
 from schoolmarket.abm import fixed_point
 from schoolmarket.abm.city.choice.model import ChoiceModel
-from schoolmarket.abm.errors import ConvergenceError
 from schoolmarket.agents.vocabulary import GRADES, GROUPS, Floats, Ints, group_shares
+from schoolmarket.errors import ConvergenceError
 
 _TOLERANCE = 1e-10  # in log students
 _ATTEMPTS = ((12, 1000), (0, 20_000))  # Anderson's memory, and iterations

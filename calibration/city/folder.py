@@ -9,7 +9,6 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
-from schoolmarket.abm.errors import InputError, raise_all
 from schoolmarket.agents.vocabulary import FOCUSES, GRADES, SECTORS
 from schoolmarket.calibration import limits
 from schoolmarket.calibration.city import checks
@@ -27,6 +26,7 @@ from schoolmarket.calibration.folders import whole_folder
 from schoolmarket.calibration.tables import cells
 from schoolmarket.calibration.tables.table import Table, listed
 from schoolmarket.calibration.tables.writing import write_csv
+from schoolmarket.errors import InputError, raise_all
 
 NEEDED = ("schools", "enrollment", "zones")
 _SUFFIXES = (".csv", ".tsv", ".xlsx", ".txt")

@@ -8,11 +8,11 @@ from typing import Any
 
 import tomli_w
 
-from schoolmarket.abm.errors import InputError, raise_all, suggest
 from schoolmarket.calibration.arguments import as_keywords, plain, shown
 from schoolmarket.calibration.city.data import COLUMNS, City, CitySettings
 from schoolmarket.calibration.city.folder import NEEDED, read_city
 from schoolmarket.calibration.frames import folder_of_frames
+from schoolmarket.errors import InputError, raise_all, suggest
 
 CityFrames = Mapping[str, Any]
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import psutil
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.calibration.city.observed import Observed
 from schoolmarket.calibration.city.parameters import CityParameters
+from schoolmarket.errors import InputError
 
 # Bytes, rounded up from the peaks that the scale benchmark measures.
 _PROCESS = 400e6

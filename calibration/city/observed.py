@@ -6,12 +6,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.vocabulary import GRADES, Floats, Focus, Sector
 from schoolmarket.calibration.city import places, shares
 from schoolmarket.calibration.city.boundaries import Geometry, drawn_boundaries
 from schoolmarket.calibration.city.data import City
 from schoolmarket.calibration.tables.table import listed
+from schoolmarket.errors import InputError
 
 # Washington in 2007, in dollars of 2000.
 REIMBURSEMENT = 9600.0

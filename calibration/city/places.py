@@ -5,9 +5,9 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from schoolmarket.abm.city.geography import points
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.vocabulary import Floats, Ints
 from schoolmarket.calibration import limits
+from schoolmarket.errors import InputError
 
 CHILDREN_AN_AREA = 80_000 / 39  # Washington's neighbourhood clusters
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from schoolmarket.abm.city.calibrated import Trend
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.vocabulary import GRADES
 from schoolmarket.calibration.city.observed import Observed
+from schoolmarket.errors import InputError
 
 
 def trend_of(observed: Observed, growth: float) -> Trend:

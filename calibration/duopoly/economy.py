@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from schoolmarket.abm.duopoly.game import Economy
-from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.kernels.duopoly import Markets, Technology, inputs_all
 from schoolmarket.agents.duopoly import EntryCosts
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.calibration.published.parameters import FRACTION, POSITIVE, PaperParameters
 from schoolmarket.calibration.tables.table import listed
+from schoolmarket.errors import InputError
 
 _SCHOOLS = ("public", "charter")
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.errors import InputError, raise_all
 from schoolmarket.calibration.tables.table import Table
+from schoolmarket.errors import InputError, raise_all
 
 RECONSTRUCTION = (
     "A reconstruction (version 1) of North Carolina's middle school markets from the tables of "

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.calibration.estimation import duopoly, planted_metros, vouchers
 from schoolmarket.calibration.estimation.city import (
     demand,
@@ -17,6 +16,7 @@ from schoolmarket.calibration.estimation.city import (
 )
 from schoolmarket.calibration.estimation.job import Estimation, Job
 from schoolmarket.calibration.estimation.spillovers import planted
+from schoolmarket.errors import InputError, suggest
 
 
 class Estimator(NamedTuple):

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Sequence
 
 import pandas as pd
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.calibration.estimation.job import Job
 from schoolmarket.calibration.estimation.regression import (
@@ -13,6 +12,7 @@ from schoolmarket.calibration.estimation.regression import (
     explainers,
     independent,
 )
+from schoolmarket.errors import InputError
 
 FEWEST = 5  # schools with a trait, for a taste for it to mean anything
 

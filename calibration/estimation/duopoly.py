@@ -14,7 +14,6 @@ from scipy.stats import norm
 
 from schoolmarket.abm.duopoly.game import Economy, Effects
 from schoolmarket.abm.duopoly.model import DuopolySimulation
-from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.kernels.duopoly import Markets
 from schoolmarket.agents.duopoly import Students
 from schoolmarket.agents.vocabulary import Floats, Ints
@@ -34,6 +33,7 @@ from schoolmarket.calibration.estimation.likelihood import maximise
 from schoolmarket.calibration.published import estimates
 from schoolmarket.calibration.tables.table import Table
 from schoolmarket.calibration.tables.writing import write_csv
+from schoolmarket.errors import InputError
 
 # The paper fixes the first. The next three shape production where it is nearly flat, and the last
 # three set the scale of a payoff, which choices hardly reveal. A search over them crawls.

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.errors import InputError, raise_all, suggest
 from schoolmarket.calibration.tables import cells
 from schoolmarket.calibration.tables.table import Table
+from schoolmarket.errors import InputError, raise_all, suggest
 
 
 class Job(NamedTuple):

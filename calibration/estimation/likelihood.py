@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.calibration.estimation.job import Job
 from schoolmarket.calibration.estimation.regression import NO_FIT, Fit
 from schoolmarket.calibration.estimation.search import Found, best_of, checked_inverse
+from schoolmarket.errors import InputError
 
 LogLikelihood = Callable[
     [dict[str, float]], Floats

@@ -11,11 +11,11 @@ from joblib import Parallel, delayed
 from scipy.optimize import OptimizeResult, least_squares
 from threadpoolctl import threadpool_limits
 
-from schoolmarket.abm.errors import ConvergenceError, InputError
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.calibration.checkpoints import Checkpoints
 from schoolmarket.calibration.estimation.job import Job
 from schoolmarket.calibration.tables.table import listed
+from schoolmarket.errors import ConvergenceError, InputError
 
 logger = logging.getLogger("schoolmarket")
 

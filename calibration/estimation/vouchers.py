@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.errors import ConvergenceError, InputError, SchoolmarketError, raise_all
 from schoolmarket.abm.metro.economy import Metropolis, Solution
 from schoolmarket.abm.metro.equilibrium import solve_benchmark
 from schoolmarket.abm.metro.metrics import DISTRICT_METRICS, sum_up_year
@@ -23,6 +22,7 @@ from schoolmarket.calibration.metro.economy import MetroParameters, metropolis_o
 from schoolmarket.calibration.metro.folder import Metro, read_metro
 from schoolmarket.calibration.published import estimates
 from schoolmarket.calibration.tables.table import Table
+from schoolmarket.errors import ConvergenceError, InputError, SchoolmarketError, raise_all
 
 TERMS = list(estimates("ferreyra"))
 BY_DISTRICT = ["mean_income", "house_price", "spending_public", "share_public"]

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.calibration.city.places import sites_of
 from schoolmarket.calibration.importing.headings import GRADE_FIELDS, UNMODELLED
 from schoolmarket.calibration.importing.rosters import Roster, by_grade
 from schoolmarket.calibration.tables.cells import key
 from schoolmarket.calibration.tables.table import listed
+from schoolmarket.errors import InputError
 
 _RACES = ("black", "hispanic", "white")
 _STRAY_MILES = 150  # from the middle of a county or city

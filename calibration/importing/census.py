@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from schoolmarket.abm.errors import InputError, raise_all
 from schoolmarket.calibration.city.places import sites_of
 from schoolmarket.calibration.importing.sources import Source
 from schoolmarket.calibration.tables import cells
 from schoolmarket.calibration.tables.grid import Row
 from schoolmarket.calibration.tables.table import Table
+from schoolmarket.errors import InputError, raise_all
 
 _IDS = ("geoid", "geo_id", "geoid20", "geoid10", "geo_id2")
 # Over the labels of the second heading row, which both census sites word alike.

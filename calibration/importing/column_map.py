@@ -9,13 +9,13 @@ from typing import Literal
 import tomli_w
 from pydantic import Field, field_validator
 
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.agents.vocabulary import Sector
 from schoolmarket.calibration.city.data import check_format
 from schoolmarket.calibration.files import read_toml
 from schoolmarket.calibration.importing import headings
 from schoolmarket.calibration.tables.table import Table
 from schoolmarket.calibration.validation import Settings
+from schoolmarket.errors import InputError, suggest
 
 _PREFACE = """\
 # What `schoolmarket city import` takes each column to be. Edit it, and import with --columns.

@@ -2,9 +2,9 @@
 
 import re
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.vocabulary import GRADES, Sector
 from schoolmarket.calibration.tables import cells
+from schoolmarket.errors import InputError
 
 _COUNT = r"(_(num|count|n|students|enrollment|enrolment|total))?"
 _PERCENT = r"(per|pct|percent|percentage|share|rate)"

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.calibration import limits
 from schoolmarket.calibration.city.data import City, CitySettings
 from schoolmarket.calibration.city.folder import fill_folder, read_city
@@ -23,6 +22,7 @@ from schoolmarket.calibration.importing.nces import recognise
 from schoolmarket.calibration.importing.rosters import Roster, read_roster
 from schoolmarket.calibration.importing.selection import Selection
 from schoolmarket.calibration.importing.sources import open_sources
+from schoolmarket.errors import InputError, suggest
 
 # The Bureau of Labor Statistics' CPI-U, yearly means from 2000.
 _PRICES = (

@@ -4,13 +4,13 @@ import re
 from collections import defaultdict
 from typing import NamedTuple
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.calibration.importing import headings
 from schoolmarket.calibration.importing.column_map import ColumnMap
 from schoolmarket.calibration.importing.sources import Source
 from schoolmarket.calibration.tables import cells
 from schoolmarket.calibration.tables.grid import Grid, Row
 from schoolmarket.calibration.tables.table import TITLE_ROWS, Table
+from schoolmarket.errors import InputError
 
 _ELSI = re.compile(r"(.*?)\s*\[(Public School|Private School|District|State|County)\]\s*(.*)")
 _KINDS = {

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.errors import InputError, raise_all, suggest
 from schoolmarket.calibration.importing import states
 from schoolmarket.calibration.importing.column_map import ColumnMap
 from schoolmarket.calibration.importing.headings import GRADE_FIELDS, SCALED, UNMODELLED
 from schoolmarket.calibration.rounding import apportion
 from schoolmarket.calibration.tables import cells
 from schoolmarket.calibration.tables.table import Table
+from schoolmarket.errors import InputError, raise_all, suggest
 
 BY_GRADE = [*GRADE_FIELDS, UNMODELLED]
 _TEXT = (

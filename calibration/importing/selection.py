@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import pandas as pd
 from scipy.spatial import KDTree
 
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.calibration.city.places import sites_of
 from schoolmarket.calibration.importing import states
 from schoolmarket.calibration.tables.cells import key
 from schoolmarket.calibration.tables.table import listed
+from schoolmarket.errors import InputError, suggest
 
 _NEAR_MILES = 2
 

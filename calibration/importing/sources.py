@@ -11,11 +11,11 @@ from typing import IO, Any, NamedTuple
 import shapefile
 from shapely.geometry import shape
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.calibration import limits
 from schoolmarket.calibration.city.boundaries import read_features
 from schoolmarket.calibration.files import check_size, read_bytes
 from schoolmarket.calibration.tables.grid import Grid, Row, read_grids
+from schoolmarket.errors import InputError
 
 _WANTED = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".geojson", ".json", ".shp", ".zip")
 _SIDE_FILES = re.compile(

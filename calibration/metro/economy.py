@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.kernels.metro import People
 from schoolmarket.abm.metro.economy import Metropolis
 from schoolmarket.agents.vocabulary import Floats
@@ -16,6 +15,7 @@ from schoolmarket.calibration.metro.chicago1990 import chicago1990
 from schoolmarket.calibration.metro.folder import Metro, read_metro
 from schoolmarket.calibration.published import Estimate, estimates
 from schoolmarket.calibration.published.parameters import FRACTION, PaperParameters
+from schoolmarket.errors import InputError
 
 BUILT_IN: dict[str, Callable[[], Metro]] = {"chicago1990": chicago1990}
 _RELIGIONS = 10

@@ -8,7 +8,6 @@ import pandas as pd
 import tomli_w
 from pydantic import Field, field_validator
 
-from schoolmarket.abm.errors import InputError, raise_all, suggest
 from schoolmarket.calibration import limits
 from schoolmarket.calibration.city.data import check_format
 from schoolmarket.calibration.files import read_toml
@@ -16,6 +15,7 @@ from schoolmarket.calibration.tables import cells
 from schoolmarket.calibration.tables.table import Table, listed
 from schoolmarket.calibration.tables.writing import write_csv
 from schoolmarket.calibration.validation import Settings
+from schoolmarket.errors import InputError, raise_all, suggest
 
 FORMAT = 1
 # Each table's names, its required numbers and its optional ones.

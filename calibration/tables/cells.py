@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable
 from typing import Literal
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.calibration.tables.writing import unescaped
+from schoolmarket.errors import InputError
 
 Mark = Literal[".", ",", "?"]  # the decimal mark, or no way to tell
 

@@ -11,9 +11,9 @@ from collections.abc import Iterable, Iterator
 from html.parser import HTMLParser
 from typing import Any, NamedTuple
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.calibration import limits
 from schoolmarket.calibration.files import check_size, decode
+from schoolmarket.errors import InputError
 
 _SEPARATORS = ",;\t|"
 _SAMPLE_ROWS = 200

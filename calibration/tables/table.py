@@ -7,10 +7,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self, TypeVar
 
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.calibration.files import read_bytes
 from schoolmarket.calibration.tables import cells
 from schoolmarket.calibration.tables.grid import Grid, Row, read_grids
+from schoolmarket.errors import InputError, suggest
 
 T = TypeVar("T")
 

@@ -18,7 +18,6 @@ from schoolmarket.abm.city.results.metrics import (
     city_metrics,
 )
 from schoolmarket.abm.city.supply.founding import ordered_school
-from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.metric import Metric
 from schoolmarket.agents.rules import Schedule
 from schoolmarket.calibration.city.calibrate import calibrate
@@ -26,6 +25,7 @@ from schoolmarket.calibration.city.catalogue import BUILT_IN, load_city
 from schoolmarket.calibration.city.observed import observe
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.files import read_bytes
+from schoolmarket.errors import InputError
 from schoolmarket.scenarios.city import funding
 from schoolmarket.scenarios.city.records import RECORDERS
 from schoolmarket.scenarios.city.tally import CityTally, Details

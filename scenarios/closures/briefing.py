@@ -10,7 +10,6 @@ import pandas as pd
 import tomli_w
 from pydantic import Field
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.metric import ratio
 from schoolmarket.agents.vocabulary import GROUPS, Sector
 from schoolmarket.calibration.city.calibrate import calibrate
@@ -19,6 +18,7 @@ from schoolmarket.calibration.city.observed import observe
 from schoolmarket.calibration.frames import memory_note
 from schoolmarket.calibration.tables.table import listed
 from schoolmarket.calibration.validation import Settings, Several
+from schoolmarket.errors import InputError
 from schoolmarket.scenarios.city.study import CityStudy
 from schoolmarket.scenarios.closures.appraisal import Appraisal, Appraiser
 from schoolmarket.scenarios.closures.search import emptiest, frontier, search

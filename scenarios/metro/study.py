@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.extensions import replacements
 from schoolmarket.abm.metric import Metric
 from schoolmarket.abm.metro.economy import Metropolis
@@ -26,6 +25,7 @@ from schoolmarket.calibration.metro.economy import (
     load_metro,
     metropolis_of,
 )
+from schoolmarket.errors import InputError
 from schoolmarket.scenarios.live import MetroModel
 from schoolmarket.scenarios.no_terms import refuse_terms
 from schoolmarket.scenarios.scenario import Scenario

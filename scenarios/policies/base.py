@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 from pydantic import AfterValidator, ConfigDict, model_validator
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.agents.rules import Rules
 from schoolmarket.agents.vocabulary import Span
 from schoolmarket.calibration.arguments import Integer, as_keywords
 from schoolmarket.calibration.validation import Settings
+from schoolmarket.errors import InputError, suggest
 
 _FAR_MILES = 25
 

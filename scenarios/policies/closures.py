@@ -5,11 +5,11 @@ from itertools import compress
 import numpy as np
 from pydantic import Field
 
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.agents.rules import Rules
 from schoolmarket.agents.vocabulary import GRADES, Sector
 from schoolmarket.calibration.tables.table import listed
 from schoolmarket.calibration.validation import Several
+from schoolmarket.errors import InputError, suggest
 from schoolmarket.scenarios.policies.base import Context, Policy
 
 

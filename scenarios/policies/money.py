@@ -8,13 +8,13 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from schoolmarket.abm.city.choice.equilibrium import base_equilibria
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.agents.rules import Grant, Rules
 from schoolmarket.agents.vocabulary import Sector
 from schoolmarket.calibration.city import budgets
 from schoolmarket.calibration.city.behaviour import PRICES_2007
 from schoolmarket.calibration.tables.table import listed
 from schoolmarket.calibration.validation import Place, Several
+from schoolmarket.errors import InputError, suggest
 from schoolmarket.scenarios.policies.base import Context, Policy
 
 SCHEDULES = {"massachusetts": (1.0, *[0.25] * 5), "new_york": (0.8, 0.6, 0.2)}

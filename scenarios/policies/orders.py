@@ -5,9 +5,9 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.rules import Change, Opening, Rules
 from schoolmarket.agents.vocabulary import Focus, Sector, Span
+from schoolmarket.errors import InputError
 from schoolmarket.scenarios.policies.base import Context, Policy, SpanText, check_known
 
 

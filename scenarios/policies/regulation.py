@@ -5,9 +5,9 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.rules import Rules
 from schoolmarket.calibration.validation import Several
+from schoolmarket.errors import InputError
 from schoolmarket.scenarios.policies.base import Policy
 
 

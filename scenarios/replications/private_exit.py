@@ -7,12 +7,12 @@ import pandas as pd
 
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium
 from schoolmarket.abm.city.supply.exit_game import enrolment_in
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.rules import Rules
 from schoolmarket.agents.vocabulary import Sector
 from schoolmarket.calibration.city import budgets
 from schoolmarket.calibration.city.behaviour import PRICES_2007
 from schoolmarket.calibration.estimation.city.private_exit import markets_with, play_period
+from schoolmarket.errors import InputError
 from schoolmarket.scenarios.city.study import CityStudy
 from schoolmarket.scenarios.plan import adjusted
 from schoolmarket.scenarios.replications.verdicts import Replicated, Request, beside

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from schoolmarket.abm.errors import SchoolmarketError
 from schoolmarket.cli import city, closures, estimate, lessons, listing, metro, play, spillovers, ui
+from schoolmarket.errors import SchoolmarketError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (play.run, play.compare, play.sweep, play.replicate):

@@ -6,9 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.cli.options import Assignments, Out, ParameterFile, parameter_values
 from schoolmarket.cli.output import say, show_result, show_table
+from schoolmarket.errors import InputError
 
 app = Typer(no_args_is_help=True, help="Import, check, backtest and export cities.")
 

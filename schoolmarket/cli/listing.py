@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument
 
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.cli.output import say, show_table
+from schoolmarket.errors import InputError, suggest
 from schoolmarket.scenarios.presets import presets
 
 

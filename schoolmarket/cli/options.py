@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from schoolmarket.abm.errors import InputError
+from schoolmarket.errors import InputError
 
 City = Annotated[str | None, Option(metavar="NAME|DIR", help="dc2007, borough2005, or a folder.")]
 Markets = Annotated[str | None, Option(metavar="NAME|FILE", help="For the duopoly model.")]

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.abm.user_code import check_function
 from schoolmarket.calibration.arguments import as_list, as_text, shown
+from schoolmarket.errors import InputError, suggest
 from schoolmarket.report.style import (
     DASHES,
     GREY,

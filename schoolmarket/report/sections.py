@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from schoolmarket.abm.errors import InputError, suggest
+from schoolmarket.errors import InputError, suggest
 from schoolmarket.report import plots
 from schoolmarket.report.findings import as_text, side_by_side
 from schoolmarket.report.parts import Section

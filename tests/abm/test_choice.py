@@ -14,9 +14,9 @@ from schoolmarket.abm.city.choice.equilibrium import (
 )
 from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.abm.city.supply.founding import shifted
-from schoolmarket.abm.errors import ConvergenceError
 from schoolmarket.agents.rules import Voucher
 from schoolmarket.calibration.city.folder import read_city
+from schoolmarket.errors import ConvergenceError
 from tests.oracles import Softmax, pyblp_market
 from tests.support import calibrated_city, make_town
 

@@ -2,9 +2,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.calibration.tables import cells
 from schoolmarket.calibration.tables.writing import escaped, unescaped
+from schoolmarket.errors import InputError
 
 
 @pytest.mark.parametrize(

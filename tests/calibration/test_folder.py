@@ -5,10 +5,10 @@ import re
 import pandas as pd
 import pytest
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.calibration.city.dc2007 import dc2007
 from schoolmarket.calibration.city.folder import read_city, write_city
 from schoolmarket.calibration.city.observed import observe
+from schoolmarket.errors import InputError
 from tests.support import edit, make_town, set_cell
 
 TABLES = ("schools", "enrollment", "zones")

@@ -11,13 +11,13 @@ from schoolmarket.abm.city.calibrated import Population
 from schoolmarket.abm.city.choice.choice_set import ChoiceSet, SchoolAttributes
 from schoolmarket.abm.city.choice.routes import ROUTE_TERMS
 from schoolmarket.abm.city.choice.terms import BUILT_IN_TERMS, Axis, Term
-from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.user_code import checked_array
 from schoolmarket.agents.household import Family
 from schoolmarket.agents.parameters import Budgets
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Voucher
 from schoolmarket.agents.vocabulary import GROUPS, Floats
+from schoolmarket.errors import InputError
 
 TermValues = dict[str, tuple[Axis, Floats]]
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from schoolmarket.abm.city.calibrated import Population
 from schoolmarket.abm.city.geography import points
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.abm.kernels.travel import miles_between
 from schoolmarket.agents.frozen import read_only
 from schoolmarket.agents.parameters import Tastes
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import GRADES, GROUPS, Floats, Ints
+from schoolmarket.errors import InputError, suggest
 
 
 class SchoolAttributes:

@@ -12,8 +12,8 @@ from schoolmarket.abm import fixed_point
 from schoolmarket.abm.city.calibrated import CalibratedCity, SolverSettings
 from schoolmarket.abm.city.choice.choices import Choices
 from schoolmarket.abm.city.choice.model import ChoiceModel
-from schoolmarket.abm.errors import ConvergenceError
 from schoolmarket.agents.vocabulary import Floats
+from schoolmarket.errors import ConvergenceError
 
 
 class _Attempt(NamedTuple):

@@ -10,12 +10,12 @@ import numpy as np
 from schoolmarket.abm.city.calibrated import Population
 from schoolmarket.abm.city.choice.additions import NO_ADDITIONS, Additions
 from schoolmarket.abm.city.choice.routes import Routes
-from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.kernels import choice
 from schoolmarket.abm.kernels.jit import aligned_zeros
 from schoolmarket.abm.memo import per_owner
 from schoolmarket.agents.parameters import Budgets, Tastes
 from schoolmarket.agents.vocabulary import Flags, Floats, Ints
+from schoolmarket.errors import InputError
 
 _ACCESS_LIMITS = (-300.0, 50.0)  # of a route's utility, so that no product overflows
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)  # of the taste for private schools

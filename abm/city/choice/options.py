@@ -6,9 +6,9 @@ from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.choice.additions import MERGER, RATIONING
 from schoolmarket.abm.city.choice.choices import Children
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.abm.kernels.draws import NO_SCHOOL
 from schoolmarket.agents.market import Chooser, Option
+from schoolmarket.errors import InputError, suggest
 
 
 class ChildView:

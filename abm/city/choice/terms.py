@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from schoolmarket.abm.city.choice.choice_set import ChoiceSet, SchoolSet
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.abm.user_code import check_function, name_of
 from schoolmarket.agents import preferences
 from schoolmarket.agents.vocabulary import Floats
+from schoolmarket.errors import InputError, suggest
 
 Axis = Literal["school", "group", "grade", "zone"]
 

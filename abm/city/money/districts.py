@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.district import District
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.schools import CharterSchool
 from schoolmarket.agents.state import Claims
 from schoolmarket.agents.vocabulary import Floats, Sector
+from schoolmarket.errors import InputError
 
 if TYPE_CHECKING:
     from schoolmarket.abm.city.model import CitySimulation

@@ -11,9 +11,9 @@ from schoolmarket.abm.city.calibrated import CalibratedCity, Population
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium
 from schoolmarket.abm.city.people.attendance import Attendance
 from schoolmarket.abm.city.people.trend import children_in, populations_in, scale_in
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.household import HouseholdGroup
 from schoolmarket.agents.state import GroupTable
+from schoolmarket.errors import InputError
 
 if TYPE_CHECKING:
     from schoolmarket.abm.city.model import CitySimulation

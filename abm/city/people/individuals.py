@@ -16,11 +16,11 @@ from schoolmarket.abm.city.people import changes
 from schoolmarket.abm.city.people.attendance import Attendance
 from schoolmarket.abm.city.people.placement import place_children
 from schoolmarket.abm.city.people.trend import children_in, populations_in
-from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.user_code import checked_array
 from schoolmarket.agents.household import Household
 from schoolmarket.agents.state import ChildTable
 from schoolmarket.agents.vocabulary import IS_POOR, Floats, Ints
+from schoolmarket.errors import InputError
 
 if TYPE_CHECKING:
     from schoolmarket.abm.city.model import CitySimulation

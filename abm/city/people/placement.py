@@ -11,12 +11,12 @@ from schoolmarket.abm.city.choice.choices import Children
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium
 from schoolmarket.abm.city.people.admissions import LIST_LENGTH, Applications, admit
 from schoolmarket.abm.city.people.attendance import Attendance
-from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.kernels.draws import NO_SCHOOL
 from schoolmarket.abm.streams import key_of
 from schoolmarket.agents.household import Household
 from schoolmarket.agents.state import ChildTable
 from schoolmarket.agents.vocabulary import Floats, Ints
+from schoolmarket.errors import InputError
 
 if TYPE_CHECKING:
     from schoolmarket.abm.city.model import CitySimulation

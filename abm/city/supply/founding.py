@@ -8,10 +8,11 @@ from scipy.special import ndtr, ndtri
 from schoolmarket.abm.city.calibrated import CalibratedCity, Template
 from schoolmarket.abm.city.choice.model import own_utility
 from schoolmarket.abm.memo import per_owner
+from schoolmarket.abm.streams import RandomStreams
 from schoolmarket.agents.household import Family
 from schoolmarket.agents.profile import Annex, Area, Profile
 from schoolmarket.agents.rules import Change, Opening
-from schoolmarket.agents.state import EntryPoint
+from schoolmarket.agents.state import ApplicantState, EntryPoint
 from schoolmarket.agents.vocabulary import TRAIT_NAMES, Floats, Focus, Sector, Span, group_shares
 
 SHARE_FLOOR = 0.0005  # a logit cannot give a share of exactly 0 or 1
@@ -96,6 +97,19 @@ def average_entrant(city: CalibratedCity, point: EntryPoint) -> Profile:
     """Return the charter that an entry point would yield at average quality."""
     profile = typical_school(city, "", Sector.CHARTER, point.focus, point.span, point.area)
     return shifted(profile, city.entrant_levels[point.area.market])
+
+
+def drawn_entrant(
+    city: CalibratedCity, applicant: ApplicantState, streams: RandomStreams
+) -> Profile:
+    """Return the charter that an approved applicant turns out to be, at its full span."""
+    name = applicant.school_id
+    template = city.templates[applicant.point.area.market, Sector.CHARTER]
+    quality = template.spread * quality_from(streams.uniform("quality", name))
+    productivity = productivity_from(template, streams.uniform("productivity", name))
+    productivity += city.entrant_productivity
+    profile = shifted(average_entrant(city, applicant.point), quality)
+    return profile.replace(school_id=name, productivity=productivity)
 
 
 def ordered_school(city: CalibratedCity, opening: Opening) -> Profile:

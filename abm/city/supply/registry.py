@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 from schoolmarket.abm.city.events import Event, EventName
 from schoolmarket.abm.city.supply import founding
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.profile import Area, Profile
 from schoolmarket.agents.rules import CityRules, Opening
 from schoolmarket.agents.schools import CharterSchool, School, class_for
 from schoolmarket.agents.state import ApplicantState, SchoolState
 from schoolmarket.agents.vocabulary import Sector
+from schoolmarket.errors import InputError
 
 if TYPE_CHECKING:
     from schoolmarket.abm.city.model import CitySimulation
@@ -116,15 +116,8 @@ class SchoolRegistry:
 
     def open_charter(self, applicant: ApplicantState) -> None:
         """Open an approved charter. Only now does anyone learn its quality and productivity."""
-        city = self._model.city
-        streams = self._model.streams
-        name = applicant.school_id
-        template = city.templates[applicant.point.area.market, Sector.CHARTER]
-        quality = template.spread * founding.quality_from(streams.uniform("quality", name))
-        productivity = founding.productivity_from(template, streams.uniform("productivity", name))
-        profile = founding.shifted(founding.average_entrant(city, applicant.point), quality)
-        productivity += city.entrant_productivity
-        self._open(profile.replace(school_id=name, productivity=productivity), "approved")
+        model = self._model
+        self._open(founding.drawn_entrant(model.city, applicant, model.streams), "approved")
 
     def move(self, agent: CharterSchool, area: Area) -> None:
         """Move a charter. It keeps its enrolment, as its fitted appeal is partly its old site's."""

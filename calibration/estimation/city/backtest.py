@@ -11,13 +11,13 @@ from schoolmarket.abm.city.choice.equilibrium import base_equilibria
 from schoolmarket.abm.city.choice.forecast import moving_shift
 from schoolmarket.abm.city.solver import MarketSolver
 from schoolmarket.abm.city.supply import founding
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Change, Opening
 from schoolmarket.agents.vocabulary import Floats, Focus, Sector
 from schoolmarket.calibration.city.calibrate import calibrate
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.estimation.city.panel import Panel, miles_apart
+from schoolmarket.errors import InputError
 
 SAME, COHORT = "same as last year", "cohort moves up"
 _NEAR_MILES = 1.0

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.vocabulary import TRAIT_NAMES, TRAITS, Floats
 from schoolmarket.calibration.city.behaviour import budgets_of, tastes_of
 from schoolmarket.calibration.city.incumbents import areas_of, unfitted_schools
@@ -17,6 +16,7 @@ from schoolmarket.calibration.estimation.city.panel import SECTOR_CLASSES, Panel
 from schoolmarket.calibration.estimation.city.people import populations_of
 from schoolmarket.calibration.estimation.gmm import Equation
 from schoolmarket.calibration.estimation.regression import Within, codes, orthonormal
+from schoolmarket.errors import InputError
 
 DISTANCES = [f"distance_{group}" for group in SECTOR_CLASSES]
 PEERS = [f"peer_{trait}" for trait in TRAIT_NAMES]

@@ -10,7 +10,6 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from schoolmarket.abm import fixed_point
-from schoolmarket.abm.errors import ConvergenceError
 from schoolmarket.agents.vocabulary import FOCUSES, GRADES, TRAIT_NAMES, TRAITS, Floats
 from schoolmarket.calibration.city.behaviour import PEER_RESPONSE
 from schoolmarket.calibration.city.data import City, CitySettings
@@ -33,6 +32,7 @@ from schoolmarket.calibration.estimation.city.panel import Panel, panel_of
 from schoolmarket.calibration.estimation.city.people import scholarship_shares
 from schoolmarket.calibration.estimation.regression import codes, combined
 from schoolmarket.calibration.published import estimates
+from schoolmarket.errors import ConvergenceError
 
 _YEARS = range(2003, 2008)
 _AT_HOME = [f"taste_constant_x_{trait}" for trait in TRAIT_NAMES]

@@ -15,7 +15,6 @@ from schoolmarket.abm.city.choice.equilibrium import Equilibrium
 from schoolmarket.abm.city.solver import MarketSolver
 from schoolmarket.abm.city.supply.exit_game import Exits, enrolment_in, solve_exits
 from schoolmarket.abm.city.supply.founding import funded
-from schoolmarket.abm.errors import ConvergenceError, InputError
 from schoolmarket.agents.parameters import ExitCosts
 from schoolmarket.agents.schools import PrivateSchool
 from schoolmarket.agents.vocabulary import Floats, Sector
@@ -34,6 +33,7 @@ from schoolmarket.calibration.estimation.job import (
 )
 from schoolmarket.calibration.estimation.likelihood import maximise
 from schoolmarket.calibration.estimation.regression import Fit
+from schoolmarket.errors import ConvergenceError, InputError
 
 TERMS = ["exit_cost_mean", "exit_cost_zero", "exit_cost_infinite"]
 _RANGES = dict(zip(TERMS, [(0.0, 10_000.0), (0.0, 1.0), (0.0, 1.0)], strict=True))

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.vocabulary import TRAIT_NAMES
 from schoolmarket.calibration.city.incumbents import RATE_FLOOR
 from schoolmarket.calibration.city.parameters import CityParameters
@@ -23,6 +22,7 @@ from schoolmarket.calibration.estimation.regression import (
     regress,
 )
 from schoolmarket.calibration.published import estimates
+from schoolmarket.errors import InputError
 
 TERMS = [name for name in estimates() if name.startswith("score_")]
 _PEERS = [f"score_{trait}" for trait in TRAIT_NAMES]

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from schoolmarket.abm.errors import ConvergenceError, InputError
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.estimation.choosing import FEWEST, Choice
 from schoolmarket.calibration.estimation.city import costs
@@ -25,6 +24,7 @@ from schoolmarket.calibration.estimation.job import Estimation, Job, fit_table
 from schoolmarket.calibration.estimation.likelihood import maximise
 from schoolmarket.calibration.estimation.regression import NO_FIT, Fit
 from schoolmarket.calibration.published import estimates
+from schoolmarket.errors import ConvergenceError, InputError
 
 TERMS = [*costs.TERMS, *Entries.terms, *Moves.terms, *Closings.terms]
 _KINDS: list[Callable[..., Events]] = [Entries, Moves, Closings]

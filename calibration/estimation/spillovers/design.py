@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from schoolmarket.abm.errors import InputError, raise_all, suggest
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.calibration.arguments import as_path, shown
 from schoolmarket.calibration.estimation.job import refuse_rows
@@ -17,6 +16,7 @@ from schoolmarket.calibration.tables import cells
 from schoolmarket.calibration.tables.grid import read_grids
 from schoolmarket.calibration.tables.table import Table, listed
 from schoolmarket.calibration.validation import Settings, Several
+from schoolmarket.errors import InputError, raise_all, suggest
 
 Source = pd.DataFrame | str | PathLike[str]
 

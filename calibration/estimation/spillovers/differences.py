@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.calibration.estimation.regression import WEAK, Fit, Within, independent, regress
 from schoolmarket.calibration.estimation.spillovers.design import (
@@ -16,6 +15,7 @@ from schoolmarket.calibration.estimation.spillovers.design import (
     p_value,
 )
 from schoolmarket.calibration.tables.table import listed
+from schoolmarket.errors import InputError
 
 _FEW = 10  # treated units, below which clustered errors are too small
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from schoolmarket.abm.errors import InputError, raise_all, suggest
 from schoolmarket.calibration.arguments import Integer, as_integer, as_text, as_texts
 from schoolmarket.calibration.estimation.spillovers.design import Source, read_panel
+from schoolmarket.errors import InputError, raise_all, suggest
 
 
 def expanding_districts(

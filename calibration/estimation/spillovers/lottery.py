@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from schoolmarket.abm.errors import InputError, raise_all
 from schoolmarket.calibration.arguments import as_optional_text, as_text, as_texts
 from schoolmarket.calibration.estimation.regression import (
     WEAK,
@@ -19,6 +18,7 @@ from schoolmarket.calibration.estimation.regression import (
     regress,
 )
 from schoolmarket.calibration.estimation.spillovers.design import Source, table_of
+from schoolmarket.errors import InputError, raise_all
 
 
 class Lottery(NamedTuple):

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.vocabulary import Floats, Ints
 from schoolmarket.calibration.estimation.spillovers import weights as solver
 from schoolmarket.calibration.estimation.spillovers.design import (
@@ -19,6 +18,7 @@ from schoolmarket.calibration.estimation.spillovers.design import (
     p_value,
 )
 from schoolmarket.calibration.tables.table import listed
+from schoolmarket.errors import InputError
 
 _WORSE_FIT = 3.0  # a placebo may fit this many times worse than the real one
 

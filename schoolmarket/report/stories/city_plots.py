@@ -8,7 +8,7 @@ import pandas as pd
 
 from schoolmarket.abm.city.results.groups import LEVELS
 from schoolmarket.abm.city.results.metrics import NET_BENEFITS
-from schoolmarket.abm.errors import InputError
+from schoolmarket.errors import InputError
 from schoolmarket.report.maps import shade
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.style import (

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.errors import InputError, suggest
+from schoolmarket.errors import InputError, suggest
 from schoolmarket.report.parts import Section
 from schoolmarket.report.plots import panels
 from schoolmarket.report.stories import spillovers

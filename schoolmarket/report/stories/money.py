@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from schoolmarket.abm.city.results.metrics import LEDGER_METRICS
-from schoolmarket.abm.errors import InputError
+from schoolmarket.errors import InputError
 from schoolmarket.report import numbers
 from schoolmarket.report.parts import Section
 from schoolmarket.report.plots import trends
