@@ -74,6 +74,8 @@ class Profile(Frozen):
     multi_campus: bool = False
     productivity: float = math.nan  # log-odds of proficiency; NaN if the school is not tested
     capacity: float = math.nan
+    seats_per_grade: float = math.nan  # a young school's plan, which always binds
+    planned_span: Span | None = None  # the grades that it will reach, while it is growing
     other_students: float = 0.0
     fixed_cost: float | None = None
     extra_funding: float = 0.0  # dollars a student from a policy

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from schoolmarket.agents.vocabulary import Focus, Sector, Span
@@ -110,9 +110,11 @@ class CityRules:
     application_rates: tuple[Multiplier, ...] = ()
     vouchers: tuple[Voucher, ...] = ()
     closed: frozenset[str] = frozenset()
-    mergers: tuple[tuple[str, str], ...] = ()  # a closed school, and its receiver
+    mergers: tuple[tuple[str, str], ...] = ()  # a closed school, and one of its receivers
     openings: tuple[Opening, ...] = ()
     changes: tuple[Change, ...] = ()
+    _: KW_ONLY
+    phasing_out: frozenset[str] = frozenset()  # schools that lose their lowest grade each year
 
     def grant_for(self, school_id: str) -> float:
         """Return the dollars a student that all grants give one school."""

@@ -113,7 +113,7 @@ class MarketSolver:
             solved = Equilibrium(choices, beliefs.copy(), np.zeros(len(profiles)), residuals)
         else:
             solved = solve_equilibrium(model, city.solver, start)
-        if self.state.vouchers or city.seats_bind:
+        if self.state.vouchers or city.seats_bind or any(p.seats_per_grade > 0 for p in profiles):
             seats = self.seats(profiles)
             if (solved.choices.size > seats * (1 + 1e-7)).any():
                 solved = solve_equilibrium(model, city.solver, solved.beliefs, seats)
@@ -129,6 +129,10 @@ class MarketSolver:
         """Return each school's limit. Vouchers can swell a private school only so far."""
         city = self._city
         seats = np.array([seats_of(city, each) if city.seats_bind else np.inf for each in profiles])
+        for place, profile in enumerate(profiles):
+            if profile.seats_per_grade > 0:
+                planned = profile.seats_per_grade * max(1, int(profile.offered.sum()))
+                seats[place] = min(seats[place], planned)
         if any(voucher.amount for voucher in self.state.vouchers):
             for place, profile in enumerate(profiles):
                 at_first = profile.observed.get(city.base_year)

@@ -34,6 +34,12 @@ class CityParameters(PaperParameters):
     """Whose families: those of Ferreyra and Kosenok, or of Dinerstein and Smith."""
     households: Literal["groups", "individual"] = "groups"
     """One agent a zone, with expected enrolment, or one agent a child."""
+    dynamics: Literal["cohorts", "static"] = "static"
+    """Whether children carry over from year to year, or all choose afresh as in the papers."""
+    stay_rate: float = Field(0.85, ge=0, le=1)
+    """Under cohorts, the share of continuing children who do not choose again."""
+    shocks: float = Field(1.0, ge=0, le=5)
+    """Under cohorts, a factor on the yearly shocks to appeal and to the number of children."""
     peer_response: float | None = Field(None, ge=0, le=5)
     """How much of the published taste for peers applies to a change in a school's mix."""
     band: float | None = Field(None, ge=0)
@@ -112,6 +118,10 @@ class CityParameters(PaperParameters):
     def demand_terms(self) -> tuple[str, ...]:
         """How the names begin that matter only under New York's demand, if it is in use."""
         return ("demand", "ny_") if self.demand == "new_york" else ()
+
+    @property
+    def has_cohorts(self) -> bool:
+        return self.dynamics == "cohorts"
 
     @property
     def is_anchored(self) -> bool:
