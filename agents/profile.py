@@ -68,6 +68,7 @@ class Profile(Frozen):
     policy_utility: float = 0.0
     felt_funding: float = 0.0  # dollars a student that families notice
     quality: float = 0.0  # what its agent adds
+    shock: float = 0.0  # its luck, lasting and passing
 
     tuition: float = 0.0
     opened: int | None = None

@@ -25,6 +25,7 @@ class SchoolState:
     students: float = 0.0
     last_year_students: float = 0.0
     proficiency: float = math.nan
+    drift: float = 0.0  # the lasting shocks to its appeal so far
 
     @classmethod
     def of(cls, profile: Profile) -> "SchoolState":
@@ -124,6 +125,7 @@ class ChildTable:
     income: Floats
     has_scholarship: Flags
     school_id: NDArray[np.object_]  # None for a child in no school
+    chose_in: Ints  # under cohorts, the fall in which it last thought again, or -1
     is_present: Flags
     # How the model last knew the children, so that it can tell what a user has changed.
     usual_income: Floats
@@ -140,6 +142,7 @@ class ChildTable:
             income=np.empty(0),
             has_scholarship=np.empty(0, bool),
             school_id=np.empty(0, object),
+            chose_in=np.empty(0, np.int64),
             is_present=np.empty(0, bool),
             usual_income=np.empty(0),
             counted_cell=np.empty(0, np.int64),

@@ -18,7 +18,7 @@ class CityModel(CitySimulation):
         replication: Which of the seed's futures to play. It matches the replication of that
             number in `run`.
         rng: Mesa's name for `seed`.
-        **options: A scenario's settings, such as `city` and `seed`, and parameters, such as
+        **kwargs: A scenario's settings, such as `city` and `seed`, and parameters, such as
             `households` and `peer_response`.
 
     Raises:
@@ -38,9 +38,9 @@ class CityModel(CitySimulation):
         *,
         replication: Integer = 0,
         rng: Any = None,
-        **options: Any,
+        **kwargs: Any,
     ) -> None:
-        _start(self, "city", scenario, replication, rng, options)
+        _start(self, "city", scenario, replication, rng, kwargs)
 
 
 class DuopolyModel(DuopolySimulation):
@@ -50,7 +50,7 @@ class DuopolyModel(DuopolySimulation):
         scenario: The scenario, in any form that `run` takes.
         replication: Which of the seed's futures to play.
         rng: Mesa's name for `seed`.
-        **options: A scenario's settings, such as `markets` and `seed`, and parameters.
+        **kwargs: A scenario's settings, such as `markets` and `seed`, and parameters.
 
     Raises:
         InputError: If the scenario is of another model, or it, its data or a keyword is wrong.
@@ -69,9 +69,9 @@ class DuopolyModel(DuopolySimulation):
         *,
         replication: Integer = 0,
         rng: Any = None,
-        **options: Any,
+        **kwargs: Any,
     ) -> None:
-        _start(self, "duopoly", scenario, replication, rng, options)
+        _start(self, "duopoly", scenario, replication, rng, kwargs)
 
 
 class MetroModel(MetroSimulation):
@@ -81,7 +81,7 @@ class MetroModel(MetroSimulation):
         scenario: The scenario, in any form that `run` takes.
         replication: Which draw of the estimates to use, under `draw_estimates`.
         rng: Mesa's name for `seed`.
-        **options: A scenario's settings, such as `metro`, and parameters.
+        **kwargs: A scenario's settings, such as `metro`, and parameters.
 
     Raises:
         InputError: If the scenario is of another model, or it, its data or a keyword is wrong.
@@ -100,9 +100,9 @@ class MetroModel(MetroSimulation):
         *,
         replication: Integer = 0,
         rng: Any = None,
-        **options: Any,
+        **kwargs: Any,
     ) -> None:
-        _start(self, "metro", scenario, replication, rng, options)
+        _start(self, "metro", scenario, replication, rng, kwargs)
 
 
 def _start(
@@ -113,7 +113,7 @@ def _start(
     rng: object,
     options: dict[str, Any],
 ) -> None:
-    """`seed` stays among the options: Mesa 3.5's batch_run overwrites a keyword of that name."""
+    """Mesa 3.3 knows other keywords only as `kwargs`, and 3.5's batch_run overwrites a `seed`."""
     # Studies build these classes, so this module must load before they do.
     from schoolmarket.scenarios.request import replication_number, seed_from, study_of
 

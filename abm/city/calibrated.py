@@ -1,10 +1,11 @@
 """A calibrated city: what was read and fitted, and what no model may change."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Literal
 
 import numpy as np
 
+from schoolmarket.abm.city.cohorts.fit import Dynamics
 from schoolmarket.abm.city.geography import points
 from schoolmarket.abm.kernels.travel import miles_between
 from schoolmarket.abm.streams import key_of
@@ -38,12 +39,24 @@ class Population(Frozen):
     share_poor: Floats  # [zone]
     scholarships: Floats  # [group], the share whose income does not limit them
     traits: Floats = field(default_factory=lambda: TRAITS)  # [group, trait]
+    origin: "Population | None" = field(init=False, default=None, repr=False)
     _counts: Floats = field(init=False, repr=False)  # [each trait and then everyone, zone]
 
     def __post_init__(self) -> None:
         by_group = self.children.sum(axis=0)
         vars(self)["_counts"] = np.vstack([self.traits.T @ by_group, by_group.sum(axis=0)])
         super().__post_init__()
+
+    def with_children(self, children: Floats) -> "Population":
+        """Return the same homes and incomes with other children."""
+        changed = replace(self, children=children)
+        vars(changed)["origin"] = self.homes
+        return changed
+
+    @property
+    def homes(self) -> "Population":
+        """The first population with these homes and incomes, for work that needs no children."""
+        return self.origin or self
 
     def miles_from(self, lat: float, lon: float) -> Floats:
         """Return the miles from a place to each zone."""
@@ -139,6 +152,7 @@ class CalibratedCity(Frozen):
     households: Literal["groups", "individual"]
     forecast: Literal["fast", "exact"]
     solver: SolverSettings
+    dynamics: Dynamics | None = None  # None if everyone chooses afresh each year
     grades: tuple[str, ...] = GRADES
     groups: tuple[Group, ...] = GROUPS
 
@@ -206,6 +220,6 @@ def same_values(one: object, other: object) -> bool:
     if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
         return np.array_equal(one, other)
     if isinstance(one, Frozen) and type(one) is type(other):
-        names = [each.name for each in fields(one)]  # type: ignore[arg-type]
+        names = [each.name for each in fields(one) if each.init]  # type: ignore[arg-type]
         return all(same_values(getattr(one, name), getattr(other, name)) for name in names)
     return bool(one == other)

@@ -12,15 +12,18 @@ from schoolmarket.abm.city.choice.choice_set import SchoolAttributes
 from schoolmarket.abm.city.choice.competition import competition_graph
 from schoolmarket.abm.city.choice.options import ChildView
 from schoolmarket.abm.city.choice.terms import Term
+from schoolmarket.abm.city.cohorts.shocks import shock_appeal
 from schoolmarket.abm.city.events import Event
 from schoolmarket.abm.city.money.districts import Districts, settle_ledgers
-from schoolmarket.abm.city.people.attendance import Attendance
+from schoolmarket.abm.city.people.attendance import Attendance, Transfer
 from schoolmarket.abm.city.people.groups import Groups
 from schoolmarket.abm.city.people.individuals import Individuals
+from schoolmarket.abm.city.people.transfers import transfers
+from schoolmarket.abm.city.people.trend import Demography
 from schoolmarket.abm.city.positions import position_of
 from schoolmarket.abm.city.results.metrics import YearResults
 from schoolmarket.abm.city.results.year import sum_up_year
-from schoolmarket.abm.city.solver import MarketSolver, Transfer
+from schoolmarket.abm.city.solver import MarketSolver
 from schoolmarket.abm.city.state import CityState
 from schoolmarket.abm.city.supply.applications import Applications
 from schoolmarket.abm.city.supply.private_exit import play_exit_game
@@ -86,6 +89,7 @@ class CitySimulation(StagedModel):
 
     STAGES = ("apply", "relocate", "exit", "choose", "approve", "review")
     MECHANISMS = (
+        Stage(shock_appeal, name="shocks", after="relocate", joined=True),
         Stage(play_exit_game, name="exit_game", after="exit", joined=True),
         Stage(sit_tests, name="test", after="choose", joined=True),
         Stage(settle_ledgers, name="ledgers", after="choose", joined=True),
@@ -119,6 +123,7 @@ class CitySimulation(StagedModel):
         self._schedule = schedule
         self._rules_by_year: dict[int, Rules] = {}
         self._rules_set: dict[int, Rules] = {}
+        self.demography = Demography(city, self.streams)
         self.state = CityState.at_start(city, self.clock, resolution.first_table(city))
         self.solver = MarketSolver(city, self.state.markets)
         self.registry = SchoolRegistry(self)
@@ -192,9 +197,9 @@ class CitySimulation(StagedModel):
         state = self.state
         year = self.year
         self.solve_markets()
-        state.attendance = self.households.attend()
         state.shut_before_choice = state.shut_since_choice
         state.shut_since_choice = []
+        state.attendance = self.households.attend()
         for roster, attendance in zip(self.solver.rosters, state.attendance, strict=True):
             sizes = attendance.students.sum(axis=(1, 2)).tolist()
             for school, size in zip(roster, sizes, strict=True):
@@ -288,7 +293,9 @@ class CitySimulation(StagedModel):
             A graph in which `graph[a][b]["weight"]` is the share of a's students who would go to
             b if a closed.
         """
-        return competition_graph(self.solver.choices)
+        return competition_graph(
+            [each.long_run.choices for each in self.solver.equilibria.values()]
+        )
 
     def transfers(self) -> list[Transfer]:
         """Return where the students went whose schools were shut by a policy or removed.
@@ -296,7 +303,7 @@ class CitySimulation(StagedModel):
         Returns:
             For the latest fall, a `from_school`, `to_school`, `students` and `extra_miles` each.
         """
-        return list(self.solver.transfers(self.state.shut_before_choice))
+        return list(transfers(self.solver, self.attendance, self.state.shut_before_choice))
 
     def options(
         self, zone: int, grade: int, kind: int, ceiling: float | None = None
@@ -415,6 +422,10 @@ class CitySimulation(StagedModel):
     def _face_families(self) -> None:
         """Tell the solver who the families now are, and what the scenario adds to their tastes."""
         markets = self.state.markets
+        markets.year = self.year
+        markets.receivers = {}
+        for closed, receiver in self.rules.mergers:
+            markets.receivers.setdefault(closed, []).append(receiver)
         markets.populations = tuple(
             last if same_values(last, now) else now
             for last, now in zip(markets.populations, self.households.populations(), strict=True)

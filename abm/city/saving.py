@@ -139,7 +139,15 @@ def _parts_of(
 
 def _city_of(model: CitySimulation) -> tuple[object, ...]:
     city = model.city
-    return city.name, city.base_year, city.households, city.zone_ids, tuple(city.capacities)
+    has_cohorts = city.dynamics is not None
+    return (
+        city.name,
+        city.base_year,
+        city.households,
+        has_cohorts,
+        city.zone_ids,
+        tuple(city.capacities),
+    )
 
 
 def _check(model: CitySimulation, saved: object) -> None:
@@ -147,8 +155,8 @@ def _check(model: CitySimulation, saved: object) -> None:
         raise InputError(f"{saved!r:.60} is not a saved state.", "Give what save_state returned.")
     if saved.city != _city_of(model):
         raise InputError(
-            "The state was saved from another city, or with another kind of households.",
-            "Restore it into a model with the same city and the same `households`.",
+            "The state was saved from another city, or with other households or dynamics.",
+            "Restore it into a model with the same city, `households` and `dynamics`.",
         )
     due = saved.state.clock.next_stage
     if due is not None and due not in [stage.name for stage in model.stages]:

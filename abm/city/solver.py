@@ -1,8 +1,7 @@
 """Solving every market of a city for the schools that are open, and what-ifs around it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +9,11 @@ from schoolmarket.abm.city.calibrated import CalibratedCity, Population
 from schoolmarket.abm.city.choice import forecast
 from schoolmarket.abm.city.choice.additions import NO_ADDITIONS, Additions
 from schoolmarket.abm.city.choice.choices import Choices
-from schoolmarket.abm.city.choice.competition import diversions
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium, solve_equilibrium
 from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.abm.city.choice.seats import seats_of
+from schoolmarket.abm.city.cohorts.stayers import Stayers
+from schoolmarket.abm.city.cohorts.stock import Stock
 from schoolmarket.abm.city.supply.founding import (
     QUALITY_NODES,
     QUALITY_WEIGHTS,
@@ -31,21 +31,16 @@ from schoolmarket.errors import InputError
 _Arguments = tuple[Population, tuple[Profile, ...], Tastes, Budgets, tuple[Voucher, ...], Additions]
 
 
-class Transfer(NamedTuple):
-    """Students who go from a closed school to another, or to none."""
-
-    from_school: str
-    to_school: str | None
-    students: float
-    extra_miles: float
-
-
 @dataclass(eq=False)
 class MarketState:
     """What the markets are solved for, and the latest equilibrium of each."""
 
     populations: tuple[Population, ...]
+    year: int = 0
     vouchers: tuple[Voucher, ...] = ()
+    receivers: dict[str, list[str]] = field(default_factory=dict)  # of each closed school
+    stocks: list[Stock] = field(default_factory=list)  # by market; none if everyone chooses afresh
+    stayers: dict[int, Stayers] = field(default_factory=dict)  # in the latest equilibria
     additions: Additions = NO_ADDITIONS
     equilibria: dict[int, Equilibrium] = field(default_factory=dict)
     rosters: list[list[SchoolState]] = field(default_factory=list)  # in the order of their arrays
@@ -79,13 +74,20 @@ class MarketSolver:
     def clear(self, schools: Iterable[SchoolState]) -> None:
         """Solve each market that has changed, and tell its schools their size and mix."""
         state = self.state
+        if state.stocks and state.stocks[0].year == state.year:
+            return  # families have chosen, and will not again until next fall
         state.rosters = self._by_market(schools)
         for market, roster in enumerate(state.rosters):
             profiles = tuple(school.profile for school in roster)
-            last = state.equilibria.get(market)
-            if last and last.model.is_for(*self._arguments(market, profiles)):
+            if self._is_current(market, profiles):
                 continue
-            solved = self.solve(market, profiles, self._mixes(roster), is_first=last is None)
+            mixes = self._mixes(roster)
+            if state.stocks:
+                solved, state.stayers[market] = self._solve_fall(market, profiles, mixes)
+            else:
+                solved = self.solve(
+                    market, profiles, mixes, is_first=market not in state.equilibria
+                )
             state.equilibria[market] = solved
             state.forecasts.clear()
             sizes = solved.choices.size.tolist()
@@ -101,10 +103,7 @@ class MarketSolver:
         *,
         is_first: bool = False,
     ) -> Equilibrium:
-        """Return a market's equilibrium with these schools, from the beliefs `start`.
-
-        Seats enter only if a school overflows, so ample ones change nothing at all.
-        """
+        """Return a market's equilibrium with these schools if every child chooses."""
         city = self._city
         model = self.choice_model(market, profiles)
         if is_first and self._is_as_calibrated(market, model):
@@ -113,13 +112,7 @@ class MarketSolver:
             solved = Equilibrium(choices, beliefs.copy(), np.zeros(len(profiles)), residuals)
         else:
             solved = solve_equilibrium(model, city.solver, start)
-        if self.state.vouchers or city.seats_bind or any(p.seats_per_grade > 0 for p in profiles):
-            seats = self.seats(profiles)
-            if (solved.choices.size > seats * (1 + 1e-7)).any():
-                solved = solve_equilibrium(model, city.solver, solved.beliefs, seats)
-        self.state.most_iterations = max(self.state.most_iterations, len(solved.residuals))
-        self.state.worst_residual = max(self.state.worst_residual, solved.residuals[-1])
-        return solved
+        return self._noted(self._within_seats(solved))
 
     def choice_model(self, market: int, profiles: Sequence[Profile]) -> ChoiceModel:
         """Return a market's families facing these schools."""
@@ -141,10 +134,10 @@ class MarketSolver:
         return seats
 
     def uncapped(self) -> list[Choices]:
-        """Return the choices if no school turned anyone away."""
+        """Return the choices if no school turned anyone away, where that bears on private ones."""
         return [
             solve_equilibrium(solved.model, self._city.solver, solved.beliefs).choices
-            if solved.shadow_prices.any()
+            if solved.shadow_prices[solved.model.is_private | self._city.seats_bind].any()
             else solved.choices
             for solved in self.equilibria.values()
         ]
@@ -155,7 +148,7 @@ class MarketSolver:
         name = point.name
         if name not in forecasts:
             entrant = average_entrant(self._city, point)
-            solved = self.equilibria[entrant.market]
+            solved = self.equilibria[entrant.market].long_run
             if self._city.forecast == "fast":
                 forecasts[name] = expected_size(self._city, solved, entrant)
             else:
@@ -172,7 +165,8 @@ class MarketSolver:
         others = [school.profile for school in roster]
         children = self.state.populations[new.market].children[new.span.grades].sum()
         for _ in range(100 if students < children else 0):
-            size = min(self._size_among(others, self._mixes(roster), new), children * (1 - 1e-9))
+            size = self._size_among(others, self._mixes(roster), new, this_fall=True)
+            size = min(size, children * (1 - 1e-9))
             if abs(size - students) < 1e-3:
                 return new
             odds = students / (children - students) * (children - size) / max(size, 1e-300)
@@ -187,29 +181,75 @@ class MarketSolver:
         """Return the change in appeal that leaves a school as many students at its new site."""
         market = school.profile.market
         place = self.rosters[market].index(school)
-        return forecast.moving_shift(self.equilibria[market], place, moved, school.profile)
+        return forecast.moving_shift(self.equilibria[market].long_run, place, moved, school.profile)
 
-    def transfers(self, closed: Iterable[SchoolState]) -> Iterator[Transfer]:
-        """Yield where the students that schools had before they closed are now."""
-        for market, gone in enumerate(self._by_market(closed)):
-            if not gone:
-                continue
-            now = self.equilibria[market]
-            remaining = now.model.schools
-            model = self.choice_model(market, [*remaining, *(school.profile for school in gone)])
-            utility = model.utility(np.vstack([now.beliefs, self._mixes(gone)]))
-            utility[: len(remaining)] = now.choices.utility
-            found = diversions(model.choices(utility), range(len(remaining), len(utility)))
-            for school, (shares, extra_miles) in zip(gone, found, strict=True):
-                size = school.expected_students
-                moving = (size * shares).tolist()
-                for to, students, miles in zip(
-                    remaining, moving, extra_miles.tolist(), strict=False
-                ):
-                    if students:
-                        yield Transfer(school.school_id, to.school_id, students, miles)
-                leaving = size * max(0.0, 1 - float(shares.sum()))
-                yield Transfer(school.school_id, None, leaving, np.nan)
+    def enrolment_without(self, market: int, closed: Collection[int]) -> Floats:
+        """Return each school's students if some closed, at the same peers and admission chances."""
+        solved = self.equilibria[market]
+        state = self.state
+        released = None
+        if state.stocks:
+            released = state.stayers[market].released_by(state.stocks[market], closed)
+        sizes = solved.model.enrolment(solved.choices.without(list(closed)), released).size
+        sizes[list(closed)] = 0.0
+        return sizes
+
+    def _stayers(self, market: int, model: ChoiceModel) -> Stayers:
+        assert self._city.dynamics
+        stock = self.state.stocks[market]
+        stock.match_zones(model.population.zones)
+        return Stayers(
+            stock,
+            model,
+            self._city.dynamics.markets[market],
+            self.state.receivers,
+            self._city.merger_pull,
+            self.seats(model.schools),
+        )
+
+    def _solve_fall(
+        self, market: int, profiles: Sequence[Profile], start: Floats
+    ) -> tuple[Equilibrium, Stayers]:
+        """The equilibrium over stayers and choosers together."""
+        long_run = self.choice_model(market, profiles)
+        stayers = self._stayers(market, long_run)
+        model = long_run.for_choosers(
+            stayers.grade_utility, stayers.group_utility, stayers.choosers, stayers.settled
+        )
+        last = self.equilibria.get(market)
+        if last is None or not last.shadow_prices.any():
+            solved = self._within_seats(solve_equilibrium(model, self._city.solver, start))
+        else:  # schools that were full will be again, so one solution is enough
+            names = (school.school_id for school in last.model.schools)
+            known = dict(zip(names, last.shadow_prices.tolist(), strict=True))
+            prices = np.array([known.get(school.school_id, 0.0) for school in profiles])
+            solved = solve_equilibrium(
+                model, self._city.solver, start, self.seats(profiles), prices
+            )
+        return self._noted(solved), stayers
+
+    def _within_seats(self, solved: Equilibrium) -> Equilibrium:
+        """Seats enter only if a school overflows, so ample ones change nothing at all."""
+        city = self._city
+        schools = solved.model.schools
+        if self.state.vouchers or city.seats_bind or any(s.seats_per_grade > 0 for s in schools):
+            seats = self.seats(schools)
+            slack = 1e-5 if self.state.stocks else 1e-7  # for the tolerance of each fit
+            if (solved.choices.size > seats * (1 + slack)).any():
+                return solve_equilibrium(solved.model, city.solver, solved.beliefs, seats)
+        return solved
+
+    def _noted(self, solved: Equilibrium) -> Equilibrium:
+        self.state.most_iterations = max(self.state.most_iterations, len(solved.residuals))
+        self.state.worst_residual = max(self.state.worst_residual, solved.residuals[-1])
+        return solved
+
+    def _is_current(self, market: int, profiles: tuple[Profile, ...]) -> bool:
+        state = self.state
+        last = state.equilibria.get(market)
+        if last is None or (state.stocks and state.stayers[market].year != state.year):
+            return False
+        return last.model.is_for(*self._arguments(market, profiles))
 
     def _arguments(self, market: int, profiles: tuple[Profile, ...]) -> _Arguments:
         behaviour = self._city.behaviour
@@ -241,8 +281,14 @@ class MarketSolver:
         traits = self._city.behaviour.tastes.trait_count
         return np.array([school.mix for school in schools]).reshape(-1, traits)
 
-    def _size_among(self, others: Sequence[Profile], beliefs: Floats, new: Profile) -> float:
-        solved = self.solve(new.market, [*others, new], np.vstack([beliefs, new.baseline_mix]))
+    def _size_among(
+        self, others: Sequence[Profile], beliefs: Floats, new: Profile, *, this_fall: bool = False
+    ) -> float:
+        start = np.vstack([beliefs, new.baseline_mix])
+        if this_fall and self.state.stocks:
+            solved, _ = self._solve_fall(new.market, [*others, new], start)
+        else:
+            solved = self.solve(new.market, [*others, new], start)
         return float(solved.choices.size[-1])
 
 

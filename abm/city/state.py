@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
+from schoolmarket.abm.city.cohorts.steady import first_stock
 from schoolmarket.abm.city.events import Event
 from schoolmarket.abm.city.people.attendance import Attendance
 from schoolmarket.abm.city.results.metrics import YearResults
@@ -46,7 +47,10 @@ class CityState:
     ) -> "CityState":
         """Return the state before the base year, with no school open yet."""
         districts = [DistrictState(name) for name in city.districts.names]
-        return cls(clock, households, MarketState(city.populations), districts)
+        markets = MarketState(city.populations)
+        if city.dynamics:
+            markets.stocks = [first_stock(city, market) for market in range(len(city.populations))]
+        return cls(clock, households, markets, districts)
 
     def events_in(self, year: int) -> list[Event]:
         """Return the events of a recent year."""

@@ -7,9 +7,11 @@ import numpy as np
 
 from schoolmarket.abm.city.calibrated import CalibratedCity, SolverSettings
 from schoolmarket.abm.city.choice.equilibrium import base_choice_models, spectral_radius
+from schoolmarket.abm.city.cohorts.fit import CohortFit, Dynamics
 from schoolmarket.agents.parameters import Behaviour
 from schoolmarket.calibration.city import behaviour, entry, incumbents
-from schoolmarket.calibration.city.choice_fit import fit_choices
+from schoolmarket.calibration.city.choice_fit import choice_parameters, fit_choices
+from schoolmarket.calibration.city.cohorts import fit_cohorts
 from schoolmarket.calibration.city.data import City
 from schoolmarket.calibration.city.districts import districts_of
 from schoolmarket.calibration.city.memory import bytes_needed, check_fits
@@ -63,6 +65,10 @@ def calibrate(city: City, parameters: CityParameters) -> Calibration:
         entrant_levels=tuple(entrants.levels),
         solver=replace(calibrated.solver, accelerate=calibrated.solver.accelerate and radius <= 1),
     )
+    if parameters.has_cohorts:
+        markets = _cohorts(observed, choice_parameters(parameters), parameters.stay_rate)
+        dynamics = Dynamics(markets, parameters.stay_rate, parameters.shocks)
+        calibrated = replace(calibrated, dynamics=dynamics)
     choices = fit_choices(observed, parameters)
     names = ("distance_public", "distance_charter", "distance_private")
     slopes = (
@@ -108,6 +114,13 @@ def _entrants(
     return entry.Entrants(calibrated, size), calibrated, size
 
 
+@lru_cache(maxsize=8)
+def _cohorts(
+    observed: Observed, parameters: CityParameters, stay_rate: float
+) -> tuple[CohortFit, ...]:
+    return fit_cohorts(with_incumbents(observed, parameters), stay_rate)
+
+
 def with_incumbents(observed: Observed, parameters: CityParameters) -> CalibratedCity:
     """With entrant levels of zero and a forecast factor of one."""
     choices = fit_choices(observed, parameters)
@@ -146,7 +159,7 @@ def with_incumbents(observed: Observed, parameters: CityParameters) -> Calibrate
         exit_game=parameters.private_exit == "game",
         private_capacity=parameters.private_capacity,
         seats_bind=parameters.seats == "binding",
-        merger_pull=parameters.merger_pull,
+        merger_pull=parameters.pull,
         trend=trend_of(observed, parameters.growth),
         charters_close=parameters.charters_close,
         households=parameters.households,

@@ -47,11 +47,15 @@ class ChoiceFit:
 
 
 def fit_choices(observed: Observed, parameters: CityParameters) -> ChoiceFit:
+    return _fit_choices(observed, choice_parameters(parameters))
+
+
+def choice_parameters(parameters: CityParameters) -> CityParameters:
+    """Return the parameters on which a fit of families' choices depends."""
     # Under "anchored" the fitted utility absorbs any tastes, so one fit serves them all.
     tastes = () if parameters.is_anchored else ("taste", "peer_w", "peer_h", "peer_n")
     shared = ("calibration", "distance", "tuition_limit", "income_spread")
-    used = parameters.only(*shared, *tastes, *parameters.demand_terms)
-    return _fit_choices(observed, used)
+    return parameters.only(*shared, *tastes, *parameters.demand_terms)
 
 
 @lru_cache(maxsize=8)

@@ -60,8 +60,9 @@ class CityParameters(PaperParameters):
     """The yearly change in children, on top of projection.csv; -0.02 is 2% fewer."""
     seats: Literal["reported", "binding"] = "reported"
     """Whether capacity is only reported, or a full school turns children away."""
-    merger_pull: float = Field(0.3, ge=0, le=1)
-    """The share of a merged school's appeal that its receiver keeps."""
+    merger_pull: float | None = Field(None, ge=0, le=1)
+    """The share of the displaced who go to the receivers, or under static of the closed school's
+    appeal that they keep."""
     reimbursement: float | None = Field(None, ge=0, le=1e8)
     """Dollars a charter student."""
     applications_per_year: float | None = Field(None, ge=0)
@@ -118,6 +119,13 @@ class CityParameters(PaperParameters):
     def demand_terms(self) -> tuple[str, ...]:
         """How the names begin that matter only under New York's demand, if it is in use."""
         return ("demand", "ny_") if self.demand == "new_york" else ()
+
+    @property
+    def pull(self) -> float:
+        """`merger_pull`, or its default: fitted to Chicago's closures of 2013, or assumed."""
+        if self.merger_pull is not None:
+            return self.merger_pull
+        return 0.55 if self.has_cohorts else 0.3
 
     @property
     def has_cohorts(self) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.choice.seats import grades_short_of_seats
-from schoolmarket.abm.city.people.trend import populations_in
+from schoolmarket.abm.city.people.trend import expected_census
 from schoolmarket.abm.city.solver import MarketSolver
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import Floats, Sector
@@ -39,7 +39,7 @@ class Appraiser:
         self.calibrated, self.year, self._price_level = calibrated, year, price_level
         self.schools = {school.school_id: school for school in calibrated.schools}
         self._solver = MarketSolver(calibrated)
-        self._solver.state.populations = populations_in(calibrated, year)
+        self._solver.state.populations = expected_census(calibrated, year).populations
         self.before = [
             self._solver.solve(m, schools) for m, schools in enumerate(calibrated.schools_by_market)
         ]

@@ -16,7 +16,6 @@ from schoolmarket.abm.city.people.admissions import Applications, admit
 from schoolmarket.abm.streams import key_of
 from schoolmarket.agents import CharterSchool, District, Family, Household, PrivateSchool, School
 from schoolmarket.agents.parameters import Budgets, ExitCosts
-from schoolmarket.agents.profile import Annex
 from schoolmarket.agents.regulator import close_failing
 from schoolmarket.agents.rules import Voucher
 from schoolmarket.agents.state import Claims, DistrictState, SchoolState
@@ -125,20 +124,18 @@ def test_children_go_up_a_grade_and_twelfth_graders_leave(town):
 
 @pytest.mark.parametrize("stream", range(5))
 def test_the_lottery_takes_continuing_then_displaced_then_neighbours(model, stream):
-    annex = Annex("merged", 0, 0, np.zeros(13))
-    school = profile_of(model, school_id="ours", annexes=(annex,))
+    school = profile_of(model, school_id="ours")
     # From the weakest claim to the strongest. Only the second and third live nearby.
     last_schools = ["other", "other", "merged", "ours"]
     areas = ["far", school.area.name, school.area.name, "far"]
     children = Applications(
         child_id=np.arange(4),
-        grade=np.full(4, 3),
         last_school=np.array([key_of(name) for name in last_schools]),
         area=np.array([key_of(name) for name in areas]),
         lists=np.tile([0, -1], (4, 1)),
     )
     for seats in range(1, 4):
-        admitted = admit([school], children, np.array([seats]), stream) == 0
+        admitted = admit([school], children, np.array([seats]), stream, {"merged": ["ours"]}) == 0
         assert admitted.tolist() == [False] * (4 - seats) + [True] * seats
 
 

@@ -94,7 +94,7 @@ NO_ADDITIONS = Additions()
 
 def check_names(terms: Sequence[Term]) -> None:
     """Refuse a term whose name is taken."""
-    taken = {*BUILT_IN_TERMS, *ROUTE_TERMS, MERGER, RATIONING}
+    taken = {*BUILT_IN_TERMS, *ROUTE_TERMS, MERGER, RATIONING, "intake_grade", "intake_group"}
     for term in terms:
         if term.name in taken:
             remedy = 'Name yours, as in sm.Term(function, name="mine").'

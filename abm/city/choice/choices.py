@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from schoolmarket.abm.kernels import choice, newcomer
+from schoolmarket.abm.kernels import choice, cohorts, newcomer
 from schoolmarket.abm.kernels.draws import NO_SCHOOL, best_schools, ranked_schools, uniforms
 from schoolmarket.abm.kernels.jit import aligned_zeros
 from schoolmarket.abm.kernels.sums import add_log_sums, add_rows
 from schoolmarket.abm.streams import key_of
-from schoolmarket.agents.vocabulary import Floats, Ints
+from schoolmarket.agents.vocabulary import Flags, Floats, Ints
 
 if TYPE_CHECKING:
     from schoolmarket.abm.city.choice.model import ChoiceModel
@@ -27,6 +27,10 @@ class Children(NamedTuple):
     group: Ints
     grade: Ints
     ceiling: Floats  # the most tuition that each can pay
+
+    def only(self, which: Ints | Flags) -> Children:
+        """Return some of them."""
+        return Children._make(column[which] for column in self)
 
 
 class GradeChoices(NamedTuple):
@@ -47,9 +51,17 @@ class Choices:
         utility: By [school, group], that of each school's best grade, before the trip.
         size: Students by school.
         mix: By [school, trait].
+        intake: By school, those of its students who chose it. `flows` and `welfare` are theirs.
     """
 
-    def __init__(self, model: ChoiceModel, arrays: choice.Layout, utility: Floats) -> None:
+    def __init__(
+        self,
+        model: ChoiceModel,
+        arrays: choice.Layout,
+        utility: Floats,
+        *,
+        with_settled: bool = False,
+    ) -> None:
         self.model = model
         self.utility = utility
         self._arrays = arrays
@@ -57,7 +69,8 @@ class Choices:
         self._appeal, self._unit = choice.appeals(arrays, utility)
         self._totals = aligned_zeros(*arrays.families.shape)
         self._by_offer = model.layout.choose(arrays, self._appeal, self._unit, self._totals)
-        self.size, self.mix = model.sizes_and_mixes(self._by_offer)
+        self._settled = model.settled if with_settled else None
+        self.size, self.mix, self.intake = model.summed(self._by_offer, with_settled=with_settled)
 
     @cached_property
     def students(self) -> Floats:
@@ -66,7 +79,8 @@ class Choices:
         grades, groups, _ = self.model.population.children.shape
         students = np.zeros((len(self.size) * grades, groups))
         add_rows(students, layout.offer_school * grades + layout.offer_grade, self._by_offer)
-        return students.reshape(-1, grades, groups)
+        by_class = students.reshape(-1, grades, groups)
+        return by_class if self._settled is None else by_class + self._settled
 
     @cached_property
     def flows(self) -> Floats:
@@ -77,10 +91,44 @@ class Choices:
     @cached_property
     def welfare(self) -> Floats:
         """Dollars by [grade, group, zone], summed over children: the log-sum over phi."""
-        welfare = np.zeros((len(self.model.population.children), *self._totals.shape[1:]))
+        return self._log_sums_of(self._arrays.families) / self.model.tastes.per_dollar
+
+    @property
+    def log_sums(self) -> Floats:
+        """What choosing is worth to one child, in utility, by [grade, group, zone]."""
+        return self._log_sums_of(self.model.layout.shares)
+
+    def _log_sums_of(self, families: Floats) -> Floats:
+        sums = np.zeros((len(self.model.population.children), *self._totals.shape[1:]))
         logs = np.log(self._totals)  # NumPy's is vectorised, and numba's is not
-        add_log_sums(welfare, self.model.layout.tier_grade, self._arrays.families, logs, self._unit)
-        return welfare[..., self._zones] / self.model.tastes.per_dollar
+        add_log_sums(sums, self.model.layout.tier_grade, families, logs, self._unit)
+        return sums[..., self._zones]
+
+    def made_by(self, children: Floats) -> Choices:
+        """Return the choices of just these children [grade, group, zone], in the same market."""
+        arrays = self._arrays._replace(families=self.model.layout.families(children))
+        return Choices(self.model, arrays, self.utility)
+
+    def chances_by_class(self) -> tuple[cohorts.Chances, Floats]:
+        """Return a chooser's chance of each class, and of no school by [grade, group, zone]."""
+        arrays = self._arrays
+        layout = self.model.layout
+        weights = cohorts.weights_by_tier(layout.shares, self._totals, arrays.segment_start)
+        school, grade = self.model.classes
+        keys = layout.offer_grade * len(self.size) + layout.offer_school
+        order = keys.argsort(kind="stable")
+        chances = cohorts.Chances(
+            start=np.append(keys[order].searchsorted(grade * len(self.size) + school), len(keys)),
+            route=arrays.offer_row[order],
+            tier=layout.offer_tier[order],
+            appeal=self._appeal[order],
+            access=arrays.access,
+            weights=weights,
+        )
+        grades = len(self.model.population.children)
+        free = weights[arrays.segment_start[:-1], :, self._zones]
+        outside = free.reshape(-1, grades, *free.shape[1:]).sum(axis=0)
+        return chances, outside * self._outside_appeal[:, None]
 
     @property
     def not_enrolled(self) -> float:

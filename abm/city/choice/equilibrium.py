@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,8 @@ _ATTEMPTS = (
     _Attempt(0, 0.8, np.inf),
 )
 
+_FEWEST_SEATS = 1e-6  # a shadow price cannot turn everyone away
+
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
@@ -46,21 +48,36 @@ class Equilibrium:
     def model(self) -> ChoiceModel:
         return self.choices.model
 
+    @cached_property
+    def _long_run(self) -> "Equilibrium":
+        model = self.model.long_run
+        choices = model.choices(model.utility(self.beliefs) - self.shadow_prices[:, None])
+        return Equilibrium(choices, self.beliefs, self.shadow_prices, self.residuals)
+
+    @property
+    def long_run(self) -> "Equilibrium":
+        """The same schools, mixes and chances of admission, once every child has chosen again."""
+        return self if self.model.long_run is self.model else self._long_run
+
 
 def solve_equilibrium(
     model: ChoiceModel,
     settings: SolverSettings,
     start: Floats | None = None,
     seats: Floats | None = None,
+    start_prices: Floats | None = None,
 ) -> Equilibrium:
     """Solve beliefs = mix(beliefs), within the band (equation 17).
 
-    A school with finite `seats` has a shadow price, positive only if it is exactly full.
+    A school with finite `seats` has a shadow price, positive only if it is exactly full. Students
+    who do not choose keep their seats.
     """
     baseline = model.baseline_mix
     band = model.tastes.band
     seats = np.full(len(baseline), np.inf) if seats is None else seats
     limited = np.flatnonzero(np.isfinite(seats))
+    if model.settled is not None:
+        seats = np.maximum(seats - model.settled.sum(axis=(1, 2)), _FEWEST_SEATS)
 
     def unpack(point: Floats) -> tuple[Floats, Floats, Floats]:
         beliefs = point[: baseline.size].reshape(baseline.shape)
@@ -72,17 +89,19 @@ def solve_equilibrium(
 
     def respond(point: Floats) -> Floats:
         _, prices, utility = unpack(point)
-        size, mix = model.update(utility)
+        _, mix, intake = model.enrolment(utility)
         if band < 1:
             mix = mix.clip(baseline - band, baseline + band)
         if not len(limited):
             return mix.ravel()
-        excess = np.log(np.maximum(size[limited], 1e-300) / seats[limited])
+        excess = np.log(np.maximum(intake[limited], 1e-300) / seats[limited])
         return np.append(mix, np.maximum(prices + excess, 0.0))
 
     if start is None or settings.from_baseline:
         start = baseline
-    first = np.append(start, np.zeros(len(limited)))
+    first = np.append(
+        start, np.zeros(len(limited)) if start_prices is None else start_prices[limited]
+    )
     residuals: tuple[float, ...] = ()
     for memory, step, iterations in _ATTEMPTS[0 if settings.accelerate else 1 :]:
         found = fixed_point.solve(

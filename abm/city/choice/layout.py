@@ -81,15 +81,23 @@ class Layout:
         offer_route = np.tile(route, bands.size)[order]
         self.offer_school = routes.school[offer_route]
         self.offer_grade = np.tile(grade, bands.size)[order]
-        offer_tier = tiers.searchsorted(keys)
-        self.offer_pull = np.where(is_private[self.offer_school], self.tier_pull[offer_tier], 1.0)
+        self.offer_tier = tiers.searchsorted(keys)
+        self.offer_pull = np.where(
+            is_private[self.offer_school], self.tier_pull[self.offer_tier], 1.0
+        )
 
         shape = (tuple(prices.tolist()), tuple(tiers.tolist()), tuple(map(tuple, payers.tolist())))
         nodes = tuple(self.node_shares.tolist())
+        # By [tier, group, zone], the share of a grade's children who are in the tier.
         if additions.overrides("share_affording"):
-            families = _families(population, budgets, *shape, nodes, additions)
+            self.shares = _shares(population, budgets, *shape, nodes, additions)
+            families = self.families(population.children)
         else:
-            families = _usual_families(population, budgets, *shape, nodes)
+            self.shares = _usual_shares(population.homes, budgets, *shape, nodes)
+            known = _known_families(population, budgets, *shape, nodes)
+            if not known:
+                known.append(self.families(population.children))
+            families = known[0]
         self.arrays = choice.Layout(
             access=access,
             families=families,
@@ -102,6 +110,13 @@ class Layout:
         most_tiers = np.diff(self.arrays.segment_start).max()
         self._totals = aligned_zeros(most_tiers, groups, access.shape[1])
         self._weights = aligned_zeros(groups, access.shape[1])
+
+    def families(self, children: Floats) -> Floats:
+        """Divide children [grade, group, zone] among the tiers."""
+        families = aligned_zeros(*self.shares.shape)
+        zones = slice(children.shape[2])
+        np.multiply(self.shares[..., zones], children[self.tier_grade], out=families[..., zones])
+        return families
 
     def choose(
         self, arrays: choice.Layout, appeal: Floats, unit: Floats, totals: Floats | None = None
@@ -125,7 +140,7 @@ def _payers(net_tuition: Floats) -> Flags:
     return payers
 
 
-def _families(
+def _shares(
     people: Population,
     budgets: Budgets,
     prices: tuple[float, ...],
@@ -134,7 +149,7 @@ def _families(
     nodes: tuple[float, ...],
     additions: Additions = NO_ADDITIONS,
 ) -> Floats:
-    """[tier, group, zone]: the children who can pay a tier's price and not the next one's."""
+    """[tier, group, zone]: the share who can pay a tier's price and not the next one's."""
     grades, groups, zones = people.children.shape
     able = np.zeros((len(prices) + 1, groups, zones))
     for place, price in enumerate(prices):
@@ -145,14 +160,20 @@ def _families(
             "Make the share fall, or stay, as tuition rises.",
         )
     shape = (len(nodes), len(payers), grades, len(prices))
-    node, payer, grade, level = np.unravel_index(tiers, shape)
+    node, payer, _, level = np.unravel_index(tiers, shape)
     next_level = np.append(level[1:], 0)
     next_level[next_level == 0] = len(prices)
     share = able[level] - able[next_level]
     share *= (np.array(payers)[payer] * np.take(nodes, node)[:, None])[..., None]
-    families = aligned_zeros(len(tiers), groups, _padded(zones))
-    np.multiply(share, people.children[grade], out=families[..., :zones])
-    return families
+    shares = np.zeros((len(tiers), groups, _padded(zones)))
+    shares[..., :zones] = share
+    return shares
 
 
-_usual_families = per_owner(3)(_families)  # tiers change only when a tuition or a voucher does
+_usual_shares = per_owner(3)(_shares)  # tiers change only when a tuition or a voucher does
+
+
+@per_owner(3)
+def _known_families(people: Population, *tiers: object) -> list[Floats]:
+    """A place to keep a population's families, once they are worked out."""
+    return []

@@ -8,8 +8,10 @@ Every term varies by school and by at most one of grade, group and zone. exp(u) 
 product of three factors, which is the form that the kernels work in.
 """
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -31,6 +33,26 @@ from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Voucher
 from schoolmarket.agents.vocabulary import Floats, Ints, Sector
 
+# A stayer's welfare leaves these out. It compares one grade with itself, and luck is no gain.
+_PASSING_TERMS = ("fitted_grade", "shock")
+
+
+class Enrolment(NamedTuple):
+    """By school."""
+
+    size: Floats
+    mix: Floats  # [school, trait]; an empty school keeps its baseline mix
+    intake: Floats  # those of its students who chose it this fall
+
+
+class LastingUtility(NamedTuple):
+    """The terms whose changes reach a child who stays in its school."""
+
+    by_group: Floats  # [school, group]
+    by_grade: Floats  # [school, grade]
+    routes: Ints  # [school, grade], a row of `access` or -1, with a last row for any other school
+    access: Floats  # [route, zone], exp(the trip's utility)
+
 
 class ChoiceModel:
     """One market's households facing one set of schools, as a function of beliefs about peers.
@@ -42,6 +64,8 @@ class ChoiceModel:
         grade_weights: By [school, grade], exp(utility) against that best grade; 0 if not offered.
         miles: By [school, zone].
         net_tuition: By [school, group].
+        choosers: By [grade, group, zone]; all children, except in a model from `for_choosers`.
+        settled: By [school, grade, group], the students who do not choose; or None.
     """
 
     def __init__(
@@ -59,6 +83,10 @@ class ChoiceModel:
         self.budgets = budgets
         self.vouchers = tuple(vouchers)
         self.additions = additions
+        self.choosers = population.children
+        self.settled: Floats | None = None
+        self._settled_by_group: Floats | None = None
+        self._long_run: ChoiceModel | None = None
         sectors = [school.sector for school in schools]
         self.is_public = np.array([sector is Sector.PUBLIC for sector in sectors], bool)
         self.is_charter = np.array([sector is Sector.CHARTER for sector in sectors], bool)
@@ -87,6 +115,44 @@ class ChoiceModel:
             budgets,
             additions,
         )
+
+    def for_choosers(
+        self,
+        by_grade: Floats,
+        by_group: Floats,
+        choosers: Floats | None = None,
+        settled: Floats | None = None,
+    ) -> "ChoiceModel":
+        """Return the model of one fall's choosers, of which this one is the long run.
+
+        It has two more terms, which fit each class's intake.
+        """
+        model = copy.copy(self)
+        vars(model).pop("_places", None)
+        model._long_run = self
+        model._terms = self._terms | {
+            "intake_grade": ("grade", by_grade),
+            "intake_group": ("group", by_group),
+        }
+        model.grade_weights, best = _relative(_by_grade(model._terms))
+        model.baseline_utility = _by_group(model._terms) + best[:, None]
+        is_taught = self.routes.weights > 0
+        weights = np.where(is_taught, model.grade_weights[self.routes.school], 0.0)
+        model.routes = self.routes._replace(weights=weights)
+        layout = model.layout = copy.copy(self.layout)
+        by_offer = weights[layout.arrays.offer_row, layout.offer_grade] * layout.offer_pull
+        layout.arrays = layout.arrays._replace(offer_weight=by_offer)
+        if choosers is not None and settled is not None:
+            model.choosers = choosers
+            model.settled = settled
+            model._settled_by_group = settled.sum(axis=1)
+            layout.arrays = layout.arrays._replace(families=layout.families(choosers))
+        return model
+
+    @property
+    def long_run(self) -> "ChoiceModel":
+        """The model in which every child chooses."""
+        return self._long_run or self
 
     def is_for(
         self,
@@ -119,17 +185,61 @@ class ChoiceModel:
 
     def update(self, utility: Floats) -> tuple[Floats, Floats]:
         """Return each school's size and mix: the right side of equation 17."""
-        arrays = self.layout.arrays
-        return self.sizes_and_mixes(self.layout.choose(arrays, *choice.appeals(arrays, utility)))
+        size, mix, _ = self.enrolment(utility)
+        return size, mix
 
-    def sizes_and_mixes(self, by_offer: Floats) -> tuple[Floats, Floats]:
-        """Sum students [offer, group] by school. An empty school keeps its baseline mix."""
+    def enrolment(self, utility: Floats, more_choosers: Floats | None = None) -> Enrolment:
+        """Return the enrolment that follows from one set of utilities, and nothing else."""
+        layout = self.layout
+        arrays = layout.arrays
+        if more_choosers is not None:
+            arrays = arrays._replace(families=layout.families(self.choosers + more_choosers))
+        return self.summed(layout.choose(arrays, *choice.appeals(arrays, utility)))
+
+    def summed(self, by_offer: Floats, *, with_settled: bool = True) -> Enrolment:
+        """Sum choosers [offer, group] by school."""
         schools = self.layout.offer_school
-        return choice.peer_mix(schools, by_offer, self.population.traits, self.baseline_mix)
+        traits = self.population.traits
+        if self._settled_by_group is None or not with_settled:
+            size, mix = choice.peer_mix(schools, by_offer, traits, self.baseline_mix)
+            return Enrolment(size, mix, size)
+        intake = np.zeros(self._settled_by_group.shape)
+        add_rows(intake, schools, by_offer)
+        students = intake + self._settled_by_group
+        size, mix = choice.peer_mix(np.arange(len(intake)), students, traits, self.baseline_mix)
+        return Enrolment(size, mix, intake.sum(axis=1))
+
+    @cached_property
+    def classes(self) -> tuple[Ints, Ints]:
+        """The school and the grade of each class, in the order of the grades."""
+        grade, school = np.nonzero(self.grade_weights.T)
+        return school.copy(), grade.copy()
+
+    def routes_by_class(self) -> tuple[Ints, Floats]:
+        """Return each class's own route, as in `LastingUtility`, and the routes' access."""
+        route, grade = np.nonzero(self.routes.weights * ~self.routes.is_annex[:, None])
+        routes = np.full((len(self.schools) + 1, self.grade_weights.shape[1]), -1)
+        routes[self.routes.school[route], grade] = route
+        return routes, self.layout.arrays.access[:, : self.miles.shape[1]]
+
+    def access_to(self, schools: Ints, grade: int) -> Floats:
+        """Return exp(the trip's utility) to one grade of some schools, by [school, zone]."""
+        if not len(schools):
+            return np.empty((0, self.miles.shape[1]))
+        routes, access = self.routes_by_class()
+        found: Floats = access[routes[schools, grade]]
+        return found
+
+    def lasting_utility(self, beliefs: Floats) -> LastingUtility:
+        """Return the terms whose changes a stayer feels, when families expect `beliefs`."""
+        terms = self.long_run._terms
+        terms = {name: term for name, term in terms.items() if name not in _PASSING_TERMS}
+        by_group = _by_group(terms) + (beliefs - self.baseline_mix) @ self.peer_slopes.T
+        return LastingUtility(by_group, _by_grade(terms), *self.routes_by_class())
 
     def choices(self, utility: Floats) -> Choices:
         """Return all that follows from one set of utilities [school, group]."""
-        return Choices(self, self.layout.arrays, utility)
+        return Choices(self, self.layout.arrays, utility, with_settled=True)
 
     def terms_at(self, beliefs: Floats, zone: int, grade: int, group: int) -> dict[str, Floats]:
         """Return each term's utility, by school, for one child."""
@@ -164,7 +274,7 @@ class ChoiceModel:
         `unmoved` is the same school at another site, if there is one; it only saves work.
         """
         population = self.population
-        access = _site_access(population, school.lat, school.lon, school.sector, self.tastes)
+        access = _site_access(population.homes, school.lat, school.lon, school.sector, self.tastes)
         if not self.additions:
             place = self._places.get(unmoved or school)
             if place is None:

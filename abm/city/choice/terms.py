@@ -92,6 +92,7 @@ BUILT_IN_TERMS: dict[str, tuple[Axis, Callable[[SchoolSet], Floats]]] = {
     "policy": ("school", partial(_part, "policy_utility")),
     "funding": ("grade", _funding),
     "quality": ("school", partial(_part, "quality")),
+    "shock": ("school", partial(_part, "shock")),
     "tastes": ("group", _tastes),
     "fitted_group": ("group", _fitted_groups),
     "peers": ("group", _peers),

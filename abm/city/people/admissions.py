@@ -1,6 +1,6 @@
 """The lottery by which full schools admit individual children."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,17 +23,22 @@ class Applications(NamedTuple):
     """What the lottery knows of one market's children."""
 
     child_id: Ints
-    grade: Ints
     last_school: Ints  # the key of last year's school, or 0
     area: Ints  # the key of its home area
     lists: Ints  # [child, place], schools from the best down, ending in NO_SCHOOL
 
 
-def admit(schools: Sequence[Profile], children: Applications, seats: Floats, stream: int) -> Ints:
+def admit(
+    schools: Sequence[Profile],
+    children: Applications,
+    seats: Floats,
+    stream: int,
+    receivers: Mapping[str, Sequence[str]],
+) -> Ints:
     """Return the place on its own list at which each child is admitted.
 
     Continuing students come first, then those of a school merged into this one, then the
-    neighbourhood. Each school draws its own lottery.
+    neighbourhood. Each school draws its own lottery. `receivers` are those of each closed school.
     """
     lists = children.lists
     listed = _keys(school.school_id for school in schools)[lists]
@@ -41,11 +46,9 @@ def admit(schools: Sequence[Profile], children: Applications, seats: Floats, str
     priorities = lottery(stream, children.child_id, listed)
     priorities += _CONTINUING * (listed == children.last_school[:, None])
     priorities += _NEIGHBOUR * (listed_areas == children.area[:, None])
-    for place, school in enumerate(schools):
-        for annex in school.annexes:
-            displaced = children.last_school == key_of(annex.school_id)
-            displaced &= annex.grade_utility[children.grade] > -np.inf
-            priorities[displaced] += _DISPLACED * (lists[displaced] == place)
+    for closed, named in receivers.items():
+        displaced = children.last_school == key_of(closed)
+        priorities[displaced] += _DISPLACED * np.isin(listed[displaced], _keys(named)[:-1])
     return deferred_acceptance(lists, priorities, np.minimum(seats, len(lists)).astype(np.int64))
 
 

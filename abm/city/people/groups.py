@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from schoolmarket.abm.city.calibrated import CalibratedCity, Population
-from schoolmarket.abm.city.choice.equilibrium import Equilibrium
 from schoolmarket.abm.city.people.attendance import Attendance
-from schoolmarket.abm.city.people.trend import children_in, populations_in, scale_in
+from schoolmarket.abm.city.people.expected import expected_attendance
+from schoolmarket.abm.city.people.trend import expected_census
 from schoolmarket.agents.household import HouseholdGroup
 from schoolmarket.agents.state import GroupTable
 from schoolmarket.errors import InputError
@@ -37,7 +37,7 @@ class Groups:
         return GroupTable(
             zone=np.arange(len(city.zone_ids)),
             income=city.by_zone("median_income"),
-            children=children_in(city, city.base_year).copy(),
+            children=expected_census(city, city.base_year).children.copy(),
             is_present=np.ones(len(city.zone_ids), bool),
         )
 
@@ -54,28 +54,28 @@ class Groups:
 
     def grow_up(self) -> None:
         """Let the number of children follow the city's trend into this year."""
-        city = self._model.city
-        year = self._model.year
+        model = self._model
         children = self.table.children
-        before = children_in(city, year - 1)
-        now = children_in(city, year)
+        before = model.demography.census(model.year - 1)
+        now = model.demography.census(model.year)
         if now is before:
             return
-        if np.array_equal(children, before) and self._nobody_has_moved:
-            children[:] = now
+        if np.array_equal(children, before.children) and self._nobody_has_moved:
+            children[:] = now.children
         else:
-            growth = scale_in(city, year) / scale_in(city, year - 1)
+            growth = now.scale / before.scale
             children *= growth[self.table.zone, :, None]
 
     def populations(self) -> tuple[Population, ...]:
         """Return each market's children, as the agents now have them."""
         city = self._model.city
         table = self.table
-        usual = populations_in(city, self._model.year)
+        census = self._model.demography.census(self._model.year)
+        usual = census.populations
         if (
             self._nobody_has_moved
             and table.is_present.all()
-            and np.array_equal(table.children, children_in(city, self._model.year))
+            and np.array_equal(table.children, census.children)
             and np.array_equal(table.income, city.by_zone("median_income"))
         ):
             return usual
@@ -88,7 +88,8 @@ class Groups:
 
     def attend(self) -> list[Attendance]:
         """Return each market's expected attendance."""
-        return [_expected(solved) for solved in self._model.solver.equilibria.values()]
+        markets = self._model.state.markets
+        return [expected_attendance(self._model.city, markets, each) for each in markets.equilibria]
 
     @property
     def _nobody_has_moved(self) -> bool:
@@ -113,19 +114,3 @@ class Groups:
             median_income=np.maximum(table.income[rows], LEAST_INCOME),
             share_poor=city.by_zone("share_poor")[rows],
         )
-
-
-def _expected(solved: Equilibrium) -> Attendance:
-    """A full school admits an applicant with chance exp(-shadow price)."""
-    choices = solved.choices
-    model = solved.model
-    prices = solved.shadow_prices
-    children = model.population.children
-    waiting = np.zeros(len(prices))
-    denied = 0.0
-    if prices.any():
-        wanting, _ = model.update(model.utility(solved.beliefs))
-        denied = float(wanting @ -np.expm1(-prices))
-        in_its_grades = (model.grade_weights > 0) @ children.sum(axis=(1, 2))
-        waiting = np.minimum(choices.size * np.expm1(prices), in_its_grades - choices.size)
-    return Attendance(choices.students, choices.flows, children, waiting, denied)

@@ -14,8 +14,8 @@ from schoolmarket.abm.city.calibrated import CalibratedCity, Population
 from schoolmarket.abm.city.choice.choices import Children
 from schoolmarket.abm.city.people import changes
 from schoolmarket.abm.city.people.attendance import Attendance
+from schoolmarket.abm.city.people.careers import NEVER
 from schoolmarket.abm.city.people.placement import place_children
-from schoolmarket.abm.city.people.trend import children_in, populations_in
 from schoolmarket.abm.user_code import checked_array
 from schoolmarket.agents.household import Household
 from schoolmarket.agents.state import ChildTable
@@ -80,8 +80,8 @@ class Individuals:
 
     def populations(self) -> tuple[Population, ...]:
         """Return the children on whom beliefs and rules rest: the expected ones, as changed."""
-        city = self._model.city
-        return changes.populations_with(self.table, populations_in(city, self._model.year))
+        census = self._model.demography.census(self._model.year)
+        return changes.populations_with(self.table, census.populations)
 
     def attend(self) -> list[Attendance]:
         """Place every child, and return each market's head counts."""
@@ -110,7 +110,7 @@ class Individuals:
 
     def _expected(self, year: int) -> Floats:
         """By [grade, group, zone]."""
-        return children_in(self._model.city, year).transpose(1, 2, 0).copy(order="C")
+        return self._model.demography.census(year).children.transpose(1, 2, 0).copy(order="C")
 
     def _move_up_each(self, rows: Ints, chances: Floats, draws: Floats) -> None:
         agents = self._agents_at(rows)
@@ -161,6 +161,7 @@ class Individuals:
             income=income,
             has_scholarship=model.streams.uniforms("aid", rows) < chances,
             school_id=np.full(len(rows), None, object),
+            chose_in=np.full(len(rows), NEVER),
             is_present=np.ones(len(rows), bool),
             usual_income=Household.incomes(*facts),
             counted_cell=cells,

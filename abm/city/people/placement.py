@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sized
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,8 @@ from schoolmarket.abm.city.choice.choices import Children
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium
 from schoolmarket.abm.city.people.admissions import LIST_LENGTH, Applications, admit
 from schoolmarket.abm.city.people.attendance import Attendance
+from schoolmarket.abm.city.people.careers import CHOOSING, Careers, with_tastes_of
+from schoolmarket.abm.city.people.expected import expected_attendance
 from schoolmarket.abm.kernels.draws import NO_SCHOOL
 from schoolmarket.abm.streams import key_of
 from schoolmarket.agents.household import Household
@@ -29,46 +32,81 @@ def place_children(
     children: Children,
     deciding: list[Household] | None,
 ) -> Attendance:
-    """Give each child the best school that admits it, and count them.
+    """Give each child the school that it stays in, or the best that admits it, and count them.
 
     `deciding` are the children's agents, if these have a `choose_school` of their own.
     """
-    solved = model.solver.equilibria[market]
+    markets = model.state.markets
+    solved = markets.equilibria[market]
     schools = solved.model.schools
-    tastes = model.streams.stream("tastes")
-    # With a lottery, children rank schools as they like them, and no shadow price deters them.
-    utility = solved.model.utility(solved.beliefs) if model.city.seats_bind else None
-    favourites = solved.choices.rank_schools(children, tastes, utility=utility)[:, 0]
-    chosen = favourites if deciding is None else _own_choices(solved, deciding, favourites)
+    careers = None
+    settled = np.full(len(children.child_id), CHOOSING)
+    if markets.stocks:
+        careers = Careers(solved, markets.stayers[market], table, children, model.streams)
+        settled = careers.settle(is_base_year=model.year == model.base_year)
+    is_choosing = settled == CHOOSING
+    favourites = settled.copy()
+    favourites[is_choosing] = _ranked(model, solved, table, children.only(is_choosing))[:, 0]
+    chosen = favourites.copy() if deciding is None else _own_choices(solved, deciding, favourites)
+
     waiting = np.zeros(len(schools))
     denied = 0.0
-    seats = model.solver.seats(schools) if model.city.seats_bind else math.inf
-    if (np.bincount(chosen[chosen != NO_SCHOOL], minlength=len(schools)) > seats).any():
-        lists = solved.choices.rank_schools(children, tastes, LIST_LENGTH, utility)
-        differs = chosen != favourites
-        lists[differs, 1:-1] = lists[differs, :-2]
-        lists[differs, 0] = chosen[differs]
-        applications = _applications(model, table, children, lists)
-        lottery = model.streams.stream("lottery", model.year)
-        places = admit(schools, applications, np.asarray(seats), lottery)
-        chosen = lists[np.arange(len(lists)), places]
-        refusals = lists[np.arange(lists.shape[1]) < places[:, None]]
-        waiting += np.bincount(refusals, minlength=len(schools))
-        denied = float((places > 0).sum())
+    if model.city.seats_bind:
+        applying = np.flatnonzero(chosen != settled)
+        seats = (model.solver.seats(schools) - _sizes(chosen[chosen == settled], schools)).clip(0)
+        if (_sizes(chosen[applying], schools) > seats).any():
+            applicants = children.only(applying)
+            lists = _ranked(model, solved, table, applicants, LIST_LENGTH)
+            differs = chosen[applying] != lists[:, 0]
+            lists[differs, 1:-1] = lists[differs, :-2]
+            lists[differs, 0] = chosen[applying[differs]]
+            applications = _applications(model, table, applicants, lists)
+            lottery = model.streams.stream("lottery", model.year)
+            places = admit(schools, applications, seats, lottery, markets.receivers)
+            chosen[applying] = lists[np.arange(len(lists)), places]
+            waiting += _sizes(lists[np.arange(lists.shape[1]) < places[:, None]], schools)
+            denied = float((places > 0).sum())
     school_ids = np.array([*(school.school_id for school in schools), None], object)
     table.school_id[children.child_id] = school_ids[chosen]
 
     grades, groups, zones = solved.model.population.children.shape
     is_enrolled = chosen != NO_SCHOOL
     school = chosen[is_enrolled]
-    grade = children.grade[is_enrolled]
+    enrolled = children.only(is_enrolled)
+    turnover = None
+    if careers:
+        closed = {each.school_id: each.profile for each in model.state.shut_before_choice}
+        turnover = careers.turnover(chosen, closed)
+        welfare = expected_attendance(model.city, markets, market).welfare
+    else:
+        welfare = solved.choices.welfare
     return Attendance(
-        students=_count((len(schools), grades, groups), school, grade, children.group[is_enrolled]),
-        flows=_count((len(schools), zones), school, children.zone[is_enrolled]),
+        students=_count((len(schools), grades, groups), school, enrolled.grade, enrolled.group),
+        flows=_count((len(schools), zones), school, enrolled.zone),
         children=_count((grades, groups, zones), children.grade, children.group, children.zone),
         waiting=waiting,
         denied=denied,
+        welfare=welfare,
+        turnover=turnover,
     )
+
+
+def _ranked(
+    model: CitySimulation,
+    solved: Equilibrium,
+    table: ChildTable,
+    children: Children,
+    length: int = 0,
+) -> Ints:
+    if model.city.dynamics and model.city.dynamics.stay_rate:
+        children = with_tastes_of(children, table)
+    # With a lottery, children rank schools as they like them, and no shadow price deters them.
+    utility = solved.model.utility(solved.beliefs) if model.city.seats_bind else None
+    return solved.choices.rank_schools(children, model.streams.stream("tastes"), length, utility)
+
+
+def _sizes(chosen: Ints, schools: Sized) -> Ints:
+    return np.bincount(chosen[chosen != NO_SCHOOL], minlength=len(schools))
 
 
 def _own_choices(solved: Equilibrium, agents: list[Household], favourites: Ints) -> Ints:
@@ -98,7 +136,6 @@ def _applications(
     area_keys = np.array([key_of(area.name) for area in city.areas], np.int64)
     return Applications(
         child_id=children.child_id,
-        grade=children.grade,
         last_school=np.array([key_of(name) if name else 0 for name in last_schools], np.int64),
         area=area_keys[city.zone_areas[table.zone[children.child_id]]],
         lists=lists,

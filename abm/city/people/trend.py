@@ -1,46 +1,64 @@
 """The children that a city has in each year, if nobody changes its households."""
 
-from dataclasses import replace
+from typing import NamedTuple
 
 from schoolmarket.abm.city.calibrated import CalibratedCity, Population
+from schoolmarket.abm.city.cohorts.shocks import children_factors
 from schoolmarket.abm.memo import per_owner
+from schoolmarket.abm.streams import RandomStreams
 from schoolmarket.agents.frozen import read_only
 from schoolmarket.agents.vocabulary import Floats
 
 
-def populations_in(city: CalibratedCity, year: int) -> tuple[Population, ...]:
-    """Return each market's children in a year."""
-    return _populations(city, _year_like(city, year))
+class Census(NamedTuple):
+    """One year's children."""
+
+    scale: Floats  # [zone, grade], against the base year
+    children: Floats  # [zone, grade, group]
+    populations: tuple[Population, ...]  # the same, by market
 
 
-def children_in(city: CalibratedCity, year: int) -> Floats:
-    """Return the same children for the whole city, by [zone, grade, group]."""
-    return _children(city, _year_like(city, year))
+class Demography:
+    """The city's trend, with one replication's shocks."""
+
+    def __init__(self, city: CalibratedCity, streams: RandomStreams) -> None:
+        self._city = city
+        self._streams = streams
+        self._recent: dict[int, Census] = {}
+
+    def census(self, year: int) -> Census:
+        """Return a year's children."""
+        city = self._city
+        if not (city.dynamics and city.dynamics.shocks and year > city.base_year):
+            return expected_census(city, year)
+        if year not in self._recent:
+            years = year - city.base_year
+            luck = children_factors(self._streams, city.dynamics.shocks, years, len(city.grades))
+            self._recent = {
+                each: self._recent[each] for each in self._recent if abs(each - year) < 2
+            }
+            self._recent[year] = _scaled(city, city.trend.after(years) * luck[:, None])
+        return self._recent[year]
 
 
-def scale_in(city: CalibratedCity, year: int) -> Floats:
-    """Return children against the base year's, by [zone, grade]."""
-    scale: Floats = city.trend.after(year - city.base_year).T[city.zone_areas]
-    return scale
-
-
-def _year_like(city: CalibratedCity, year: int) -> int:
-    """Years with the base year's children share its arrays."""
-    return city.base_year if (city.trend.after(year - city.base_year) == 1).all() else year
+def expected_census(city: CalibratedCity, year: int) -> Census:
+    """Return a year's children with no shocks."""
+    is_as_at_first = (city.trend.after(year - city.base_year) == 1).all()
+    return _expected(city, city.base_year if is_as_at_first else year)
 
 
 @per_owner(None)
-def _populations(city: CalibratedCity, year: int) -> tuple[Population, ...]:
-    if year == city.base_year:
-        return city.populations
-    scale = scale_in(city, year).T[:, None, :]
-    return tuple(
-        replace(people, children=people.children * scale[..., people.zones])
+def _expected(city: CalibratedCity, year: int) -> Census:
+    census = _scaled(city, city.trend.after(year - city.base_year))
+    return census._replace(populations=city.populations) if year == city.base_year else census
+
+
+def _scaled(city: CalibratedCity, by_area: Floats) -> Census:
+    """`by_area` is [grade, area]."""
+    scale = by_area[:, city.zone_areas]
+    children = city.by_zone("children") * scale[:, None, :]
+    populations = tuple(
+        people.with_children(children[..., people.zones].copy(order="C"))
         for people in city.populations
     )
-
-
-@per_owner(None)
-def _children(city: CalibratedCity, year: int) -> Floats:
-    by_zone = city.by_zone("children").transpose(2, 0, 1)
-    return read_only((by_zone * scale_in(city, year)[..., None]).copy(order="C"))
+    return Census(scale.T, read_only(children.transpose(2, 0, 1).copy(order="C")), populations)

@@ -35,7 +35,7 @@ def by_area(
         by_zone = {
             "children": attendance.children.sum(axis=(0, 1)),
             "expected": model.population.children.sum(axis=(0, 1)),
-            "welfare": choices.welfare.sum(axis=(0, 1)),
+            "welfare": attendance.welfare.sum(axis=(0, 1)),
             "enrolled": attendance.flows.sum(axis=0),
             "in_charters": attendance.flows[model.is_charter].sum(axis=0),
             "miles": np.einsum("jz,jz->z", attendance.flows, model.miles),

@@ -49,7 +49,7 @@ def by_group(fall: Fall) -> Floats:
     enrolled = public + charter + private
     children = sum(total(market.children.sum(axis=2)) for market in fall.attendance)
     expected = sum(total(market.model.population.children.sum(axis=2)) for market in fall.choices)
-    welfare = sum(total(market.welfare.sum(axis=2)) for market in fall.choices)
+    welfare = sum(total(market.welfare.sum(axis=2)) for market in fall.attendance)
     passing = attending(np.where(fall.is_private, 0.0, fall.proficiency))
     columns = {
         "children": children,

@@ -34,6 +34,18 @@ LEDGER_METRICS = {
     "charter_tuition_share": Metric("Tuition's share", "share", "Of revenue and refund together"),
 }
 
+# These need children with a past, so the static model lacks them.
+COHORT_METRICS = {
+    "share_switching": Metric(
+        "Switching",
+        "share",
+        "Of the children whose school had their next grade, those who are no longer in it",
+    ),
+    "children_displaced": Metric(
+        "Displaced", "count", "Children whose school closed or dropped their next grade"
+    ),
+}
+
 METRICS = {
     "share_public": Metric("Public share", "share", "Students in public schools"),
     "share_charter": Metric("Charter share", "share", "Students in charter schools"),
@@ -127,6 +139,8 @@ METRICS = {
     ),
     "entropy_race": Metric("Racial segregation", "index", "Theil's H over the three races, 0 to 1"),
     **LEDGER_METRICS,
+    "children": Metric("Children", "count", "Children, enrolled or not"),
+    **COHORT_METRICS,
 }
 
 # Each net benefit, and the cost that it takes from welfare.
@@ -137,7 +151,7 @@ NET_BENEFITS = {
 }
 
 GROUP_METRICS = {
-    "children": Metric("Children", "count", "Children, enrolled or not"),
+    "children": METRICS["children"],
     **{
         name: METRICS[name]
         for name in (

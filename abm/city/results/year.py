@@ -14,6 +14,7 @@ from schoolmarket.abm.city.results.areas import by_area, public_seats
 from schoolmarket.abm.city.results.fall import Fall
 from schoolmarket.abm.city.results.groups import EVERYONE, RESULT_GROUPS, by_group
 from schoolmarket.abm.city.results.metrics import (
+    COHORT_METRICS,
     GROUP_METRICS,
     NET_BENEFITS,
     YearResults,
@@ -41,10 +42,11 @@ def sum_up_year(city: CalibratedCity, state: CityState, uncapped: Sequence[Choic
     groups = by_group(fall)
     everyone = groups[RESULT_GROUPS.index(EVERYONE)]
     metrics = dict(zip(GROUP_METRICS, everyone.tolist(), strict=True))
-    children = metrics.pop("children") or math.nan
+    children = metrics["children"] or math.nan
     seats, filled = public_seats(city, fall)
     metrics["utilization_public"] = float(ratio(filled.sum(), seats.sum()))
     metrics |= _enrolment(fall, uncapped, children)
+    metrics |= _turnover(fall)
     metrics |= _segregation(fall)
     metrics |= _ledgers(state.districts)
     metrics |= {name: cost / children for name, cost in _costs(metrics, fall).items()}
@@ -77,6 +79,18 @@ def _enrolment(fall: Fall, uncapped: Sequence[Choices], children: float) -> dict
         "largest_school": float(fall.size.max(initial=0.0)),
         "median_miles_public": miles.public,
         "median_miles_charter": miles.charter,
+    }
+
+
+def _turnover(fall: Fall) -> dict[str, float]:
+    markets = [market.turnover for market in fall.attendance if market.turnover]
+    if not markets:
+        return dict.fromkeys(COHORT_METRICS, math.nan)
+    continuing = sum(market.continuing.sum() for market in markets)
+    could_continue = sum(market.could_continue for market in markets)
+    return {
+        "share_switching": 1 - float(ratio(continuing, could_continue)),
+        "children_displaced": sum(market.displaced for market in markets),
     }
 
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from schoolmarket.abm.city.supply.exit_game import enrolment_in, solve_exits
+from schoolmarket.abm.city.supply.exit_game import solve_exits
 from schoolmarket.agents.schools import FIXED_COST, PrivateSchool
 
 if TYPE_CHECKING:
@@ -19,10 +20,11 @@ def play_exit_game(model: CitySimulation) -> None:
     if not model.rules.exit_game or model.year == model.base_year:
         return
     model.solve_markets()
-    for market, solved in model.solver.equilibria.items():
+    for market in model.solver.equilibria:
         schools = [model.schools[school.school_id] for school in model.solver.rosters[market]]
         costs = [s.students_needed() if isinstance(s, PrivateSchool) else 0.0 for s in schools]
-        exits = solve_exits(enrolment_in(solved), np.array(costs, float))
+        enrolment = cache(partial(model.solver.enrolment_without, market))
+        exits = solve_exits(enrolment, np.array(costs, float))
         model.state.exits_approximated += exits.approximated
         for place in sorted(exits.closed):
             model.registry.close(schools[place].school_id, FIXED_COST)

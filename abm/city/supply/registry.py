@@ -179,7 +179,7 @@ class SchoolRegistry:
             if change.school_id == school.school_id:
                 profile = founding.changed(city, profile, change)
         for closed, receiver in rules.mergers:
-            if receiver == school.school_id and closed in suspended:
+            if receiver == school.school_id and closed in suspended and not city.dynamics:
                 profile = founding.merged(city, profile, suspended[closed].profile)
         if school.sector is Sector.PUBLIC:
             grant = rules.grant_for(school.school_id)

@@ -1,0 +1,53 @@
+"""Yearly shocks to schools' appeal and to the number of children, the same in every arm."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import ndtri
+
+from schoolmarket.abm.streams import RandomStreams, key_of
+from schoolmarket.agents.vocabulary import Floats
+
+if TYPE_CHECKING:
+    from schoolmarket.abm.city.model import CitySimulation
+
+# Standard deviations a year. docs/years.md says where each comes from.
+LASTING_APPEAL = 0.2
+PASSING_APPEAL = 0.15
+ALL_CHILDREN = 0.01
+NEW_COHORT = 0.03
+
+
+def shock_appeal(model: CitySimulation) -> None:
+    """Each school's appeal drifts, and has a good year or a bad one."""
+    size = model.city.dynamics.shocks if model.city.dynamics else 0.0
+    if not size or model.year == model.base_year:
+        return
+    schools = list(model.state.schools.values())
+    keys = np.array([key_of(school.school_id) for school in schools], np.int64)
+    lasting = _centred(model.streams.uniforms("drift", keys, model.year), size * LASTING_APPEAL)
+    passing = _centred(model.streams.uniforms("appeal", keys, model.year), size * PASSING_APPEAL)
+    for school, drift, luck in zip(schools, lasting.tolist(), passing.tolist(), strict=True):
+        school.drift += drift
+        school.profile = school.profile.replace(shock=school.drift + luck)
+
+
+def children_factors(streams: RandomStreams, size: float, years: int, grades: int) -> Floats:
+    """Return, by grade, children against their trend some years after the base year.
+
+    Each year moves all cohorts together, for good. Each new cohort has a size of its own too.
+    """
+    steps = np.arange(1, years + 1)
+    together = _centred(streams.uniforms("children", steps), size * ALL_CHILDREN).sum()
+    began = years - np.arange(grades)
+    own = _centred(streams.uniforms("cohort", began), size * NEW_COHORT)
+    factors: Floats = np.exp(together + np.where(began > 0, own, 0.0))
+    return factors
+
+
+def _centred(draws: Floats, spread: float) -> Floats:
+    """Normal shocks whose exponential averages 1, so that they add neither welfare nor children."""
+    shocks: Floats = spread * ndtri(draws) - spread**2 / 2
+    return shocks

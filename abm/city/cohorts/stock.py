@@ -1,0 +1,87 @@
+"""Who attended where last fall, and what each child had gained by then."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from schoolmarket.abm.city.choice.model import LastingUtility
+from schoolmarket.abm.kernels.cohorts import Rows
+from schoolmarket.agents.vocabulary import Floats, Ints
+
+NO_ROW = -1
+_SPARE = 0.15  # of the rows, for classes that open later
+
+
+@dataclass(eq=False)
+class Stock:
+    """One market's expected students. A cohort keeps its row as it goes up the grades.
+
+    Gains are in utility, against the base year's log-sum for the same grade, group and zone.
+    """
+
+    year: int
+    places: dict[str, int]  # of that fall's schools
+    rows: Ints  # [school, grade], with a last row of NO_ROW for any other school
+    students: Rows  # [row, group, zone]
+    gains: Rows  # the same, summed over those students
+    outside: Floats  # [grade, group, zone], the children in no school
+    outside_gains: Floats
+    children: Floats  # [grade, group, zone]
+    zones: Ints
+    utility: LastingUtility
+
+    def rows_for(self, source: Ints) -> Ints:
+        """Return a row for each class: its cohort's own, or else one that is free."""
+        is_free = np.ones(len(self.students), bool)
+        is_free[source[source != NO_ROW]] = False
+        starting = np.flatnonzero(source == NO_ROW)
+        if is_free.sum() < len(starting):
+            more = with_room(len(source)) - len(self.students)
+            self.students = np.pad(self.students, ((0, more), (0, 0), (0, 0)))
+            self.gains = np.pad(self.gains, ((0, more), (0, 0), (0, 0)))
+            is_free = np.append(is_free, np.ones(more, bool))
+        target = source.copy()
+        target[starting] = np.flatnonzero(is_free)[: len(starting)]
+        return target
+
+    def match_zones(self, zones: Ints) -> None:
+        """Give it the columns of a market whose households have moved. Movers have no past."""
+        if np.array_equal(zones, self.zones):
+            return
+        shared = min(len(zones), len(self.zones))
+        kept = np.flatnonzero(zones[:shared] == self.zones[:shared])
+        for name in ("students", "gains", "outside", "outside_gains", "children"):
+            before = getattr(self, name)
+            after = np.zeros((*before.shape[:2], len(zones)), before.dtype)
+            after[..., kept] = before[..., kept]
+            setattr(self, name, after)
+        access = np.zeros((len(self.utility.access), len(zones)))
+        access[:, kept] = self.utility.access[:, kept]
+        self.utility = self.utility._replace(access=access)
+        self.zones = zones
+
+
+def with_room(classes: int) -> int:
+    """Return how many rows to keep for this many classes."""
+    return int(classes * (1 + _SPARE)) + 1
+
+
+def rows_by_class(shape: tuple[int, ...], school: Ints, grade: Ints, target: Ints) -> Ints:
+    """Return `Stock.rows` for classes that are in the rows `target`."""
+    rows = np.full((shape[0] + 1, shape[1]), NO_ROW)
+    rows[school, grade] = target
+    return rows
+
+
+def share_remaining(before: Floats, now: Floats) -> Floats:
+    """Return, by [grade, group, zone], the share of the grade below who are still in the city."""
+    remain = np.zeros(now.shape)
+    remain[1:] = np.minimum(now[1:], before[:-1]) / np.maximum(before[:-1], 1e-300)
+    return remain
+
+
+def grade_below(values: Floats) -> Floats:
+    """Return last fall's values by [grade, ...] under the grade that those children are in now."""
+    moved = np.zeros(values.shape)
+    moved[1:] = values[:-1]
+    return moved
