@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial, wraps
-from typing import Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import mesa
 
@@ -15,6 +15,9 @@ from schoolmarket.abm.streams import RandomStreams
 from schoolmarket.abm.user_code import explained
 from schoolmarket.agents.clock import Clock
 from schoolmarket.errors import InputError, SchoolmarketError
+
+if TYPE_CHECKING:
+    from mesa.space import ContinuousSpace
 
 A = TypeVar("A")
 M = TypeVar("M", bound="StagedModel")
@@ -84,6 +87,27 @@ class StagedModel(mesa.Model):
     def metrics(self) -> dict[str, float]:
         """The metrics of the last whole year, by name."""
         raise NotImplementedError
+
+    @property
+    def space(self) -> "ContinuousSpace":
+        """The agents' positions as they are now, in a Mesa `ContinuousSpace`.
+
+        In a city its distances are miles. You may assign a space of your own in its place.
+        """
+        own: ContinuousSpace | None = vars(self).get("_own_space")
+        if own is not None:
+            return own
+        try:
+            from schoolmarket.abm.space import LiveSpace
+        except ImportError as error:
+            # Mesa looks for a space with getattr, which passes over only this kind of error.
+            message = "This Mesa has no mesa.space, so there is no model.space. Read agent.pos."
+            raise AttributeError(message) from error
+        return LiveSpace(self)
+
+    @space.setter
+    def space(self, own: "ContinuousSpace") -> None:
+        self._own_space = own
 
     def step(self) -> None:
         """Play a year, or the rest of one that `step_stage` began.

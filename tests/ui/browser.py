@@ -1,7 +1,11 @@
 """A server on 127.0.0.1, and a browser to look at it with."""
 
+import os
 import shutil
+import socket
 import subprocess
+import sys
+import time
 from contextlib import contextmanager
 
 from playwright.sync_api import sync_playwright
@@ -20,6 +24,38 @@ def server(words):
             yield process
         finally:
             process.kill()
+
+
+@contextmanager
+def solara_server(folder):
+    """Yields the address at which `solara run` serves the folder's app.py, with no internet."""
+    with socket.create_server(("127.0.0.1", 0)) as spare:
+        port = spare.getsockname()[1]
+    words = [sys.executable, "-m", "solara", "run", "app.py", "--production", "--no-open"]
+    offline = {
+        "SOLARA_ASSETS_PROXY": "true",
+        "SOLARA_ASSETS_CDN": "offline:",
+        "SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false",
+    }
+    with subprocess.Popen(
+        [*words, "--no-check-version", "--host", "127.0.0.1", "--port", str(port)],
+        cwd=folder,
+        env=os.environ | offline,
+    ) as process:
+        try:
+            deadline = time.monotonic() + 90
+            while not _is_listening(port):
+                assert process.poll() is None, "The server stopped."
+                assert time.monotonic() < deadline, "The server did not start."
+                time.sleep(0.2)
+            yield f"http://127.0.0.1:{port}/"
+        finally:
+            process.kill()
+
+
+def _is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 @contextmanager
