@@ -63,7 +63,8 @@ def draw_map(model: StagedModel, *, outlines: Outlines | None = None) -> Figure:
     """
     if not isinstance(model, StagedModel):
         raise InputError(f"{model!r:.60} is not a model.", "Give one such as sm.CityModel().")
-    figure = Chart(6.4, 4.8)
+    figure = Chart(6.4, 5.2)
+    figure.set_layout_engine("compressed")  # keeps the legend beside a map of fixed aspect
     axes = figure.subplots()
     looks = _draw_ground(model, axes, outlines)
     axes.grid(visible=False)

@@ -35,7 +35,8 @@ def agent_portrayal(agent: mesa.Agent) -> AgentPortrayalStyle:
     """Return how Mesa's `make_space_component` and `SpaceRenderer` should draw an agent.
 
     Public schools are blue, charters orange and private schools green. In a city a school's area
-    shows its students, applicants are diamonds, and households are grey.
+    shows its students, applicants are diamonds, and households are grey. Mesa's
+    `make_space_component` gives every agent the same size, while `SpaceRenderer` keeps these.
 
     Args:
         agent: An agent of any of the models. One of your own class is drawn as the class that it
