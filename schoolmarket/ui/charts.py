@@ -1,9 +1,10 @@
 """Line charts, as points in a drawing that the browser scales."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
@@ -12,8 +13,13 @@ from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.report import numbers
 from schoolmarket.report.style import BLUE, GREY
 from schoolmarket.ui.session import Session
+from schoolmarket.ui.views import AxisLabel, ChartView, DrawnLine, GridLine
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 52, 322, 8, 76
+_LEFT = 52
+_RIGHT = 322
+_TOP = 8
+_BOTTOM = 76
+_MOST_LABELS = 6
 _TRENDS = (
     "share_charter",
     "welfare_per_student",
@@ -37,7 +43,7 @@ def chart(
     lines: Sequence[Line],
     tick: Callable[[float], str],
     tall: int = 0,
-) -> dict[str, Any]:
+) -> ChartView:
     known = [value for line in lines for value in line.values if np.isfinite(value)] or [0.0]
     ticks = _ticks(min(known), max(known), 3 + tall // 40, tick)
     bottom = _BOTTOM + tall
@@ -54,18 +60,17 @@ def chart(
         if points:
             path = " ".join(f"{a},{b}" for a, b in points)
             drawn.append(
-                {"points": path, "end": points[-1], "colour": line.colour, "dashed": line.dashed}
+                DrawnLine(points=path, end=points[-1], colour=line.colour, dashed=line.dashed)
             )
-    return {
-        "title": title,
-        "note": note,
-        "height": bottom + 18,
-        "lines": drawn,
-        "rules": [{"y": y(value), "text": tick(value)} for value in ticks],
-        "labels": [
-            {"x": x(n), "text": years[n]} for n in range(0, len(years), -(-len(years) // 6))
-        ],
-    }
+    labelled = range(0, len(years), math.ceil(len(years) / _MOST_LABELS))
+    return ChartView(
+        title=title,
+        note=note,
+        height=bottom + 18,
+        lines=drawn,
+        rules=[GridLine(y=y(value), text=tick(value)) for value in ticks],
+        labels=[AxisLabel(x=x(place), text=years[place]) for place in labelled],
+    )
 
 
 def _ticks(low: float, high: float, count: int, tick: Callable[[float], str]) -> Floats:
@@ -86,14 +91,18 @@ def years_shown(session: Session) -> range:
     return range(model.base_year, max(model.base_year + 5, model.year) + 1)
 
 
-def trends(session: Session, metrics: Sequence[str] = _TRENDS) -> list[dict[str, Any]]:
+def trends(session: Session, metrics: Sequence[str] | None = None) -> list[ChartView]:
+    """Return a chart for each metric: by default the scenario's own, and then the usual ones."""
+    if metrics is None:
+        metrics = [*session.study.scenario.metrics, *_TRENDS]
     found = []
     for name in metrics:
         label, unit, _ = session.study.metrics[name]
-        values = [books.metrics[name] for books in session.model.history]
-        lines, note = [Line(values, BLUE)], numbers.level(values[-1], unit).removesuffix(".0")
+        values = [results.metrics[name] for results in session.model.history]
+        lines = [Line(values, BLUE)]
+        note = numbers.level(values[-1], unit).removesuffix(".0")
         if session.baseline:
-            base = [books.metrics[name] for books in session.baseline.history]
+            base = [results.metrics[name] for results in session.baseline.history]
             lines.insert(0, Line(base, GREY, dashed=True))
             note += f" ({numbers.change(values[-1] - base[-1], unit).removesuffix('.00')})"
         found.append(chart(label, note, years_shown(session), lines, partial(_tick, unit)))

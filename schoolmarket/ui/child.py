@@ -5,7 +5,7 @@ import numpy as np
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.household import Household
-from schoolmarket.agents.market import Chooser, Option
+from schoolmarket.agents.market import Chooser
 from schoolmarket.agents.vocabulary import GRADES, IS_POOR
 from schoolmarket.ui.session import Session
 
@@ -20,52 +20,72 @@ def typical_zone(model: CitySimulation, area: str) -> int:
 class Child:
     """Drawn as the model draws individual households; too small to move any school's mix."""
 
-    def __init__(self, session: Session, area: str, grade: int, kind: int, number: int) -> None:
+    def __init__(self, session: Session, area: str, grade: int, group: int, number: int) -> None:
         model = session.model
-        self.area, self.kind, self.number, self._first_grade = area, kind, number, grade
+        self.area = area
+        self.group = group
+        self.number = number
         self.zone = typical_zone(model, area)
-        market = model.city.zone_markets[self.zone]
-        place = model.city.zone_columns[self.zone]
-        people, budgets = model.city.populations[market], model.behaviour.budgets
+        self._first_grade = grade
+        self._first_year = fall_of(model)
+
+        people = model.city.populations[model.city.zone_markets[self.zone]]
         if not people.children[grade].any():
             raise InputError(f"No school here teaches grade {GRADES[grade]}.", "Choose another.")
+        column = [model.city.zone_columns[self.zone]]
+        budgets = model.behaviour.budgets
         key = np.array([number])
-        home = people.median_income[[place]], people.share_poor[[place]]
-        draws = model.streams.uniforms("income", key)
-        self.income = float(Household.incomes(budgets, draws, IS_POOR[[kind]], *home)[0])
-        self.has_scholarship = bool(
-            model.streams.uniforms("aid", key)[0] < people.scholarships[kind]
+        incomes = model.agent_class(Household).incomes(
+            budgets,
+            model.streams.uniforms("income", key),
+            IS_POOR[[group]],
+            people.median_income[column],
+            people.share_poor[column],
         )
+        self.income = float(incomes[0])
+        draw = model.streams.uniforms("aid", key)[0]
+        self.has_scholarship = bool(draw < people.scholarships[group])
         self._ceiling = np.inf if self.has_scholarship else budgets.tuition_limit * self.income
-        self._first_year = fall_of(model)
+
         self.record: dict[int, list[str]] = {}  # by year: grade, school, school in the baseline
+        self._last_chosen = self._first_year - 1  # the last fall whose entry is final
         self.observe(session)
 
     def anew(self, session: Session) -> "Child":
-        return Child(session, self.area, self._first_grade, self.kind, self.number)
+        return Child(session, self.area, self._first_grade, self.group, self.number)
 
-    def grade_in(self, model: CitySimulation) -> int:
-        return self._first_grade + fall_of(model) - self._first_year
-
-    def options(self, model: CitySimulation) -> list[Option]:
-        """None once it has graduated."""
-        grade = self.grade_in(model)
-        return (
-            model.options(self.zone, grade, self.kind, self._ceiling) if grade < len(GRADES) else []
-        )
+    def chooser(self, model: CitySimulation) -> Chooser | None:
+        """Return the child as the choice rule sees it, or None once it has graduated."""
+        grade = self._first_grade + fall_of(model) - self._first_year
+        if grade >= len(GRADES):
+            return None
+        return Chooser(self.zone, grade, self.group, self._ceiling)
 
     def observe(self, session: Session) -> None:
-        grade = self.grade_in(session.model)
-        if grade < len(GRADES):
-            schools = [self._school(m) for m in (session.model, session.baseline) if m]
-            self.record.setdefault(fall_of(session.model), [GRADES[grade], *schools])
+        """Enter this fall's schools. A stage may change the child's mind until families choose."""
+        fall = fall_of(session.model)
+        chooser = self.chooser(session.model)
+        if chooser is None or fall <= self._last_chosen:
+            return
+        schools = [self._school(model, chooser) for model in session.models]
+        self.record[fall] = [GRADES[chooser.grade], *schools]
+        if fall < session.model.year or session.model.has_played("choose"):
+            self._last_chosen = fall
 
-    def _school(self, model: CitySimulation) -> str:
-        chooser = Chooser(self.zone, self.grade_in(model), self.kind, self._ceiling)
+    def forget_after(self, session: Session) -> None:
+        """Go back to where the session is, after stages that were undone."""
+        fall = fall_of(session.model)
+        self.record = {year: row for year, row in self.record.items() if year <= fall}
+        self._last_chosen = min(self._last_chosen, session.last_whole_year)
+
+    def _school(self, model: CitySimulation, chooser: Chooser) -> str:
         best = model.child_view(chooser).favourite(self.number, model.streams.stream("tastes"))
-        return next((s.profile.name for s in model.roster if s.school_id == best), "No school")
+        for school in model.roster:
+            if school.school_id == best:
+                return school.profile.name
+        return "No school"
 
 
 def fall_of(model: CitySimulation) -> int:
     """The year of the latest equilibrium."""
-    return model.year - (not model.has_played("exit"))
+    return model.year if model.has_played("exit") else model.year - 1

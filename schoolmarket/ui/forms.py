@@ -3,16 +3,19 @@
 import inspect
 from collections.abc import Mapping
 from enum import StrEnum
-from typing import Any, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
+from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.agents.vocabulary import ENTRY_SPANS
+from schoolmarket.scenarios.city.study import CITY
 from schoolmarket.scenarios.policies.base import Policy, file_kinds, parse_policy
+from schoolmarket.ui.views import Form, FormField
 
 
-def policy_forms(calibrated: CalibratedCity) -> dict[str, Any]:
+def policy_forms(calibrated: CalibratedCity) -> dict[str, Form]:
     spans = [str(span) for span in ENTRY_SPANS.values()]
     hints = {
         "regions": list(calibrated.regions),
@@ -20,44 +23,55 @@ def policy_forms(calibrated: CalibratedCity) -> dict[str, Any]:
         "span": spans,
         "spans": spans,
     }
-    return {
-        kind: {
-            "label": kind.replace("_", " ").capitalize(),
-            "help": inspect.getdoc(policy),
-            "fields": [
-                _field(name, policy.model_fields[name], hints.get(name, []))
-                for name in sorted(policy.model_fields, key=lambda name: _order(policy, name))
-                if name != "file"
-            ],
-        }
-        for kind, policy in file_kinds("city").items()
-    }
+    forms = {}
+    for kind, policy in file_kinds(CITY.name).items():
+        names = sorted(policy.model_fields, key=lambda name: _order(policy, name))
+        fields = [
+            _field(name, policy.model_fields[name], hints.get(name, []))
+            for name in names
+            if name != "file"
+        ]
+        label = kind.replace("_", " ").capitalize()
+        forms[kind] = Form(label=label, help=inspect.getdoc(policy) or "", fields=fields)
+    return forms
 
 
 def _order(policy: type[Policy], name: str) -> tuple[bool, bool]:
     return name in Policy.model_fields, not policy.model_fields[name].is_required()
 
 
-def _field(name: str, field: FieldInfo, hints: list[str]) -> dict[str, Any]:
+def _field(name: str, field: FieldInfo, hints: list[str]) -> FormField:
     types = [field.annotation, *get_args(field.annotation)]
-    choices = [t for t in types if isinstance(t, type) and issubclass(t, StrEnum)]
-    return {
-        "name": name,
-        "label": name.replace("_", " ").capitalize(),
-        "help": (field.description or "") + " Separate several with commas." * _is_list(field),
-        "required": field.is_required(),
-        "input": "choice" if choices else "check" if bool in types else "text",
-        "options": [str(member) for member in choices[0]] if choices else hints,
-    }
+    choices = [each for each in types if isinstance(each, type) and issubclass(each, StrEnum)]
+    control: Literal["choice", "check", "text"] = "text"
+    if choices:
+        control = "choice"
+    elif bool in types:
+        control = "check"
+    advice = field.description or ""
+    if _is_list(field):
+        advice += " Separate several with commas."
+    return FormField(
+        name=name,
+        label=name.replace("_", " ").capitalize(),
+        help=advice,
+        required=field.is_required(),
+        input=control,
+        options=[str(member) for member in choices[0]] if choices else hints,
+    )
 
 
 def _is_list(field: FieldInfo) -> bool:
     return get_origin(field.annotation) is tuple
 
 
-def policy_table(form: Mapping[str, Any]) -> dict[str, Any]:
+def policy_table(form: Mapping[str, object]) -> dict[str, Any]:
     """What was typed, as the checked table of a scenario file."""
-    fields = file_kinds("city")[form["kind"]].model_fields
+    allowed = file_kinds(CITY.name)
+    kind = str(form.get("kind"))
+    if kind not in allowed:
+        raise InputError("That is no policy.", suggest(kind, allowed))
+    fields = allowed[kind].model_fields
     table = {name: value for name, value in form.items() if value not in ("", None)}
     for name in table.keys() & fields.keys():
         if _is_list(fields[name]):

@@ -2,6 +2,7 @@
 
 import base64
 import json
+from collections.abc import Sequence
 from typing import Annotated, Any, NamedTuple, Self
 from urllib.parse import parse_qs
 
@@ -9,11 +10,13 @@ from pydantic import Field, field_validator
 
 from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.calibration.validation import Settings
+from schoolmarket.scenarios.city.study import CITY
 from schoolmarket.scenarios.policies.base import Policy, file_kinds, parse_policy
 
 VERSION = "1"
 MOST_YEARS = 20
 ROUNDS = 5  # of the regulator's game
+OPENING = "opening"  # {OPENING: n} stands for the nth policy that the server was started with
 _MOST_CHARACTERS = 7000  # proxies refuse longer addresses
 
 
@@ -48,8 +51,8 @@ class Link(Settings):
     parameters: dict[str, float] = Field(default_factory=dict)
     policies: tuple[dict[str, Any], ...] | None = Field(None, max_length=12)
     """None means those of the scenario that the server was started with."""
-    stages: int = Field(0, ge=0, le=6 * MOST_YEARS)
-    """Played since the base year."""
+    stages: int = Field(0, ge=0)
+    """Played since the base year, not counting joined ones. The session knows the limit."""
     game: tuple[tuple[Annotated[int, Field(ge=0)], ...], ...] | None = Field(
         None, max_length=ROUNDS + 1
     )
@@ -71,15 +74,9 @@ class Link(Settings):
             raise InputError("That is too much for a link to hold.", "Use a scenario file.")
         return changed
 
-    def parsed_policies(self) -> list[Policy]:
-        allowed = file_kinds("city")
-        for table in self.policies or ():
-            if str(table.get("kind")) not in allowed:
-                raise InputError("That is no policy.", suggest(table.get("kind"), allowed))
-            if "file" in table:
-                remedy = "Remove the policy that reads one, or edit the scenario file."
-                raise InputError("The app cannot name a file.", remedy)
-        return [parse_policy(table, "The policy") for table in self.policies or ()]
+    def parsed_policies(self, opening: Sequence[Policy] = ()) -> list[Policy]:
+        """Return its policies. It points to those of `opening` that need Python or a file."""
+        return [_parsed(table, opening) for table in self.policies or ()]
 
     @property
     def query(self) -> str:
@@ -98,3 +95,18 @@ class Link(Settings):
         except (ValueError, TypeError, RecursionError):
             raise InputError("This link is damaged.", "Copy all of it again.") from None
         return cls.parse(values, "This link").replace()
+
+
+def _parsed(table: dict[str, Any], opening: Sequence[Policy]) -> Policy:
+    if OPENING in table:
+        place = table[OPENING]
+        if not isinstance(place, int) or not 0 <= place < len(opening):
+            raise InputError("This link was made for another scenario.", "Open it where that runs.")
+        return opening[place]
+    allowed = file_kinds(CITY.name)
+    if str(table.get("kind")) not in allowed:
+        raise InputError("That is no policy.", suggest(table.get("kind"), allowed))
+    if "file" in table:
+        remedy = "Remove the policy that reads one, or edit the scenario file."
+        raise InputError("The app cannot name a file.", remedy)
+    return parse_policy(table, "The policy")

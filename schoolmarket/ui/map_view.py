@@ -1,6 +1,7 @@
 """The map, as shapes in a drawing 1,000 units across."""
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -10,10 +11,12 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from shapely.geometry import shape
 
+from schoolmarket.abm.city.events import Event, EventName
 from schoolmarket.abm.city.model import CitySimulation
-from schoolmarket.abm.city.results.metrics import AREA_METRICS
+from schoolmarket.abm.city.results.metrics import AREA_METRICS, YearResults
 from schoolmarket.abm.metric import ratio
 from schoolmarket.abm.streams import key_of
+from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.schools import School
 from schoolmarket.agents.vocabulary import IS_POOR, Floats
@@ -21,6 +24,16 @@ from schoolmarket.calibration.city.observed import Observed, observe
 from schoolmarket.report import numbers
 from schoolmarket.report.style import DIVERGING, SECTOR_COLOURS, SEQUENTIAL
 from schoolmarket.ui.session import Session
+from schoolmarket.ui.views import (
+    ApplicantMark,
+    AreaShade,
+    Flow,
+    MapView,
+    Mark,
+    Scale,
+    SchoolMark,
+    Spot,
+)
 
 MEASURES = {
     "share_charter": ("Charter share", "share"),
@@ -30,7 +43,9 @@ MEASURES = {
     "mean_miles": ("Trip length", "miles"),
 }
 _FLOWS = 40
-_SIZE, _MARGIN = 1000, 25
+_SIZE = 1000
+_MARGIN = 25
+_APPLICANT_STATES = {None: "applied", True: "approved", False: "rejected"}
 
 
 class Canvas:
@@ -43,7 +58,8 @@ class Canvas:
         squeeze = math.cos(math.radians((north + south) / 2))
         extent = np.array([(east - west) * squeeze, north - south])
         scale = (_SIZE - 2 * _MARGIN) / extent.max()
-        self._corner, self._scale = np.array([west, north]), np.array([scale * squeeze, -scale])
+        self._corner = np.array([west, north])
+        self._scale = np.array([scale * squeeze, -scale])
         self.box = "0 0 {:.0f} {:.0f}".format(*(extent * scale + 2 * _MARGIN))
         self.paths = {area: self._path(outline) for area, outline in outlines.items()}
         # Dots cover about a tenth of the map, whatever the size of the city.
@@ -58,16 +74,17 @@ class Canvas:
         rings = (shapely.get_coordinates(r) for r in shapely.get_rings(shapely.get_parts(drawn)))
         return "".join("M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in ring) + "Z" for ring in rings)
 
-    def spot(self, name: str, lat: float, lon: float, *, scatter: bool) -> dict[str, Any]:
+    def spot(self, name: str, lat: float, lon: float, *, scatter: bool) -> Spot:
         """Entrants and movers share an area's centre, so each is drawn a little way off."""
         x, y = self.place(np.array([lon, lat])).tolist()
         if scatter:
             angle, step = divmod(key_of(name) % 3600, 10)
             reach = self.dot * (14 + 6 * step)
-            x, y = x + reach * math.cos(angle), y + reach * math.sin(angle)
-        return {"x": round(x, 1), "y": round(y, 1)}
+            x += reach * math.cos(angle)
+            y += reach * math.sin(angle)
+        return Spot(x=round(x, 1), y=round(y, 1))
 
-    def school_spot(self, school: Profile) -> dict[str, Any]:
+    def school_spot(self, school: Profile) -> Spot:
         at_centre = (school.lat, school.lon) == (school.area.lat, school.area.lon)
         return self.spot(school.school_id, school.lat, school.lon, scatter=at_centre)
 
@@ -86,59 +103,82 @@ def colour_of(school: Profile) -> str:
 
 
 def area_values(session: Session, measure: str) -> Floats:
-    def column(model: CitySimulation, name: str, row: int = -1) -> Floats:
-        return model.history[row].areas[:, list(AREA_METRICS).index(name)]
-
-    model, calibrated = session.model, session.model.city
+    model = session.model
+    if measure == "poverty":
+        return _poverty(model)
     if measure == "welfare_change":
-        before = (session.baseline, -1) if session.baseline else (model, 0)
-        return column(model, "welfare_per_student") - column(
-            before[0], "welfare_per_student", before[1]
-        )
-    if measure != "poverty":
-        return column(model, measure)
-    poor, everyone = np.zeros((2, len(calibrated.areas)))
-    for people in calibrated.populations:
-        np.add.at(
-            poor, calibrated.zone_areas[people.zones], people.children[:, IS_POOR].sum(axis=(0, 1))
-        )
-        np.add.at(everyone, calibrated.zone_areas[people.zones], people.children.sum(axis=(0, 1)))
+        before = session.baseline.history[-1] if session.baseline else model.history[0]
+        now = _by_area(model.history[-1], "welfare_per_student")
+        return now - _by_area(before, "welfare_per_student")
+    return _by_area(model.history[-1], measure)
+
+
+def _by_area(results: YearResults, metric: str) -> Floats:
+    return results.areas[:, list(AREA_METRICS).index(metric)]
+
+
+def _poverty(model: CitySimulation) -> Floats:
+    poor = np.zeros(len(model.city.areas))
+    everyone = np.zeros(len(model.city.areas))
+    for people in model.state.markets.populations:
+        areas = model.city.zone_areas[people.zones]
+        np.add.at(poor, areas, people.children[:, IS_POOR].sum(axis=(0, 1)))
+        np.add.at(everyone, areas, people.children.sum(axis=(0, 1)))
     return ratio(poor, everyone)
 
 
-def map_view(session: Session, measure: str, homes: Floats | None) -> dict[str, Any]:
+def map_view(session: Session, measure: str, homes: Floats | None) -> MapView:
     """`homes`, a school's students by area, takes the place of the measure."""
-    model, canvas = session.model, canvas_of(session)
+    model = session.model
+    canvas = canvas_of(session)
     label, unit = MEASURES[measure]
     if measure == "welfare_change":
         label += f" against {'the baseline' if session.baseline else model.base_year}"
     values = area_values(session, measure)
     if homes is not None:
-        label, unit, values = "Where its students live", "count", homes
-    fills, scale = _shades(values, unit, signed=unit == "dollars")
+        label = "Where its students live"
+        unit = "count"
+        values = homes
+    fills, scale = _shades(values, label, unit)
     schools = sorted(model.schools.values(), key=lambda school: -school.expected_students)
-    return {
-        "areas": {
-            area.name: {"fill": fill, "tip": f"{area.name}: {numbers.level(value, unit)}"}
+    return MapView(
+        areas={
+            area.name: AreaShade(fill=fill, tip=f"{area.name}: {numbers.level(value, unit)}")
             for area, fill, value in zip(model.city.areas, fills, values, strict=True)
         },
-        "schools": [
-            canvas.school_spot(school.profile)
-            | {
-                "id": school.school_id,
-                "r": round(max(3.5, canvas.dot * math.sqrt(school.expected_students)), 1),
-                "fill": colour_of(school.profile),
-                "full": _fullness(school),
-                "tip": f"{school.profile.name}: {school.expected_students:,.0f} students",
-            }
-            for school in schools
-        ],
-        "scale": scale | {"label": label},
-        "mark": round(min(1.0, max(0.5, 2.4 * canvas.dot)), 2),
-        "sectors": SECTOR_COLOURS,
-        "measures": {name: text for name, (text, _) in MEASURES.items()},
-        "measure": measure,
-    } | _marks(session, canvas)
+        schools=[_school_mark(school, canvas) for school in schools],
+        applicants=[_applicant_mark(applicant, canvas) for applicant in model.applicants],
+        moves=_moves(session, canvas),
+        closings=_closings(session, canvas),
+        flows=_flows(session, canvas),
+        scale=scale,
+        mark=round(min(1.0, max(0.5, 2.4 * canvas.dot)), 2),
+        sectors=SECTOR_COLOURS,
+        measures={name: text for name, (text, _) in MEASURES.items()},
+        measure=measure,
+        selected=("", ""),
+    )
+
+
+def _school_mark(school: School, canvas: Canvas) -> SchoolMark:
+    return SchoolMark(
+        **canvas.school_spot(school.profile),
+        id=school.school_id,
+        r=round(max(3.5, canvas.dot * math.sqrt(school.expected_students)), 1),
+        fill=colour_of(school.profile),
+        full=_fullness(school),
+        tip=f"{school.profile.name}: {school.expected_students:,.0f} students",
+    )
+
+
+def _applicant_mark(applicant: CharterApplicant, canvas: Canvas) -> ApplicantMark:
+    area = applicant.point.area
+    return ApplicantMark(
+        **canvas.spot(applicant.school_id, area.lat, area.lon, scatter=True),
+        id=applicant.school_id,
+        state=_APPLICANT_STATES[applicant.approved],
+        tip=f"Application: {applicant.focus}, grades {applicant.span}",
+    )
 
 
 def _fullness(school: School) -> float | None:
@@ -148,62 +188,65 @@ def _fullness(school: School) -> float | None:
     return round(filled / profile.capacity, 3) if profile.capacity > 0 else None
 
 
-def _flows(session: Session, canvas: Canvas) -> list[dict[str, Any]]:
-    """The largest streams of children from the schools that a policy closed this year."""
+def _flows(session: Session, canvas: Canvas) -> list[Flow]:
+    """The largest streams of children from the schools that were closed this year."""
     if not session.model.has_played("choose"):
         return []
-    moves = sorted((t for t in session.model.transfers() if t.to_school), key=lambda t: -t.students)
-    return [
-        {
-            "ends": [canvas.school_spot(session.profiles[str(name)]) for name in move[:2]],
-            "id": move.to_school,
-            "width": round(1.2 * math.sqrt(move.students), 1),
-        }
-        for move in moves[:_FLOWS]
-        if move.students > moves[0].students / 8
-    ]
+    transfers = [each for each in session.model.transfers() if each.to_school]
+    transfers.sort(key=lambda each: -each.students)
+    flows = []
+    for transfer in transfers[:_FLOWS]:
+        if transfer.students > transfers[0].students / 8:
+            start = session.profiles[transfer.from_school]
+            end = session.profiles[str(transfer.to_school)]
+            ends = [canvas.school_spot(start), canvas.school_spot(end)]
+            width = round(1.2 * math.sqrt(transfer.students), 1)
+            flows.append(Flow(ends=ends, id=end.school_id, width=width))
+    return flows
 
 
-def _shades(values: Floats, unit: str, *, signed: bool) -> tuple[list[str], dict[str, Any]]:
-    high = float(np.nanmax(np.abs(values), initial=0.0))
-    high = max(high, 10.0) if signed else high or 1.0
-    low, palette = -high * signed, colormaps[DIVERGING if signed else SEQUENTIAL]
+def _shades(values: Floats, label: str, unit: str) -> tuple[list[str], Scale]:
+    is_signed = unit == "dollars"
+    largest = float(np.nanmax(np.abs(values), initial=0.0))
+    high = max(largest, 10.0) if is_signed else largest or 1.0
+    low = -high if is_signed else 0.0
+    palette = colormaps[DIVERGING if is_signed else SEQUENTIAL]
 
     def colour(position: float) -> str:
         # The darkest shades would hide the schools.
-        return to_hex(palette(0.15 + 0.7 * position if signed else 0.04 + 0.56 * position))
+        return to_hex(palette(0.15 + 0.7 * position if is_signed else 0.04 + 0.56 * position))
+
+    def written(end: float) -> str:
+        return f"{end:,.0f}" if unit == "count" else numbers.level(end, unit)
 
     fills = ["#e5e7eb" if np.isnan(v) else colour((v - low) / (high - low)) for v in values]
-    ends = [f"{end:,.0f}" if unit == "count" else numbers.level(end, unit) for end in (low, high)]
     ramp = ", ".join(colour(step / 4) for step in range(5))
-    return fills, {"ramp": ramp, "low": ends[0], "high": ends[1]}
+    return fills, Scale(label=label, ramp=ramp, low=written(low), high=written(high))
 
 
-def _marks(session: Session, canvas: Canvas) -> dict[str, Any]:
-    model, moves, closings = session.model, [], []
-    for event in (event for event in model.events if event.year == model.year):
-        if event.event == "closed" and event.school_id in session.profiles:
-            school = session.profiles[event.school_id]
-            tip = f"{school.name}: closed ({event.reason})"
-            closings.append(canvas.school_spot(school) | {"id": event.school_id, "tip": tip})
-        elif event.event == "moved":
-            area = model.city.areas[model.city.area_index[str(event.from_area)]]
-            start = canvas.spot(event.school_id, area.lat, area.lon, scatter=True)
-            moves.append([start, canvas.school_spot(session.profiles[event.school_id])])
-    applicants = [
-        canvas.spot(
-            applicant.school_id, applicant.point.area.lat, applicant.point.area.lon, scatter=True
+def _this_year(session: Session, name: EventName) -> Iterator[tuple[Event, Profile]]:
+    for event in session.model.events:
+        is_wanted = event.year == session.model.year and event.event == name
+        if is_wanted and event.school_id in session.profiles:
+            yield event, session.profiles[event.school_id]
+
+
+def _closings(session: Session, canvas: Canvas) -> list[Mark]:
+    return [
+        Mark(
+            **canvas.school_spot(school),
+            id=school.school_id,
+            tip=f"{school.name}: closed ({event.reason})",
         )
-        | {
-            "id": applicant.school_id,
-            "state": {None: "applied", True: "approved", False: "rejected"}[applicant.approved],
-            "tip": f"Application: {applicant.focus}, grades {applicant.span}",
-        }
-        for applicant in model.applicants
+        for event, school in _this_year(session, "closed")
     ]
-    return {
-        "applicants": applicants,
-        "moves": moves,
-        "closings": closings,
-        "flows": _flows(session, canvas),
-    }
+
+
+def _moves(session: Session, canvas: Canvas) -> list[tuple[Spot, Spot]]:
+    city = session.model.city
+    moves = []
+    for event, school in _this_year(session, "moved"):
+        area = city.areas[city.area_index[str(event.from_area)]]
+        start = canvas.spot(school.school_id, area.lat, area.lon, scatter=True)
+        moves.append((start, canvas.school_spot(school)))
+    return moves

@@ -39,6 +39,14 @@ def opening_values(scenario: Scenario) -> dict[str, float]:
     return {**voucher._asdict(), "stay": not study.parameters.moving}
 
 
+def footnote(scenario: Scenario) -> str:
+    text = "The long run, at the estimates of Ferreyra (2005)."
+    data = MetroStudy(scenario).provenance["data"]
+    if data["reconstruction"]:
+        text += f" {data['name']} is a reconstruction."
+    return text
+
+
 def metro_view(values: Mapping[str, float], scenario: Scenario) -> tuple[str, list[Chart]]:
     described = scenario.model_dump_json(include={"model", "metro", "parameters"})
     metropolis = _metropolis(described, not values["stay"])

@@ -12,6 +12,7 @@ from schoolmarket.report.style import Chart
 from schoolmarket.scenarios.scenario import Scenario
 from schoolmarket.ui import duopoly_view, metro_view
 from schoolmarket.ui.link import SliderSpec
+from schoolmarket.ui.python_parts import python_parts
 
 
 @solara.component
@@ -24,6 +25,7 @@ def DuopolyPage(scenario: Scenario) -> None:
         {},
         partial(duopoly_view.market_view, parameters=parameters),
         "One typical market, at the estimates of Mehta (2016).",
+        python_parts(scenario),
     )
 
 
@@ -35,8 +37,8 @@ def MetroPage(scenario: Scenario) -> None:
         metro_view.SLIDERS,
         metro_view.SWITCHES,
         partial(metro_view.metro_view, scenario=scenario),
-        "The long run, at the estimates of Ferreyra (2005)."
-        + " chicago1990 is a reconstruction." * (scenario.metro == "chicago1990"),
+        solara.use_memo(lambda: metro_view.footnote(scenario), []),
+        python_parts(scenario),
     )
 
 
@@ -48,6 +50,7 @@ def _ModelPage(
     switches: Mapping[str, str],
     view: Callable[[Mapping[str, float]], tuple[str, list[Chart]]],
     footnote: str,
+    left_out: str,
 ) -> None:
     values, set_values = solara.use_state(opening)
 
@@ -75,7 +78,13 @@ def _ModelPage(
                 for name, label in switches.items():
                     solara.Checkbox(label=label, value=values[name], on_value=partial(change, name))
         solara.Text(text, classes=["sm-note"])
-        with solara.Div(classes=["sm-figures", *["sm-stale"] * is_stale]):
+        if left_out:
+            solara.Text(
+                f"This page uses the built-in rules, and leaves out the scenario's own {left_out}. "
+                "schoolmarket run and Mesa's SolaraViz play them.",
+                classes=["sm-help"],
+            )
+        with solara.Div(classes=["sm-figures", "sm-stale"] if is_stale else ["sm-figures"]):
             for picture in pictures:
                 solara.Image(picture)
         solara.Text(footnote, classes=["sm-help"])

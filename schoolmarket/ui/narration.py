@@ -1,51 +1,121 @@
-"""The six stages, and one sentence on what has just happened."""
+"""The model's stages, and one sentence on what has just happened."""
 
 from collections import Counter
-from typing import Any
+from collections.abc import Callable
 
 from schoolmarket.abm.city.model import CitySimulation
-from schoolmarket.ui.session import STAGES, Session
-
-_LABELS = ("Apply", "Relocate", "Exit", "Choose", "Approve", "Review")
+from schoolmarket.abm.stages import Stage
+from schoolmarket.ui.session import Session, stops_of
+from schoolmarket.ui.views import StripView
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count or 'no'} {noun}{'s' * (count != 1)}"
+    ending = "" if count == 1 else "s"
+    return f"{count or 'no'} {noun}{ending}"
 
 
-def strip(session: Session) -> dict[str, Any]:
-    done = (session.link.stages - 1) % len(STAGES)
+def strip(session: Session) -> StripView:
+    """Return the year's stops, and a sentence on the one that was played last."""
     model = session.model
+    stops = stops_of(model)
+    names = [stop[0].name for stop in stops]
+    done = (names.index(model.next_stage) - 1) % len(stops)
     if session.is_waiting:
         sentence = f"Your turn: {counted(len(model.applicants), 'application')} to decide."
-    elif done == len(STAGES) - 1:
-        sentence = " ".join(_sentence(model, stage) for stage in ("approve", "review"))
     else:
-        sentence = _sentence(model, STAGES[done])
-    sentence = sentence[0].upper() + sentence[1:]
-    return {"year": model.year, "stages": list(_LABELS), "done": done, "sentence": sentence}
+        sentence = _told(session, stops, done)
+    return StripView(
+        year=model.year,
+        stages=[_label(session, stop) for stop in stops],
+        done=done,
+        sentence=sentence,
+    )
 
 
-def _sentence(model: CitySimulation, stage: str) -> str:
-    events = [event for event in model.events if event.year == model.year]
-    seen = Counter(event.event for event in events)
-    if stage == "apply":
-        opened = f"{counted(seen['opened'], 'new school')} opened. " * bool(seen["opened"])
-        founders = counted(seen["applied"], "founder").capitalize()
-        return f"{opened}{founders} applied to open a charter next fall."
-    if stage == "relocate":
-        return f"{counted(seen['moved'], 'charter')} moved to another neighbourhood."
-    if stage == "exit":
-        return f"{counted(seen['closed'], 'school')} shut before the fall."
-    if stage == "choose":
-        students = sum(school.students for school in model.roster)
-        rounds = max(len(solved.residuals) for solved in model.solver.equilibria.values())
-        return (
-            f"{students:,.0f} children chose among {counted(len(model.roster), 'school')}; "
-            f"their beliefs about peers settled in {counted(rounds, 'round')}."
-        )
-    if stage == "approve":
-        applications = counted(seen["applied"], "application")
-        decided = f"The regulator approved {seen['approved']} of {applications}."
-        return decided if seen["applied"] else "The regulator had no applications."
+def _label(session: Session, stop: list[Stage]) -> str:
+    """A joined stage is named only if it is the scenario's own."""
+    first, *joined = stop
+    shown = [first, *(stage for stage in joined if not session.is_built_in(stage))]
+    return " + ".join(_capitalised(stage.name.replace("_", " ")) for stage in shown)
+
+
+def _told(session: Session, stops: list[list[Stage]], done: int) -> str:
+    """A visitor who plays whole years sees only the last stop, so it repeats the regulator's."""
+    stages = stops[done]
+    if done == len(stops) - 1:
+        earlier = [stage for stop in stops[:done] for stage in stop]
+        decisions = [stage for stage in earlier if stage.name in ("approve", "review")]
+        stages = [*decisions, *stages]
+    sentences = (_sentence(session, stage) for stage in stages)
+    return " ".join(_capitalised(sentence) for sentence in sentences if sentence)
+
+
+def _sentence(session: Session, stage: Stage) -> str:
+    if session.is_built_in(stage):
+        if stage.name in _SENTENCES:
+            return _SENTENCES[stage.name](session.model)
+        if stage.joined:
+            return ""
+    sentence = stage.description or f"The stage '{stage.name}' was played."
+    return sentence if sentence.endswith((".", "!", "?")) else f"{sentence}."
+
+
+def _capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def _events(model: CitySimulation) -> Counter[str]:
+    return Counter(event.event for event in model.events if event.year == model.year)
+
+
+def _apply(model: CitySimulation) -> str:
+    events = _events(model)
+    founders = counted(events["applied"], "founder").capitalize()
+    applied = f"{founders} applied to open a charter next fall."
+    if events["opened"]:
+        return f"{counted(events['opened'], 'new school')} opened. {applied}"
+    return applied
+
+
+def _relocate(model: CitySimulation) -> str:
+    return f"{counted(_events(model)['moved'], 'charter')} moved to another neighbourhood."
+
+
+def _exit(model: CitySimulation) -> str:
+    return f"{counted(_events(model)['closed'], 'school')} shut before the fall."
+
+
+def _choose(model: CitySimulation) -> str:
+    students = sum(school.students for school in model.roster)
+    rounds = max(len(solved.residuals) for solved in model.solver.equilibria.values())
+    return (
+        f"{students:,.0f} children chose among {counted(len(model.roster), 'school')}; "
+        f"their beliefs about peers settled in {counted(rounds, 'round')}."
+    )
+
+
+def _approve(model: CitySimulation) -> str:
+    events = _events(model)
+    if model.regulator is None and not events["approved"]:
+        return "There is no regulator to approve applications."
+    if not events["applied"]:
+        return "The regulator had no applications."
+    applications = counted(events["applied"], "application")
+    return f"The regulator approved {events['approved']} of {applications}."
+
+
+def _review(model: CitySimulation) -> str:
+    if model.regulator is None and not model.pending_closures:
+        return "No charter was reviewed."
     return f"It closed {counted(len(model.pending_closures), 'failing charter')}."
+
+
+# Better sentences for some built-in stages. Which stages there are is for the model to say.
+_SENTENCES: dict[str, Callable[[CitySimulation], str]] = {
+    "apply": _apply,
+    "relocate": _relocate,
+    "exit": _exit,
+    "choose": _choose,
+    "approve": _approve,
+    "review": _review,
+}

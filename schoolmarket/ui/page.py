@@ -1,19 +1,27 @@
 """The page: controls above, the map in the centre, and a panel on each side."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib.resources import files
 from typing import Any
 
 import solara
 
+from schoolmarket.abm.errors import SchoolmarketError
+from schoolmarket.scenarios.city.study import CITY
+from schoolmarket.scenarios.duopoly.study import DUOPOLY
+from schoolmarket.scenarios.metro.study import METRO
+from schoolmarket.scenarios.models import spec_of
 from schoolmarket.scenarios.scenario import Scenario
 from schoolmarket.ui import components as c
 from schoolmarket.ui import inspectors, panels
-from schoolmarket.ui.controller import TABS, AppController
+from schoolmarket.ui.actions import Act, Action
+from schoolmarket.ui.controller import TABS, AppController, message_of
 from schoolmarket.ui.map_view import canvas_of, map_view
 from schoolmarket.ui.model_pages import DuopolyPage, MetroPage
 from schoolmarket.ui.narration import strip
 from schoolmarket.ui.session import opening_scenario
+from schoolmarket.ui.views import Ground, TabsView, ToolbarView
 
 _STYLE = files(c).joinpath("style.css").read_text(encoding="utf-8")
 
@@ -29,54 +37,81 @@ def Page() -> None:
     scenario = solara.use_memo(opening_scenario, [])
     solara.Title("schoolmarket")
     solara.Style(_STYLE)
-    {"city": CityPage, "duopoly": DuopolyPage, "metro": MetroPage}[scenario.model](scenario)
+    PAGES[spec_of(scenario.model).name](scenario)
 
 
 @solara.component
 def CityPage(scenario: Scenario) -> None:
     query = solara.use_router().search or ""
-    controller = solara.use_memo(lambda: AppController(scenario, query), [])
+    opened = solara.use_memo(lambda: _opened(scenario, query), [])
     _, redraw = solara.use_state(0)
+    if isinstance(opened, SchoolmarketError):
+        solara.Error(str(opened))
+        return
+    controller: AppController = opened
 
-    def act(action: Mapping[str, Any]) -> None:
+    def act(action: Action) -> None:
         controller.act(action)
         redraw(controller.ticks)
 
     with solara.Div(classes=["sm"]):
         c.Toolbar(view=_toolbar(controller), event_act=act)
         with solara.Div(classes=["sm-main"]):
-            for side in TABS:
+            for side, names in TABS.items():
+                tab = controller.tabs[side]
                 with solara.Div(classes=["sm-side", f"sm-{side}"]):
-                    c.Tabs(view={"names": TABS[side], "open": controller.tabs[side]}, event_act=act)
-                    with solara.Div(classes=["sm-panel"]).key(controller.tabs[side]):
-                        panels.PANELS[controller.tabs[side]](controller, act)
-            _map(controller, act)
+                    c.Tabs(view=TabsView(names=names, open=tab), event_act=act)
+                    with solara.Div(classes=["sm-panel"]).key(tab), _failure_shown():
+                        panels.PANELS[tab](controller, act)
+            with solara.Div(classes=["sm-centre"]), _failure_shown():
+                _map(controller, act)
 
 
-def _toolbar(controller: AppController) -> dict[str, Any]:
+# By the name in each model's `ModelSpec`.
+PAGES: dict[str, Callable[[Scenario], object]] = {
+    CITY.name: CityPage,
+    DUOPOLY.name: DuopolyPage,
+    METRO.name: MetroPage,
+}
+
+
+def _opened(scenario: Scenario, query: str) -> AppController | SchoolmarketError:
+    try:
+        return AppController(scenario, query)
+    except SchoolmarketError as error:
+        return error
+
+
+@contextmanager
+def _failure_shown() -> Iterator[None]:
+    """Drawing a card runs the scenario's own rules, whose errors must not take the page down."""
+    try:
+        yield
+    except Exception as error:
+        solara.Text(message_of(error), classes=["sm-note", "sm-help", "sm-failure"])
+
+
+def _toolbar(controller: AppController) -> ToolbarView:
     session = controller.session
     city = session.study.city
-    return strip(session) | {
-        "city": city.name + " (a reconstruction)" * bool(city.settings.reconstruction),
-        "message": controller.message,
-        "query": session.link.query,
-        "halted": session.is_over or session.is_waiting,
-        "ticks": controller.ticks,
-    }
-
-
-def _map(controller: AppController, act: Callable[[Mapping[str, Any]], None]) -> None:
-    kind, name = (
-        controller.selected
-        if controller.selected and controller.tabs["right"] == "Inspect"
-        else ("", "")
+    return ToolbarView(
+        **strip(session),
+        city=f"{city.name} (a reconstruction)" if city.settings.reconstruction else city.name,
+        message=controller.message,
+        query=session.link.query,
+        halted=session.is_over or session.is_waiting,
+        ticks=controller.ticks,
     )
-    homes = inspectors.homes_of(controller.session.model, name) if kind == "school" else None
-    canvas = canvas_of(controller.session)
-    with solara.Div(classes=["sm-centre"]):
-        c.Map(
-            ground={"box": canvas.box, "paths": canvas.paths},
-            view=map_view(controller.session, controller.measure, homes)
-            | {"selected": [kind, name]},
-            event_act=act,
-        )
+
+
+def _map(controller: AppController, act: Act) -> None:
+    session = controller.session
+    selected = controller.selected if controller.tabs["right"] == "Inspect" else None
+    homes = None
+    if selected and selected.what == "school":
+        homes = inspectors.homes_of(session.model, selected.name)
+    view = map_view(session, controller.measure, homes)
+    if selected:
+        view["selected"] = (selected.what, selected.name)
+    canvas = canvas_of(session)
+    c.Map(ground=Ground(box=canvas.box, paths=canvas.paths), view=view, event_act=act)

@@ -1,7 +1,6 @@
 """The contents of each tab."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
 
 import solara
 from mesa.visualization import Slider
@@ -11,6 +10,7 @@ from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.report.stories import money
 from schoolmarket.ui import components as c
 from schoolmarket.ui import inspectors
+from schoolmarket.ui.actions import Act, Action
 from schoolmarket.ui.charts import trends
 from schoolmarket.ui.controller import AppController
 from schoolmarket.ui.forms import policy_forms
@@ -19,42 +19,49 @@ from schoolmarket.ui.ledger import ledger_card
 from schoolmarket.ui.lessons import LESSONS
 from schoolmarket.ui.link import SLIDERS
 from schoolmarket.ui.peers import peers_view
-
-Act = Callable[[Mapping[str, Any]], None]
+from schoolmarket.ui.session import Session
+from schoolmarket.ui.views import Card, ChartsView, LessonsView, LessonText, PoliciesView
 
 
 def _lessons(controller: AppController, act: Act) -> None:
     lessons = {
-        name: {"question": each.question, "steps": each.steps} for name, each in LESSONS.items()
+        name: LessonText(question=each.question, steps=each.steps) for name, each in LESSONS.items()
     }
-    c.Lessons(view={"lessons": lessons, "open": controller.lesson}, event_act=act)
+    c.Lessons(view=LessonsView(lessons=lessons, open=controller.lesson), event_act=act)
 
 
 def _policies(controller: AppController, act: Act) -> None:
-    session, study = controller.session, controller.session.study
-    view = {
-        "active": [policy.sentence() for policy in study.scenario.policies],
-        "forms": policy_forms(study.calibrated),
-        "school": controller.selected[1]
-        if controller.selected and controller.selected[0] == "school"
-        else "",
-        "seed": str(session.link.seed),
-        "binding": study.calibrated.seats_bind,
-        "frozen": session.link.frozen,
-    }
+    session = controller.session
+    study = session.study
+    selected = controller.selected
+    view = PoliciesView(
+        active=[policy.sentence() for policy in study.scenario.policies],
+        forms=policy_forms(study.calibrated),
+        school=selected.name if selected and selected.what == "school" else "",
+        seed=str(session.link.seed),
+        binding=study.calibrated.seats_bind,
+        frozen=session.link.frozen,
+    )
     c.Policies(view=view, event_act=act)
     values = study.provenance["parameters"] | study.provenance["fitted"]
     _Parameters({name: values[name] for name in SLIDERS}, act)
     solara.HTML("h3", "Download")
-    solara.Text("schoolmarket run scenario.toml gives the same results.", classes=["sm-help"])
-    for name in ["scenario", *["baseline"] * bool(session.baseline)]:
-        with solara.Div(classes=["sm-row"]):
-            for end, make in (("toml", session.scenario_file), ("csv", session.results)):
-                data = make(baseline=name == "baseline")
-                with solara.FileDownload(data, f"{name}.{end}"):
-                    solara.Button(
-                        f"{name}.{end}", classes=["sm-download"], outlined=True, small=True
-                    )
+    solara.Text(session.download_help(), classes=["sm-help"])
+    _downloads(session, baseline=False)
+    if session.baseline:
+        _downloads(session, baseline=True)
+
+
+def _downloads(session: Session, *, baseline: bool) -> None:
+    arm = "baseline" if baseline else "scenario"
+    files = {
+        f"{arm}.toml": session.scenario_file(baseline),
+        f"{arm}.csv": session.results(baseline),
+    }
+    with solara.Div(classes=["sm-row"]):
+        for name, text in files.items():
+            with solara.FileDownload(text, name):
+                solara.Button(name, classes=["sm-download"], outlined=True, small=True)
 
 
 @solara.component
@@ -64,7 +71,7 @@ def _Parameters(values: dict[str, float], act: Act) -> None:
 
     def apply() -> None:
         set_draft({})
-        act({"do": "parameter", "value": draft})
+        act(Action(do="parameter", value=draft))
 
     solara.HTML("h3", "Parameters")
     for name, spec in SLIDERS.items():
@@ -82,46 +89,48 @@ def _regulator(controller: AppController, act: Act) -> None:
 
 
 def _trends(controller: AppController, act: Act) -> None:
-    names = (
-        ("You", "The paper's regulator") if controller.session.is_game else ("Policy", "Baseline")
-    )
-    c.Charts(
-        view={
-            "charts": trends(controller.session),
-            "key": names if controller.session.baseline else None,
-        }
-    )
+    session = controller.session
+    key = None
+    if session.is_game:
+        key = ("You", "The paper's regulator")
+    elif session.baseline:
+        key = ("Policy", "Baseline")
+    c.Charts(view=ChartsView(charts=trends(session), key=key))
 
 
 def _ledger(controller: AppController, act: Act) -> None:
     c.Inspector(view=ledger_card(controller.session), event_act=act)
-    c.Charts(view={"charts": trends(controller.session, money.TRENDS), "key": None})
+    c.Charts(view=ChartsView(charts=trends(controller.session, money.TRENDS), key=None))
 
 
 def _inspect(controller: AppController, act: Act) -> None:
-    session, (kind, name) = controller.session, controller.selected or ("", "")
-    card = None
-    if kind == "area":
-        card = inspectors.area_card(session, name, controller.grade, controller.kind)
-    elif kind == "child" and controller.child:
-        card = inspectors.child_card(session, controller.child)
-    elif kind:
-        card = inspectors.applicant_card(session.model, name) or inspectors.school_card(
-            session, name
-        )
-    hint = {"about": "Click a school, an application or a neighbourhood on the map."}
-    c.Inspector(
-        view=(card or hint) | {"following": bool(controller.child) and kind != "child"},
-        event_act=act,
-    )
+    card = _selected_card(controller)
+    if card is None:
+        card = Card(about="Click a school, an application or a neighbourhood on the map.")
+    shows_child = controller.selected is not None and controller.selected.what == "child"
+    card["following"] = controller.child is not None and not shows_child
+    c.Inspector(view=card, event_act=act)
+
+
+def _selected_card(controller: AppController) -> Card | None:
+    session = controller.session
+    if controller.selected is None:
+        return None
+    what, name = controller.selected
+    if what == "area":
+        return inspectors.area_card(session, name, controller.grade, controller.group)
+    if what == "child":
+        return inspectors.child_card(session, controller.child) if controller.child else None
+    # An applicant that is approved becomes a school of the same name.
+    return inspectors.applicant_card(session.model, name) or inspectors.school_card(session, name)
 
 
 def _peers(controller: AppController, act: Act) -> None:
     markets = controller.session.model.solver.equilibria.values()
     largest = max(markets, key=lambda solved: len(solved.beliefs))
     view, charts = peers_view(largest, controller.trial_response)
-    c.Peers(view=view | {"most": SLIDERS["peer_response"].high}, event_act=act)
-    c.Charts(view={"charts": charts, "key": None})
+    c.Peers(view=view, event_act=act)
+    c.Charts(view=ChartsView(charts=charts, key=None))
 
 
 PANELS: dict[str, Callable[[AppController, Act], None]] = {

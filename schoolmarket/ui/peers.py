@@ -2,7 +2,6 @@
 
 import itertools
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -10,18 +9,23 @@ from schoolmarket.abm.city.choice.equilibrium import Equilibrium
 from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.report.style import BLUE, SERIES
 from schoolmarket.ui.charts import Line, chart
+from schoolmarket.ui.link import SLIDERS
+from schoolmarket.ui.views import ChartView, PeersView
 
-_ROUNDS, _FOLLOWED = 30, 12
+_ROUNDS = 30
+_FOLLOWED = 12  # schools
 _RUMOUR = 0.05  # how wrong the first beliefs are
 _TIPPED = 0.1  # a share that ends this far from where it was
 
 
-def peers_view(
-    solved: Equilibrium, response: float | None
-) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+def peers_view(solved: Equilibrium, response: float | None) -> tuple[PeersView, list[ChartView]]:
     """Families start a little wrong about each school, and believe each round's outcome next."""
     now = solved.model
     response = now.tastes.peer_response if response is None else response
+    most_response = SLIDERS["peer_response"].high
+    if not now.schools or not now.population.children.any():
+        text = "With no schools or no children, there are no beliefs to settle."
+        return PeersView(response=response, most=most_response, text=text), []
     tastes = replace(now.tastes, peer_response=response)
     demand = ChoiceModel(
         now.population, now.schools, tastes, now.budgets, now.vouchers, now.additions
@@ -47,7 +51,7 @@ def peers_view(
         Line(path[:, s, 0].tolist(), c) for s, c in zip(most, itertools.cycle(SERIES), strict=False)
     ]
     error = [Line(np.log10(gaps).tolist(), BLUE)]
-    return {"response": response, "text": text}, [
+    return PeersView(response=response, most=most_response, text=text), [
         chart(
             "Expected share white",
             f"{len(most)} schools, by round",

@@ -5,11 +5,13 @@ import io
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.errors import InputError
+from schoolmarket.abm.stages import Stage
 from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Rules
@@ -17,11 +19,13 @@ from schoolmarket.scenarios.city.study import CityStudy
 from schoolmarket.scenarios.collector import STREAMED, replication_rows
 from schoolmarket.scenarios.manifest import as_table
 from schoolmarket.scenarios.plan import adjusted
+from schoolmarket.scenarios.policies.base import Policy
 from schoolmarket.scenarios.policies.regulation import ApproveOnly
 from schoolmarket.scenarios.scenario import Scenario, read_parameters, resolve
-from schoolmarket.ui.link import MOST_YEARS, ROUNDS, Link
+from schoolmarket.ui.link import MOST_YEARS, OPENING, ROUNDS, Link
+from schoolmarket.ui.python_parts import needs_python, python_parts
 
-STAGES = CitySimulation.STAGES
+DECISION_STAGE = "approve"  # before which the game waits for the player
 _MOST_GROWTH = 4  # times the base year's schools, which bounds a visitor's work
 _FEWEST_ALLOWED = 500
 
@@ -38,27 +42,25 @@ def opening_scenario() -> Scenario:
     )
 
 
+def stops_of(model: CitySimulation) -> list[list[Stage]]:
+    """Return the year's stages, grouped as `step_stage` plays them."""
+    stops: list[list[Stage]] = []
+    for stage in model.stages:
+        if stage.joined and stops:
+            stops[-1].append(stage)
+        else:
+            stops.append([stage])
+    return stops
+
+
 class Session:
     """Its state follows from the opening scenario and the link alone."""
 
     def __init__(self, opening: Scenario, link: Link | None = None) -> None:
         link = link or Link(seed=opening.seed)
-        self.opening, self.is_game = opening, link.game is not None
-        policies = opening.policies if link.policies is None else link.parsed_policies()
-        frozen = resolve("frozen").parameters if link.frozen else {}
-        scenario = opening.replace(
-            name="scenario",
-            description="",
-            seed=link.seed,
-            years=MOST_YEARS,
-            replications=1,
-            record=(),
-            parameters=opening.parameters
-            | link.parameters
-            | frozen
-            | ({"seats": "binding"} if link.binding else {}),
-            policies=policies,
-        )
+        self.opening = opening
+        self.is_game = link.game is not None
+        scenario = _scenario_of(opening, link)
         self.study = CityStudy(scenario)
         city = self.study.city.fingerprint[:8]
         if link.city not in ("", city):
@@ -66,13 +68,30 @@ class Session:
         self.link = link.replace(city=city, stages=0)
         self.approved: list[str] = []  # by the player
         self.model = self.study.build(0, self._with_player if self.is_game else None)
-        # In the game the yardstick is the paper's regulator under the same policies.
-        base = scenario.replace(name="baseline", policies=policies if self.is_game else ())
-        self.base_study = CityStudy(base) if policies or self.is_game else None
+
+        self.base_study: CityStudy | None = None
+        if self.is_game:  # the yardstick is the paper's regulator under the same policies
+            self.base_study = CityStudy(scenario.replace(name="baseline"))
+        elif scenario.policies:
+            self.base_study = CityStudy(scenario.replace(name="baseline", policies=()))
         self.baseline = self.base_study.build(0) if self.base_study else None
-        self.profiles: dict[str, Profile] = {}  # the last seen, of closed schools too
+
+        # The last seen of each school, closed ones too.
+        self.profiles: dict[str, Profile] = {each.school_id: each for each in self.study.listed}
         self._note_profiles()
         self.advance(link.stages)
+        # Counted afterwards, since a stage may add others as the years go by.
+        if link.stages > MOST_YEARS * len(stops_of(self.model)):
+            raise InputError(f"The app stops after {MOST_YEARS} years.", "Use the command line.")
+
+    @property
+    def models(self) -> list[CitySimulation]:
+        """The scenario's model, and then the baseline's if there is one."""
+        return [self.model, self.baseline] if self.baseline else [self.model]
+
+    @property
+    def last_whole_year(self) -> int:
+        return self.model.history[-1].year
 
     @property
     def round(self) -> int:
@@ -82,30 +101,59 @@ class Session:
     @property
     def is_waiting(self) -> bool:
         """For the player's decisions."""
-        return self.is_game and self.model.next_stage == "approve" and self.round < ROUNDS
+        return self.is_game and self.model.next_stage == DECISION_STAGE and self.round < ROUNDS
 
     @property
     def is_over(self) -> bool:
         """The game runs one more year, in which the last schools approved open."""
-        return self.link.stages >= len(STAGES) * (ROUNDS + 1 if self.is_game else MOST_YEARS)
+        years = ROUNDS + 1 if self.is_game else MOST_YEARS
+        return self.last_whole_year >= self.model.base_year + years
 
-    def advance(self, stages: int) -> None:
-        """Stops early at the end, or at decisions that the player has yet to hand in."""
-        most = max(_FEWEST_ALLOWED, _MOST_GROWTH * len(self.study.calibrated.schools))
-        for _ in range(stages):
-            if self.is_over or (self.is_waiting and self.round >= len(self.link.game or ()) - 1):
+    @property
+    def can_advance(self) -> bool:
+        """Play halts at the end, and at decisions that the player has yet to hand in."""
+        rounds_handed_in = len(self.link.game or ()) - 1
+        needs_decisions = self.is_waiting and self.round >= rounds_handed_in
+        return not (self.is_over or needs_decisions)
+
+    def is_built_in(self, stage: Stage) -> bool:
+        """Return whether a stage is the model's own, and not added or replaced by the scenario."""
+        own = [*self.model.STAGES, *(each.name for each in self.model.MECHANISMS)]
+        return stage.name in own and stage.instead_of is None
+
+    def advance(self, stops: int) -> None:
+        """Play this many stops, or until play halts."""
+        for _ in range(stops):
+            if not self.can_advance:
                 return
-            if len(self.model.schools) > most:
-                raise InputError(f"The app stops at {most:,} schools.", "Use the command line.")
-            if self.is_waiting:
-                places = (self.link.game or ())[self.round]
-                self.approved += [
-                    a.school_id for n, a in enumerate(self.model.applicants) if n in places
-                ]
-            for model in filter(None, (self.model, self.baseline)):
-                model.step_stage()
-            self.link = self.link.model_copy(update={"stages": self.link.stages + 1})
-            self._note_profiles()
+            self._play_stop()
+
+    def play_until(self, year: int) -> None:
+        """Play to the end of a year, or until play halts."""
+        while self.last_whole_year < year and self.can_advance:
+            self._play_stop()
+
+    def _play_stop(self) -> None:
+        most = max(_FEWEST_ALLOWED, _MOST_GROWTH * len(self.study.calibrated.schools))
+        if len(self.model.schools) > most:
+            raise InputError(f"The app stops at {most:,} schools.", "Use the command line.")
+        if self.is_waiting:
+            places = (self.link.game or ())[self.round]
+            for place, applicant in enumerate(self.model.applicants):
+                if place in places:
+                    self.approved.append(applicant.school_id)
+        played = self.model.step_stage()
+        if self.baseline:
+            self._keep_up(self.baseline, played)
+        self.link = self.link.model_copy(update={"stages": self.link.stages + 1})
+        self._note_profiles()
+
+    def _keep_up(self, baseline: CitySimulation, played: str) -> None:
+        """A stage may add stages to one arm alone, so the two are sure to meet only each year."""
+        if baseline.next_stage == played:
+            baseline.step_stage()
+        if baseline.history[-1].year < self.last_whole_year:
+            baseline.step()
 
     def _with_player(self, year: int, rules: Rules) -> Rules:
         def approve(applicants: Sequence[CharterApplicant]) -> list[CharterApplicant]:
@@ -116,33 +164,67 @@ class Session:
         return rules.replace(approval=approve) if first <= year < first + ROUNDS else rules
 
     def _note_profiles(self) -> None:
-        self.profiles |= {name: school.profile for name, school in self.model.schools.items()}
+        """A school that came and went within one stop is found among those that were shut."""
+        state = self.model.state
+        for school in (
+            *state.shut_before_choice,
+            *state.shut_since_choice,
+            *state.schools.values(),
+        ):
+            self.profiles[school.school_id] = school.profile
+
+    def policy_tables(self) -> list[dict[str, Any]]:
+        """Return the policies in force, as a link holds them."""
+        if self.link.policies is not None:
+            return list(self.link.policies)
+        tables: list[dict[str, Any]] = as_table(self.opening)["policy"]
+        for place, policy in enumerate(self.opening.policies):
+            if needs_python(policy) or "file" in tables[place]:
+                tables[place] = {OPENING: place}
+        return tables
 
     def scenario_file(self, baseline: bool = False) -> str:
-        """`schoolmarket run` on it writes `results` as replications.csv."""
+        """`schoolmarket run` on it writes `results` as replications.csv, unless it says not."""
         model, study = self._arm(baseline)
-        first, last = model.base_year + 2, model.history[-1].year
-        policies = list(study.scenario.policies)
+        policies = [policy for policy in study.scenario.policies if not needs_python(policy)]
         if self.is_game and not baseline:
+            first = model.base_year + 2
             until = first + ROUNDS - 1
             policies.append(
                 ApproveOnly(school_id=tuple(self.approved), from_year=first, until_year=until)
             )
         # A run must be long enough for each of its policies to start.
-        last = max([last, *(policy.from_year or last for policy in policies)])
+        starts = [policy.from_year for policy in policies if policy.from_year]
+        last = max([model.history[-1].year, *starts])
         table = as_table(study.scenario.replace(years=last - model.base_year, policies=policies))
         if os.environ.get("SCHOOLMARKET_SHARED"):  # other people need not see our paths
             for each in (table, *table["policy"]):
                 each |= {key: Path(each[key]).name for key in ("city", "file") if key in each}
-        return tomli_w.dumps(
-            {key: value for key, value in table.items() if value not in ("", [], {})}
-        )
+        given = {key: value for key, value in table.items() if value not in ("", [], {})}
+        text = tomli_w.dumps(given)
+        if left_out := python_parts(study.scenario):
+            return (
+                "# This file cannot hold Python, so running it does not give the app's results.\n"
+                f"# It leaves out the scenario's own {left_out}.\n\n{text}"
+            )
+        return text
+
+    def download_help(self) -> str:
+        """Return what the downloaded scenario file is good for."""
+        if left_out := python_parts(self.study.scenario):
+            return (
+                "scenario.toml cannot hold Python, so running it does not give these results. "
+                f"It leaves out the scenario's own {left_out}."
+            )
+        return "schoolmarket run scenario.toml gives the same results."
 
     def results(self, baseline: bool = False) -> str:
+        """Return an arm's metrics by year, in the form of replications.csv."""
         model, study = self._arm(baseline)
-        values = [[books.metrics[name] for name in study.metrics] for books in model.history]
-        years, text = [books.year for books in model.history], io.StringIO()
+        years = [results.year for results in model.history]
+        values = [[results.metrics[name] for name in study.metrics] for results in model.history]
         rows = replication_rows(study.scenario.name, 0, years, study.metrics, values)
+        text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows([STREAMED["replications"], *rows])
         return text.getvalue()
 
@@ -150,3 +232,25 @@ class Session:
         if baseline and self.baseline and self.base_study:
             return self.baseline, self.base_study
         return self.model, self.study
+
+
+def _scenario_of(opening: Scenario, link: Link) -> Scenario:
+    """Return the opening scenario, its Python included, with a visitor's choices on top."""
+    parameters = opening.parameters | link.parameters
+    if link.frozen:
+        parameters |= resolve("frozen").parameters
+    if link.binding:
+        parameters["seats"] = "binding"
+    policies: Sequence[Policy] = opening.policies
+    if link.policies is not None:
+        policies = link.parsed_policies(opening.policies)
+    return opening.replace(
+        name="scenario",
+        description="",
+        seed=link.seed,
+        years=MOST_YEARS,
+        replications=1,
+        record=(),
+        parameters=parameters,
+        policies=policies,
+    )

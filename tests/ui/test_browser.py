@@ -21,7 +21,7 @@ from schoolmarket.cli import main
 
 def count(*_):
     gc.collect()
-    print(sum(type(thing).__name__ == "Desk" for thing in gc.get_objects()), flush=True)
+    print(sum(type(thing).__name__ == "AppController" for thing in gc.get_objects()), flush=True)
 
 signal.signal(signal.SIGUSR1, count)
 main()
@@ -162,6 +162,37 @@ def test_a_closed_tab_frees_its_models(app, open_tab):
     assert comes_to(1)
     page.goto("about:blank")
     assert comes_to(0)
+
+
+# The command itself, with a scenario that has Python of its own.
+OWN_SCENARIO = """
+import schoolmarket as sm
+from schoolmarket.cli import main
+from schoolmarket.ui import session
+from tests.ui.test_own_scenario import OWN, fail
+
+stages = [*OWN["stages"], sm.Stage(fail, after="review", joined=True)]
+session.opening_scenario = lambda: sm.Scenario(**OWN | {"stages": stages})
+main()
+"""
+
+
+def test_a_scenarios_own_python_shows_on_the_page(app, tmp_path):
+    with server([sys.executable, "-c", OWN_SCENARIO, "ui"]) as process:
+        page = app[1].new_page()
+        page.goto(process.url)
+        expect(page.locator(".sm-strip li")).to_have_count(8, timeout=90_000)
+        press(page, "One year")
+        expect(page.locator(".sm-chart").first).to_contain_text("Mean quality0.250")
+        page.locator(".sm-area").first.dispatch_event("click")
+        expect(page.locator(".sm-term").first).to_contain_text("walkable")
+        press(page, "Policies")
+        expect(page.locator(".sm-left")).to_contain_text("cannot hold Python")
+        page.screenshot(path=tmp_path / "own.png")
+        press(page, "One year")
+        expect(page.get_by_role("alert")).to_contain_text("ValueError: no more")
+        year(page).to_have_text("Fall 2008")
+        page.close()
 
 
 def test_the_duopoly_page_answers_its_sliders(app):

@@ -3,7 +3,7 @@
     <div v-if="view.key" class="sm-row sm-chart-key">
       <span><i class="sm-stroke"></i>{{ view.key[0] }}</span><span><i class="sm-stroke dashed"></i>{{ view.key[1] }}</span>
     </div>
-    <figure v-for="chart in view.charts" :key="chart.title" class="sm-chart">
+    <figure v-for="(chart, place) in view.charts" :key="place" class="sm-chart">
       <figcaption><b>{{ chart.title }}</b><span>{{ chart.note }}</span></figcaption>
       <svg :viewBox="`0 0 340 ${chart.height}`" role="img" :aria-label="chart.title">
         <g v-for="rule in chart.rules" :key="'rule' + rule.y">

@@ -11,6 +11,7 @@
         <h2>{{ view.title }}</h2>
         <button class="sm-button sm-primary" @click="act({ do: 'decide', value: ticked })">Approve {{ ticked.length }}, reject {{ view.applications.length - ticked.length }}</button>
       </div>
+      <p v-if="view.note" class="sm-note">{{ view.note }}</p>
       <p class="sm-help">Tick those to approve. Students and profit are forecasts.</p>
       <table>
         <tr>

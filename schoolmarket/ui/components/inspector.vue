@@ -26,11 +26,11 @@
       </div>
     </section>
     <div v-if="view.who" class="sm-row">
-      <select aria-label="Grade" :value="view.who.grade" @change="act({ do: 'who', value: [$event.target.value, view.who.kind] })">
+      <select aria-label="Grade" :value="view.who.grade" @change="act({ do: 'who', value: [$event.target.value, view.who.group] })">
         <option v-for="(name, n) in view.who.grades" :key="n" :value="n">Grade {{ name }}</option>
       </select>
-      <select aria-label="Family" :value="view.who.kind" @change="act({ do: 'who', value: [view.who.grade, $event.target.value] })">
-        <option v-for="(name, n) in view.who.kinds" :key="n" :value="n">{{ name }}</option>
+      <select aria-label="Family" :value="view.who.group" @change="act({ do: 'who', value: [view.who.grade, $event.target.value] })">
+        <option v-for="(name, n) in view.who.groups" :key="n" :value="n">{{ name }}</option>
       </select>
       <button class="sm-button" @click="act({ do: 'follow', value: view.who.area })">Follow such a child</button>
     </div>
@@ -49,6 +49,9 @@
             <span class="sm-faint">{{ option.miles }}</span>
           </td></tr>
           <tr><td v-for="(part, n) in option.parts" :key="n" class="n" :class="{ gain: part[0] === '+', loss: part[0] === '-' }">{{ part }}</td></tr>
+          <tr v-for="[name, part] in option.terms" :key="name" class="sm-term">
+            <td colspan="4">and {{ name }} <span :class="{ gain: part[0] === '+', loss: part[0] === '-' }">{{ part }}</span></td>
+          </tr>
         </tbody>
       </table>
     </template>

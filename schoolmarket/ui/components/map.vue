@@ -54,8 +54,8 @@ module.exports = {
     },
   },
   methods: {
-    pick(kind, name) {
-      this.act({ do: "select", value: [kind, name] });
+    pick(what, name) {
+      this.act({ do: "select", value: [what, name] });
       if (innerWidth <= 900) document.querySelector(".sm-right").scrollIntoView({ behavior: "smooth" });
     },
   },

@@ -12,7 +12,7 @@
     </div>
     <div class="sm-strip">
       <ol>
-        <li v-for="(name, n) in view.stages" :key="name" :class="{ done: n < view.done, now: n === view.done }">{{ name }}</li>
+        <li v-for="(name, n) in view.stages" :key="n" :class="{ done: n < view.done, now: n === view.done }">{{ name }}</li>
       </ol>
       <p class="sm-sentence" aria-live="polite">{{ view.sentence }}</p>
     </div>

@@ -1,0 +1,241 @@
+"""What each Vue template is given. These are plain dictionaries, which travel as JSON."""
+
+from typing import Literal, NotRequired, TypedDict
+
+Fact = tuple[str, str]  # a label and its value
+Rows = list[list[str]]  # of a table
+
+
+class StripView(TypedDict):
+    year: int
+    stages: list[str]
+    done: int  # the place of the stage played last
+    sentence: str
+
+
+class ToolbarView(StripView):
+    city: str
+    message: str
+    query: str
+    halted: bool
+    ticks: int
+
+
+class TabsView(TypedDict):
+    names: tuple[str, ...]
+    open: str
+
+
+# The map.
+
+
+class Ground(TypedDict):
+    box: str
+    paths: dict[str, str]
+
+
+class Spot(TypedDict):
+    x: float
+    y: float
+
+
+class Mark(Spot):
+    id: str
+    tip: str
+
+
+class SchoolMark(Mark):
+    r: float
+    fill: str
+    full: float | None
+
+
+class ApplicantMark(Mark):
+    state: str
+
+
+class AreaShade(TypedDict):
+    fill: str
+    tip: str
+
+
+class Scale(TypedDict):
+    label: str
+    ramp: str
+    low: str
+    high: str
+
+
+class Flow(TypedDict):
+    ends: list[Spot]
+    id: str
+    width: float
+
+
+class MapView(TypedDict):
+    areas: dict[str, AreaShade]
+    schools: list[SchoolMark]
+    applicants: list[ApplicantMark]
+    moves: list[tuple[Spot, Spot]]
+    closings: list[Mark]
+    flows: list[Flow]
+    scale: Scale
+    mark: float  # the size of applicants and crosses
+    sectors: dict[str, str]
+    measures: dict[str, str]
+    measure: str
+    selected: tuple[str, str]
+
+
+# Charts.
+
+
+class DrawnLine(TypedDict):
+    points: str
+    end: tuple[float, float]
+    colour: str
+    dashed: bool
+
+
+class GridLine(TypedDict):
+    y: float
+    text: str
+
+
+class AxisLabel(TypedDict):
+    x: float
+    text: int
+
+
+class ChartView(TypedDict):
+    title: str
+    note: str
+    height: int
+    lines: list[DrawnLine]
+    rules: list[GridLine]
+    labels: list[AxisLabel]
+
+
+class ChartsView(TypedDict):
+    charts: list[ChartView]
+    key: tuple[str, str] | None  # the names of the solid and the dashed line
+
+
+class PeersView(TypedDict):
+    response: float
+    most: float
+    text: str
+
+
+# The inspector.
+
+
+class Bar(TypedDict):
+    label: str
+    share: float
+    text: str
+
+
+class Bars(TypedDict):
+    heading: str
+    rows: list[Bar]
+
+
+class Rival(TypedDict):
+    id: str
+    name: str
+    colour: str
+    share: str
+    width: float
+
+
+class Rivals(TypedDict):
+    colour: str
+    nodes: list[Rival]
+
+
+class ChildPicker(TypedDict):
+    grades: tuple[str, ...]
+    groups: list[str]
+    grade: int
+    group: int
+    area: str
+
+
+class OptionRow(TypedDict):
+    id: str
+    name: str
+    colour: str
+    chance: str
+    miles: str
+    parts: list[str]  # distance, peers, quality and tuition
+    terms: list[Fact]  # the scenario's own
+
+
+class Card(TypedDict, total=False):
+    title: str
+    about: str
+    note: str
+    following: bool
+    closable: str | None
+    facts: list[Fact]
+    bars: list[Bars]
+    rivals: Rivals
+    who: ChildPicker
+    table: Rows
+    options: list[OptionRow]
+
+
+# The panels on the left.
+
+
+class LessonText(TypedDict):
+    question: str
+    steps: str
+
+
+class LessonsView(TypedDict):
+    lessons: dict[str, LessonText]
+    open: str | None
+
+
+class FormField(TypedDict):
+    name: str
+    label: str
+    help: str
+    required: bool
+    input: Literal["choice", "check", "text"]
+    options: list[str]
+
+
+class Form(TypedDict):
+    label: str
+    help: str
+    fields: list[FormField]
+
+
+class PoliciesView(TypedDict):
+    active: list[str]
+    forms: dict[str, Form]
+    school: str
+    seed: str
+    binding: bool
+    frozen: bool
+
+
+class Application(TypedDict):
+    id: str
+    name: str
+    area: str
+    students: str
+    profit: str
+
+
+class GameView(TypedDict):
+    state: Literal["off", "playing", "waiting", "over"]
+    title: NotRequired[str]
+    note: NotRequired[str]
+    marked: NotRequired[list[int]]
+    applications: NotRequired[list[Application]]
+    verdict: NotRequired[str]
+    rows: NotRequired[Rows]
