@@ -8,9 +8,9 @@ from mesa.agent import AgentSet
 from mesa.space import ContinuousSpace
 from numpy.typing import NDArray
 
-from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.places import bounds_of, placed_agents
 from schoolmarket.agents.base import Agent
+from schoolmarket.errors import InputError
 
 
 class LiveSpace(ContinuousSpace):

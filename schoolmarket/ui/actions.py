@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, NotRequired, TypedDict, TypeVar, get_type_hi
 
 from pydantic import TypeAdapter, ValidationError
 
-from schoolmarket.abm.errors import InputError
+from schoolmarket.errors import InputError
 
 Method = TypeVar("Method", bound=Callable[..., None])
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from schoolmarket.abm.city.model import CitySimulation
-from schoolmarket.abm.errors import InputError
 from schoolmarket.agents.household import Household
 from schoolmarket.agents.market import Chooser
 from schoolmarket.agents.vocabulary import GRADES, IS_POOR
+from schoolmarket.errors import InputError
 from schoolmarket.ui.session import Session
 
 

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field, FiniteFloat, NonNegativeInt
 
-from schoolmarket.abm.errors import InputError, SchoolmarketError, suggest
 from schoolmarket.abm.user_code import explained
 from schoolmarket.agents.vocabulary import GRADES, GROUPS
+from schoolmarket.errors import InputError, SchoolmarketError, suggest
 from schoolmarket.scenarios.scenario import Scenario
 from schoolmarket.ui.actions import Action, Actions
 from schoolmarket.ui.child import Child

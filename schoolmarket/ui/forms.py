@@ -8,8 +8,8 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.agents.vocabulary import ENTRY_SPANS
+from schoolmarket.errors import InputError, suggest
 from schoolmarket.scenarios.city.study import CITY
 from schoolmarket.scenarios.policies.base import Policy, file_kinds, parse_policy
 from schoolmarket.ui.views import Form, FormField

@@ -8,8 +8,8 @@ from urllib.parse import parse_qs
 
 from pydantic import Field, field_validator
 
-from schoolmarket.abm.errors import InputError, suggest
 from schoolmarket.calibration.validation import Settings
+from schoolmarket.errors import InputError, suggest
 from schoolmarket.scenarios.city.study import CITY
 from schoolmarket.scenarios.policies.base import Policy, file_kinds, parse_policy
 

@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import pandas as pd
 
-from schoolmarket.abm.errors import ConvergenceError
 from schoolmarket.abm.metro.economy import Metropolis, Terms
 from schoolmarket.abm.metro.model import settled
 from schoolmarket.agents.rules import Rules, Voucher
+from schoolmarket.errors import ConvergenceError
 from schoolmarket.report.stories.metro import summary
 from schoolmarket.report.stories.metro_plots import FIGURES, KEYS
 from schoolmarket.report.style import Chart

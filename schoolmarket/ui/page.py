@@ -7,7 +7,7 @@ from typing import Any
 
 import solara
 
-from schoolmarket.abm.errors import SchoolmarketError
+from schoolmarket.errors import SchoolmarketError
 from schoolmarket.scenarios.city.study import CITY
 from schoolmarket.scenarios.duopoly.study import DUOPOLY
 from schoolmarket.scenarios.metro.study import METRO

@@ -11,7 +11,7 @@ import warnings
 import webbrowser
 from collections.abc import Mapping
 
-from schoolmarket.abm.errors import InputError
+from schoolmarket.errors import InputError
 from schoolmarket.scenarios.plan import plan_run
 from schoolmarket.scenarios.runner import prepare
 from schoolmarket.scenarios.workers import thread_pools

@@ -10,11 +10,11 @@ from typing import Any
 import tomli_w
 
 from schoolmarket.abm.city.model import CitySimulation
-from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.stages import Stage
 from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Rules
+from schoolmarket.errors import InputError
 from schoolmarket.scenarios.city.study import CityStudy
 from schoolmarket.scenarios.collector import STREAMED, replication_rows
 from schoolmarket.scenarios.manifest import as_table

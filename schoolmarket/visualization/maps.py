@@ -17,7 +17,6 @@ from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.city.positions import positions, zone_positions
 from schoolmarket.abm.duopoly.model import DuopolySimulation
-from schoolmarket.abm.errors import InputError
 from schoolmarket.abm.metro.model import MetroSimulation
 from schoolmarket.abm.staged_model import StagedModel
 from schoolmarket.agents.district import District
@@ -27,6 +26,7 @@ from schoolmarket.agents.state import GroupTable
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.calibration.city.catalogue import BUILT_IN, load_city
 from schoolmarket.calibration.city.observed import Observed, observe
+from schoolmarket.errors import InputError
 from schoolmarket.report.style import FAINT, Chart, dress, plain
 from schoolmarket.visualization.portrayal import HOUSEHOLDS, Look, look_of, size_for
 
