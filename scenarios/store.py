@@ -17,7 +17,7 @@ from schoolmarket.scenarios import manifest
 _TEXT = (
     *("scenario", "metric", "school_id", "name", "sector", "area", "region", "home_area"),
     *("from_school", "to_school", "event", "reason", "label", "unit", "table", "market_id", "term"),
-    *("district", "neighbourhood", "metro", "placebo", "series"),
+    *("district", "neighbourhood", "metro", "placebo", "series", "grade"),
 )
 
 

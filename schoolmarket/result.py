@@ -73,6 +73,8 @@ class Result:
     """The paired differences of `neighbourhoods`."""
     schools = _Table()
     """Each base-year school, and each that a policy opens, by year."""
+    grades = _Table()
+    """Each school's students by year and grade, with their range and those who are new to it."""
     flows = _Table()
     """Students by home area and school, in the observed base year."""
     transfers = _Table()

@@ -49,10 +49,16 @@ class Gains(NamedTuple):
 @kernel
 def weights_by_tier(shares: Floats, totals: Floats, segment_start: Ints) -> Floats:
     """Sum each income class's share over its denominator, for the classes that afford a tier."""
-    weights = shares / totals
+    _, groups, zones = shares.shape
+    weights = np.empty(shares.shape)
     for segment in range(len(segment_start) - 1):
-        for tier in range(segment_start[segment + 1] - 2, segment_start[segment] - 1, -1):
-            weights[tier] += weights[tier + 1]
+        end = segment_start[segment + 1]
+        for tier in range(end - 1, segment_start[segment] - 1, -1):
+            for group in range(groups):
+                for zone in range(zones):
+                    dearer = weights[tier + 1, group, zone] if tier + 1 < end else 0.0
+                    own = shares[tier, group, zone] / totals[tier, group, zone]
+                    weights[tier, group, zone] = own + dearer
     return weights
 
 

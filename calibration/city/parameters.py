@@ -34,7 +34,7 @@ class CityParameters(PaperParameters):
     """Whose families: those of Ferreyra and Kosenok, or of Dinerstein and Smith."""
     households: Literal["groups", "individual"] = "groups"
     """One agent a zone, with expected enrolment, or one agent a child."""
-    dynamics: Literal["cohorts", "static"] = "static"
+    dynamics: Literal["cohorts", "static"] = "cohorts"
     """Whether children carry over from year to year, or all choose afresh as in the papers."""
     stay_rate: float = Field(0.85, ge=0, le=1)
     """Under cohorts, the share of continuing children who do not choose again."""

@@ -13,6 +13,7 @@ from schoolmarket.abm.city.model import CitySimulation, standing_rules
 from schoolmarket.abm.city.results.groups import RESULT_GROUPS
 from schoolmarket.abm.city.results.metrics import (
     AREA_METRICS,
+    COHORT_METRICS,
     GROUP_METRICS,
     LEDGER_METRICS,
     city_metrics,
@@ -27,6 +28,7 @@ from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.files import read_bytes
 from schoolmarket.errors import InputError
 from schoolmarket.scenarios.city import funding
+from schoolmarket.scenarios.city.grades import possible_classes
 from schoolmarket.scenarios.city.records import RECORDERS
 from schoolmarket.scenarios.city.tally import CityTally, Details
 from schoolmarket.scenarios.fingerprint import fingerprint
@@ -65,6 +67,8 @@ class CityStudy:
             del metrics["utilization_public"]
         if not self.calibrated.exit_game:
             del metrics["exits_approximated"]
+        if not self.calibrated.dynamics:
+            metrics = {name: each for name, each in metrics.items() if name not in COHORT_METRICS}
         self.metrics: Mapping[str, Metric] = scenario.extensions.with_metrics(metrics)
         areas = [(area.name, area.region) for area in self.calibrated.areas]
         panels = {
@@ -87,6 +91,7 @@ class CityStudy:
             for opening in rules.openings
         }
         self.listed = (*self.calibrated.schools, *openings.values())  # the rows of schools.csv
+        self._classes = possible_classes(self.listed, yearly)
         names = [school.school_id for school in self.listed]
         self._winners = {
             n for rules in yearly if rules.grants for n in names if rules.grant_for(n) > 0
@@ -130,7 +135,10 @@ class CityStudy:
         )
 
     def play(self, replication: int) -> Outcome:
-        model, details = self.build(replication), Details(self.listed, len(self.years))
+        model, details = (
+            self.build(replication),
+            Details(self.listed, self._classes, len(self.years)),
+        )
         records: dict[str, list[pd.DataFrame]] = {kind: [] for kind in self.scenario.record}
         funded = []
         for year in self.years:
@@ -144,6 +152,8 @@ class CityStudy:
         # A Mesa model is a cycle, which waits for the collector; its large arrays need not.
         model.solver.equilibria.clear()
         model.attendance.clear()
+        model.state.markets.stocks.clear()
+        model.state.markets.stayers.clear()
         panels = {
             name: np.array([getattr(books, name) for books in model.history])
             for name in ("groups", "areas", "districts")
@@ -165,7 +175,7 @@ class CityStudy:
         )
 
     def tally(self) -> CityTally:
-        return CityTally(self.calibrated, self.listed, self.years)
+        return CityTally(self.calibrated, self.listed, self._classes, self.years)
 
     def outlines(self) -> Mapping[str, dict[str, Any]]:
         return observe(self.city).boundaries
@@ -176,9 +186,16 @@ def _parameters(scenario: Scenario) -> tuple[CityParameters, list[str]]:
     if "households" in scenario.record and "households" not in given:
         given["households"] = "individual"
         remarks.append("Recording households makes each child an agent (households=individual).")
+    if scenario.start == "before_entry" or given.get("calibration") == "published":
+        given.setdefault("dynamics", "static")  # both are the paper's own experiments
     parameters = CityParameters.parse(given, f"{scenario.name}, parameters")
     if "households" in scenario.record and parameters.households != "individual":
         raise InputError("Groups have no children to record.", "Set households=individual.")
+    if scenario.start == "before_entry" and parameters.has_cohorts:
+        raise InputError(
+            'start="before_entry" replays the base year, in which every child must choose.',
+            'Set dynamics="static", or leave `start` out.',
+        )
     return parameters, remarks
 
 
@@ -196,5 +213,5 @@ CITY = ModelSpec(
     ),
     citation="Ferreyra and Kosenok (2016)",
     prepare=CityStudy,
-    shared=("demand", "private_exit"),
+    shared=("dynamics", "demand", "private_exit"),
 )

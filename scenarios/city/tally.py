@@ -1,4 +1,4 @@
-"""The city's tables by school: schools.csv, flows.csv and transfers.csv."""
+"""The city's tables by school: schools.csv, grades.csv, flows.csv and transfers.csv."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,7 +12,8 @@ from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.city.results.fall import Fall
 from schoolmarket.abm.metric import ratio
 from schoolmarket.agents.profile import Profile
-from schoolmarket.agents.vocabulary import GROUPS, Floats
+from schoolmarket.agents.vocabulary import GROUPS, Flags, Floats
+from schoolmarket.scenarios.city.grades import GradeTally, class_counts
 from schoolmarket.scenarios.statistics import Moments, Spread, long_table
 
 ENTRANTS = "new-charters"  # they differ between replications, so they are pooled
@@ -28,6 +29,7 @@ _NEGLIGIBLE = 1e-6  # students
 class Arrays(NamedTuple):
     students: Floats  # [year, school]
     means: Floats  # [year, school, _MEANS]
+    classes: Floats  # [year, 2, class], from `class_counts`
     transfers: list[tuple[int, int, int, float, float]]  # year, from, to, students, extra miles
 
 
@@ -57,11 +59,13 @@ def school_columns(fall: Fall) -> dict[str, Floats]:
 class Details:
     """What one replication adds to the tally, taken year by year."""
 
-    def __init__(self, listed: Sequence[Profile], years: int) -> None:
+    def __init__(self, listed: Sequence[Profile], classes: Flags, years: int) -> None:
+        self._classes = classes
         self._places = {school.school_id: place for place, school in enumerate(listed)}
         means = np.full((years, len(listed), len(_MEANS)), np.nan)
         means[..., 0] = 0.0
-        self.arrays = Arrays(np.zeros((years, len(listed))), means, [])
+        counts = np.zeros((years, 2, classes.sum()))
+        self.arrays = Arrays(np.zeros((years, len(listed))), means, counts, [])
 
     def take(self, model: CitySimulation, *, transfers: bool) -> None:
         row, count = model.year - model.base_year, len(self._places)
@@ -70,6 +74,7 @@ class Details:
         known, columns = places >= 0, school_columns(fall) | {"open_share": np.ones(len(places))}
         self.arrays.students[row, places[known]] = columns["students"][known]
         self.arrays.means[row, places[known]] = np.column_stack([columns[m] for m in _MEANS])[known]
+        self.arrays.classes[row] = class_counts(fall, places, self._classes)
         for source, to, students, miles in model.transfers() if transfers else ():
             origin = self._places.get(source, count)
             destination = count + 1 if to is None else self._places.get(to, count)
@@ -77,7 +82,10 @@ class Details:
 
 
 class CityTally:
-    def __init__(self, calibrated: CalibratedCity, listed: Sequence[Profile], years: range) -> None:
+    def __init__(
+        self, calibrated: CalibratedCity, listed: Sequence[Profile], classes: Flags, years: range
+    ) -> None:
+        self._grades = GradeTally(listed, classes, years)
         self._setup, self._listed, self._years = calibrated, listed, years
         self._students = Spread((len(years), len(listed)))
         self._means = Moments((len(years), len(listed), len(_MEANS)))
@@ -88,13 +96,19 @@ class CityTally:
         self._count += 1
         self._students.add(details.students)
         self._means.add(details.means)
+        self._grades.add(details.classes)
         for year, origin, destination, students, miles in details.transfers:
             sums = self._transfers.setdefault((year, origin, destination), [0.0, 0.0])
             sums[0] += students
             sums[1] += students * miles
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"schools": self._schools(), "flows": self._flows(), "transfers": self._moves()}
+        return {
+            "schools": self._schools(),
+            "grades": self._grades.table(),
+            "flows": self._flows(),
+            "transfers": self._moves(),
+        }
 
     def _schools(self) -> pd.DataFrame:
         rows = pd.DataFrame(

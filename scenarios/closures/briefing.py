@@ -45,7 +45,13 @@ class Question(Settings):
 def write_briefing(
     question: Question, folder: Path, progress: Callable[[int, int], None] | None
 ) -> None:
-    parameters = {"seats": "binding"} | question.parameters | {"households": "groups"}
+    if question.parameters.get("dynamics", "static") != "static":
+        raise InputError(
+            "The briefing is on the long run, in which every child has chosen again.",
+            "Leave out `dynamics`, and play a plan's scenario file under cohorts to see its years.",
+        )
+    fixed = {"households": "groups", "dynamics": "static"}
+    parameters = {"seats": "binding"} | question.parameters | fixed
     options = {
         "city": question.city,
         "years": _HORIZON,

@@ -1,8 +1,11 @@
 """One child to follow through the years, with the same tastes in both scenarios."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from schoolmarket.abm.city.model import CitySimulation
+from schoolmarket.abm.city.people.followed import Placement, place_child
 from schoolmarket.agents.household import Household
 from schoolmarket.agents.market import Chooser
 from schoolmarket.agents.vocabulary import GRADES, IS_POOR
@@ -48,6 +51,7 @@ class Child:
         self._ceiling = np.inf if self.has_scholarship else budgets.tuition_limit * self.income
 
         self.record: dict[int, list[str]] = {}  # by year: grade, school, school in the baseline
+        self._places: dict[int, Sequence[Placement | None]] = {}  # by year, in each model
         self._last_chosen = self._first_year - 1  # the last fall whose entry is final
         self.observe(session)
 
@@ -67,7 +71,13 @@ class Child:
         chooser = self.chooser(session.model)
         if chooser is None or fall <= self._last_chosen:
             return
-        schools = [self._school(model, chooser) for model in session.models]
+        lasts = self._places.get(fall - 1, [None] * len(session.models))
+        places = [
+            place_child(model, chooser, self.number, last)
+            for model, last in zip(session.models, lasts, strict=True)
+        ]
+        self._places[fall] = places
+        schools = [_described(*each) for each in zip(session.models, places, strict=True)]
         self.record[fall] = [GRADES[chooser.grade], *schools]
         if fall < session.model.year or session.model.has_played("choose"):
             self._last_chosen = fall
@@ -78,12 +88,11 @@ class Child:
         self.record = {year: row for year, row in self.record.items() if year <= fall}
         self._last_chosen = min(self._last_chosen, session.last_whole_year)
 
-    def _school(self, model: CitySimulation, chooser: Chooser) -> str:
-        best = model.child_view(chooser).favourite(self.number, model.streams.stream("tastes"))
-        for school in model.roster:
-            if school.school_id == best:
-                return school.profile.name
-        return "No school"
+
+def _described(model: CitySimulation, place: Placement) -> str:
+    names = (each.profile.name for each in model.roster if each.school_id == place.school_id)
+    name = next(names, "No school")
+    return name if place.how in ("chose", "stayed") else f"{name} ({place.how})"
 
 
 def fall_of(model: CitySimulation) -> int:

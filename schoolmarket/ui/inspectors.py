@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from schoolmarket.abm.city.choice.additions import MERGER, RATIONING
+from schoolmarket.abm.city.choice.additions import INTAKE_TERMS, MERGER, RATIONING
 from schoolmarket.abm.city.choice.choices import Choices
 from schoolmarket.abm.city.choice.competition import diversions
 from schoolmarket.abm.city.choice.routes import ROUTE_TERMS
@@ -21,7 +21,7 @@ from schoolmarket.ui.views import Bar, Bars, Card, ChildPicker, Fact, OptionRow,
 
 _RACES = {"black": "Black", "white_other": "white or other", "hispanic": "Hispanic"}
 GROUP_NAMES = [f"{_RACES[group.race]}, {'poor' if group.poor else 'not poor'}" for group in GROUPS]
-_BUILT_IN_TERMS = {*BUILT_IN_TERMS, *ROUTE_TERMS, MERGER, RATIONING}
+_BUILT_IN_TERMS = {*BUILT_IN_TERMS, *ROUTE_TERMS, MERGER, RATIONING, *INTAKE_TERMS}
 _DECISIONS = {None: "Not yet decided.", True: "Approved.", False: "Rejected."}
 _MOST_RIVALS = 6
 _MOST_OPTIONS = 40
@@ -41,7 +41,7 @@ def _solved(model: CitySimulation, school: School) -> tuple[Choices, int] | None
     names = [each.school_id for each in model.solver.rosters[market]]
     if school.school_id not in names:
         return None
-    return model.solver.choices[market], names.index(school.school_id)
+    return model.solver.equilibria[market].long_run.choices, names.index(school.school_id)
 
 
 def homes_of(model: CitySimulation, school_id: str) -> Floats | None:
@@ -50,7 +50,12 @@ def homes_of(model: CitySimulation, school_id: str) -> Floats | None:
         return None
     choices, index = found
     areas = model.city.zone_areas[choices.model.population.zones]
-    return np.bincount(areas, choices.flows[index], len(model.city.areas)).astype(float)
+    has_chosen = model.has_played("choose") or not model.has_played("exit")
+    market = model.schools[school_id].profile.market
+    flows = model.attendance[market].flows if has_chosen else choices.flows
+    if flows.shape != choices.flows.shape:  # a stage has solved the market early
+        flows = choices.flows
+    return np.bincount(areas, flows[index], len(model.city.areas)).astype(float)
 
 
 def school_card(session: Session, school_id: str) -> Card | None:

@@ -24,6 +24,7 @@ TermValues = dict[str, tuple[Axis, Floats]]
 # What is left of a school's utility once its terms are counted.
 MERGER = "merger"
 RATIONING = "rationing"
+INTAKE_TERMS = ("intake_grade", "intake_group")  # under cohorts
 
 _USUAL_RULES = {name: getattr(Family, name) for name in Family.RULES}
 
@@ -94,7 +95,7 @@ NO_ADDITIONS = Additions()
 
 def check_names(terms: Sequence[Term]) -> None:
     """Refuse a term whose name is taken."""
-    taken = {*BUILT_IN_TERMS, *ROUTE_TERMS, MERGER, RATIONING, "intake_grade", "intake_group"}
+    taken = {*BUILT_IN_TERMS, *ROUTE_TERMS, MERGER, RATIONING, *INTAKE_TERMS}
     for term in terms:
         if term.name in taken:
             remedy = 'Name yours, as in sm.Term(function, name="mine").'

@@ -17,7 +17,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from schoolmarket.abm.city.calibrated import Population, same_values
-from schoolmarket.abm.city.choice.additions import NO_ADDITIONS, Additions, TermValues, same_terms
+from schoolmarket.abm.city.choice.additions import (
+    INTAKE_TERMS,
+    NO_ADDITIONS,
+    Additions,
+    TermValues,
+    same_terms,
+)
 from schoolmarket.abm.city.choice.choice_set import ChoiceSet, SchoolSet
 from schoolmarket.abm.city.choice.choices import Choices
 from schoolmarket.abm.city.choice.layout import Layout, access_of
@@ -130,10 +136,8 @@ class ChoiceModel:
         model = copy.copy(self)
         vars(model).pop("_places", None)
         model._long_run = self
-        model._terms = self._terms | {
-            "intake_grade": ("grade", by_grade),
-            "intake_group": ("group", by_group),
-        }
+        of_grade, of_group = INTAKE_TERMS
+        model._terms = self._terms | {of_grade: ("grade", by_grade), of_group: ("group", by_group)}
         model.grade_weights, best = _relative(_by_grade(model._terms))
         model.baseline_utility = _by_group(model._terms) + best[:, None]
         is_taught = self.routes.weights > 0

@@ -127,8 +127,9 @@ class Stayers:
         for last, below in np.argwhere(has_lost).tolist():
             name = last_names[last]
             grade = below + 1
-            named = np.array([places[r] for r in receivers.get(name, ()) if r in places], np.int64)
-            named = np.unique(named[self.class_of[named, grade] >= 0])
+            open_receivers = {places[each] for each in receivers.get(name, ()) if each in places}
+            named = np.array(sorted(open_receivers), np.int64)
+            named = named[self.class_of[named, grade] >= 0]
             # Several receivers share the children by how near they are.
             reach = model.access_to(named, grade)
             displaced = Displaced(
