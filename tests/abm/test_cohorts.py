@@ -1,4 +1,4 @@
-"""Stayers and choosers, against the design's formula written out plainly and against individuals."""
+"""Stayers and choosers, against their formula written out plainly and against individuals."""
 
 import math
 
@@ -93,7 +93,8 @@ POLICIES = [
 def test_with_nobody_staying_it_is_the_static_model(town, households, more):
     shared = {"city": town, "households": households, "growth": 0.03, "applications_per_year": 4}
     static = played(sm.CityModel(POLICIES, dynamics="static", **shared | more), 4)
-    as_static = {"stay_rate": 0, "shocks": 0, "schools_grow": False, "entry_rates": "paper"}
+    as_static = {"stay_rate": 0, "shocks": 0, "schools_grow": False, "charter_rates": "paper"}
+    as_static["exit_follows_children"] = False
     cohorts = played(sm.CityModel(POLICIES, **as_static | shared | more), 4)
     assert cohorts.events == static.events
     assert sizes(cohorts) == pytest.approx(sizes(static), rel=1e-9)
