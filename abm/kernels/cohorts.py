@@ -87,7 +87,8 @@ def count_stayers(
 
 @kernel
 def _chances_of(chances: Chances, index: int, group: int, out: Floats) -> None:
-    out[:] = 0.0
+    for zone in range(len(out)):
+        out[zone] = 0.0
     for offer in range(chances.start[index], chances.start[index + 1]):
         appeal = chances.appeal[offer, group]
         if appeal > 0:
@@ -95,18 +96,6 @@ def _chances_of(chances: Chances, index: int, group: int, out: Floats) -> None:
             weights = chances.weights[chances.tier[offer], group]
             for zone in range(len(out)):
                 out[zone] += appeal * access[zone] * weights[zone]
-
-
-@kernel
-def _carry(rows: Rows, classes: Classes, index: int, group: int, out: Floats) -> None:
-    """Last fall's row of the class, for the children who are still in the city."""
-    if classes.source[index] < 0:
-        out[:] = 0.0
-        return
-    before = rows[classes.source[index], group]
-    remain = classes.remain[classes.grade[index], group]
-    for zone in range(len(out)):
-        out[zone] = before[zone] * remain[zone]
 
 
 @kernel
@@ -122,18 +111,22 @@ def fill_classes(
 ) -> None:
     """Write some classes' stayers and choosers to their `target` rows, and sum the choosers."""
     chance = np.empty(students.shape[2])
-    before = np.empty(students.shape[2])
+    staying = np.empty(students.shape[2])
     for index in range(first, end):
-        keep = classes.keep[index]
+        keep = classes.keep[index] if classes.source[index] >= 0 else 0.0
         for group in range(students.shape[1]):
             _chances_of(chances, index, group, chance)
-            _carry(students, classes, index, group, before)
+            # Through a scratch row, since the source may be the target, or another.
+            source = students[max(classes.source[index], 0), group]
+            remain = classes.remain[classes.grade[index], group]
+            for zone in range(len(staying)):
+                staying[zone] = source[zone] * remain[zone] * keep
             choosing = choosers[classes.grade[index], group]
             now = students[target[index], group]
             total = 0.0
             for zone in range(len(now)):
                 arriving = chance[zone] * choosing[zone]
-                now[zone] = before[zone] * keep + arriving
+                now[zone] = staying[zone] + arriving
                 total += arriving
             intake[index, group] = total
 
@@ -155,37 +148,39 @@ def advance(
     [grade, group, zone].
     """
     zones = students.shape[2]
-    chance, before, gained = np.empty(zones), np.empty(zones), np.empty(zones)
-    staying, arriving = np.empty(zones), np.empty(zones)
+    chance = np.empty(zones)
+    kept = np.empty(zones)
+    staying = np.empty(zones)
     returning = np.zeros(len(target))
-    for index in range(len(target)):
+    for index, row in enumerate(target):
         grade = classes.grade[index]
         keep = classes.keep[index]
+        # A class keeps its source's row. One with no source takes a free row, and none of its past.
+        has_past = 1.0 if classes.source[index] >= 0 else 0.0
         follow = classes.follow[classes.trip[index]]
         trip_change = gains.trip_change[classes.trip[index]]
         flow = flows[classes.school[index]]
         total = 0.0
         for group in range(students.shape[1]):
             _chances_of(chances, index, group, chance)
-            _carry(students, classes, index, group, before)
-            _carry(gains.rows, classes, index, group, gained)
+            remain = classes.remain[grade, group]
             choosing = choosers[grade, group]
+            own = students[row, group]
             for zone in range(zones):
-                staying[zone] = before[zone] * keep * follow[zone]
-                arriving[zone] = chance[zone] * choosing[zone]
-                total += (before[zone] - staying[zone]) * chance[zone]
-            now = students[target[index], group]
-            for zone in range(zones):
-                now[zone] = staying[zone] + arriving[zone]
-                flow[zone] += staying[zone] + arriving[zone]
+                here = has_past * remain[zone]
+                kept[zone] = here * keep * follow[zone]
+                staying[zone] = own[zone] * kept[zone]
+                total += (own[zone] * here - staying[zone]) * chance[zone]
+                chance[zone] *= choosing[zone]  # and from here on, the children who arrive
+                own[zone] = staying[zone] + chance[zone]
+                flow[zone] += staying[zone] + chance[zone]
             change = gains.school_change[index, group]
             of_choosers = gains.of_choosers[grade, group]
-            now_gained = gains.rows[target[index], group]
+            gained = gains.rows[row, group]
             of_stayers = stayers_gains[grade, group]
             for zone in range(zones):
-                carried = gained[zone] * keep * follow[zone]
-                carried += staying[zone] * (change + trip_change[zone])
+                carried = gained[zone] * kept[zone] + staying[zone] * (change + trip_change[zone])
                 of_stayers[zone] += carried
-                now_gained[zone] = carried + arriving[zone] * of_choosers[zone]
+                gained[zone] = carried + chance[zone] * of_choosers[zone]
         returning[index] = total
     return returning
