@@ -1,5 +1,6 @@
 """A user's own agent classes, stages and metrics, checked before a model takes them."""
 
+import difflib
 import inspect
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -78,6 +79,7 @@ def replacements(classes: Sequence[type], built_in: Collection[type]) -> dict[ty
             )
         _check_overrides(own, base)
         _check_borrowed_rules(own, base)
+        _check_constructor(own, base)
         chosen[base] = own
     return chosen
 
@@ -86,9 +88,12 @@ def _check_overrides(own: type, base: type) -> None:
     rules = _rules_of(base)
     for parent in (parent for parent in own.__mro__ if parent not in base.__mro__):
         for name in vars(parent):
-            if name.startswith("_") or not hasattr(base, name):
-                continue
             where = f"{parent.__name__}.{name}"
+            if name.startswith("_"):
+                continue
+            if not hasattr(base, name):
+                _check_spelling(where, name, [rule for rule in rules if rule not in vars(parent)])
+                continue
             original = inspect.getattr_static(base, name)
             override = inspect.getattr_static(own, name)
             if override is original:
@@ -112,6 +117,28 @@ def _check_borrowed_rules(own: type, base: type) -> None:
                     f"asks a {base.__name__} for it.",
                     f"Derive the class from {sister.__name__}, or use another name.",
                 )
+
+
+def _check_spelling(where: str, name: str, rules: Sequence[str]) -> None:
+    """Short names are alike by chance, as `profit` and `profits` are."""
+    long_rules = [rule for rule in rules if len(rule) > 8]
+    if near := difflib.get_close_matches(name, long_rules, 1, 0.9):
+        raise InputError(
+            f"{where} is nearly the rule {near[0]}, and the model would never call it.",
+            f"Name it {near[0]}, or something less like it.",
+        )
+
+
+def _check_constructor(own: type, base: type) -> None:
+    arguments = list(inspect.signature(base).parameters)
+    try:
+        inspect.signature(own).bind(*arguments)
+    except TypeError:
+        raise InputError(
+            f"The model creates a {base.__name__} from ({', '.join(arguments)}), which "
+            f"{own.__name__}.__init__ does not take.",
+            "Write __init__(self, *args), and begin it with super().__init__(*args).",
+        ) from None
 
 
 def _rules_of(agent_class: type) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from schoolmarket.agents import checks
 from schoolmarket.agents.market import CityAgent, Market
 from schoolmarket.agents.state import Claims, DistrictState, Ledger
 
@@ -75,8 +76,9 @@ class District(CityAgent):
         if state.ledgers and self.market.rules.refund_schedule:
             rise = max(0, tuition - state.ledgers[-1].charter_tuition)
         state.tuition_rises.append(rise)
-        revenue = _cents(self.revenue(claims))
-        refund = round(self.refund(tuple(state.tuition_rises)))
+        own = type(self).__name__
+        revenue = _cents(checks.number(self.revenue(claims), f"{own}.revenue"))
+        refund = round(checks.number(self.refund(tuple(state.tuition_rises)), f"{own}.refund"))
         variable = revenue + refund - tuition - fixed
         state.ledgers.append(Ledger(revenue, refund, tuition, fixed, variable))
 

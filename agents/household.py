@@ -140,6 +140,14 @@ class HouseholdGroup(Family):
 
     _state: GroupTable
 
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in ("grade", "group", "has_scholarship", "has_aid", "school_id"):
+            raise AttributeError(
+                f"A group of households has no {name}. Change its children, or use households="
+                '"individual".'
+            )
+        object.__setattr__(self, name, value)
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.zone_id!r}, {self.children.sum():.0f} children)"
 

@@ -12,6 +12,7 @@ from schoolmarket.errors import InputError
 if TYPE_CHECKING:
     from schoolmarket.agents.applicant import CharterApplicant
     from schoolmarket.agents.district import District
+    from schoolmarket.agents.schools import School
     from schoolmarket.agents.state import EntryPoint
 
 
@@ -79,6 +80,9 @@ class Market(Protocol):
 
     def overrule(self, applicant: CharterApplicant, approved: bool) -> None:
         """Change the regulator's decision on an application."""
+
+    def is_open(self, school: School) -> bool:
+        """Return whether a school is in the market."""
 
     def withdraw(self, agent: CityAgent) -> None:
         """Take an agent out of the state."""

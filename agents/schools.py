@@ -14,7 +14,7 @@ from schoolmarket.agents.preferences import categories
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import CityRules, combined
 from schoolmarket.agents.state import SchoolState
-from schoolmarket.agents.vocabulary import Floats, Sector
+from schoolmarket.agents.vocabulary import Floats, Focus, Sector, Span
 from schoolmarket.errors import InputError
 
 TOO_FEW = "too few students"
@@ -39,6 +39,15 @@ class School(CityAgent):
         self._state = state
         super().__init__(market)
 
+    def __setattr__(self, name: str, value: object) -> None:
+        view = vars(School).get(name)
+        if isinstance(view, property) and view.fset is None:
+            raise AttributeError(
+                f"A school's {name} cannot be set. Set its quality, tuition, capacity or "
+                "productivity, or give it another site, span or focus with change_school."
+            )
+        object.__setattr__(self, name, value)
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.school_id!r}, {self.students:.0f} students)"
 
@@ -49,8 +58,43 @@ class School(CityAgent):
 
     @property
     def sector(self) -> Sector:
-        """Public, charter, or one of the three private sectors."""
+        """Public, charter, or one of the three sectors for which `is_private` holds."""
         return self._state.sector
+
+    @property
+    def name(self) -> str:
+        """Its name."""
+        return self._state.profile.name
+
+    @property
+    def area(self) -> str:
+        """The name of the area in which it stands."""
+        return self._state.profile.area.name
+
+    @property
+    def lat(self) -> float:
+        """Its latitude."""
+        return self._state.profile.lat
+
+    @property
+    def lon(self) -> float:
+        """Its longitude."""
+        return self._state.profile.lon
+
+    @property
+    def focus(self) -> Focus:
+        """Its curriculum."""
+        return self._state.profile.focus
+
+    @property
+    def span(self) -> Span:
+        """The grades that it teaches now."""
+        return self._state.profile.span
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it is in the market. A closed school keeps the figures of its last fall."""
+        return self.market.is_open(self)
 
     @property
     def profile(self) -> Profile:
@@ -143,6 +187,8 @@ class School(CityAgent):
 
     def _change(self, name: str, value: float) -> None:
         state = self._state
+        if not self.is_open:
+            raise InputError(f"{state.school_id} has closed.", "Check `is_open` first.")
         if getattr(state.own_profile, name) == value:
             return  # a new profile would make the market be solved again
         state.own_profile = state.own_profile.replace(**{name: value})

@@ -39,12 +39,22 @@ class SchoolState:
             past_students=dict(profile.observed),
         )
 
+    @classmethod
+    def as_observed(cls, profile: Profile, year: int) -> "SchoolState":
+        """Return the state of a school with the students that it has in the data."""
+        school = cls.of(profile)
+        school.expected_students = profile.observed.get(year, 0.0)
+        school.enrol(school.expected_students, year, is_base_year=True)
+        return school
+
     def enrol(self, students: float, year: int, *, is_base_year: bool) -> None:
         """Enter a fall's enrolment."""
         self.last_year_students = self.students
-        if is_base_year and self.profile.observed:
-            unknown = 0.0 if self.profile.opened == year else students
-            self.last_year_students = self.profile.observed.get(year - 1, unknown)
+        if is_base_year:
+            is_new = self.profile.opened == year or not self.profile.observed
+            self.last_year_students = self.profile.observed.get(
+                year - 1, 0.0 if is_new else students
+            )
         self.students = students
         self.past_students[year] = self.expected_students
 

@@ -22,7 +22,12 @@ def tables():
         schools=city.schools.query("year <= 2012"),
         enrollment=city.enrollment.query("year <= 2012"),
     )
-    return before, students.loc[2012], students.loc[2013], links.groupby("school_id")["to_school_id"]
+    return (
+        before,
+        students.loc[2012],
+        students.loc[2013],
+        links.groupby("school_id")["to_school_id"],
+    )
 
 
 def modelled(city, receivers, spans, **parameters):

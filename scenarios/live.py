@@ -1,5 +1,6 @@
 """The three models as Mesa users build them: from a scenario and plain keywords."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from schoolmarket.abm.city.model import CitySimulation
@@ -10,7 +11,32 @@ from schoolmarket.calibration.arguments import Integer
 from schoolmarket.scenarios.scenario import ScenarioLike
 
 
-class CityModel(CitySimulation):
+class _FromScenario(StagedModel):
+    """What a model knows of the scenario that it was built from."""
+
+    _last_year: int | None = None
+    _parameters: frozenset[str] = frozenset()
+
+    def follow(self, years: range, parameters: Iterable[str]) -> None:
+        """Note the scenario's years, and the names of its parameters."""
+        self._last_year = years[-1]
+        self._parameters = frozenset(name for name in parameters if not hasattr(self, name))
+
+    def run_model(self) -> None:
+        """Play the scenario's `years`, or until a stage sets `running` to False."""
+        while self.running and (self._last_year is None or self.year < self._last_year):
+            self.step()
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in self._parameters:
+            raise AttributeError(
+                f"{name} is a parameter, and is fixed when the model is fitted. Build another "
+                f"model with {name}=... instead."
+            )
+        super().__setattr__(name, value)
+
+
+class CityModel(_FromScenario, CitySimulation):
     """A city's school market. Building it plays the base year, and each `step` plays one more.
 
     Args:
@@ -43,7 +69,7 @@ class CityModel(CitySimulation):
         _start(self, "city", scenario, replication, rng, kwargs)
 
 
-class DuopolyModel(DuopolySimulation):
+class DuopolyModel(_FromScenario, DuopolySimulation):
     """Mehta's markets of one public school and one would-be charter, from their base year.
 
     Args:
@@ -74,7 +100,7 @@ class DuopolyModel(DuopolySimulation):
         _start(self, "duopoly", scenario, replication, rng, kwargs)
 
 
-class MetroModel(MetroSimulation):
+class MetroModel(_FromScenario, MetroSimulation):
     """Ferreyra's metropolis. Year 0 is the benchmark, and a `step` solves it under the policies.
 
     Args:
@@ -106,7 +132,7 @@ class MetroModel(MetroSimulation):
 
 
 def _start(
-    model: StagedModel,
+    model: _FromScenario,
     name: str,
     scenario: ScenarioLike,
     replication: Integer,

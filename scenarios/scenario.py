@@ -272,6 +272,11 @@ def _as_scenario(source: object) -> Scenario:
 
 
 def _of_policies(policies: Sequence[Any]) -> Scenario:
+    if len(policies) == 2 and isinstance(policies[0], str) and policies[0] in Scenario.model_fields:
+        raise InputError(
+            "This is one key of a Scenario, which mesa.batch_run has looped over.",
+            'Put it in a list: {"scenario": [mine]}.',
+        )
     for policy in policies:
         if not isinstance(policy, Policy | Mapping):
             raise InputError(

@@ -46,6 +46,7 @@ from schoolmarket.agents.schools import (
     PrivateSchool,
     PublicSchool,
     School,
+    class_for,
     too_few_students,
 )
 from schoolmarket.agents.state import EntryPoint, SchoolState
@@ -131,7 +132,11 @@ class CitySimulation(StagedModel):
         self.households: Groups | Individuals = resolution(self, self.state.households)
         self.regulator: Regulator | None = None
         self.districts = Districts(self)
-        self._own_attributes = {*vars(self), "_own_attributes"} - given - _SAVED_WITH_STATE
+        self._own_attributes = (
+            {*vars(self), "_own_attributes", "_last_year", "_parameters"}
+            - given
+            - _SAVED_WITH_STATE
+        )
 
         self.regulator = self.agent_class(Regulator)(self)
         self.households.populate()
@@ -139,7 +144,7 @@ class CitySimulation(StagedModel):
         for profile in city.schools:
             is_entrant = profile.sector is Sector.CHARTER and profile.opened == self.base_year
             if not (before_entry and is_entrant):
-                self.registry.add(SchoolState.of(profile))
+                self.registry.add(SchoolState.as_observed(profile, self.base_year))
         if before_entry:
             self._choose_base_year_entrants()
         self.play_base_year()
@@ -184,7 +189,10 @@ class CitySimulation(StagedModel):
         """Public and private schools that foresee too few students close."""
         self.solve_markets()
         schools = list(self.registry.schools.items())
-        reasons = {name: school.reason_to_exit() for name, school in schools}
+        if self.year == self.base_year:  # which is as observed, whatever a user's rule says
+            reasons = {name: class_for(s.sector).reason_to_exit(s) for name, s in schools}
+        else:
+            reasons = {name: school.reason_to_exit() for name, school in schools}
         for name, reason in reasons.items():
             if reason and name in self.schools:
                 school = self.registry.close(name, str(reason))
@@ -200,6 +208,7 @@ class CitySimulation(StagedModel):
         state.shut_before_choice = state.shut_since_choice
         state.shut_since_choice = []
         state.attendance = self.households.attend()
+        state.attendance_year = year
         for roster, attendance in zip(self.solver.rosters, state.attendance, strict=True):
             sizes = attendance.students.sum(axis=(1, 2)).tolist()
             for school, size in zip(roster, sizes, strict=True):
@@ -386,6 +395,9 @@ class CitySimulation(StagedModel):
 
     def overrule(self, applicant: CharterApplicant, approved: bool) -> None:
         self.applications.record(applicant, approved)
+
+    def is_open(self, school: School) -> bool:
+        return self.state.schools.get(school.school_id) is school._state
 
     def withdraw(self, agent: CityAgent) -> None:
         if isinstance(agent, Family):

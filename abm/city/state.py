@@ -37,6 +37,7 @@ class CityState:
     shut_before_choice: list[SchoolState] = field(default_factory=list)  # their children have moved
     applicants: dict[str, ApplicantState] = field(default_factory=dict)
     attendance: list[Attendance] = field(default_factory=list)  # by market
+    attendance_year: int | None = None
     exits_approximated: int = 0
     events: list[Event] = field(default_factory=list)
     history: list[YearResults] = field(default_factory=list)

@@ -61,5 +61,7 @@ def load_city(city: str | Path | City) -> City:
         found = False
     if not found:
         remedy = f"Give the path of a city folder, or a built-in name: {', '.join(BUILT_IN)}."
+        if city == "schools":
+            remedy += ' If mesa.batch_run has looped over your tables, write {"city": [tables]}.'
         raise InputError(f"There is no city '{city}'.", remedy)
     return read_city(folder)

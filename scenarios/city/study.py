@@ -116,9 +116,7 @@ class CityStudy:
         self.start(model, replication, schedule)
         return model
 
-    def start(
-        self, model: CitySimulation, replication: int, schedule: Schedule | None = None
-    ) -> None:
+    def start(self, model: CityModel, replication: int, schedule: Schedule | None = None) -> None:
         calibrated, scenario = self.calibrated, self.scenario
         if scenario.draw_estimates:
             drawn = self.parameters.drawn(scenario.seed, replication)
@@ -133,6 +131,7 @@ class CityStudy:
             extensions=scenario.extensions,
             terms=scenario.terms,
         )
+        model.follow(self.years, self.parameters.known_keys())
 
     def play(self, replication: int) -> Outcome:
         model, details = (

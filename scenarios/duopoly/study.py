@@ -67,7 +67,7 @@ class DuopolyStudy:
         self.start(model, replication)
         return model
 
-    def start(self, model: DuopolySimulation, replication: int) -> None:
+    def start(self, model: DuopolyModel, replication: int) -> None:
         economy = self.economy
         seed = self.scenario.seed
         if self.scenario.draw_estimates:
@@ -80,6 +80,7 @@ class DuopolyStudy:
             schedule=self.schedule,
             extensions=self.scenario.extensions,
         )
+        model.follow(self.years, self.parameters.known_keys())
 
     def play(self, replication: int) -> Outcome:
         model = self.build(replication)

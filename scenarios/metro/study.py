@@ -83,7 +83,7 @@ class MetroStudy:
         self.start(model, replication)
         return model
 
-    def start(self, model: MetroSimulation, replication: int) -> None:
+    def start(self, model: MetroModel, replication: int) -> None:
         metropolis = self.metropolis
         seed = self.scenario.seed
         if self.scenario.draw_estimates:
@@ -96,6 +96,7 @@ class MetroStudy:
             schedule=self.schedule,
             extensions=self.scenario.extensions,
         )
+        model.follow(self.years, self.parameters.known_keys())
 
     def play(self, replication: int) -> Outcome:
         model = self.build(replication)

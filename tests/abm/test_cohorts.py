@@ -106,7 +106,8 @@ def test_with_nobody_staying_it_is_the_static_model(town, households, more):
 def plain_year(model, last, last_children, observed):
     """Students [school or None][grade, group, zone] by the formula, from a child's own options."""
     children = model.attendance[0].children
-    remain = np.minimum(1, children[1:] / last_children[:-1])
+    base = model.city.populations[0].children
+    remain = np.minimum(1, children[1:] / last_children[:-1] / np.maximum(1, base[1:] / base[:-1]))
     offered = {name: school.profile.offered for name, school in model.schools.items()}
     now = {name: np.zeros(children.shape) for name in (None, *offered)}
     for name in now.keys() & last.keys():
@@ -140,6 +141,12 @@ def test_the_years_follow_the_formula_written_out_densely(tmp_path):
         dense = np.array([stock[school.school_id] for school in model.roster])
         np.testing.assert_allclose(model.attendance[0].students, dense.sum(axis=3), atol=1e-3)
         np.testing.assert_allclose(model.attendance[0].flows, dense.sum(axis=(1, 2)), atol=1e-3)
+
+
+def test_an_even_decline_shrinks_every_school_alike(still):
+    model = still(growth=-0.05)
+    before = np.array(list(sizes(model).values()))
+    assert list(sizes(played(model, 4)).values()) == pytest.approx(before * 0.95**4, rel=1e-5)
 
 
 def test_every_cohort_is_all_somewhere(town):
@@ -335,7 +342,8 @@ def test_shocks_are_shared_by_all_arms_and_centred(still):
         return model.metrics["children"], [model.schools[n].profile.shock for n in ("002", "003")]
 
     assert shocks() == shocks(p.CloseSchool(school_id="001")) != shocks(seed=1)
-    appeal = np.array([shocks(replication=n)[1] for n in range(150)])
+    models = [played(still(shocks=1, replication=n), 4) for n in range(20)]
+    appeal = np.array([school.profile.shock for model in models for school in model.roster])
     assert appeal.std() == pytest.approx(math.hypot(2 * 0.2, 0.15), rel=0.12)
     assert np.exp(appeal).mean() == pytest.approx(1, abs=0.07)
     factors = np.array([children_factors(RandomStreams(0, n), 1, 4, 13) for n in range(2000)])

@@ -36,7 +36,7 @@ def test_the_median_of_evenly_spread_trips_is_half_the_longest():
 
 
 def test_extra_miles_are_the_new_trip_less_the_old_of_those_who_switch(town):
-    model = sm.build("frozen", city=town, peer_response=0)
+    model = sm.build("frozen", city=town, peer_response=0, dynamics="static")
     edges = model.competition_graph()["001"]
     names = [school.school_id for school in model.roster]
     before = dict(zip(names, model.attendance[0].flows, strict=True))
@@ -74,7 +74,7 @@ def test_a_removed_child_is_missed_next_year_as_often_as_its_cohort_stays(town):
 def test_a_mergers_pull_fades_with_the_farther_of_the_two_sites(town):
     """The pull is log(1 + a constant * exp(slope * miles by which the old site is farther))."""
     merger = p.CloseSchool(school_id="004", into="007")
-    model = sm.build(sm.Scenario(extends="frozen", policies=[merger]), city=town)
+    model = sm.build(sm.Scenario(extends="frozen", policies=[merger]), city=town, dynamics="static")
     zones = range(len(model.zone_ids))
     options = [{each.school_id: each for each in model.options(zone, 2, 1)} for zone in zones]
     farther = np.array([each["004"].miles - each["007"].miles for each in options])

@@ -78,6 +78,36 @@ def test_positions_are_miles_east_and_north(build):
     assert np.subtract(one.pos, other.pos) == pytest.approx([east, north], abs=0.005)
 
 
+def test_run_model_plays_the_scenarios_years(build):
+    model = build(years=3)
+    model.run_model()
+    assert model.year == 2023
+
+
+def test_a_parameter_cannot_be_set_on_a_model_that_is_built(build):
+    with pytest.raises(AttributeError, match="peer_response is a parameter"):
+        build().peer_response = 0.9
+
+
+def test_batch_run_says_to_put_a_scenario_in_a_list():
+    with pytest.raises(sm.InputError, match="Put it in a list"):
+        mesa.batch_run(sm.CityModel, {"scenario": sm.Scenario()}, display_progress=False)
+
+
+def test_the_base_year_is_as_observed_from_its_first_stage_and_whatever_the_exit_rule(build):
+    class Small(PublicSchool):
+        def reason_to_exit(self):
+            return "small" if self.students < 200 else None
+
+    seen = []
+    model = build(agents=Small, stages=sm.Stage(lambda m: seen.append(sizes(m)), before="apply"))
+    assert seen[0] == pytest.approx(sizes(model), abs=0.01)
+    small = [school for school in model.agents_by_type[Small] if school.students < 200]
+    assert played(model).metrics["public_closings"] == len(small) > 0
+    with pytest.raises(sm.InputError, match="has closed"):
+        small[0].quality = 1
+
+
 # Stages.
 
 
@@ -133,6 +163,7 @@ def test_added_stages_take_their_places(build):
         (lambda: sm.Stage(played, after="chose"), "Did you mean 'choose'"),
         (lambda: sm.Stage(played, after="choose", before="exit"), "2 places"),
         (lambda: sm.Stage(played, name="choose"), "instead_of"),
+        (lambda: sm.Stage(str, instead_of="choose"), "have not chosen"),
         (lambda: sm.Stage("respond"), "must be a function"),
         (lambda: sm.Stage(lambda: None), "one argument"),
         (lambda: sm.Stage(lambda model: model.step()), "cannot step its own model"),
@@ -202,6 +233,7 @@ def test_a_term_for_distance_is_a_steeper_slope_everywhere(build, households):
         return -0.5 * choice.miles
 
     options = {"households": households, "applications_per_year": 9, "move_rate": 50}
+    options["dynamics"] = "static"  # the intake was fitted at the old slope
     with_term = played(build("baseline", terms=[sm.Term(steeper, by="zone")], **options))
     city = with_term.city
     tastes = replace(city.behaviour.tastes, per_mile=city.behaviour.tastes.per_mile - 0.5)
@@ -239,14 +271,16 @@ def test_a_term_sees_this_years_attributes_and_a_default_for_entrants(build):
     assert [seen[-1][name] for name in ("001", "002", "010", "")] == [0.4, 0, -1, -1]
 
 
-def test_the_terms_add_up_to_the_utility_that_gives_the_chances(build):
+@pytest.mark.parametrize("dynamics", ["static", "cohorts"])
+def test_the_terms_add_up_to_the_utility_that_gives_the_chances(build, dynamics):
     policies = [
         p.CloseSchool(school_id="001", into="004"),
         p.PublicFunding(per_student=500),
         p.ChangeSchool(school_id="004", quality=1, capacity=400),
     ]
     scenario = sm.Scenario(extends="frozen", policies=policies)
-    child = played(build(scenario, seats="binding", households="individual")).households.members[-1]
+    model = played(build(scenario, seats="binding", households="individual", dynamics=dynamics))
+    child = model.households.members[-1]
     child.grade = 3
     child.has_scholarship = True
     options = {option.school_id: option for option in child.options()}
@@ -255,7 +289,8 @@ def test_the_terms_add_up_to_the_utility_that_gives_the_chances(build):
         assert sum(child.utility_terms(name).values()) == pytest.approx(utility)
         assert sum(options[name][3:]) == pytest.approx(utility)
     terms = child.utility_terms("004")
-    assert min(terms["merger"], terms["funding"], terms["policy"], -terms["rationing"]) > 0
+    assert min(terms["funding"], terms["policy"], -terms["rationing"]) > 0
+    assert terms["merger"] > 0 if dynamics == "static" else "intake_grade" in terms
 
 
 @pytest.mark.parametrize(
@@ -381,15 +416,16 @@ def test_rules_that_each_child_is_asked_give_what_the_kernels_do(build):
 
 
 @pytest.mark.parametrize("seats", ["reported", "binding"])
-def test_children_can_stay_put_or_repeat_a_grade(build, seats):
+@pytest.mark.parametrize("dynamics", ["static", "cohorts"])
+def test_children_can_stay_put_or_repeat_a_grade(build, seats, dynamics):
     class Loyal(Household):
         def move_up(self, chance_to_stay, draw):
             return True
 
         def choose_school(self, favourite):
-            return self.school_id or favourite
+            return favourite if self.model.year == 2020 else self.school_id or favourite
 
-    model = build(agents=[Loyal], households="individual", seats=seats)
+    model = build(agents=[Loyal], households="individual", seats=seats, dynamics=dynamics)
     before = {child: (child.grade, child.school_id) for child in model.households.members}
     model.schools["001"].quality = 3
     played(model)
@@ -435,6 +471,9 @@ class _Late:
             {"utility": staticmethod(lambda *_: 1)},
             "Mine.utility returned the shape",
         ),
+        ([PublicSchool], {"reason_to_exti": played}, "nearly the rule reason_to_exit"),
+        ([PublicSchool], {"__init__": lambda self, model: None}, r"__init__\(self, \*args\)"),
+        ([agents.District], {"revenue": lambda *_: None}, "Mine.revenue cannot be None"),
         ([agents.Regulator], {"approve": lambda *_: None}, "some of the applicants"),
         ([agents.Regulator], {"review": lambda *_: ["010"]}, "Return a dictionary"),
     ],

@@ -47,7 +47,9 @@ def test_events_account_for_the_number_of_charters():
 
 
 def test_a_mover_keeps_its_enrolment():
-    calibrated = calibrated_city(TOWN, applications_per_year=0, move_rate=0, charters_close=False)
+    calibrated = calibrated_city(
+        TOWN, applications_per_year=0, move_rate=0, charters_close=False, dynamics="static"
+    )
     model = CitySimulation(calibrated)
     school = model.registry.charters[0]
     before = school.students
@@ -94,7 +96,7 @@ def test_a_school_that_loses_its_students_closes(town):
 
 
 def test_children_agree_with_expected_enrolment_after_ten_years():
-    model = sm.build(households="individual")
+    model = sm.build(households="individual", shocks=0)
     children = len(model.households.members)
     for years in (0, 10):
         schools = list(played(model, years).schools.values())

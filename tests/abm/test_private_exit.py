@@ -93,7 +93,9 @@ def test_diversions_and_forecasts_allow_for_new_yorks_tastes(calibrated):
 
 
 def test_individual_children_and_their_options_follow_new_yorks_demand(town):
-    model = sm.build("frozen", city=town, demand="new_york", households="individual")
+    model = sm.build(
+        "frozen", city=town, demand="new_york", households="individual", dynamics="static"
+    )
     expected, counted = np.array([(s.expected_students, s.students) for s in model.roster]).T
     assert ((counted - expected) ** 2 / expected).mean() < 2
     chances = dict.fromkeys([None, *model.schools], 0.0)

@@ -18,6 +18,7 @@ from schoolmarket.ui.map_view import map_view
 from tests.support import calibrated_city, edit, make_town, series
 
 STILL = {"applications_per_year": 0, "move_rate": 0, "charters_close": False, "exit_threshold": 0}
+STILL |= {"shocks": 0}
 BOTH = pytest.mark.parametrize("households", ["groups", "individual"])
 
 

@@ -16,6 +16,7 @@ from schoolmarket.agents import District, Family, PublicSchool
 from tests.support import calibrated_city, make_town, played, same_results, sizes
 
 BOTH = pytest.mark.parametrize("households", ["groups", "individual"])
+GROWING = pytest.mark.parametrize(("dynamics", "growth"), [("static", 0.1), ("cohorts", 0)])
 BUSY = {"applications_per_year": 6, "move_rate": 20, "growth": 0.02, "private_exit": "game"}
 
 
@@ -53,21 +54,26 @@ def test_deleting_children_just_before_they_choose_leaves_no_expected_ones(still
     assert model.metrics["students"] == expected(model).sum() == 0
 
 
-def test_removing_a_group_takes_away_just_its_own_students(still):
-    model = still(growth=0.1)
+@GROWING
+def test_removing_a_group_takes_away_just_its_own_students(still, dynamics, growth):
+    model = still(dynamics=dynamics, growth=growth)
     own = model.attendance[0].flows[:, 4].copy()
     before = expected(model)
     model.households.members[4].remove()
-    np.testing.assert_allclose(expected(played(model, 2)), (before - own) * 1.1**2)
+    np.testing.assert_allclose(expected(played(model, 2)), (before - own) * (1 + growth) ** 2, 1e-5)
 
 
-def test_doubling_a_groups_children_lasts_and_harms_no_other_model(still):
-    model = still(growth=0.1)
+@GROWING
+def test_doubling_a_groups_children_lasts_and_harms_no_other_model(still, dynamics, growth):
+    model = still(dynamics=dynamics, growth=growth)
     before = expected(model)
     own = model.attendance[0].flows[:, 4].copy()
     model.households.members[4].children *= 2
-    np.testing.assert_allclose(expected(played(model, 3)), (before + own) * 1.1**3)
-    np.testing.assert_array_equal(expected(still(growth=0.1)), before)
+    # Under cohorts the newcomers all choose at once, and it takes a school career to settle.
+    np.testing.assert_allclose(
+        expected(played(model, 13)), (before + own) * (1 + growth) ** 13, 1e-5
+    )
+    np.testing.assert_array_equal(expected(still(dynamics=dynamics, growth=growth)), before)
 
 
 def test_children_can_be_changed_in_place(still):
@@ -246,7 +252,15 @@ def test_a_wrong_write_is_refused_and_changes_nothing(still, who, name, value, m
 
 def test_results_cannot_be_written_to(still):
     school = still().schools["001"]
-    for name in ("students", "expected_students", "last_year_students", "mix", "school_id"):
+    for name in (
+        "students",
+        "expected_students",
+        "last_year_students",
+        "mix",
+        "school_id",
+        "span",
+        "lat",
+    ):
         with pytest.raises(AttributeError, match=name):
             setattr(school, name, 1)
 
@@ -392,7 +406,7 @@ def test_a_move_is_an_event_with_a_from_and_a_to(town):
 def test_households_can_move_between_markets():
     town = make_town()
     zones = town.zones.assign(market=town.zones["region"])
-    city = calibrated_city(replace(town, zones=zones), exit_threshold=0)
+    city = calibrated_city(replace(town, zones=zones), exit_threshold=0, shocks=0)
     model = CitySimulation(city)
     children = [market.children.sum() for market in model.attendance]
     mover = model.households.members[city.populations[0].zones[0]]

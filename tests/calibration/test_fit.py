@@ -90,7 +90,7 @@ def test_the_fit_recovers_planted_effects():
         base_choice_models(replace(calibrated, schools=s))[0] for s in (planted, calibrated.schools)
     )
     students = truth.choices(truth.utility(truth.baseline_mix)).students.sum(axis=2)
-    found = fit_appeal(blank, students, fit_mix=False, start=None)
+    found = fit_appeal(blank, students, by_group=blank.baseline_utility, start=None)
     expected = truth.baseline_utility[:, :1] + np.log(
         truth.grade_weights, where=students > 0, out=np.full_like(students, -np.inf)
     )
@@ -98,9 +98,8 @@ def test_the_fit_recovers_planted_effects():
 
 
 def test_the_fit_recovers_planted_slopes():
-    metrics = CitySimulation(
-        calibrated_city(make_town(zones=150), distance_public=-1.4, distance_charter=-0.5)
-    ).metrics
+    planted = {"distance_public": -1.4, "distance_charter": -0.5, "dynamics": "static"}
+    metrics = CitySimulation(calibrated_city(make_town(zones=150), **planted)).metrics
     medians = {key: metrics[key] for key in ("median_miles_public", "median_miles_charter")}
     fitted = calibrate(make_town(zones=150, **medians), CityParameters()).fitted
     assert (fitted["distance_public"], fitted["distance_charter"]) == pytest.approx(

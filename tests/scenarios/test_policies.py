@@ -7,6 +7,8 @@ import schoolmarket as sm
 from schoolmarket import policies as p
 from tests.support import series
 
+STATIC = {"parameters": {"dynamics": "static"}}  # in which a policy's effect ends with it
+
 
 @pytest.fixture
 def play(town):
@@ -25,7 +27,7 @@ def students(result, school_id):
 
 
 def test_a_closed_schools_students_go_elsewhere_and_come_back(play):
-    result = play(p.CloseSchool(school_id="001", from_year=2022, until_year=2022))
+    result = play(p.CloseSchool(school_id="001", from_year=2022, until_year=2022), **STATIC)
     size = students(result, "001")
     np.testing.assert_allclose(size / size[0], [1, 1, 0, 1], atol=1e-6)
     assert result.transfers["students"].sum() == pytest.approx(size[0])
@@ -77,7 +79,9 @@ def test_an_opened_school_has_the_students_asked_for(play):
     school = p.OpenSchool(
         sector="public", area="Northeast", span="K-5", students=250, until_year=2022
     )
-    np.testing.assert_allclose(students(play(school), "opened-1"), [0, 250, 250, 0], atol=0.01)
+    found = students(play(school, **STATIC), "opened-1")
+    np.testing.assert_allclose(found, [0, 250, 250, 0], atol=0.01)
+    np.testing.assert_allclose(students(play(school), "opened-1")[:2], [0, 250], atol=0.01)
 
 
 @pytest.mark.parametrize(
@@ -90,9 +94,12 @@ def test_an_opened_school_has_the_students_asked_for(play):
     ],
 )
 def test_a_changed_school_grows_or_shrinks_until_the_policy_ends(play, school, change, grows):
-    size = students(play(p.ChangeSchool(school_id=school, until_year=2022, **change)), school)
-    assert (size[1] > size[0] + 5) if grows else (size[1] < size[0] - 5)
-    assert size[3] == pytest.approx(size[0])
+    policy = p.ChangeSchool(school_id=school, until_year=2022, **change)
+    static, cohorts = (students(play(policy, **options), school) for options in (STATIC, {}))
+    for size in (static, cohorts):
+        assert (size[1] > size[0] + 5) if grows else (size[1] < size[0] - 5)
+    assert static[3] == pytest.approx(static[0])
+    assert abs(cohorts[3] - cohorts[0]) < abs(cohorts[2] - cohorts[0])
 
 
 def test_vouchers_fill_private_schools_to_their_cap(play):

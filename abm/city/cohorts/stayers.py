@@ -70,7 +70,7 @@ class Stayers:
             keep=fit.keep[fitted][school, grade],
             trip=trip,
             follow=np.exp(np.minimum(self.trip_change + ATTACHMENT, 0.0)),
-            remain=share_remaining(stock.children, children),
+            remain=share_remaining(stock.children, children, stock.base_children),
         )
         self.class_of = np.full(model.grade_weights.shape, -1)
         self.class_of[school, grade] = np.arange(len(school))

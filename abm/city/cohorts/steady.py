@@ -70,7 +70,7 @@ def work_up(
         keep=fit.keep[school, grade],
         trip=np.zeros(len(school), np.int64),
         follow=np.ones((1, children.shape[2])),
-        remain=share_remaining(children, children),
+        remain=share_remaining(children, children, children),
     )
     target = rows[school, grade]
     chances, outside_chance = choices.chances_by_class()
@@ -134,6 +134,7 @@ def _steady_stock(city: CalibratedCity, market: int) -> tuple[Stock, Floats]:
         outside=steady.outside_stayers + steady.outside_intake,
         outside_gains=np.zeros(people.children.shape),
         children=people.children,
+        base_children=people.children,
         zones=people.zones,
         utility=model.lasting_utility(model.baseline_mix),
     )

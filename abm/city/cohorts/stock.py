@@ -27,6 +27,7 @@ class Stock:
     outside: Floats  # [grade, group, zone], the children in no school
     outside_gains: Floats
     children: Floats  # [grade, group, zone]
+    base_children: Floats
     zones: Ints
     utility: LastingUtility
 
@@ -50,7 +51,7 @@ class Stock:
             return
         shared = min(len(zones), len(self.zones))
         kept = np.flatnonzero(zones[:shared] == self.zones[:shared])
-        for name in ("students", "gains", "outside", "outside_gains", "children"):
+        for name in ("students", "gains", "outside", "outside_gains", "children", "base_children"):
             before = getattr(self, name)
             after = np.zeros((*before.shape[:2], len(zones)), before.dtype)
             after[..., kept] = before[..., kept]
@@ -73,10 +74,15 @@ def rows_by_class(shape: tuple[int, ...], school: Ints, grade: Ints, target: Int
     return rows
 
 
-def share_remaining(before: Floats, now: Floats) -> Floats:
-    """Return, by [grade, group, zone], the share of the grade below who are still in the city."""
+def share_remaining(before: Floats, now: Floats, base: Floats) -> Floats:
+    """Return, by [grade, group, zone], the share of the grade below who are still in the city.
+
+    Where a grade is larger than the one below in the `base` year, that much is newcomers. A smaller
+    cohort then has fewer of both, so that an even decline shrinks every school alike.
+    """
+    usual_growth = np.maximum(1, base[1:] / np.maximum(base[:-1], 1e-300))
     remain = np.zeros(now.shape)
-    remain[1:] = np.minimum(now[1:], before[:-1]) / np.maximum(before[:-1], 1e-300)
+    remain[1:] = np.minimum(now[1:] / usual_growth, before[:-1]) / np.maximum(before[:-1], 1e-300)
     return remain
 
 

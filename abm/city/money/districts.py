@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 
 def settle_ledgers(model: CitySimulation) -> None:
     """Districts pay charters' tuition and their fixed costs."""
+    if model.state.attendance_year != model.year:
+        raise InputError(
+            "Families have not chosen schools this year.",
+            "A stage that takes the place of 'choose' must call model.choose().",
+        )
     model.districts.settle(market.flows for market in model.attendance)
 
 

@@ -19,11 +19,7 @@ NEVER = -1  # in ChildTable.chose_in
 
 
 class Careers:
-    """One market's children in one fall, under the same rule as the expected ones.
-
-    Attributes:
-        settled: For each child, the school that it is in without choosing, NO_SCHOOL, or CHOOSING.
-    """
+    """One market's children in one fall, under the same rule as the expected ones."""
 
     def __init__(
         self,
@@ -40,7 +36,7 @@ class Careers:
         self._streams = streams
 
     def settle(self, *, is_base_year: bool) -> Ints:
-        """Return each child's school if it does not choose, and renew the others' tastes."""
+        """Return each child's school, NO_SCHOOL or CHOOSING. Choosers get new tastes."""
         table = self._table
         children = self._children
         rows = children.child_id
@@ -77,7 +73,8 @@ class Careers:
         children = self._children
         model = self._solved.model
         class_of = self._stayers.class_of
-        has_class = (self._last != NO_SCHOOL) & (class_of[self._last, children.grade] >= 0)
+        has_class = self._last != NO_SCHOOL
+        has_class[has_class] = class_of[self._last[has_class], children.grade[has_class]] >= 0
         continues = has_class & (chosen == self._last)
         continuing = np.zeros(class_of.shape)
         np.add.at(continuing, (chosen[continues], children.grade[continues]), 1)

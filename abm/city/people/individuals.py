@@ -12,6 +12,7 @@ import numpy as np
 
 from schoolmarket.abm.city.calibrated import CalibratedCity, Population
 from schoolmarket.abm.city.choice.choices import Children
+from schoolmarket.abm.city.cohorts.stock import share_remaining
 from schoolmarket.abm.city.people import changes
 from schoolmarket.abm.city.people.attendance import Attendance
 from schoolmarket.abm.city.people.careers import NEVER
@@ -60,7 +61,10 @@ class Individuals:
         before = self._expected(model.year - 1)
         now = self._expected(model.year)
         stay = np.zeros_like(now)
-        stay[:-1] = np.minimum(1, now[1:] / np.maximum(before[:-1], 1e-300))
+        if model.city.dynamics:
+            stay[:-1] = share_remaining(before, now, model.city.by_zone("children"))[1:]
+        else:
+            stay[:-1] = np.minimum(1, now[1:] / np.maximum(before[:-1], 1e-300))
 
         rows = np.flatnonzero(table.is_present)
         chances = stay[table.grade[rows], table.group[rows], table.zone[rows]]
