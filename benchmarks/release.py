@@ -1,4 +1,4 @@
-"""A year against the last release's, on one core. The two take turns, each in its own process."""
+"""A static year against the last release's, on one core. They take turns, in two processes."""
 
 import io
 import shutil
@@ -72,8 +72,9 @@ def rows(rounds=15):
         ]
         for name, options in CASES.items():
             count = 4 if "households" in options else rounds
+            sides = list(zip(players, (options | {"dynamics": "static"}, options), strict=True))
             seconds = [
-                [play(player, options | {"replication": n}) for player in players]
+                [play(player, given | {"replication": n}) for player, given in sides]
                 for n in range(count + 1)
             ]
             ours, theirs = np.array(seconds[1:]).T  # the first round compiles and fits

@@ -1,4 +1,4 @@
-"""A whole year of the game, on one core."""
+"""A whole year of the static game, on one core."""
 
 import itertools
 
@@ -48,7 +48,7 @@ class Ordinary(mesa.Model):
 
 def rows():
     city, replications = load_city(CITY), itertools.count()
-    calibrated = calibrated_city(city)
+    calibrated = calibrated_city(city, dynamics="static")
     plain = Softmax(base_choice_models(calibrated)[0])
     _, peer = pyblp_market(plain, plain.baseline_mix)
 
@@ -61,7 +61,7 @@ def rows():
     ours, theirs = side_by_side(decade, peer.compute_shares)
     yield ratio("A year", "One pyblp `compute_shares`", ours / 11, theirs, 1)
 
-    model = CitySimulation(calibrated_city(city, households="individual"))
+    model = CitySimulation(calibrated_city(city, households="individual", dynamics="static"))
     ordinary = Ordinary(plain, model.households.members)
     ordinary.step()
     counts = np.bincount([child.school + 1 for child in ordinary.agents])[1:]
