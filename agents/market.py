@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol, Self
 
 from schoolmarket.agents.base import Agent
 from schoolmarket.agents.parameters import Behaviour
+from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import CityRules
 from schoolmarket.errors import InputError
 
@@ -65,6 +66,9 @@ class Market(Protocol):
 
     def expected_size(self, point: EntryPoint) -> float:
         """Return the students that a new charter would have on average, were it open now."""
+
+    def exit_scale(self, school: Profile) -> float:
+        """Return the factor by which a change in the number of children moves an exit threshold."""
 
     def district_at(self, lat: float, lon: float) -> District:
         """Return the district that pays for the children who live there."""

@@ -73,6 +73,8 @@ class Closing:
     test_shift: float  # log-odds that put this city's test on the paper's scale
     financial: float  # a^pi
     exit_threshold: float  # of a public or private school's lowest observed enrolment
+    shift: float = 0.0  # log-odds that bring both indices to the city's own rate of closing
+    first_review_age: int = 0  # a younger charter is not closed
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,8 @@ class Profile(Frozen):
     productivity: float = math.nan  # log-odds of proficiency; NaN if the school is not tested
     capacity: float = math.nan
     seats_per_grade: float = math.nan  # a young school's plan, which always binds
-    planned_span: Span | None = None  # the grades that it will reach, while it is growing
+    planned_span: Span | None = None  # its full span, while it teaches only a part of that
+    secondary: bool | None = None  # holds its category while its grades change; None follows them
     other_students: float = 0.0
     fixed_cost: float | None = None
     extra_funding: float = 0.0  # dollars a student from a policy
@@ -92,7 +93,7 @@ class Profile(Frozen):
             if name not in self.__dataclass_fields__:
                 raise TypeError(f"A profile has no field '{name}'.")
             fields[name] = value if type(value) is float else read_only(value)
-            if name in ("grade_utility", "sector", "focus", "multi_campus"):
+            if name in ("grade_utility", "sector", "focus", "multi_campus", "secondary"):
                 for derived in ("offered", "span", "category"):
                     fields.pop(derived, None)
         return twin
@@ -108,13 +109,23 @@ class Profile(Frozen):
         grades = np.flatnonzero(self.offered)
         return Span(int(grades[0]), int(grades[-1])) if len(grades) else Span(0, 0)
 
+    @property
+    def full_span(self) -> Span:
+        """The span on which it is judged and funded: the planned one, if it has a plan."""
+        return self.planned_span or self.span
+
+    @property
+    def is_secondary(self) -> bool:
+        """Whether families' tastes and the test treat it as a middle or high school."""
+        return self.span.is_secondary if self.secondary is None else self.secondary
+
     @cached_property
     def category(self) -> tuple[int, int, int, int]:
         """Its place in a table by sector, focus, secondary and multi-campus."""
         return (
             SECTORS.index(self.sector),
             FOCUSES.index(self.focus),
-            int(self.span.is_secondary),
+            int(self.is_secondary),
             int(self.multi_campus),
         )
 

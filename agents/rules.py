@@ -78,6 +78,8 @@ class Opening(NamedTuple):
     quality: float = 0.0  # standard deviations among its sector
     tuition: float | None = None
     capacity: float | None = None
+    first_span: Span | None = None  # the grades that it opens with, if not all
+    seats_per_grade: float | None = None
 
 
 class Change(NamedTuple):

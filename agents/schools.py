@@ -214,6 +214,15 @@ class School(CityAgent):
         explained: Floats = scores.school[categories(schools)] + mix @ scores.peers
         return explained
 
+    @property
+    def fewest_students(self) -> float:
+        """The enrolment below which the exit rule shuts a public or private school."""
+        if self._state.years_phasing_out:
+            return 0.0  # it is meant to shrink
+        lowest = min(self.profile.observed.values(), default=0.0)
+        threshold = self.market.behaviour.closing.exit_threshold
+        return threshold * lowest * self.market.exit_scale(self.profile)
+
     def reason_to_exit(self) -> str | None:
         """Decide whether to shut before the fall, knowing `expected_students`.
 
@@ -228,9 +237,7 @@ class School(CityAgent):
 
 def too_few_students(school: School) -> str | None:
     """The paper's exit rule: predicted enrolment is far below the lowest ever observed."""
-    lowest = min(school.profile.observed.values(), default=0.0)
-    threshold = school.market.behaviour.closing.exit_threshold
-    return TOO_FEW if school.expected_students < threshold * lowest else None
+    return TOO_FEW if school.expected_students < school.fewest_students else None
 
 
 class PublicSchool(School):
@@ -307,7 +314,7 @@ class CharterSchool(School):
             Dollars a student.
         """
         profile = self.profile
-        factor = combined(rules.funding, profile.area.region, profile.span)
+        factor = combined(rules.funding, profile.area.region, profile.full_span)
         return self.market.behaviour.costs.reimbursement * factor
 
     @property
@@ -316,7 +323,7 @@ class CharterSchool(School):
         profile = self.profile
         if profile.fixed_cost is not None:
             return profile.fixed_cost
-        return self.market.behaviour.costs.fixed_for(profile.span) + profile.area.fixed_cost
+        return self.market.behaviour.costs.fixed_for(profile.full_span) + profile.area.fixed_cost
 
     def profit(self, rules: CityRules) -> float:
         """Return a year's profit with today's students.
@@ -334,8 +341,19 @@ class CharterSchool(School):
     def financial_index(self) -> float:
         """The log-odds of being closed for its finances, which fall as profit rises."""
         behaviour = self.market.behaviour
-        profit = self.profit(self.market.next_rules)
+        profit = self.profit(self.market.next_rules) + self._margin_to_come
         return behaviour.closing.financial - profit / behaviour.costs.profit_spread
+
+    @property
+    def _margin_to_come(self) -> float:
+        """A growing school bears its full span's fixed cost, so its later grades count too."""
+        profile = self.profile
+        if profile.planned_span is None:
+            return 0.0
+        grades_to_come = profile.planned_span.grade_count - profile.span.grade_count
+        students = self.expected_students * grades_to_come / profile.span.grade_count
+        variable = self.market.behaviour.costs.variable
+        return students * (self.reimbursement(self.market.next_rules) - variable)
 
     @property
     def academic_index(self) -> float:
@@ -350,7 +368,11 @@ class CharterSchool(School):
     @property
     def closing_chance(self) -> float:
         """The chance that the paper's regulator closes it this year (equation 20)."""
-        return logistic(max(self.financial_index, self.academic_index))
+        closing = self.market.behaviour.closing
+        opened = self.profile.opened
+        if opened is not None and 0 <= self.market.year - opened < closing.first_review_age:
+            return 0.0
+        return logistic(max(self.financial_index, self.academic_index) + closing.shift)
 
     def choose_site(self, chances: Floats) -> int | None:
         """Decide whether to move this year, and where.

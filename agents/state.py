@@ -26,6 +26,7 @@ class SchoolState:
     last_year_students: float = 0.0
     proficiency: float = math.nan
     drift: float = 0.0  # the lasting shocks to its appeal so far
+    years_phasing_out: int = 0  # this one included
 
     @classmethod
     def of(cls, profile: Profile) -> "SchoolState":

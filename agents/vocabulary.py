@@ -72,6 +72,10 @@ class Span(NamedTuple):
         return slice(self.low, self.high + 1)
 
     @property
+    def grade_count(self) -> int:
+        return self.high - self.low + 1
+
+    @property
     def is_secondary(self) -> bool:
         """The paper's "middle / high school": anything but elementary or elementary/middle."""
         return self.low >= 5 or self.high >= 9

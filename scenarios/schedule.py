@@ -28,20 +28,21 @@ class PolicySchedule:
 
 
 def schedule_of(scenario: Scenario, years: range, context: Context | None = None) -> PolicySchedule:
-    first, prepared = years[0] + (scenario.start == "observed"), []
+    first, prepared = years[0] + (scenario.start == "observed"), {}
     if context is None and (scenario.record or scenario.start != "observed"):
         raise InputError("Only the city model takes `record` and `start`.", "Leave them out.")
-    for number, policy in enumerate(scenario.policies, 1):
+    numbered = enumerate(scenario.policies, 1)
+    for number, policy in sorted(numbered, key=lambda each: not each[1].opens_schools):
         try:
             policy.check_model(scenario.model)
             _check_year("from_year", policy.from_year, first, years[-1])
             _check_year("until_year", policy.until_year, first, years[0] + limits.YEARS)
-            prepared.append(policy.prepare(context) if context else policy)
+            prepared[number] = policy.prepare(context) if context else policy
         except InputError as error:
             where = f"{scenario.name}, policy {number} ({policy.kind})"
             where += f", {error.where}" * bool(error.where)
             raise InputError(error.cause, error.remedy, where) from None
-    return PolicySchedule(prepared, first)
+    return PolicySchedule([prepared[number] for number in sorted(prepared)], first)
 
 
 def _check_year(key: str, year: int | None, first: int, last: int) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from schoolmarket.abm.city.cohorts.fit import Dynamics
 from schoolmarket.abm.city.geography import points
+from schoolmarket.abm.city.lives import Lives
 from schoolmarket.abm.kernels.travel import miles_between
 from schoolmarket.abm.streams import key_of
 from schoolmarket.agents.frozen import Frozen
@@ -40,9 +41,11 @@ class Population(Frozen):
     scholarships: Floats  # [group], the share whose income does not limit them
     traits: Floats = field(default_factory=lambda: TRAITS)  # [group, trait]
     origin: "Population | None" = field(init=False, default=None, repr=False)
+    by_grade: Floats = field(init=False, repr=False)  # [grade], all of its children
     _counts: Floats = field(init=False, repr=False)  # [each trait and then everyone, zone]
 
     def __post_init__(self) -> None:
+        vars(self)["by_grade"] = self.children.sum(axis=(1, 2))
         by_group = self.children.sum(axis=0)
         vars(self)["_counts"] = np.vstack([self.traits.T @ by_group, by_group.sum(axis=0)])
         super().__post_init__()
@@ -155,6 +158,7 @@ class CalibratedCity(Frozen):
     dynamics: Dynamics | None = None  # None if everyone chooses afresh each year
     grades: tuple[str, ...] = GRADES
     groups: tuple[Group, ...] = GROUPS
+    lives: Lives = field(default_factory=Lives)
 
     # The same facts, arranged for looking up.
     area_index: dict[str, int] = field(init=False, repr=False)

@@ -25,6 +25,7 @@ from schoolmarket.abm.city.results.metrics import YearResults
 from schoolmarket.abm.city.results.year import sum_up_year
 from schoolmarket.abm.city.solver import MarketSolver
 from schoolmarket.abm.city.state import CityState
+from schoolmarket.abm.city.supply import decline
 from schoolmarket.abm.city.supply.applications import Applications
 from schoolmarket.abm.city.supply.private_exit import play_exit_game
 from schoolmarket.abm.city.supply.registry import OpenSchools, SchoolRegistry
@@ -38,6 +39,7 @@ from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.agents.district import District
 from schoolmarket.agents.household import Family
 from schoolmarket.agents.market import Chooser, CityAgent, Option
+from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.regulator import Regulator, approve_on_profit, close_failing
 from schoolmarket.agents.rules import Rules, Schedule
 from schoolmarket.agents.schools import (
@@ -193,8 +195,9 @@ class CitySimulation(StagedModel):
             reasons = {name: class_for(s.sector).reason_to_exit(s) for name, s in schools}
         else:
             reasons = {name: school.reason_to_exit() for name, school in schools}
+        spared = decline.last_public_schools(self.city, self.state.schools, reasons)
         for name, reason in reasons.items():
-            if reason and name in self.schools:
+            if reason and name in self.schools and name not in spared:
                 school = self.registry.close(name, str(reason))
                 if reason != TOO_FEW:
                     self.state.shut_since_choice.append(school)
@@ -375,6 +378,9 @@ class CitySimulation(StagedModel):
     def expected_size(self, point: EntryPoint) -> float:
         self._check_solved()
         return self.solver.expected_size(point)
+
+    def exit_scale(self, school: Profile) -> float:
+        return decline.exit_scale(self.city, self.state.markets.populations, school)
 
     def district_at(self, lat: float, lon: float) -> District:
         return self.districts.at(lat, lon)

@@ -9,14 +9,17 @@ from schoolmarket.abm.city.calibrated import CalibratedCity, SolverSettings
 from schoolmarket.abm.city.choice.equilibrium import base_choice_models, spectral_radius
 from schoolmarket.abm.city.cohorts.fit import CohortFit, Dynamics
 from schoolmarket.agents.parameters import Behaviour
-from schoolmarket.calibration.city import behaviour, entry, incumbents
+from schoolmarket.calibration.city import behaviour, entry, incumbents, lives
 from schoolmarket.calibration.city.choice_fit import choice_parameters, fit_choices
 from schoolmarket.calibration.city.cohorts import fit_cohorts
+from schoolmarket.calibration.city.closing_fit import FIRST_REVIEW_AGE, ClosingFit, fit_closing
 from schoolmarket.calibration.city.data import City
 from schoolmarket.calibration.city.districts import districts_of
 from schoolmarket.calibration.city.memory import bytes_needed, check_fits
 from schoolmarket.calibration.city.observed import Observed, observe
 from schoolmarket.calibration.city.parameters import CityParameters
+from schoolmarket.calibration.city.record import record_of
+from schoolmarket.calibration.city.spans import with_planned_spans
 from schoolmarket.calibration.city.templates import templates_of
 from schoolmarket.calibration.city.trend import trend_of
 
@@ -42,9 +45,9 @@ def calibrate(city: City, parameters: CityParameters) -> Calibration:
     observed = observe(city)
     memory = bytes_needed(observed, parameters)
     check_fits(memory, "Use households=groups, or divide the city into markets.")
-    entrants, reference, size = _entrants(
-        observed, parameters.only(*_DEMAND_SIDE, *parameters.demand_terms)
-    )
+    usual = _reference_parameters(parameters)
+    entrants, reference, size = _entrants(observed, usual)
+    closing = _closing(observed, usual)
     factor, warnings = parameters.forecast_factor, []
     if factor is None:
         costs, wanted = reference.behaviour.costs, parameters.approval_rate
@@ -59,9 +62,14 @@ def calibrate(city: City, parameters: CityParameters) -> Calibration:
             f"The observed market is unstable (spectral radius {radius:.2f}), so a small change "
             "can tip schools. A lower peer_response makes it stable."
         )
+    review = replace(
+        calibrated.behaviour.closing,
+        shift=closing.shift,
+        first_review_age=FIRST_REVIEW_AGE if parameters.follows_record else 0,
+    )
     calibrated = replace(
         calibrated,
-        behaviour=replace(calibrated.behaviour, forecast_factor=factor),
+        behaviour=replace(calibrated.behaviour, forecast_factor=factor, closing=review),
         entrant_levels=tuple(entrants.levels),
         solver=replace(calibrated.solver, accelerate=calibrated.solver.accelerate and radius <= 1),
     )
@@ -83,16 +91,37 @@ def calibrate(city: City, parameters: CityParameters) -> Calibration:
         "peer_response": calibrated.behaviour.tastes.peer_response,
         "spectral_radius": radius,
     }
+    fitted |= lives.fitted_lives(observed, parameters, closing)
     rounded = {name: round(float(value), 4) for name, value in fitted.items()}
-    notes = observed.notes + choices.notes + _supply_notes(observed)
+    notes = observed.notes + choices.notes + _supply_notes(observed, parameters)
+    notes += lives.notes_on_lives(observed, parameters, closing)
     return Calibration(calibrated, rounded, notes, tuple(warnings), memory)
 
 
-def _supply_notes(observed: Observed) -> tuple[str, ...]:
+def _reference_parameters(parameters: CityParameters) -> CityParameters:
+    """The static model at the published costs, on which the supply side's constants are fitted."""
+    demand = parameters.only(*_DEMAND_SIDE, *parameters.demand_terms)
+    if not parameters.follows_record:
+        return demand.replace({"dynamics": "static"})
+    # Entrants are sized even in a city where nobody applies; only the shares of applications count.
+    own = {"charter_rates": "record", "schools_grow": True, "applications_per_year": 0.001}
+    return demand.replace({"dynamics": "static", **own})
+
+
+@lru_cache(maxsize=8)
+def _closing(observed: Observed, parameters: CityParameters) -> ClosingFit:
+    if not parameters.follows_record or not record_of(observed).charters:
+        return ClosingFit(0.0, None)
+    return fit_closing(_entrants(observed, parameters)[1], record_of(observed).closing_rate)
+
+
+def _supply_notes(observed: Observed, parameters: CityParameters) -> tuple[str, ...]:
     settings, notes = observed.city.settings, []
     in_washington = behaviour.is_washington(observed)
     if settings.entrant_size is None:
         source = "Washington's" if in_washington else "three quarters of the mean school"
+        if parameters.follows_record and record_of(observed).entrants:
+            source = f"that of the city's own entrants, weighed with {source}"
         notes.append(f"city.toml gives no entrant_size: assumed {source}.")
     regions = set(observed.zones["region"])
     if regions - settings.region_costs.keys() and not settings.reconstruction:
@@ -138,7 +167,7 @@ def with_incumbents(observed: Observed, parameters: CityParameters) -> Calibrate
         zone_areas=np.unique(observed.zones["area"].to_numpy(), return_inverse=True)[1],
         areas=areas,
         populations=choices.populations,
-        schools=tuple(schools),
+        schools=tuple(with_planned_spans(observed, schools) if parameters.has_growth else schools),
         behaviour=Behaviour(
             tastes=tastes,
             budgets=behaviour.budgets_of(parameters),
@@ -165,4 +194,5 @@ def with_incumbents(observed: Observed, parameters: CityParameters) -> Calibrate
         households=parameters.households,
         forecast=parameters.forecast,
         solver=SolverSettings(tolerance, parameters.max_iterations, anchored, not anchored),
+        lives=lives.lives_of(observed, parameters),
     )

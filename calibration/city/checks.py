@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from schoolmarket.abm.city.geography import points
+from schoolmarket.agents.vocabulary import Span
 from schoolmarket.calibration import limits
 from schoolmarket.calibration.city.data import KEYS, SHARES, CitySettings
 from schoolmarket.calibration.tables.table import Table
@@ -41,6 +42,7 @@ def across_tables(tables: Tables, frames: Frames, settings: CitySettings) -> Non
     schools, zones, enrollment = frames["schools"], frames["zones"], frames["enrollment"]
     _known(tables["enrollment"], enrollment["school_id"], schools["school_id"], "schools")
     _far_from_zones(tables["schools"], schools, zones)
+    _planned_spans(tables["schools"], schools, enrollment, settings.year)
     for column in ("area", "market"):
         if (zones[column] != "").any():
             for index in zones.index[zones[column] == ""] if column == "market" else ():
@@ -101,6 +103,33 @@ def _proficiency(table: Table, frame: pd.DataFrame) -> None:
             "No rate is above 1, so these may be shares and not percentages.",
             "Write 45 percent as 45, or add % signs if they are right.",
         )
+
+
+def _planned_spans(
+    table: Table, schools: pd.DataFrame, enrollment: pd.DataFrame, base_year: int | None
+) -> None:
+    """A plan must hold the grades of its own year, and a school's last plan those of today."""
+    planned = schools[schools["planned_span"] != ""]
+    if planned.empty:
+        return
+    latest = pd.concat([enrollment["year"], schools["year"]]).max()
+    today = base_year or (0 if pd.isna(latest) else latest)
+    taught = enrollment[enrollment["students"] > 0].dropna(subset="grade").fillna({"year": today})
+    ends = taught.groupby(["school_id", "year"])["grade"].agg(["min", "max"])
+    spans = {key: Span(int(low), int(high)) for key, low, high in ends.itertuples()}
+    years = schools["year"].fillna(today)
+    last_rows = set(years[years <= today].groupby(schools["school_id"]).idxmax())
+    for index in planned.index:
+        name = planned["school_id"][index]
+        plan = Span.parse(planned["planned_span"][index])
+        span = spans.get((name, years[index]))
+        if index in last_rows:
+            span = spans.get((name, today), span)
+        if span and (span.low < plan.low or span.high > plan.high):
+            whole = Span(min(span.low, plan.low), max(span.high, plan.high))
+            cause = f"{plan} leaves out some of the grades that '{name}' teaches, {span}."
+            remedy = f"Give all the grades that it will have, such as {whole}, or leave it blank."
+            table.complain(index, "planned_span", cause, remedy)
 
 
 def _known(table: Table, names: "pd.Series[str]", known: "pd.Series[str]", source: str) -> None:

@@ -21,6 +21,7 @@ COLUMNS = {
         (
             *("name", "year", "area", "market", "district", "focus", "tuition", "opened"),
             *("multi_campus", *SHARES, "proficiency", "capacity", "other_students", "fixed_cost"),
+            "planned_span",
         ),
     ),
     "enrollment": (("school_id", "grade", "students"), ("year",)),
@@ -35,8 +36,10 @@ COLUMNS = {
     "projection": (("year", "factor"), ("grade", "area")),
 }
 TEXT_COLUMNS = {
-    *("school_id", "zone_id", "name", "sector", "focus", "area", "region", "market", "district")
+    *("school_id", "zone_id", "name", "sector", "focus", "area", "region", "market", "district"),
+    "planned_span",
 }
+_ADDED_LATER = ("planned_span",)  # they enter the fingerprint only where they are used
 KEYS = {
     "schools": ["school_id", "year"],
     "enrollment": ["school_id", "year", "grade"],
@@ -111,7 +114,9 @@ class City:
         """A hash of the settings and tables that does not depend on how they were saved."""
         digest = hashlib.sha256(self.settings.model_dump_json(exclude_defaults=True).encode())
         for table in self.tables.values():
-            digest.update(table.to_csv(index=False, lineterminator="\n").encode())
+            unused = [name for name in _ADDED_LATER if name in table and (table[name] == "").all()]
+            text = table.drop(columns=unused).to_csv(index=False, lineterminator="\n")
+            digest.update(text.encode())
         return digest.hexdigest()
 
 

@@ -17,17 +17,19 @@ from schoolmarket.abm.kernels.travel import miles_between
 from schoolmarket.agents.parameters import Costs
 from schoolmarket.agents.profile import Area
 from schoolmarket.agents.state import EntryPoint
-from schoolmarket.agents.vocabulary import ENTRY_SPANS, FOCUSES, Ints, Sector
+from schoolmarket.agents.vocabulary import FOCUSES, Floats, Ints, Sector
 from schoolmarket.calibration.city.behaviour import is_washington
 from schoolmarket.calibration.city.observed import Observed
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.city.places import CHILDREN_AN_AREA
+from schoolmarket.calibration.city.plans import PAPER_SPANS, planned_size, span_weights
+from schoolmarket.calibration.city.record import record_of
 from schoolmarket.errors import InputError
 
 # Washington, 2004 to 2007.
 APPLICATIONS_A_STUDENT = 17.75 / 76_000
 _WASHINGTON_SIZE = 244.0
-_SPAN_WEIGHTS = dict(zip(ENTRY_SPANS.values(), (19, 9, 1, 2, 2), strict=True))  # appendix Table 5
+_USUAL_APPROVAL = CityParameters().approval_rate
 _TO_CHARTERS, _TO_PUBLIC = 0.75, 0.73  # the mean applicant's size, relative to incumbents'
 _AREAS = 39
 
@@ -39,15 +41,16 @@ _MOST_FACTOR = 20.0
 def entry_points_of(
     observed: Observed, areas: Sequence[Area], parameters: CityParameters
 ) -> tuple[EntryPoint, ...]:
-    """A market's applications follow its students, and are spread evenly over its areas."""
+    """A market's applications are spread evenly over its areas."""
     total = parameters.applications_per_year
-    rate = APPLICATIONS_A_STUDENT if total is None else total / observed.students.sum()
+    weights = span_weights(record_of(observed)) if parameters.follows_record else PAPER_SPANS
+    applications = _applications_by_market(observed, parameters)
     found = []
     for market, name in enumerate(observed.markets):
         students = observed.students[(observed.schools["market"] == name).to_numpy()].sum(axis=0)
         sites = [area for area in areas if area.market == market]
-        spans = {span: w for span, w in _SPAN_WEIGHTS.items() if students[span.grades].any()}
-        each = rate * students.sum() / max(1, len(sites) * len(FOCUSES) * sum(spans.values()))
+        spans = {span: w for span, w in weights.items() if students[span.grades].any()}
+        each = applications[market] / (len(sites) * len(FOCUSES) * sum(spans.values()) or 1)
         found += [
             EntryPoint(area, focus, span, float(each * weight))
             for area in sites
@@ -61,6 +64,23 @@ def entry_points_of(
             "applications_per_year",
         )
     return tuple(found)
+
+
+def _applications_by_market(observed: Observed, parameters: CityParameters) -> Floats:
+    """A city's own record goes to the markets that have its charters; any other, by students."""
+    schools = observed.schools
+    markets = [(schools["market"] == name).to_numpy() for name in observed.markets]
+    total = parameters.applications_per_year
+    if total is None and parameters.follows_record:
+        is_charter = ((schools["sector"] == Sector.CHARTER) & (schools["students"] > 0)).to_numpy()
+        sizes = np.array([is_charter[here].sum() for here in markets], float)
+        # No record has the rejected. The usual rate is used, so that `approval_rate` still matters.
+        rate = record_of(observed).openings_per_year / _USUAL_APPROVAL / max(1.0, sizes.sum())
+    else:
+        sizes = np.array([observed.students[here].sum(axis=0).sum() for here in markets])
+        rate = APPLICATIONS_A_STUDENT if total is None else total / observed.students.sum()
+    applications: Floats = rate * sizes
+    return applications
 
 
 def destinations_of(areas: Sequence[Area], parameters: CityParameters) -> dict[str, Destinations]:
@@ -86,6 +106,11 @@ def destinations_of(areas: Sequence[Area], parameters: CityParameters) -> dict[s
 def entrant_size_of(observed: Observed, parameters: CityParameters) -> float:
     if given := parameters.entrant_size or observed.city.settings.entrant_size:
         return given
+    usual = _usual_size(observed)
+    return planned_size(record_of(observed), usual) if parameters.follows_record else usual
+
+
+def _usual_size(observed: Observed) -> float:
     if is_washington(observed):
         return _WASHINGTON_SIZE
     schools = observed.schools[observed.schools["students"] > 0]

@@ -113,6 +113,8 @@ def _column(table: Table, column: str, required: bool) -> Sequence[Any]:
     if column in ("sector", "focus"):
         words = table.words(column, SECTORS if column == "sector" else FOCUSES, required=required)
         return [word or "" for word in words]
+    if column == "planned_span":
+        return [str(span or "") for span in table.values(column, cells.span)]
     if column in TEXT_COLUMNS:
         return [text or "" for text in table.values(column, str, required=required)]
     readers = {"year": cells.year, "opened": cells.year, "grade": cells.grade}

@@ -67,6 +67,10 @@ class CityParameters(PaperParameters):
     """Dollars a charter student."""
     applications_per_year: float | None = Field(None, ge=0)
     """Expected applications to open a charter."""
+    charter_rates: Literal["record", "paper"] | None = None
+    """Whose rates of opening and closing: the city's own (under cohorts), or Washington's."""
+    schools_grow: bool | None = None
+    """Whether entrants start small and young charters add grades; by default under cohorts."""
     entrant_size: float | None = Field(None, ge=1)
     """Students whom the mean applicant would enrol in the base year."""
     approval_rate: float = Field(0.51, gt=0, lt=1)
@@ -87,6 +91,8 @@ class CityParameters(PaperParameters):
     """Years after which test scores can close a charter."""
     exit_threshold: float = Field(0.2, ge=0, le=1)
     """A public or private school closes below this share of its lowest observed enrolment."""
+    exit_follows_children: bool | None = None
+    """Whether that follows the children, and spares a grade's last public school; as cohorts do."""
     private_exit: Literal["threshold", "game"] = "threshold"
     """Whether private schools also weigh a random fixed cost, and each other's choices."""
     # These three are fitted to New York's closures in Table A2 of Dinerstein and Smith.
@@ -130,6 +136,19 @@ class CityParameters(PaperParameters):
     @property
     def has_cohorts(self) -> bool:
         return self.dynamics == "cohorts"
+
+    @property
+    def follows_record(self) -> bool:
+        return self.has_cohorts if self.charter_rates is None else self.charter_rates == "record"
+
+    @property
+    def has_growth(self) -> bool:
+        return self.has_cohorts if self.schools_grow is None else self.schools_grow
+
+    @property
+    def has_scaled_exit(self) -> bool:
+        given = self.exit_follows_children
+        return self.has_cohorts if given is None else given
 
     @property
     def is_anchored(self) -> bool:

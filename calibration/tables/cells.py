@@ -3,8 +3,10 @@
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Literal
 
+from schoolmarket.agents.vocabulary import ENTRY_SPANS, Span
 from schoolmarket.calibration.tables.writing import unescaped
 from schoolmarket.errors import InputError
 
@@ -108,6 +110,24 @@ def grade(cell: str) -> int | None:
     if word in map(str, range(13)) and not cell.startswith("-"):
         return int(word)
     raise InputError(f"'{cell[:40]}' is not a grade.", "Write K, or a number from 1 to 12.")
+
+
+def span(cell: str) -> Span:
+    """Read "K-8", "PK to 5", "09-12" or "middle". Pre-kindergarten is left out."""
+    if key(cell) in ENTRY_SPANS:
+        return ENTRY_SPANS[key(cell)]
+    words = re.sub(r"^grades?\s+", "", cell.strip().lower())
+    words = re.sub(r"\bpre[-\s]?k(indergarten)?", "pk", words)
+    ends = re.split(r"\s*(?:[-\u2010-\u2015\u2212]|\bto\b|\bthrough\b)\s*", words)
+    with suppress(InputError):
+        low = grade(ends[0]) or 0
+        high = grade(ends[-1])
+        if len(ends) <= 2 and high is not None and low <= high:
+            return Span(low, high)
+    raise InputError(
+        f"'{cell[:40]}' is not a span of grades.",
+        "Write a range such as K-8 or 9-12. If a spreadsheet turns it into a date, write 9 to 12.",
+    )
 
 
 def flag(cell: str) -> bool:

@@ -29,12 +29,14 @@ from schoolmarket.calibration.files import read_bytes
 from schoolmarket.errors import InputError
 from schoolmarket.scenarios.city import funding
 from schoolmarket.scenarios.city.grades import possible_classes
+from schoolmarket.scenarios.city.idle_policies import idle_policies
 from schoolmarket.scenarios.city.records import RECORDERS
 from schoolmarket.scenarios.city.tally import CityTally, Details
 from schoolmarket.scenarios.fingerprint import fingerprint
 from schoolmarket.scenarios.live import CityModel
 from schoolmarket.scenarios.policies.base import Context
 from schoolmarket.scenarios.policies.money import PublicFunding
+from schoolmarket.scenarios.policies.receivers import check_receivers
 from schoolmarket.scenarios.scenario import Scenario
 from schoolmarket.scenarios.schedule import schedule_of
 from schoolmarket.scenarios.spec import ModelSpec, Outcome, Panel, provenance
@@ -56,7 +58,10 @@ class CityStudy:
         self.memory = calibration.memory
         self.warnings: Sequence[str] = (*remarks, *calibration.warnings)
         yearly = [self.schedule(year, standing_rules(self.calibrated)) for year in self.years]
-        closed = {name for rules in yearly for name in rules.closed}
+        check_receivers(self.calibrated, dict(zip(self.years, yearly, strict=True)), scenario.name)
+        idle = idle_policies(self.calibrated, yearly)
+        self.warnings = (*self.warnings, *(f"{scenario.name}: {each}" for each in idle))
+        closed = {name for rules in yearly for name in rules.closed | rules.phasing_out}
         if closed and (
             short := grades_short_of_seats(self.calibrated, observe(self.city).students, closed)
         ):

@@ -4,13 +4,14 @@ import inspect
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import AfterValidator, ConfigDict, model_validator
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.agents.rules import Rules
-from schoolmarket.agents.vocabulary import Span
+from schoolmarket.agents.state import EntryPoint
+from schoolmarket.agents.vocabulary import Sector, Span
 from schoolmarket.calibration.arguments import Integer, as_keywords
 from schoolmarket.calibration.validation import Settings
 from schoolmarket.errors import InputError, suggest
@@ -26,15 +27,36 @@ def _check_span(text: str) -> str:
 SpanText = Annotated[str, AfterValidator(_check_span)]
 
 
+class NamedEntrant(NamedTuple):
+    """A charter that may open in the run."""
+
+    year: int
+    point: EntryPoint
+
+
+def entrant_named(city: CalibratedCity, school_id: str) -> NamedEntrant | None:
+    """Return the entrant that events.csv would list under this identifier, if there can be one."""
+    found = re.fullmatch(r"new-([0-9]{4})-(.+)", school_id)
+    if not found or int(found[1]) < city.base_year:
+        return None
+    point = next((each for each in city.entry_points if each.name == found[2]), None)
+    return None if point is None else NamedEntrant(int(found[1]), point)
+
+
 @dataclass
 class Context:
     """The city that a policy is about to be used in."""
 
     city: CalibratedCity
-    school_ids: set[str] = field(init=False)  # with those that earlier policies open
+    school_ids: set[str] = field(init=False)  # with those that policies open
+    sectors: dict[str, Sector] = field(init=False)
 
     def __post_init__(self) -> None:
         self.school_ids = {school.school_id for school in self.city.schools}
+        self.sectors = {school.school_id: school.sector for school in self.city.schools}
+
+    def check_schools_or_entrants(self, school_ids: Iterable[str]) -> None:
+        self.check_schools(name for name in school_ids if not entrant_named(self.city, name))
 
     def check_schools(self, school_ids: Iterable[str]) -> None:
         by_name = {school.name.lower(): school.school_id for school in self.city.schools}
@@ -85,6 +107,7 @@ class Policy(Settings):
 
     kind: ClassVar[str]  # its name in scenario files; by default the class's, in snake case
     models: ClassVar[tuple[str, ...]] = ("city",)
+    opens_schools: ClassVar[bool] = False  # if so it is prepared first, for others to name them
 
     from_year: int | None = None
     """The first fall in which it shows."""

@@ -1,12 +1,11 @@
 """Policies that close named schools."""
 
-from itertools import compress
+from itertools import product
 
-import numpy as np
 from pydantic import Field
 
 from schoolmarket.agents.rules import Rules
-from schoolmarket.agents.vocabulary import GRADES, Sector
+from schoolmarket.agents.vocabulary import Sector
 from schoolmarket.calibration.tables.table import listed
 from schoolmarket.calibration.validation import Several
 from schoolmarket.errors import InputError, suggest
@@ -18,35 +17,34 @@ class CloseSchool(Policy):
 
     school_id: Several[str]
     """One school or a list."""
-    into: str | None = None
-    """A receiver, to which the displaced get a priority and a pull."""
+    into: str | tuple[str, ...] | None = None
+    """One receiver or a list, to which the displaced get a priority and a pull."""
+    phase_out: bool = False
+    """Whether it loses its lowest grade each year, and closes only when none is left."""
+
+    @property
+    def receivers(self) -> tuple[str, ...]:
+        """The schools of `into`, each once."""
+        given = (self.into,) if isinstance(self.into, str) else self.into or ()
+        return tuple(dict.fromkeys(filter(None, given)))
 
     def prepare(self, context: Context) -> Policy:
-        context.check_schools([*self.school_id, *filter(None, [self.into])])
-        schools = {school.school_id: school for school in context.city.schools}
-        if self.into in self.school_id:
-            raise InputError(f"'{self.into}' cannot both close and receive.", "Choose another.")
-        for name in self.school_id:
-            if self.into in schools and name in schools:
-                lacks = (schools[name].grade_utility > -np.inf) & (
-                    schools[self.into].grade_utility == -np.inf
-                )
-                if lacks.any() or schools[name].market != schools[self.into].market:
-                    raise InputError(
-                        f"The receiver '{self.into}' cannot take grade "
-                        f"{listed(compress(GRADES, lacks), 13) or 'any'} of '{name}'.",
-                        "Choose a receiver in the same market that teaches all of its grades.",
-                    )
+        # The receivers' grades depend on the other policies, so `check_receivers` sees to them.
+        context.check_schools_or_entrants([*self.school_id, *self.receivers])
+        for name in self.receivers:
+            if name in self.school_id:
+                raise InputError(f"'{name}' cannot both close and receive.", "Choose another.")
         return self
 
     def apply(self, rules: Rules) -> Rules:
-        mergers = [(name, self.into) for name in self.school_id if self.into]
-        return rules.replace(
-            closed=rules.closed.union(self.school_id), mergers=(*rules.mergers, *mergers)
-        )
+        rules = rules.replace(mergers=(*rules.mergers, *product(self.school_id, self.receivers)))
+        if self.phase_out:
+            return rules.replace(phasing_out=rules.phasing_out.union(self.school_id))
+        return rules.replace(closed=rules.closed.union(self.school_id))
 
     def describe(self) -> str:
-        return f"Closed: {listed(self.school_id)}" + (f", into {self.into}" if self.into else "")
+        into = f", into {listed(self.receivers)}" if self.receivers else ""
+        return f"{'Phased out' if self.phase_out else 'Closed'}: {listed(self.school_id)}{into}"
 
 
 class CloseShrinkingPublic(Policy):
@@ -56,6 +54,8 @@ class CloseShrinkingPublic(Policy):
     """The share of its students that a school must have lost."""
     since_year: int | None = None
     """By default, the first year in enrollment.csv."""
+    count: int | None = Field(None, ge=1)
+    """At most so many close: those that lost the largest share."""
 
     def prepare(self, context: Context) -> Policy:
         base = context.city.base_year
@@ -71,14 +71,17 @@ class CloseShrinkingPublic(Policy):
             raise InputError(
                 f"The city has no enrolment for {since}.", suggest(since, map(str, years))
             )
-        shrunk = tuple(
-            school.school_id
+        kept = {
+            school.school_id: school.observed[base] / school.observed[since]
             for school in public
             if since in school.observed
             and school.observed[base] <= (1 - self.loss) * school.observed[since] + 1e-9
-        )
+        }
+        worst = set(sorted(kept, key=kept.__getitem__)[: self.count])
+        shrunk = tuple(name for name in kept if name in worst)
         return CloseSchool(school_id=shrunk, from_year=self.from_year, until_year=self.until_year)
 
     def describe(self) -> str:
         since = f" since {self.since_year}" if self.since_year else ""
-        return f"Public schools that have lost {self.loss:.0%} of their students{since} close"
+        most = f", {self.count} at most" if self.count else ""
+        return f"Public schools that have lost {self.loss:.0%} of their students{since} close{most}"

@@ -46,9 +46,9 @@ class PublicFunding(Policy):
 
     def prepare(self, context: Context) -> Policy:
         context.check_schools(self.school_id)
-        for school in context.city.schools:
-            if school.school_id in self.school_id and school.sector is not Sector.PUBLIC:
-                cause = f"'{school.school_id}' is a {school.sector} school."
+        for name, sector in context.sectors.items():
+            if name in self.school_id and sector is not Sector.PUBLIC:
+                cause = f"'{name}' is a {sector} school."
                 raise InputError(cause, "Name public schools, or use charter_funding or voucher.")
         prepared = self.model_copy()
         if self.per_student is not None:

@@ -46,6 +46,8 @@ class _Order(Policy):
 class OpenSchool(_Order):
     """Run a new school for as long as the policy lasts."""
 
+    opens_schools = True
+
     sector: Sector
     """public, charter, catholic, other_religious or nonsectarian."""
     span: SpanText
@@ -60,6 +62,10 @@ class OpenSchool(_Order):
     """core, arts, language, vocational or other."""
     students: float | None = Field(None, gt=0)
     """Its first year's enrolment, in place of quality."""
+    students_per_grade: float | None = Field(None, gt=0)
+    """Its seats a grade, which it fills in its first year unless quality is given."""
+    first_span: SpanText | None = None
+    """The grades that it opens with, such as K-1. It adds one a year until it has its span."""
 
     @model_validator(mode="after")
     def _check_alternatives(self) -> Self:
@@ -67,6 +73,14 @@ class OpenSchool(_Order):
             raise ValueError("A new school needs one place. Give either area, or lat and lon")
         if self.students is not None and self.quality is not None:
             raise ValueError("Its students follow from its quality. Give only one of the two")
+        if self.students is not None and self.students_per_grade is not None:
+            raise ValueError("students and students_per_grade both set its size. Give only one")
+        span = Span.parse(self.span)
+        first = Span.parse(self.first_span or self.span)
+        if first.low < span.low or first.high > span.high:
+            raise ValueError(
+                f"first_span {first} has grades outside its span, {span}. Give some of those"
+            )
         return self
 
     def prepare(self, context: Context) -> Policy:
@@ -79,11 +93,16 @@ class OpenSchool(_Order):
         free = (f"opened-{n}" for n in range(1, len(taken) + 2) if f"opened-{n}" not in taken)
         school_id = self.school_id or next(free)
         taken.add(school_id)
+        context.sectors[school_id] = self.sector
         return self.model_copy(update={"school_id": school_id})
 
     @property
     def opening(self) -> Opening:
         span = Span.parse(self.span)
+        first = Span.parse(self.first_span or self.span)
+        students = self.students
+        if self.students_per_grade is not None and self.quality is None:
+            students = self.students_per_grade * first.grade_count
         return Opening(
             school_id=str(self.school_id),
             name=self.name or f"New {self.sector.replace('_', ' ')} school, {span}",
@@ -92,10 +111,12 @@ class OpenSchool(_Order):
             focus=self.focus,
             area=self.area,
             point=self.point,
-            students=self.students,
+            students=students,
             quality=self.quality or 0.0,
             tuition=self.tuition,
             capacity=self.capacity,
+            first_span=first,
+            seats_per_grade=self.students_per_grade,
         )
 
     def apply(self, rules: Rules) -> Rules:
@@ -103,7 +124,8 @@ class OpenSchool(_Order):
 
     def describe(self) -> str:
         place = f"in {self.area}" if self.area else f"at {self.lat}, {self.lon}"
-        return f"{self.opening.name} opens {place}"
+        grades = f", with grades {self.opening.first_span} at first" if self.first_span else ""
+        return f"{self.opening.name} opens {place}{grades}"
 
 
 class ChangeSchool(_Order):
@@ -125,9 +147,8 @@ class ChangeSchool(_Order):
         return self
 
     def prepare(self, context: Context) -> Policy:
-        context.check_schools([self.school_id])
-        sectors = {school.school_id: school.sector for school in context.city.schools}
-        self._check(context, sectors.get(self.school_id, Sector.NONSECTARIAN))
+        context.check_schools_or_entrants([self.school_id])
+        self._check(context, context.sectors.get(self.school_id, Sector.CHARTER))
         return self
 
     @property

@@ -145,12 +145,10 @@ def _other_money(model: CitySimulation, school: School) -> list[Fact]:
     else:
         label = "Funding a student"
         price = model.city.public_cost + school.profile.extra_funding
-    lowest = min(school.profile.observed.values(), default=0)
-    floor = model.behaviour.closing.exit_threshold * lowest
     return [
         (label, _dollars(price)),
         ("Revenue", _dollars(school.expected_students * price)),
-        ("Closes below", f"{floor:,.0f} students"),
+        ("Closes below", f"{school.fewest_students:,.0f} students"),
     ]
 
 

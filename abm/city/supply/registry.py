@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from schoolmarket.abm.city.events import Event, EventName
-from schoolmarket.abm.city.supply import founding
+from schoolmarket.abm.city.supply import founding, growth, phase_out
 from schoolmarket.agents.profile import Area, Profile
 from schoolmarket.agents.rules import CityRules, Opening
 from schoolmarket.agents.schools import CharterSchool, School, class_for
@@ -117,7 +119,8 @@ class SchoolRegistry:
     def open_charter(self, applicant: ApplicantState) -> None:
         """Open an approved charter. Only now does anyone learn its quality and productivity."""
         model = self._model
-        self._open(founding.drawn_entrant(model.city, applicant, model.streams), "approved")
+        entrant = founding.drawn_entrant(model.city, applicant, model.streams)
+        self._open(growth.as_planned(model.city, entrant, model.streams), "approved")
 
     def move(self, agent: CharterSchool, area: Area) -> None:
         """Move a charter. It keeps its enrolment, as its fitted appeal is partly its old site's."""
@@ -134,7 +137,7 @@ class SchoolRegistry:
         self.log("moved", school, f"from {origin}", origin)
 
     def apply_rules(self, rules: CityRules) -> None:
-        """Shut, reopen, change and open schools as the rules order."""
+        """Begin a year: add grades, and shut, reopen, change and open schools as ordered."""
         state = self._model.state
         ended = state.ordered - {opening.school_id for opening in rules.openings}
 
@@ -143,15 +146,18 @@ class SchoolRegistry:
             return is_banned or school.school_id in ended
 
         for name, school in list(state.schools.items()):
-            if name in rules.closed or is_gone_for_good(school):
+            is_phasing_out = name in rules.phasing_out
+            school.years_phasing_out = school.years_phasing_out + 1 if is_phasing_out else 0
+            if name in rules.closed or is_gone_for_good(school) or self._has_run_out(school, rules):
                 state.suspended[name] = self.close(name, BY_POLICY)
                 state.shut_since_choice.append(school)
         for name, school in list(state.suspended.items()):
             if is_gone_for_good(school):
                 del state.suspended[name]
-            elif name not in rules.closed:
+            elif name not in rules.closed and name not in rules.phasing_out:
                 self.add(SchoolState.of(state.suspended.pop(name).own_profile))
                 self.log("reopened", state.schools[name], BY_POLICY)
+        self._add_grades()
         for school in state.schools.values():
             self._change(school, rules)
         for opening in rules.openings:
@@ -159,6 +165,19 @@ class SchoolRegistry:
             if is_allowed and opening.school_id not in state.ordered | rules.closed:
                 state.ordered.add(opening.school_id)
                 self._change(self._open(self._as_ordered(opening), BY_POLICY), rules)
+                self._share_annexes(opening.school_id, rules)
+
+    def _add_grades(self) -> None:
+        model = self._model
+        if model.year == model.base_year:
+            return
+        for school in model.state.schools.values():
+            if school.own_profile.opened != model.year and not school.years_phasing_out:
+                school.own_profile = growth.grown(model.city, school.own_profile)
+
+    def _has_run_out(self, school: SchoolState, rules: CityRules) -> bool:
+        """Whether a phase-out has left the school no grade."""
+        return bool(school.years_phasing_out) and not self._taught(school, rules).offered.any()
 
     def _take_out(self, school_id: str) -> SchoolState:
         school = self._model.state.schools.pop(school_id)
@@ -173,18 +192,52 @@ class SchoolRegistry:
 
     def _change(self, school: SchoolState, rules: CityRules) -> None:
         city = self._model.city
-        suspended = self._model.state.suspended
-        profile = school.own_profile
-        for change in rules.changes:
-            if change.school_id == school.school_id:
-                profile = founding.changed(city, profile, change)
-        for closed, receiver in rules.mergers:
-            if receiver == school.school_id and closed in suspended and not city.dynamics:
-                profile = founding.merged(city, profile, suspended[closed].profile)
+        profile = self._taught(school, rules)
+        # Under cohorts a receiver gets the displaced children themselves, and needs no annex.
+        for closed, receiver in () if city.dynamics else rules.mergers:
+            if receiver == school.school_id and (part := self._part_to_annex(closed, rules)):
+                profile = founding.merged(city, profile, part)
         if school.sector is Sector.PUBLIC:
             grant = rules.grant_for(school.school_id)
             profile = founding.funded(profile, grant, self._spending_felt(profile))
         school.profile = profile
+
+    def _as_changed(self, school: SchoolState, rules: CityRules) -> Profile:
+        profile = school.own_profile
+        for change in rules.changes:
+            if change.school_id == school.school_id:
+                profile = growth.changed(self._model.city, profile, change)
+        return profile
+
+    def _taught(self, school: SchoolState, rules: CityRules) -> Profile:
+        """The school with the changes that are ordered, less the grades that it has phased out."""
+        profile = self._as_changed(school, rules)
+        years = school.years_phasing_out
+        return phase_out.remainder(profile, years) if years else profile
+
+    def _part_to_annex(self, closed: str, rules: CityRules) -> Profile | None:
+        """A receiver's part of a merged school: each grade is split among those who teach it."""
+        state = self._model.state
+        school = state.suspended.get(closed) or state.schools.get(closed)
+        if school is None:
+            return None
+        if closed in state.suspended:
+            lost = self._as_changed(school, rules) if school.years_phasing_out else school.profile
+        elif school.years_phasing_out:
+            lost = phase_out.part_lost(self._as_changed(school, rules), school.years_phasing_out)
+        else:
+            return None
+        receivers = {to for name, to in rules.mergers if name == closed and to in state.schools}
+        teaching = sum(self._taught(state.schools[name], rules).offered * 1 for name in receivers)
+        return lost.replace(grade_utility=lost.grade_utility - np.log(np.maximum(teaching, 1)))
+
+    def _share_annexes(self, opened: str, rules: CityRules) -> None:
+        """A receiver that has just opened takes its part from the other receivers."""
+        schools = self._model.state.schools
+        merged = {closed for closed, receiver in rules.mergers if receiver == opened}
+        for closed, receiver in rules.mergers:
+            if closed in merged and receiver != opened and receiver in schools:
+                self._change(schools[receiver], rules)
 
     def _spending_felt(self, school: Profile) -> float:
         """Families see a grant at once, but their district's spending a year late."""
@@ -197,6 +250,9 @@ class SchoolRegistry:
     def _as_ordered(self, opening: Opening) -> Profile:
         model = self._model
         profile = founding.ordered_school(model.city, opening)
-        if opening.students is None:
-            return profile
-        return model.solver.sized(profile, opening.students, model.state.schools.values())
+        profile = growth.starting_with(profile, opening.first_span or opening.span)
+        if opening.students is not None:
+            profile = model.solver.sized(profile, opening.students, model.state.schools.values())
+        if opening.seats_per_grade is not None:
+            profile = profile.replace(seats_per_grade=opening.seats_per_grade)
+        return profile
