@@ -130,7 +130,7 @@ class SchoolRegistry:
             return  # the rules have put it where it is
         origin = school.profile.area.name
         site = {"area": area, "lat": area.lat, "lon": area.lon}
-        shift = model.solver.moving_shift(school, school.profile.replace(**site))
+        shift = self._moving_shift(school, school.profile.replace(**site))
         site["site_utility"] = school.profile.site_utility + shift
         school.own_profile = school.own_profile.replace(**site)
         school.profile = school.profile.replace(**site)
@@ -166,6 +166,19 @@ class SchoolRegistry:
                 state.ordered.add(opening.school_id)
                 self._change(self._open(self._as_ordered(opening), BY_POLICY), rules)
                 self._share_annexes(opening.school_id, rules)
+
+    def _moving_shift(self, school: SchoolState, moved: Profile) -> float:
+        """The two sites are compared at the grades and demand of the latest equilibrium."""
+        solver = self._model.solver
+        solved = solver.equilibria[moved.market]
+        place = solver.rosters[moved.market].index(school)
+        before = solved.model.schools[place]
+        if (before.offered != moved.offered).any():
+            moved = moved.replace(grade_utility=before.grade_utility)
+        shift = solver.moving_shift(school, moved)
+        if moved.seats_per_grade > 0:
+            shift += float(solved.shadow_prices[place])  # a full school keeps its waiting list
+        return shift
 
     def _add_grades(self) -> None:
         model = self._model
