@@ -11,10 +11,11 @@ from schoolmarket.abm.city.cohorts.fit import CohortFit, Dynamics
 from schoolmarket.agents.parameters import Behaviour
 from schoolmarket.calibration.city import behaviour, entry, incumbents, lives
 from schoolmarket.calibration.city.choice_fit import choice_parameters, fit_choices
-from schoolmarket.calibration.city.cohorts import fit_cohorts
 from schoolmarket.calibration.city.closing_fit import FIRST_REVIEW_AGE, ClosingFit, fit_closing
+from schoolmarket.calibration.city.cohorts import fit_cohorts
 from schoolmarket.calibration.city.data import City
 from schoolmarket.calibration.city.districts import districts_of
+from schoolmarket.calibration.city.high_schools import high_school_terms, with_high_school_terms
 from schoolmarket.calibration.city.memory import bytes_needed, check_fits
 from schoolmarket.calibration.city.observed import Observed, observe
 from schoolmarket.calibration.city.parameters import CityParameters
@@ -55,7 +56,8 @@ def calibrate(city: City, parameters: CityParameters) -> Calibration:
         if abs(rate - wanted) > 0.005:
             warnings.append(f"No forecast_factor approves {wanted:.0%}; the nearest is {rate:.0%}.")
 
-    calibrated = with_incumbents(observed, parameters)
+    terms = _high_school_terms(observed, usual)
+    calibrated = with_high_school_terms(with_incumbents(observed, parameters), terms)
     radius = max(map(spectral_radius, base_choice_models(calibrated)))
     if radius > 1:
         warnings.append(
@@ -92,6 +94,8 @@ def calibrate(city: City, parameters: CityParameters) -> Calibration:
         "spectral_radius": radius,
     }
     fitted |= lives.fitted_lives(observed, parameters, closing)
+    if terms:
+        fitted["entrant_high_school"] = sum(terms) / len(terms)
     rounded = {name: round(float(value), 4) for name, value in fitted.items()}
     notes = observed.notes + choices.notes + _supply_notes(observed, parameters)
     notes += lives.notes_on_lives(observed, parameters, closing)
@@ -106,6 +110,14 @@ def _reference_parameters(parameters: CityParameters) -> CityParameters:
     # Entrants are sized even in a city where nobody applies; only the shares of applications count.
     own = {"charter_rates": "record", "schools_grow": True, "applications_per_year": 0.001}
     return demand.replace({"dynamics": "static", **own})
+
+
+@lru_cache(maxsize=8)
+def _high_school_terms(observed: Observed, parameters: CityParameters) -> tuple[float, ...]:
+    if not parameters.follows_record:
+        return ()
+    size = entry.entrant_size_of(observed, parameters)
+    return high_school_terms(with_incumbents(observed, parameters), size)
 
 
 @lru_cache(maxsize=8)
@@ -136,10 +148,9 @@ def _supply_notes(observed: Observed, parameters: CityParameters) -> tuple[str, 
 def _entrants(
     observed: Observed, parameters: CityParameters
 ) -> tuple[entry.Entrants, CalibratedCity, float]:
-    calibrated, size = (
-        with_incumbents(observed, parameters),
-        entry.entrant_size_of(observed, parameters),
-    )
+    size = entry.entrant_size_of(observed, parameters)
+    terms = _high_school_terms(observed, parameters)
+    calibrated = with_high_school_terms(with_incumbents(observed, parameters), terms)
     return entry.Entrants(calibrated, size), calibrated, size
 
 
