@@ -52,8 +52,9 @@ def taught_by_year(observed: Observed) -> pd.DataFrame:
 @lru_cache(maxsize=4)
 def planned_spans(observed: Observed) -> dict[str, Span]:
     """Return the span that each school will reach, for those that are still adding grades."""
-    taught = taught_by_year(observed).set_index(["year", "school_id"])
-    highs = taught["high"].to_dict()
+    taught = taught_by_year(observed)
+    last_highs = taught[taught["year"] == observed.year - 1].set_index("school_id")["high"]
+    ages = _ages(observed, taught)
     spans = {}
     given = {}
     young = []
@@ -68,8 +69,7 @@ def planned_spans(observed: Observed) -> dict[str, Span]:
             plan = Span.parse(row["planned_span"])
             given[name] = Span(min(plan.low, span.low), max(plan.high, span.high))
         elif row["sector"] == Sector.CHARTER:
-            last_high = highs.get((observed.year - 1, name))
-            if _is_growing(span, observed.year - row["opened"], last_high):
+            if _is_growing(span, ages[name], last_highs.get(name)):
                 young.append(name)
             else:
                 grown.append(span)
@@ -86,6 +86,18 @@ def with_planned_spans(observed: Observed, schools: Sequence[Profile]) -> list[P
         else school
         for school in schools
     ]
+
+
+def _ages(observed: Observed, taught: pd.DataFrame) -> "pd.Series[float]":
+    """Charters' years since opening. One with no date is new if last year lists only others."""
+    schools = observed.schools.set_index("school_id")
+    opened = schools["opened"][schools["sector"] == Sector.CHARTER]
+    earlier = taught[taught["school_id"].isin(opened.index) & (taught["year"] < observed.year)]
+    if (earlier["year"] == observed.year - 1).any():
+        opened = opened.mask(
+            opened.isna() & ~opened.index.isin(earlier["school_id"]), observed.year
+        )
+    return observed.year - opened
 
 
 def _is_growing(span: Span, age: float, last_high: int | None) -> bool:
