@@ -19,13 +19,18 @@ NAMES = (
     "money",
     "metro",
     "chicago",
+    "hindcast",
 )
 
 for name in sys.argv[1:] or NAMES:
     module = importlib.import_module(f"benchmarks.{name}")
     print(f"\n{module.__doc__}\n")
     with threadpool_limits(1):
-        for number, row in enumerate(module.rows()):
-            if number == 0:
+        headings = None
+        for row in module.rows():
+            if headings != list(row):
+                if headings:
+                    print()
+                headings = list(row)
                 print("|", " | ".join(row), "|\n" + "|---" * len(row) + "|")
             print("|", " | ".join(map(str, row.values())), "|", flush=True)
