@@ -1,6 +1,6 @@
 """The terms of utility that differ by group (Ferreyra and Kosenok, equations 8 to 10).
 
-Each function returns utility by [school, group].
+Each term is utility by [school, group].
 """
 
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import numpy as np
 
 from schoolmarket.agents.parameters import Tastes
 from schoolmarket.agents.profile import Profile
-from schoolmarket.agents.vocabulary import Floats, Ints
+from schoolmarket.agents.vocabulary import Floats, Ints, group_shares
 
 
 def categories(schools: Sequence[Profile]) -> tuple[Ints, ...]:
@@ -41,3 +41,13 @@ def peers(tastes: Tastes, schools: Sequence[Profile]) -> Floats:
 def tuition(tastes: Tastes, net_tuition: Floats) -> Floats:
     """What paying takes away."""
     return -tastes.per_dollar * net_tuition
+
+
+def taste_for_kind(tastes: Tastes, school: Profile) -> float:
+    """Return what a school's own students make of its sector, focus, campuses and ward.
+
+    The taste for its level is left out, since a city's grade effects hold that.
+    """
+    sector, focus, _, multi_campus = school.category
+    by_group = tastes.school[sector, focus, 0, multi_campus]
+    return float(by_group @ group_shares(school.baseline_mix)) + school.area.ward_utility

@@ -23,6 +23,7 @@ class Area:
     lon: float
     children: float
     fixed_cost: float  # what running a charter here adds, a year
+    ward_utility: float = 0.0  # what families make of a school's being here
 
 
 @dataclass(frozen=True, eq=False)

@@ -74,6 +74,17 @@ class Population(Frozen):
 
 
 @dataclass(frozen=True, eq=False)
+class Donors(Frozen):
+    """The schools that a new one may take after, each net of its own kind."""
+
+    qualities: Floats  # [donor], appeal above or below the mean
+    log_odds: Floats  # [donor], of proficiency; NaN if the sector is not tested
+    score_weight: float  # how much of Table 12's gaps between kinds of school they show
+    nodes: Floats  # a few qualities that stand for all of them in a forecast
+    weights: Floats  # [node]
+
+
+@dataclass(frozen=True, eq=False)
 class Template(Frozen):
     """What a new school of one sector in one market is like."""
 
@@ -83,7 +94,8 @@ class Template(Frozen):
     level: float  # the mean appeal of the sector's schools
     spread: float  # and its standard deviation
     tuition: float
-    productivities: Floats  # to draw from; empty if the sector is not tested
+    mean_taste: float  # the part of `level` that is for sector, focus, campuses and ward
+    donors: Donors
 
 
 @dataclass(frozen=True, eq=False)

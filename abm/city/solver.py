@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from schoolmarket.abm.city.calibrated import CalibratedCity, Population
+from schoolmarket.abm.city.calibrated import CalibratedCity, Donors, Population
 from schoolmarket.abm.city.choice import forecast
 from schoolmarket.abm.city.choice.additions import NO_ADDITIONS, Additions
 from schoolmarket.abm.city.choice.choices import Choices
@@ -15,8 +15,6 @@ from schoolmarket.abm.city.choice.seats import seats_of
 from schoolmarket.abm.city.cohorts.stayers import Stayers
 from schoolmarket.abm.city.cohorts.stock import Stock
 from schoolmarket.abm.city.supply.founding import (
-    QUALITY_NODES,
-    QUALITY_WEIGHTS,
     average_entrant,
     shifted,
 )
@@ -154,9 +152,9 @@ class MarketSolver:
             else:
                 sizes = [
                     self._size_among(solved.model.schools, solved.beliefs, shifted(entrant, each))
-                    for each in _qualities(self._city, entrant)
+                    for each in _donors(self._city, entrant).nodes
                 ]
-                forecasts[name] = float(sizes @ QUALITY_WEIGHTS)
+                forecasts[name] = float(sizes @ _donors(self._city, entrant).weights)
         return forecasts[name]
 
     def sized(self, new: Profile, students: float, schools: Iterable[SchoolState]) -> Profile:
@@ -294,12 +292,12 @@ class MarketSolver:
 
 def expected_size(city: CalibratedCity, solved: Equilibrium, entrant: Profile) -> float:
     """Return an entrant's mean enrolment, with the incumbents' mixes held fixed."""
-    sizes = forecast.size_curve(solved, entrant)(_qualities(city, entrant))
-    return float(sizes @ QUALITY_WEIGHTS)
+    donors = _donors(city, entrant)
+    return float(forecast.size_curve(solved, entrant)(donors.nodes.copy()) @ donors.weights)
 
 
-def _qualities(city: CalibratedCity, entrant: Profile) -> Floats:
-    return city.templates[entrant.market, Sector.CHARTER].spread * QUALITY_NODES
+def _donors(city: CalibratedCity, entrant: Profile) -> Donors:
+    return city.templates[entrant.market, Sector.CHARTER].donors
 
 
 @per_owner(64)  # every replication starts from the same equilibrium

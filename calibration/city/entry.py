@@ -12,7 +12,7 @@ from schoolmarket.abm.city.calibrated import CalibratedCity, Destinations
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium, base_equilibria
 from schoolmarket.abm.city.choice.forecast import size_curve
 from schoolmarket.abm.city.geography import points
-from schoolmarket.abm.city.supply.founding import QUALITY_NODES, QUALITY_WEIGHTS, average_entrant
+from schoolmarket.abm.city.supply.founding import average_entrant
 from schoolmarket.abm.kernels.travel import miles_between
 from schoolmarket.agents.parameters import Costs
 from schoolmarket.agents.profile import Area
@@ -157,8 +157,8 @@ class Entrants:
         template = calibrated.templates[market, Sector.CHARTER]
         level, slope, last = template.level, 0.9, None
         for _ in range(50):
-            qualities = level + template.spread * QUALITY_NODES
-            sizes = np.array([sizes_at(qualities) for sizes_at in curves]) @ QUALITY_WEIGHTS
+            qualities = level + template.donors.nodes
+            sizes = np.array([sizes_at(qualities) for sizes_at in curves]) @ template.donors.weights
             gap = np.log(size / max(weights @ sizes, 1e-300))
             if abs(gap) < 1e-3:
                 break

@@ -24,7 +24,7 @@ class CityParameters(PaperParameters):
     unpublished = INTERACTIONS
     ranges: ClassVar = {
         "taste_tuition": NEGATIVE,
-        **dict.fromkeys(("profit_spread", "score_noise", "move_distance"), POSITIVE),
+        **dict.fromkeys(("profit_spread", "move_distance"), POSITIVE),
         "ny_funding_value": POSITIVE,
     }
 
@@ -81,6 +81,9 @@ class CityParameters(PaperParameters):
     """Whether a forecast holds the incumbents' mixes fixed or solves them again."""
     entrant_productivity: float = Field(-0.55, ge=-20, le=20)
     """Entrants' log-odds of proficiency, relative to incumbent charters."""
+    # The spread of 163 Washington schools' change from 2012 to 2013, over the root of two.
+    score_noise: float = Field(0.30, ge=0, le=100)
+    """Yearly noise in log-odds of proficiency: measured in Washington, in place of Table 12's."""
     move_rate: float = Field(1.0, ge=0)
     """A factor on each charter's chance of moving."""
     charters_close: bool = True
@@ -120,6 +123,9 @@ class CityParameters(PaperParameters):
         if self.exit_cost_zero + self.exit_cost_infinite > 1:
             raise ValueError("exit_cost_zero and exit_cost_infinite add up to over 1. Lower one")
         return self
+
+    def term(self, name: str) -> float:
+        return self.score_noise if name == "score_noise" else super().term(name)
 
     @property
     def demand_terms(self) -> tuple[str, ...]:

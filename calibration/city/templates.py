@@ -8,8 +8,10 @@ from scipy.special import logsumexp
 from schoolmarket.abm.city.calibrated import Population, Template
 from schoolmarket.agents.household import Family
 from schoolmarket.agents.parameters import Scores, Tastes
+from schoolmarket.agents.preferences import taste_for_kind
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import GRADES, SECTORS, Floats, Sector, group_shares
+from schoolmarket.calibration.city.donors import donors_of
 from schoolmarket.calibration.city.observed import TUITION
 
 _FEWEST = 5  # schools from which to learn
@@ -25,7 +27,6 @@ def templates_of(
     price_level: float,
 ) -> dict[tuple[int, Sector], Template]:
     templates = {}
-    pools = {sector: _productivities(schools, sector, scores) for sector in SECTORS}
     tuitions = {sector: _tuition(schools, sector, price_level) for sector in SECTORS}
     for market, population in enumerate(populations):
         local = [s for s in schools if s.market == market and s.grade_utility.max() > -np.inf]
@@ -38,6 +39,10 @@ def templates_of(
             levels, grade_pattern = _levels(examples, population, tastes, sector)
             # Another sector's match only undoes that sector's own tastes.
             alike = all(school.sector is sector for school in examples)
+            is_own = alike and len(levels) >= _FEWEST
+            kinds = [school.replace(sector=sector) for school in examples]
+            taste = np.array([taste_for_kind(tastes, school) for school in kinds])
+            spread = None if is_own else _USUAL_SPREAD
             templates[market, sector] = Template(
                 baseline_mix=_mix_rule(
                     around[chosen], np.array([s.baseline_mix for s in examples])
@@ -45,9 +50,10 @@ def templates_of(
                 group_utility=_mean_group_utility(examples, tastes, None if alike else sector),
                 grade_pattern=grade_pattern,
                 level=float(levels.mean()),
-                spread=float(levels.std()) if alike and len(levels) >= _FEWEST else _USUAL_SPREAD,
+                spread=float(levels.std()) if is_own else _USUAL_SPREAD,
                 tuition=tuitions[sector],
-                productivities=pools[sector],
+                mean_taste=float(taste.mean()),
+                donors=donors_of(examples, sector, levels, taste, scores, spread),
             )
     return templates
 
@@ -109,17 +115,3 @@ def _levels(
 def _tuition(schools: Sequence[Profile], sector: Sector, price_level: float) -> float:
     prices = [school.tuition for school in schools if school.sector is sector]
     return float(np.median(prices or TUITION.get(sector, 0.0) * price_level))
-
-
-def _productivities(schools: Sequence[Profile], sector: Sector, scores: Scores) -> Floats:
-    """A sector that the city lacks is taken to score, on average, as the one it has."""
-    if sector.is_private:
-        return np.empty(0)
-    own = [school for school in schools if school.sector is sector]
-    tested = own or [school for school in schools if not school.sector.is_private]
-    if not tested:
-        return np.zeros(1)
-    place = SECTORS.index(sector)
-    gaps = [scores.school[s.category] - scores.school[place, *s.category[1:]] for s in tested]
-    pool: Floats = np.sort([school.productivity for school in tested]) + np.mean(gaps)
-    return pool

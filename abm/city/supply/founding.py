@@ -3,39 +3,21 @@
 import math
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from schoolmarket.abm.city.calibrated import CalibratedCity, Template
 from schoolmarket.abm.city.choice.model import own_utility
 from schoolmarket.abm.memo import per_owner
 from schoolmarket.abm.streams import RandomStreams
 from schoolmarket.agents.household import Family
+from schoolmarket.agents.preferences import taste_for_kind
 from schoolmarket.agents.profile import Annex, Area, Profile
 from schoolmarket.agents.rules import Change, Opening
 from schoolmarket.agents.state import ApplicantState, EntryPoint
 from schoolmarket.agents.vocabulary import TRAIT_NAMES, Floats, Focus, Sector, Span, group_shares
 
 SHARE_FLOOR = 0.0005  # a logit cannot give a share of exactly 0 or 1
-TRIM = 2.0  # an entrant's quality lies within this many standard deviations
-
-_nodes, _weights = np.polynomial.legendre.leggauss(5)
-QUALITY_NODES = TRIM * _nodes
-QUALITY_WEIGHTS = _weights * np.exp(-(QUALITY_NODES**2) / 2)
-QUALITY_WEIGHTS /= QUALITY_WEIGHTS.sum()
 
 _RACE_TRAITS = [TRAIT_NAMES.index("white"), TRAIT_NAMES.index("hispanic")]
-
-
-def quality_from(draw: float) -> float:
-    """Return a trimmed standard normal, from a uniform draw."""
-    tail = ndtr(-TRIM)
-    return float(ndtri(tail + draw * (1 - 2 * tail)))
-
-
-def productivity_from(template: Template, draw: float) -> float:
-    """Return the productivity of one of the sector's schools, from a uniform draw."""
-    pool = template.productivities
-    return float(pool[int(draw * len(pool))]) if len(pool) else math.nan
 
 
 def pull_inside(mix: Floats) -> Floats:
@@ -67,7 +49,7 @@ def typical_school(
     area: Area,
     site: tuple[int, float, float] | None = None,
 ) -> Profile:
-    """Return a new school whose utility averages zero over its expected mix, grades aside.
+    """Return a new school at level zero: only its grades and its kind set it apart.
 
     `site` is a market, latitude and longitude; the default is the area's centre.
     """
@@ -89,7 +71,10 @@ def typical_school(
         baseline_mix=pull_inside(template.baseline_mix[0] + around @ template.baseline_mix[1:]),
         tuition=template.tuition,
     )
-    return profile.replace(group_utility=template.group_utility - _mean_utility(city, profile))
+    # Tastes are centred once for the sector, so a focus or a ward that families like draws more.
+    taste = taste_for_kind(city.behaviour.tastes, profile) - template.mean_taste
+    centred = template.group_utility - _mean_utility(city, profile)
+    return shifted(profile.replace(group_utility=centred), taste)
 
 
 @per_owner(None)
@@ -104,12 +89,11 @@ def drawn_entrant(
 ) -> Profile:
     """Return the charter that an approved applicant turns out to be, at its full span."""
     name = applicant.school_id
-    template = city.templates[applicant.point.area.market, Sector.CHARTER]
-    quality = template.spread * quality_from(streams.uniform("quality", name))
-    productivity = productivity_from(template, streams.uniform("productivity", name))
-    productivity += city.entrant_productivity
-    profile = shifted(average_entrant(city, applicant.point), quality)
-    return profile.replace(school_id=name, productivity=productivity)
+    donors = city.templates[applicant.point.area.market, Sector.CHARTER].donors
+    donor = int(streams.uniform("quality", name) * len(donors.qualities))
+    profile = shifted(average_entrant(city, applicant.point), donors.qualities[donor])
+    productivity = _productivity(city, profile, donors.log_odds[donor])
+    return profile.replace(school_id=name, productivity=productivity + city.entrant_productivity)
 
 
 def ordered_school(city: CalibratedCity, opening: Opening) -> Profile:
@@ -124,12 +108,11 @@ def ordered_school(city: CalibratedCity, opening: Opening) -> Profile:
         city, opening.school_id, opening.sector, opening.focus, opening.span, area, site
     )
     template = city.templates[profile.market, opening.sector]
-    pool = template.productivities
     return shifted(profile, template.level + opening.quality * template.spread).replace(
         name=opening.name,
         tuition=template.tuition if opening.tuition is None else opening.tuition,
         capacity=math.nan if opening.capacity is None else opening.capacity,
-        productivity=float(pool.mean()) if len(pool) else math.nan,
+        productivity=_productivity(city, profile, template.donors.log_odds.mean()),
     )
 
 
@@ -159,6 +142,12 @@ def merged(city: CalibratedCity, receiver: Profile, closed: Profile) -> Profile:
     kept = np.where(receiver.offered, by_grade + gap + pull, -np.inf)
     annex = Annex(closed.school_id, closed.lat, closed.lon, kept)
     return receiver.replace(annexes=(*receiver.annexes, annex))
+
+
+def _productivity(city: CalibratedCity, profile: Profile, log_odds: float) -> float:
+    """The test adds all of Table 12's terms, so take off the part that the donors do not show."""
+    weight = city.templates[profile.market, profile.sector].donors.score_weight
+    return float(log_odds - (1 - weight) * city.behaviour.scores.school[profile.category])
 
 
 def _with_span(city: CalibratedCity, profile: Profile, template: Template, span: Span) -> Profile:
