@@ -107,7 +107,7 @@ class CharterApplicant(CityAgent):
     def reimbursement(self) -> float:
         """Dollars a student, next fall."""
         factor = combined(self.market.next_rules.funding, self.region, self.span)
-        return self.market.behaviour.costs.reimbursement * factor
+        return self.market.behaviour.costs.reimbursement_for(self.span) * factor
 
     @property
     def expected_revenue(self) -> float:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from schoolmarket.agents.frozen import Frozen
-from schoolmarket.agents.vocabulary import Floats, Span
+from schoolmarket.agents.vocabulary import GRADES, Floats, Span
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +49,19 @@ class Budgets:
 class Costs:
     """A charter's revenue and costs (equations 19 and 23), a year."""
 
-    reimbursement: float  # R, a student
+    reimbursement: float  # R, a student, on average over the city's grades
     variable: float  # V, a student
     fixed: float
     high: float
     mixed: float
     entry_fee: float  # zeta, once
     profit_spread: float  # sigma
+    grade_weights: tuple[float, ...] = (1.0,) * len(GRADES)  # R of each grade, over its average
+
+    def reimbursement_for(self, span: Span) -> float:
+        """R for a school with as many students in each of these grades."""
+        weights = self.grade_weights[span.grades]
+        return self.reimbursement * (sum(weights) / len(weights))
 
     def fixed_for(self, span: Span) -> float:
         """F, before the area's share."""

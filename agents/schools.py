@@ -315,7 +315,7 @@ class CharterSchool(School):
         """
         profile = self.profile
         factor = combined(rules.funding, profile.area.region, profile.full_span)
-        return self.market.behaviour.costs.reimbursement * factor
+        return self.market.behaviour.costs.reimbursement_for(profile.span) * factor
 
     @property
     def fixed_cost(self) -> float:

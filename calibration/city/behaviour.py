@@ -24,6 +24,7 @@ from schoolmarket.agents.vocabulary import (
     TRAITS,
     Floats,
     Sector,
+    Span,
     by_sector,
 )
 from schoolmarket.calibration.city.observed import REIMBURSEMENT, Observed
@@ -119,7 +120,17 @@ def costs_of(parameters: CityParameters, observed: Observed) -> Costs:
         mixed=dollars("cost_mixed"),
         entry_fee=dollars("entry_fee"),
         profit_spread=dollars("profit_spread"),
+        grade_weights=_grade_weights(observed),
     )
+
+
+def _grade_weights(observed: Observed) -> tuple[float, ...]:
+    """They average 1 over the city's students, so that `reimbursement` stays the mean."""
+    weights = np.ones(len(GRADES))
+    for span, weight in observed.city.settings.reimbursement_weights.items():
+        weights[Span.parse(span).grades] = weight
+    mean = np.average(weights, weights=observed.students.sum(axis=0))
+    return tuple((weights / mean).tolist())
 
 
 def region_cost(parameters: CityParameters, observed: Observed, region: str) -> float:

@@ -28,7 +28,7 @@ from schoolmarket.calibration.city.trend import trend_of
 # changes; otherwise a change in funding or costs would calibrate its own effect away.
 _DEMAND_SIDE = (
     *("calibration", "distance", "taste", "peer_w", "peer_h", "peer_n"),
-    *("tuition_limit", "income_spread", "entrant_size"),
+    *("tuition_limit", "income_spread", "entrant_size", "ward_"),
 )
 
 
@@ -141,6 +141,10 @@ def _supply_notes(observed: Observed, parameters: CityParameters) -> tuple[str, 
         notes.append(f"city.toml lacks region_costs: assumed Washington's, {source}.")
     if unknown := sorted(settings.region_costs.keys() - regions):
         notes.append(f"region_costs names regions that no zone has: {', '.join(unknown)}.")
+    if in_washington and not settings.wards.keys() >= set(observed.zones["area"]):
+        notes.append("city.toml lacks wards: took the ward whose centre is nearest to each area.")
+    if unknown := sorted(settings.wards.keys() - set(observed.zones["area"])):
+        notes.append(f"wards names areas that no zone has: {', '.join(unknown)}.")
     return tuple(notes)
 
 

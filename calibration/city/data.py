@@ -4,11 +4,12 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import pandas as pd
 from pydantic import Field, field_validator
 
+from schoolmarket.agents.vocabulary import GRADES, Span
 from schoolmarket.calibration.validation import Settings
 
 FORMAT = 1
@@ -71,8 +72,22 @@ class CitySettings(Settings):
     reconstruction: str = ""
     """Says how the data were made up, if they are not real."""
     region_costs: dict[str, float] = Field(default_factory=dict)
+    wards: dict[str, Annotated[int, Field(ge=1, le=8)]] = Field(default_factory=dict)
+    """In Washington, the ward of each area."""
+    reimbursement_weights: dict[str, Annotated[float, Field(gt=0, le=100)]] = Field(
+        default_factory=dict
+    )
+    """By span of grades, what a charter is paid relative to the grades that are not named."""
 
     _format = field_validator("format")(check_format)
+
+    @field_validator("reimbursement_weights")
+    @classmethod
+    def _check_spans(cls, weights: dict[str, float]) -> dict[str, float]:
+        grades = [grade for text in weights for grade in GRADES[Span.parse(text).grades]]
+        if twice := [grade for grade in GRADES if grades.count(grade) > 1]:
+            raise ValueError(f"Grade {twice[0]} has two weights. Give spans that do not overlap")
+        return weights
 
 
 @dataclass(frozen=True, eq=False)

@@ -178,7 +178,8 @@ class Entrants:
         fixed = np.array(
             [costs.entry_fee + costs.fixed_for(p.span) + p.area.fixed_cost for p in sample]
         )
-        margin = np.array(self._sizes) * (costs.reimbursement - costs.variable)
+        paid = np.array([costs.reimbursement_for(point.span) for point in sample])
+        margin = np.array(self._sizes) * (paid - costs.variable)
 
         def excess(factor: float) -> float:
             chances = expit((factor * margin - fixed) / costs.profit_spread)

@@ -15,6 +15,7 @@ from schoolmarket.calibration.city.behaviour import region_cost
 from schoolmarket.calibration.city.observed import Observed
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.city.shares import MIX
+from schoolmarket.calibration.city.wards import ward_utilities
 
 PAPER_PROFICIENCY = 0.4229  # Table 2, public and charter schools together
 RATE_FLOOR = 0.005
@@ -30,9 +31,11 @@ def areas_of(observed: Observed, parameters: CityParameters) -> tuple[Area, ...]
         largest = parts.sort_values("weight", kind="stable").groupby("area").last()
         sums[column] = largest[column]
     costs = {name: region_cost(parameters, observed, name) for name in set(sums["region"])}
+    sums[["lat", "lon"]] = sums[["lat", "lon"]].div(sums.pop("weight"), axis=0)
+    sums["ward_utility"] = ward_utilities(observed, sums, parameters)
     return tuple(
-        Area(name, region, observed.markets.index(market), lat / w, lon / w, count, costs[region])
-        for name, lat, lon, w, count, market, region in sums.itertuples()
+        Area(name, region, observed.markets.index(market), lat, lon, count, costs[region], ward)
+        for name, lat, lon, count, market, region, ward in sums.itertuples()
     )
 
 

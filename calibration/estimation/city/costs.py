@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from schoolmarket.agents.vocabulary import Floats, Span
-from schoolmarket.calibration.city.behaviour import is_washington, region_cost
+from schoolmarket.calibration.city.behaviour import costs_of, is_washington, region_cost
 from schoolmarket.calibration.city.observed import REIMBURSEMENT, Observed
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.estimation.choosing import FEWEST, Choice
@@ -61,7 +61,8 @@ def accounts_of(
     if own_fixed is not None:
         design.loc[~np.isnan(own_fixed), TERMS[1:]] = 0.0
         known = np.where(np.isnan(own_fixed), known, own_fixed)
-    paid = observed.reimbursement if parameters.reimbursement is None else parameters.reimbursement
+    costs = costs_of(parameters, observed)
+    paid = np.array([costs.reimbursement_for(span) for span in spans])
     return Accounts(design, known / unit, students * paid / unit)
 
 
