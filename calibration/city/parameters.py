@@ -127,6 +127,10 @@ class CityParameters(PaperParameters):
     def term(self, name: str) -> float:
         return self.score_noise if name == "score_noise" else super().term(name)
 
+    def as_static(self) -> Self:
+        """Return these parameters under the papers' model, on which their estimators rest."""
+        return self.replace({"dynamics": "static"})
+
     @property
     def demand_terms(self) -> tuple[str, ...]:
         """How the names begin that matter only under New York's demand, if it is in use."""

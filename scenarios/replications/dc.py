@@ -34,7 +34,8 @@ def replicate(request: Request) -> Replicated:
     tables, finished = [], []
     for calibration in [only] if only else ["anchored", "published"]:
         options = {"city": "dc2007", "years": 0, "start": "before_entry", "seed": seed}
-        options |= {"replications": replications, "parameters": {"calibration": calibration}}
+        parameters = {"calibration": calibration, "dynamics": "static"}
+        options |= {"replications": replications, "parameters": parameters}
         plan = plan_compare(_ARMS, options)
         studies = cast(list[CityStudy], prepare(plan))
         for study in studies:

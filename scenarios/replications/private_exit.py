@@ -23,7 +23,8 @@ _EXAMPLE |= {"english_learners_k5": 175, "english_learners_6_12": 103}
 
 
 def replicate(request: Request) -> Replicated:
-    study = CityStudy(adjusted("fair-student-funding", {"city": request.data}))
+    options = {"city": request.data, "parameters": {"dynamics": "static"}}
+    study = CityStudy(adjusted("fair-student-funding", options))
     calibrated, rules = study.calibrated, study.schedule(study.years[1], Rules())
     gains = {
         s.school_id: rules.grant_for(s.school_id)

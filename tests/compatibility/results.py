@@ -11,6 +11,7 @@ import numpy as np
 
 import schoolmarket as sm
 from schoolmarket import policies as p
+from schoolmarket.calibration.city.parameters import CityParameters
 from tests.support import SHARED
 
 PINNED = Path(__file__).with_name("results.jsonl")
@@ -79,6 +80,12 @@ _ONLY_DC2007 = {
 
 
 def _settings(city):
+    """The first release had no `dynamics`, and played what is now the static model."""
+    has_dynamics = "dynamics" in CityParameters.model_fields
+    return _city_settings(city) | ({"dynamics": "static"} if has_dynamics else {})
+
+
+def _city_settings(city):
     if city == "borough2005":
         return {"city": city, "demand": "new_york", "private_exit": "game"}
     return {"city": SHARED / city if city == "dc2013" else city}

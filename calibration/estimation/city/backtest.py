@@ -53,7 +53,7 @@ def predictions(
     }
     for response in responses:
         parameters = CityParameters.parse({**values, "peer_response": response}, "parameters")
-        calibrated = calibrate(panel.years[year - 1].city, parameters).calibrated
+        calibrated = calibrate(panel.years[year - 1].city, parameters.as_static()).calibrated
         methods[f"model, peer_response {response:g}"] = _modelled(calibrated, now)
     rivals = (miles_apart(now, now)[:, is_new] <= _NEAR_MILES) & (offered @ offered[is_new].T)
     group = np.select([is_new, rivals.any(axis=1)], ["entrants", "near an entrant"], "others")

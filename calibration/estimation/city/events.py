@@ -38,6 +38,7 @@ def setups_of(panel: Panel, parameters: CityParameters) -> dict[int, CalibratedC
 
     The mean applicant's size follows that of the schools which are open in both years.
     """
+    parameters = parameters.as_static()
     first = min(panel.years)
     fitted = calibrate(panel.years[first].city, parameters).fitted
     sizes = panel.schools.pivot_table("students", "school_id", "year")

@@ -44,7 +44,7 @@ def simulate(folder: Path, values: Mapping[str, Any], seed: int) -> dict[str, An
     }
     for number in range(_BOROUGHS):
         city, market = borough2005(2005 + number), f"B{number + 1}"
-        calibrated = with_incumbents(observe(city), parameters)
+        calibrated = with_incumbents(observe(city), parameters.as_static())
         public = city.schools[city.schools["sector"] == Sector.PUBLIC]
         shares = public[["share_poor", "share_black", "share_hispanic"]].to_numpy()
         gains = public[["school_id"]].assign(

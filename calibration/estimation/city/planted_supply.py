@@ -25,7 +25,7 @@ _COST_NOISE = 250_000  # dollars a year, assumed
 def simulate(folder: Path, values: Mapping[str, Any], seed: int) -> dict[str, Any]:
     parameters, city = CityParameters.parse(values, "parameters"), dc2007()
     model, random = (
-        CitySimulation(calibrate(city, parameters).calibrated, seed=seed),
+        CitySimulation(calibrate(city, parameters.as_static()).calibrated, seed=seed),
         np.random.default_rng(seed),
     )
     rows, students, budgets = [], [], []

@@ -160,7 +160,7 @@ def _periods(panel: Panel, path: Path, parameters: CityParameters) -> Iterator[_
         )
         later = set(panel.schools["school_id"][panel.schools["year"] == when + 2])
         for solved in markets_with(
-            with_incumbents(panel.years[when], parameters), change.to_dict()
+            with_incumbents(panel.years[when], parameters.as_static()), change.to_dict()
         ):
             schools, demand = solved.model.schools, solved.model
             players = np.flatnonzero(demand.is_private & (solved.choices.size > 0)).tolist()
