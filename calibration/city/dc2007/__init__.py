@@ -12,9 +12,9 @@ import shapely
 from schoolmarket.calibration.city.boundaries import drawn_boundaries
 from schoolmarket.calibration.city.data import City, CitySettings
 from schoolmarket.calibration.city.dc2007.schools import draw_schools
-from schoolmarket.calibration.city.dc2007.zones import OUTLINE, draw_zones
+from schoolmarket.calibration.city.dc2007.zones import OUTLINE, draw_zones, wards_of_areas
 
-VERSION = 1
+VERSION = 2
 
 
 @cache
@@ -32,6 +32,7 @@ def dc2007() -> City:
         outside_share_k8=0.03,
         outside_share_high=0.1,
         entrant_size=244,
+        wards=wards_of_areas(zones),
         reconstruction=f"A reconstruction (version {VERSION}) of Washington in 2007 from the "
         "tables of Ferreyra and Kosenok (2016). No school in it is a real one.",
     )

@@ -7,9 +7,10 @@ from scipy.special import expit, logit
 from schoolmarket.abm.city.geography import points
 from schoolmarket.abm.kernels.travel import miles_between
 from schoolmarket.agents.vocabulary import FOCUSES
+from schoolmarket.calibration.city.dc2007.scores import draw_scores, levels_of, ward_3_shares
 from schoolmarket.calibration.city.dc2007.zones import MIX, WARDS
 from schoolmarket.calibration.city.observed import TUITION
-from schoolmarket.calibration.city.totals import to_mean, to_mix
+from schoolmarket.calibration.city.totals import to_mix
 from schoolmarket.calibration.rounding import apportion
 
 Random = np.random.RandomState
@@ -47,10 +48,13 @@ _MIXES = {  # white, Hispanic and poor: Table 2, and for each kind of private sc
     "public": (0.0761, 0.1049, 0.6468),
     "charter": (0.0280, 0.0751, 0.7047),
 }
-_PROFICIENCY = {  # Table 2's mean; Table 5 by level in ward 3, in wards 7 and 8, and elsewhere
-    "public": (41.25, ((81.73, 77.5, 55.94), (35.66, 23.99, 15.5), (42.78, 32.45, 30.91))),
-    "charter": (42.66, ((39.85, 50.02, 37.0), (32.81, 45.62, 39.69), (39.85, 50.02, 37.0))),
-}
+# Factors on the log-odds of the shares. Those for race are fitted to footnote 35: the mean white
+# child's school is 69% white, and the mean Hispanic child's 37% Hispanic. Those for poverty are
+# fitted to the gap between Table 2's 10th and 90th percentiles.
+_RACE_STRETCH = (2.39, 2.7)
+_POVERTY_STRETCH = {"public": 1.87, "charter": 1.55, "private": 2.89}
+# Section 3.3: 35 of 45 schools have one campus, and so the others have 28 of the 63.
+_MULTI_CAMPUS = 28 / 63
 # Table 1, with the 23 survivors from before 2003 spread over the years from 1998.
 _OPENED = dict(zip(range(1998, 2008), (5, 5, 5, 4, 4, 3, 10, 8, 9, 6), strict=True))
 _SHRUNK, _SHRUNK_SHARE = 49, 0.14
@@ -61,7 +65,8 @@ def draw_schools(random: Random, zones: pd.DataFrame) -> tuple[pd.DataFrame, pd.
     schools = pd.concat([_placed(random, zones, group) for group in _SCHOOLS], ignore_index=True)
     _size(schools)
     _mix(random, schools, zones)
-    _test(random, schools)
+    _join_networks(random, schools)
+    draw_scores(random, schools)
     opened = np.repeat(list(_OPENED), list(_OPENED.values()))
     schools.loc[schools["sector"] == "charter", "opened"] = random.permutation(opened)
     schools["tuition"] = schools["sector"].map(TUITION)
@@ -106,9 +111,20 @@ def _size(schools: pd.DataFrame) -> None:
     wanted = WARDS["children"] * (1 - 0.7 * WARDS["share_white"] / 100)
     scale = wanted / public.groupby("ward")["students"].sum()
     schools.loc[public.index, "students"] *= public["ward"].map(scale)
+    _size_ward_3(schools)
     for sector, total in _STUDENTS.items():
         here = schools["sector"] == sector
         schools.loc[here, "students"] = apportion(schools["students"][here], total)
+
+
+def _size_ward_3(schools: pd.DataFrame) -> None:
+    """Give its public schools the share of each level that Table 5 implies."""
+    public = schools[schools["sector"] == "public"]
+    for level, share in enumerate(ward_3_shares()):
+        sizes = public["students"][levels_of(public) == level]
+        inside = public["ward"][sizes.index] == 3
+        for part, wanted in ((sizes[inside], share), (sizes[~inside], 1 - share)):
+            schools.loc[part.index, "students"] = part * wanted * sizes.sum() / part.sum()
 
 
 def _mix(random: Random, schools: pd.DataFrame, zones: pd.DataFrame) -> None:
@@ -117,7 +133,10 @@ def _mix(random: Random, schools: pd.DataFrame, zones: pd.DataFrame) -> None:
     )
     near = np.exp(-2 * miles) * zones["children"].to_numpy()
     around = near @ zones[MIX].to_numpy() / near.sum(axis=1, keepdims=True)
-    mix = expit(logit(around) + random.normal(0, (0.8, 0.6, 0.3), around.shape))
+    log_odds = logit(around) + random.normal(0, (0.8, 0.6, 0.3), around.shape)
+    log_odds[:, :2] *= _RACE_STRETCH
+    log_odds[:, 2] *= schools["group"].map(_POVERTY_STRETCH)
+    mix = expit(log_odds)
     for name, target in _MIXES.items():
         here = ((schools["sector"] == name) | (schools["group"] == name)).to_numpy()
         mix[here] = to_mix(mix[here], schools["students"].to_numpy()[here], target)
@@ -125,16 +144,11 @@ def _mix(random: Random, schools: pd.DataFrame, zones: pd.DataFrame) -> None:
     schools["share_black"] = (1 - schools["share_white"] - schools["share_hispanic"]).round(4)
 
 
-def _test(random: Random, schools: pd.DataFrame) -> None:
-    for sector, (mean, by_place) in _PROFICIENCY.items():
-        tested = schools[schools["sector"] == sector]
-        place = np.select([tested["ward"] == 3, tested["ward"] >= 7], [0, 1], 2)
-        level = np.select([tested["high"] == 12, tested["low"] == 6], [2, 1], 0)
-        rates = expit(
-            logit(np.array(by_place)[place, level] / 100) + random.normal(0, 0.6, len(tested))
-        )
-        rates = to_mean(rates, tested["students"].to_numpy(), mean / 100)
-        schools.loc[tested.index, "proficiency"] = (100 * rates).round(1)
+def _join_networks(random: Random, schools: pd.DataFrame) -> None:
+    """The paper does not say which charters have several campuses, so they are drawn."""
+    charters = schools.index[schools["sector"] == "charter"]
+    chosen = random.choice(charters, round(_MULTI_CAMPUS * len(charters)), replace=False)
+    schools["multi_campus"] = schools.index.isin(chosen).astype(float)
 
 
 def _public_in_2003(random: Random, schools: pd.DataFrame) -> "pd.Series[float]":

@@ -59,6 +59,12 @@ def draw_zones(random: np.random.RandomState) -> pd.DataFrame:
     return zones
 
 
+def wards_of_areas(zones: pd.DataFrame) -> dict[str, int]:
+    """An area is in the ward of most of its children."""
+    children = zones.pivot_table("children", "area", "ward", "sum")
+    return {str(area): int(ward) for area, ward in children.idxmax(axis=1).items()}
+
+
 def _site(random: np.random.RandomState, centre: Floats, ward: int) -> Floats:
     """About a mile from the ward's centre, in the city and on the ward's side of the river."""
     outline, (east, north) = shapely.Polygon(OUTLINE), _ANACOSTIA[1] - _ANACOSTIA[0]

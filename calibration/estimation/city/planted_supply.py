@@ -39,6 +39,7 @@ def simulate(folder: Path, values: Mapping[str, Any], seed: int) -> dict[str, An
                 key: getattr(profile, key) for key in ("school_id", "name", "lat", "lon", "opened")
             }
             row |= {"sector": str(profile.sector), "focus": str(profile.focus), "year": year}
+            row["multi_campus"] = float(profile.multi_campus)
             row |= {"area": profile.area.name, "proficiency": school.proficiency}
             row |= {"tuition": profile.tuition or None, "share_poor": 1 - nonpoor}
             races = {"white": white, "hispanic": hispanic, "black": max(0.0, 1 - white - hispanic)}
