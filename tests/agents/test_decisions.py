@@ -172,7 +172,7 @@ def test_scores_vary_by_table_12s_noise_but_not_in_the_base_year(town):
         sm.build("frozen", city=town, seed=1).metrics["proficiency"] == model.metrics["proficiency"]
     )
     noise = np.array([(played(model), log_odds() - first)[1] for _ in range(40)])
-    assert (noise.mean(), noise.std()) == pytest.approx((0, 0.574), abs=0.07)
+    assert (noise.mean(), noise.std()) == pytest.approx((0, 0.30), abs=0.04)
 
 
 @pytest.mark.parametrize(("students", "reason"), [(59, "too few students"), (61, None)])

@@ -9,7 +9,9 @@ import pytest
 import schoolmarket as sm
 from schoolmarket.abm.city.choice.equilibrium import base_choice_models
 from schoolmarket.abm.city.model import CitySimulation
-from schoolmarket.abm.city.supply.founding import shifted
+from schoolmarket.abm.city.supply.founding import ordered_school, shifted
+from schoolmarket.agents.rules import Opening
+from schoolmarket.agents.vocabulary import Sector, Span
 from schoolmarket.calibration.city.calibrate import calibrate
 from schoolmarket.calibration.city.dc2007 import dc2007
 from schoolmarket.calibration.city.fit import fit_appeal
@@ -134,12 +136,11 @@ def test_a_tipping_market_gets_a_warning():
 
 def test_first_charters_are_taken_to_score_like_the_public_schools():
     calibrated = calibrated_city(make_town(sectors=["public"] * 9, spans=[(0, 5)]))
-    public, charter = (
-        calibrated.templates[0, sector].productivities.mean()
-        + calibrated.behaviour.scores.school[n, 0, 0, 0]
-        for n, sector in enumerate(["public", "charter"])
-    )
-    assert charter == pytest.approx(public)
+    scores = calibrated.behaviour.scores
+    public = [school.productivity + scores.school[school.category] for school in calibrated.schools]
+    opening = Opening("new", "new", Sector.CHARTER, Span(0, 5), area=calibrated.areas[0].name)
+    charter = ordered_school(calibrated, opening)
+    assert charter.productivity + scores.school[charter.category] == pytest.approx(np.mean(public))
 
 
 def without_students(city):

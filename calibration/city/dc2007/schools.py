@@ -57,6 +57,10 @@ _POVERTY_STRETCH = {"public": 1.87, "charter": 1.55, "private": 2.89}
 _MULTI_CAMPUS = 28 / 63
 # Table 1, with the 23 survivors from before 2003 spread over the years from 1998.
 _OPENED = dict(zip(range(1998, 2008), (5, 5, 5, 4, 4, 3, 10, 8, 9, 6), strict=True))
+_FIRST_SAMPLE_YEAR = 2003
+# The luck in which charters are those survivors, in log-odds of proficiency. It is fitted to
+# Table 14's 3.18 closings.
+_SURVIVAL_LUCK = 2.0
 _SHRUNK, _SHRUNK_SHARE = 49, 0.14
 
 
@@ -67,8 +71,7 @@ def draw_schools(random: Random, zones: pd.DataFrame) -> tuple[pd.DataFrame, pd.
     _mix(random, schools, zones)
     _join_networks(random, schools)
     draw_scores(random, schools)
-    opened = np.repeat(list(_OPENED), list(_OPENED.values()))
-    schools.loc[schools["sector"] == "charter", "opened"] = random.permutation(opened)
+    _date(random, schools)
     schools["tuition"] = schools["sector"].map(TUITION)
     number = (schools.groupby("sector").cumcount() + 1).astype(str)
     schools["name"] = schools["sector"].str.replace("_", " ").str.capitalize() + " school " + number
@@ -149,6 +152,16 @@ def _join_networks(random: Random, schools: pd.DataFrame) -> None:
     charters = schools.index[schools["sector"] == "charter"]
     chosen = random.choice(charters, round(_MULTI_CAMPUS * len(charters)), replace=False)
     schools["multi_campus"] = schools.index.isin(chosen).astype(float)
+
+
+def _date(random: Random, schools: pd.DataFrame) -> None:
+    """The oldest charters lean to high scores, having survived review (footnote 41)."""
+    scores = logit(schools["proficiency"][schools["sector"] == "charter"] / 100)
+    ranked = (scores + _SURVIVAL_LUCK * random.normal(size=len(scores))).sort_values().index[::-1]
+    years = np.repeat(list(_OPENED), list(_OPENED.values()))
+    is_early = years < _FIRST_SAMPLE_YEAR
+    shuffled = [random.permutation(years[part]) for part in (is_early, ~is_early)]
+    schools.loc[ranked, "opened"] = np.concatenate(shuffled)
 
 
 def _public_in_2003(random: Random, schools: pd.DataFrame) -> "pd.Series[float]":
