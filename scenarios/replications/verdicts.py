@@ -13,6 +13,7 @@ from schoolmarket.scenarios.runner import Resources
 COLUMNS = [
     *("table", "scenario", "calibration", "quantity", "published"),
     *("ours", "se", "role", "tolerance", "holds"),
+    *("yardstick", "caveat"),
 ]
 
 # A scenario and the words of a quantity, to our figure and its standard error.
@@ -36,7 +37,13 @@ def reconstructed(name: str) -> str:
     return f"{name} is a reconstruction: the paper's own data were never published."
 
 
-def beside(paper: str, calibration: str, measure: Measure) -> pd.DataFrame:
+def beside(
+    paper: str,
+    calibration: str,
+    measure: Measure,
+    yardstick: Callable[[str, list[str]], float] | None = None,
+) -> pd.DataFrame:
+    """Return the paper's figures beside ours, and beside what needs no model if that is given."""
     source = files("schoolmarket.calibration.published").joinpath(f"{paper}_results.csv")
     rows = []
     for row in csv.DictReader(source.read_text(encoding="utf-8").splitlines()):
@@ -50,5 +57,7 @@ def beside(paper: str, calibration: str, measure: Measure) -> pd.DataFrame:
             tolerance = float(row["tolerance"])
             holds = abs(ours - published) <= tolerance
         found = {"published": published, "ours": ours, "se": se, "tolerance": tolerance}
+        if yardstick:
+            found["yardstick"] = yardstick(row["scenario"], row["quantity"].split())
         rows.append(row | found | {"calibration": calibration, "holds": holds})
     return pd.DataFrame(rows, columns=COLUMNS).astype({"holds": "boolean"})

@@ -178,9 +178,38 @@ def _replication(store: Store) -> Findings:
         for calibration, rows in tested.groupby("calibration", sort=False)
         for predicted in [rows[rows["role"] == "predicted"]]
     ]
+    if store.run["study"] == "dc":
+        lead += _weight_of_evidence(table)
     draws = store.run["replications"]
     lead.append(f"Means of {draws:,} draws. " * (draws > 1) + store.run["basis"])
     return Findings(f"Replication: {store.run['study']}", lead, side_by_side(tested))
+
+
+def _weight_of_evidence(table: pd.DataFrame) -> list[str]:
+    """Say what arithmetic alone gets right, and how the predictions with no tolerance fare."""
+    lines = []
+    for calibration, rows in table.groupby("calibration", sort=False):
+        loose = rows[(rows["role"] == "predicted") & rows["holds"].isna()]
+        sized = loose[loose["published"] != 0]
+        errors = (sized["ours"] / sized["published"] - 1).abs()
+        changes = sized[sized["quantity"].str.startswith("change")]
+        wrong = (changes["ours"] * changes["published"] < 0).sum()
+        lines.append(
+            f"Under {calibration}, {len(loose)} more predictions have no tolerance. Of the "
+            f"{len(sized)} that are not zero, {(errors <= 0.1).sum()} are within 10% of the "
+            f"paper's and {(errors > 0.5).sum()} are off by over half. {wrong} of {len(changes)} "
+            "changes have the wrong sign."
+        )
+    plain = table[(table["role"] == "arithmetic") & table["tolerance"].notna()]
+    plain = plain.drop_duplicates(["scenario", "quantity"])
+    if len(plain):
+        passed = ((plain["yardstick"] - plain["published"]).abs() <= plain["tolerance"]).sum()
+        lines.append(
+            f"Rows marked arithmetic are no evidence for the model of demand: the yardstick has "
+            f"none, and passes {passed} of the {len(plain)} tested. A * marks a caveat in "
+            "replication.csv."
+        )
+    return lines
 
 
 def side_by_side(rows: pd.DataFrame) -> pd.DataFrame:
@@ -193,6 +222,12 @@ def side_by_side(rows: pd.DataFrame) -> pd.DataFrame:
             "Role": row["role"],
             "Paper": numbers.figure(row["published"]),
         }
+        if isinstance(row.get("caveat"), str) and row["caveat"]:
+            shown["Role"] += "*"
+        if "yardstick" in rows and rows["yardstick"].notna().any():
+            shown["Yardstick"] = (
+                "" if pd.isna(row["yardstick"]) else numbers.figure(row["yardstick"])
+            )
         mark = " (miss)" if row["holds"] is False else ""
         entry = found.setdefault((row["scenario"], row["quantity"]), shown)
         column = row["calibration"].capitalize() if rows["calibration"].nunique() > 1 else "Ours"
