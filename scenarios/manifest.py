@@ -13,6 +13,8 @@ from schoolmarket.calibration.files import parse_json, read_bytes
 from schoolmarket.calibration.frames import memory_note
 from schoolmarket.errors import InputError
 from schoolmarket.scenarios import extension_keys
+from schoolmarket.scenarios.city.study import data_hash
+from schoolmarket.scenarios.corrections import CORRECTIONS, corrections_since
 from schoolmarket.scenarios.fingerprint import fingerprint, source_fingerprint
 from schoolmarket.scenarios.models import spec_of
 from schoolmarket.scenarios.plan import Plan
@@ -111,6 +113,7 @@ def seal(folder: Path, command: str, described: Mapping[str, Any], source: str) 
         "command": command,
         **described,
         "versions": versions(),
+        "corrections": [correction.name for correction in CORRECTIONS],
         "cite": f"schoolmarket {version('schoolmarket')}, after {source}.",
         "files": sorted({entry.name for entry in folder.iterdir()} | {NAME, "report.html"}),
     }
@@ -132,8 +135,8 @@ def arms_of(manifest: Mapping[str, Any]) -> list[Mapping[str, Any]]:
     return [manifest, *manifest["others"]]
 
 
-def saved_plan(path: Path) -> tuple[Plan, list[Mapping[str, Any]]]:
-    """The plan of a saved run, and each arm's hashes."""
+def saved_plan(path: Path) -> Plan:
+    """Return the plan of a saved run."""
     manifest = read(path)
     try:
         arms = arms_of(manifest)
@@ -145,13 +148,36 @@ def saved_plan(path: Path) -> tuple[Plan, list[Mapping[str, Any]]]:
                         "Run the script or notebook that defines it.",
                         str(path),
                     )
-        scenarios = tuple(from_table(arm["scenario"], str(path)) for arm in arms)
+        scenarios = tuple(from_table(_as_played(arm), str(path)) for arm in arms)
         bases, grid = dict(manifest["bases"]), dict(manifest["grid"])
-        plan = Plan(manifest["command"], scenarios, bases, grid, manifest["against"])
-        return plan, [dict(arm["hashes"]) for arm in arms]
+        return Plan(manifest["command"], scenarios, bases, grid, manifest["against"])
     except (KeyError, TypeError):
-        remedy = "Use a run.json as `run`, `compare` or `sweep` wrote it."
-        raise InputError("It does not describe a run of scenarios.", remedy, str(path)) from None
+        raise _not_a_run(path) from None
+
+
+def _not_a_run(path: Path) -> InputError:
+    remedy = "Use a run.json as `run`, `compare` or `sweep` wrote it."
+    return InputError("It does not describe a run of scenarios.", remedy, str(path))
+
+
+def _as_played(arm: Mapping[str, Any]) -> dict[str, Any]:
+    """A city's run from before there was a choice of dynamics played the static model."""
+    table = dict(arm["scenario"])
+    if table["model"] == "city" and "dynamics" not in arm["parameters"]:
+        table["parameters"] = {"dynamics": "static"} | table["parameters"]
+    return table
+
+
+def warn_of_corrections(path: Path) -> None:
+    """Say which corrections since a saved run have changed its numbers."""
+    manifest = read(path)
+    try:
+        found = corrections_since(manifest, arms_of(manifest))
+    except (KeyError, TypeError, AttributeError):
+        raise _not_a_run(path) from None
+    if found:
+        listed = "".join(f"\n- {each.name}: {each.sentence}" for each in found)
+        logger.warning("Corrections since this run have changed its numbers:%s", listed)
 
 
 def warn_of_other_frames(path: Path, plan: Plan) -> None:
@@ -166,10 +192,14 @@ def warn_of_other_frames(path: Path, plan: Plan) -> None:
 
 
 def check_unchanged(path: Path, studies: Sequence[Study]) -> None:
-    hashes = saved_plan(path)[1]
-    for study, saved in zip(studies, hashes, strict=True):
+    manifest = read(path)
+    for study, arm in zip(studies, arms_of(manifest), strict=True):
+        saved = arm["hashes"]
         now = _described(study)["hashes"]
-        if now["data"] != saved.get("data"):
+        # A built-in city that we corrected is not a change that the user could undo.
+        earlier = [each.old_data for each in corrections_since(manifest, [arm])]
+        known = [now["data"], *(data_hash(old, study.scenario) for old in earlier if old)]
+        if saved.get("data") not in known:
             key = spec_of(study.scenario.model).data_key
             data = getattr(study.scenario, key)
             remedy = f"Restore it, or add --{key} {data} to run on it as it is now."

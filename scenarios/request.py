@@ -43,7 +43,8 @@ def plan_or_repeat(source: ScenarioLike, overrides: dict[str, Any]) -> tuple[Pla
     if not _is_saved_run(source):
         return plan_run(source, overrides), None
     path = as_path(source, "scenario")
-    plan = replanned(manifest.saved_plan(path)[0], overrides)
+    plan = replanned(manifest.saved_plan(path), overrides)
+    manifest.warn_of_corrections(path)
     manifest.warn_of_other_frames(path, plan)
     return plan, None if overrides.keys() & DATA_KEYS else path
 

@@ -101,13 +101,12 @@ class CityStudy:
         self._winners = {
             n for rules in yearly if rules.grants for n in names if rules.grant_for(n) > 0
         }
-        city, files = self.city, [p.file for p in scenario.policies if isinstance(p, PublicFunding)]
-        read = [read_bytes(Path(file)) for file in files if file]
+        city = self.city
         self.provenance: dict[str, Any] = provenance(
             city.name,
             self.calibrated.base_year,
             city.settings.reconstruction,
-            fingerprint([city.fingerprint, read]) if read else city.fingerprint,
+            data_hash(city.fingerprint, scenario),
             self.parameters,
         ) | {"fitted": calibration.fitted, "defaults": list(calibration.notes)}
 
@@ -183,6 +182,13 @@ class CityStudy:
 
     def outlines(self) -> Mapping[str, dict[str, Any]]:
         return observe(self.city).boundaries
+
+
+def data_hash(city_fingerprint: str, scenario: Scenario) -> str:
+    """Return a hash of a city and of the files that the scenario's policies read."""
+    files = [policy.file for policy in scenario.policies if isinstance(policy, PublicFunding)]
+    read = [read_bytes(Path(file)) for file in files if file]
+    return fingerprint([city_fingerprint, read]) if read else city_fingerprint
 
 
 def _parameters(scenario: Scenario) -> tuple[CityParameters, list[str]]:
