@@ -80,8 +80,8 @@ def test_dc2007_has_the_papers_counts_and_mix():
     assert model.metrics["median_miles_charter"] == pytest.approx(1.77, abs=0.01)
 
 
-def test_dc2007_is_version_1():
-    assert dc2007().fingerprint[:16] == "fed448e4de318eae"
+def test_dc2007_is_version_2():
+    assert dc2007().fingerprint[:16] == "319c0ed1dce559cc"
 
 
 def test_the_fit_recovers_planted_effects():
