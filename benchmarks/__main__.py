@@ -19,6 +19,8 @@ NAMES = (
     "money",
     "metro",
     "chicago",
+    "cohorts",
+    "closures_2013",
     "hindcast",
 )
 

@@ -157,6 +157,11 @@ class MarketSolver:
                 forecasts[name] = float(sizes @ _donors(self._city, entrant).weights)
         return forecasts[name]
 
+    def demand_for(self, entrant: Profile) -> float:
+        """Return the students that a school of known quality would draw from the latest market."""
+        solved = self.equilibria[entrant.market].long_run
+        return float(forecast.size_curve(solved, entrant)(np.zeros(1))[0])
+
     def sized(self, new: Profile, students: float, schools: Iterable[SchoolState]) -> Profile:
         """Return `new` with the appeal at which it draws `students` among `schools`."""
         roster = self._by_market(schools)[new.market]

@@ -8,17 +8,21 @@ import numpy as np
 from schoolmarket.abm.city.calibrated import CalibratedCity, SolverSettings
 from schoolmarket.abm.city.choice.equilibrium import base_choice_models, spectral_radius
 from schoolmarket.abm.city.cohorts.fit import CohortFit, Dynamics
+from schoolmarket.abm.city.lives import EntrantDemand
 from schoolmarket.agents.parameters import Behaviour
+from schoolmarket.agents.vocabulary import Span
 from schoolmarket.calibration.city import behaviour, entry, incumbents, lives
 from schoolmarket.calibration.city.choice_fit import choice_parameters, fit_choices
 from schoolmarket.calibration.city.closing_fit import FIRST_REVIEW_AGE, ClosingFit, fit_closing
 from schoolmarket.calibration.city.cohorts import fit_cohorts
 from schoolmarket.calibration.city.data import City
 from schoolmarket.calibration.city.districts import districts_of
+from schoolmarket.calibration.city.entrant_demand import entrant_demand
 from schoolmarket.calibration.city.high_schools import high_school_terms, with_high_school_terms
 from schoolmarket.calibration.city.memory import bytes_needed, check_fits
 from schoolmarket.calibration.city.observed import Observed, observe
 from schoolmarket.calibration.city.parameters import CityParameters
+from schoolmarket.calibration.city.plans import plans_of
 from schoolmarket.calibration.city.record import record_of
 from schoolmarket.calibration.city.spans import with_planned_spans
 from schoolmarket.calibration.city.templates import templates_of
@@ -75,6 +79,9 @@ def calibrate(city: City, parameters: CityParameters) -> Calibration:
         entrant_levels=tuple(entrants.levels),
         solver=replace(calibrated.solver, accelerate=calibrated.solver.accelerate and radius <= 1),
     )
+    if parameters.has_growth:
+        demand = _entrant_demand(observed, usual)
+        calibrated = replace(calibrated, lives=replace(calibrated.lives, demand=demand))
     if parameters.has_cohorts:
         markets = _cohorts(observed, choice_parameters(parameters), parameters.stay_rate)
         dynamics = Dynamics(markets, parameters.stay_rate, parameters.shocks)
@@ -118,6 +125,16 @@ def _high_school_terms(observed: Observed, parameters: CityParameters) -> tuple[
         return ()
     size = entry.entrant_size_of(observed, parameters)
     return high_school_terms(with_incumbents(observed, parameters), size)
+
+
+@lru_cache(maxsize=8)
+def _entrant_demand(
+    observed: Observed, parameters: CityParameters
+) -> dict[tuple[int, Span], EntrantDemand]:
+    entrants, reference, _ = _entrants(observed, parameters)
+    costs = reference.behaviour.costs
+    factor, _ = entrants.forecast_factor(reference.entry_points, costs, parameters.approval_rate)
+    return entrant_demand(reference, entrants, factor, plans_of(record_of(observed)))
 
 
 @lru_cache(maxsize=8)

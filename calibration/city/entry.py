@@ -120,6 +120,16 @@ def _usual_size(observed: Observed) -> float:
     return _TO_PUBLIC * float(schools["students"].mean())
 
 
+def approval_index(
+    applicants: Sequence[EntryPoint], sizes: Floats, costs: Costs, factor: float
+) -> Floats:
+    """Return the log-odds that applicants with these forecasts are approved (equation 19)."""
+    fixed = [costs.entry_fee + costs.fixed_for(p.span) + p.area.fixed_cost for p in applicants]
+    paid = np.array([costs.reimbursement_for(point.span) for point in applicants])
+    index: Floats = (factor * sizes * (paid - costs.variable) - fixed) / costs.profit_spread
+    return index
+
+
 class Entrants:
     """The level at which the mean applicant has a given size, and each applicant's size there.
 
@@ -128,6 +138,7 @@ class Entrants:
 
     def __init__(self, calibrated: CalibratedCity, size: float) -> None:
         self.levels: list[float] = []
+        self.mean_sizes: dict[int, float] = {}  # by market; a small one may not allow `size`
         self._places: list[int] = []
         self._weights: list[float] = []
         self._sizes: list[float] = []
@@ -153,6 +164,7 @@ class Entrants:
         size = min(
             size, _MOST_OF_GRADES * weights @ [by_grade[p.span.grades].sum() for p in sample]
         )
+        self.mean_sizes[market] = size
 
         template = calibrated.templates[market, Sector.CHARTER]
         level, slope, last = template.level, 0.9, None
@@ -175,14 +187,12 @@ class Entrants:
     ) -> tuple[float, float]:
         """The factor that comes nearest to the approval rate, and the rate that it gives."""
         sample = [entry_points[place] for place in self._places]
-        fixed = np.array(
-            [costs.entry_fee + costs.fixed_for(p.span) + p.area.fixed_cost for p in sample]
-        )
-        paid = np.array([costs.reimbursement_for(point.span) for point in sample])
-        margin = np.array(self._sizes) * (paid - costs.variable)
+        sizes = np.array(self._sizes)
+        at_zero = approval_index(sample, sizes, costs, 0.0)
+        slope = approval_index(sample, sizes, costs, 1.0) - at_zero
 
         def excess(factor: float) -> float:
-            chances = expit((factor * margin - fixed) / costs.profit_spread)
+            chances = expit(at_zero + factor * slope)
             return float(np.average(chances, weights=self._weights)) - approval_rate
 
         factor = 0.0 if excess(0.0) >= 0 else _MOST_FACTOR

@@ -12,6 +12,7 @@ import numpy as np
 from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.agents.state import EntryPoint
 from schoolmarket.agents.vocabulary import ENTRY_SPANS, Sector
+from schoolmarket.calibration.city.entrant_demand import planned_size
 from schoolmarket.calibration.city.entry import Entrants
 
 _HIGH = ENTRY_SPANS["high"]
@@ -24,11 +25,12 @@ def high_school_terms(reference: CalibratedCity, size: float) -> tuple[float, ..
     markets = {point.area.market for point in high} & {point.area.market for point in lower}
     if not markets:
         return ()
-    scale = size / _planned_size(reference, reference.entry_points)
+    plans = reference.lives.plans
+    scale = size / planned_size(plans, reference.entry_points)
 
     def levels(points: Sequence[EntryPoint]) -> list[float]:
         only = replace(reference, entry_points=tuple(points))
-        return Entrants(only, scale * _planned_size(reference, points)).levels
+        return Entrants(only, scale * planned_size(plans, points)).levels
 
     gaps = np.subtract(levels(high), levels(lower)).tolist()
     return tuple(gap if market in markets else 0.0 for market, gap in enumerate(gaps))
@@ -45,12 +47,3 @@ def with_high_school_terms(city: CalibratedCity, terms: Sequence[float]) -> Cali
         pattern[_HIGH.grades] += term
         templates[market, Sector.CHARTER] = replace(template, grade_pattern=pattern)
     return replace(city, templates=templates)
-
-
-def _planned_size(city: CalibratedCity, points: Sequence[EntryPoint]) -> float:
-    sizes = {
-        span: span.grade_count * (plans.chances @ plans.seats_per_grade)
-        for span, plans in city.lives.plans.items()
-    }
-    chances = [point.chance for point in points]
-    return float(np.average([sizes[point.span] for point in points], weights=chances))

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import spearmanr
 
 import schoolmarket as sm
 from schoolmarket import policies as p
@@ -209,3 +210,18 @@ def test_no_grade_loses_its_last_public_seat():
 def test_washingtons_closures_shut_the_papers_33_schools():
     model = played(sm.build("dc-2008-closures"))
     assert sum(event.reason == "policy" for event in model.events) == 33
+
+
+def test_entrants_plan_seats_for_their_demand_and_the_median_one_fills_the_median_plan():
+    found = []
+    for replication in range(25):
+        model = played(sm.build(replication=replication, shocks=0))
+        for school in model.registry.charters:
+            profile = school.profile
+            if profile.opened == model.year and profile.full_span == Span(0, 5):
+                found.append((profile.seats_per_grade, school.students / profile.offered.sum()))
+    seats, students = np.array(found).T
+    usual = model.city.lives.plans[Span(0, 5)].seats_at(0.5)
+    assert len(found) > 40
+    assert spearmanr(seats, students).statistic > 0.8
+    assert np.median(students) == pytest.approx(usual, rel=0.25)

@@ -78,8 +78,13 @@ def test_without_any_record_the_size_of_the_sector_sets_the_rate():
 
 def test_plans_are_the_citys_own_in_proportion_to_their_number():
     plans = plans_of(record_of(observe(planted(LIVES))))[Span(0, 5)]
-    drawn = [plans.drawn(draw) for draw in np.arange(0.5, 900) / 900]
-    assert drawn.count((2, 37.0)) / 900 == pytest.approx(4 / (4 + 5), abs=0.002)
+    is_own = (plans.first_grades == 2) & (plans.seats_per_grade == 37)
+    assert plans.chances[is_own].sum() == pytest.approx(4 / (4 + 5))
+    draws = np.arange(0.5, 900) / 900
+    assert np.mean([plans.grades_at(draw) == 2 for draw in draws]) == pytest.approx(
+        5 / 9, abs=0.002
+    )
+    assert [plans.seats_at(rank) for rank in (0, 0.3, 1)] == [19, 37, 100]
 
 
 def test_charters_close_at_the_recorded_rate_whatever_the_costs():

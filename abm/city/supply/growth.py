@@ -28,14 +28,21 @@ def starting_with(profile: Profile, first: Span) -> Profile:
     return with_only(profile, grades)
 
 
-def as_planned(city: CalibratedCity, entrant: Profile, streams: RandomStreams) -> Profile:
-    """Return an approved charter with the first grades and the seats that its founder plans."""
+def as_planned(
+    city: CalibratedCity, entrant: Profile, students: float, streams: RandomStreams
+) -> Profile:
+    """Return an approved charter with its first grades and its seats.
+
+    A founder who expects more `students` than other entrants of the span plans more seats.
+    """
     span = entrant.span
-    plans = city.lives.plans.get(span)
-    if plans is None:
-        return entrant
-    count, seats = plans.drawn(streams.uniform("plan", entrant.school_id))
+    plans = city.lives.plans[span]
+    demand = city.lives.demand[entrant.market, span]
+    seats = plans.seats_at(demand.rank_of(students))
+    count = plans.grades_at(streams.uniform("plan", entrant.school_id))
+    count = max(1, min(count, int(plans.largest_first_year / seats)))
     first = Span(span.low, min(span.low + count - 1, span.high))
+    entrant = founding.shifted(entrant, demand.shift)
     return starting_with(entrant, first).replace(seats_per_grade=seats)
 
 

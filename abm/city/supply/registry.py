@@ -120,7 +120,10 @@ class SchoolRegistry:
         """Open an approved charter. Only now does anyone learn its quality and productivity."""
         model = self._model
         entrant = founding.drawn_entrant(model.city, applicant, model.streams)
-        self._open(growth.as_planned(model.city, entrant, model.streams), "approved")
+        if (entrant.market, entrant.span) in model.city.lives.demand:
+            students = model.solver.demand_for(entrant)
+            entrant = growth.as_planned(model.city, entrant, students, model.streams)
+        self._open(entrant, "approved")
 
     def move(self, agent: CharterSchool, area: Area) -> None:
         """Move a charter. It keeps its enrolment, as its fitted appeal is partly its old site's."""
