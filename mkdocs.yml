@@ -52,6 +52,8 @@ nav:
       - extending.md
   - Models:
       - model.md
+      - years.md
+      - lives.md
       - duopoly.md
       - metro.md
   - Reference:

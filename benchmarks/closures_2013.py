@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import schoolmarket as sm
+from schoolmarket.agents.vocabulary import Span
 from schoolmarket.calibration.city.folder import read_city
 from tests.support import SHARED
 
@@ -39,18 +40,25 @@ def modelled(city, receivers, spans, **parameters):
     return pd.Series({name: school.students for name, school in model.schools.items()})
 
 
+def new_spans(last, now, receivers):
+    """A first receiver also opens any grade of its closed school that nobody came for."""
+    taught = now > 0
+    for name, to in receivers:
+        taught.loc[to[0]] |= (last.loc[name] > 0) & ~taught.loc[to].any()
+    return {
+        name: str(Span(*np.flatnonzero(grades)[[0, -1]].tolist()))
+        for name, grades in taught.iterrows()
+        if not grades.equals(last.loc[name] > 0)
+    }
+
+
 def rows():
     city, last, now, receivers = tables()
     names = sorted({name for _, to in receivers for name in to} & {*last.index} & {*now.index})
     observed = now.loc[names].sum(axis=1)
-    grades = ["K", *map(str, range(1, 13))]
-    spans = {}
-    for name in names:
-        taught = np.flatnonzero(now.loc[name])
-        if not np.array_equal(taught, np.flatnonzero(last.loc[name])):
-            spans[name] = f"{grades[taught[0]]}-{grades[taught[-1]]}"
     receivers = [(name, [each for each in to if each in names]) for name, to in receivers]
     receivers = [(name, to) for name, to in receivers if to and name in last.index]
+    spans = new_spans(last, now.loc[names], receivers)
 
     # Each class moves up, and an entry grade is as large as last year.
     moved_up = last.shift(axis=1).where(last.shift(axis=1) > 0, last)

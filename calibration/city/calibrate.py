@@ -49,7 +49,7 @@ class Calibration:
 def calibrate(city: City, parameters: CityParameters) -> Calibration:
     observed = observe(city)
     memory = bytes_needed(observed, parameters)
-    check_fits(memory, "Use households=groups, or divide the city into markets.")
+    check_fits(memory, "Use households=groups or dynamics=static, or divide the city into markets.")
     usual = _reference_parameters(parameters)
     entrants, reference, size = _entrants(observed, usual)
     closing = _closing(observed, usual)

@@ -14,6 +14,7 @@ _PROCESS = 400e6
 _A_PAIR = 100  # a school and a zone of one market
 _A_ZONE_AND_PRICE = 3500  # 13 grades and 6 types, in several arrays
 _A_CHILD = 1100
+_A_CLASS_AND_ZONE = 6 * 14  # for each group: its students, their gains, and the base year's students
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -25,9 +26,10 @@ def bytes_needed(observed: Observed, parameters: CityParameters) -> float:
         pairs, tiers = 3 * pairs, 5 * tiers
     children = (observed.students / (1 - observed.outside)).sum()
     agents = children if parameters.households == "individual" else 0
-    return float(
-        _PROCESS + _A_PAIR * pairs.sum() + _A_ZONE_AND_PRICE * tiers.sum() + _A_CHILD * agents
-    )
+    choices = _A_PAIR * pairs.sum() + _A_ZONE_AND_PRICE * tiers.sum()
+    classes = (observed.students > 0).sum(axis=1) @ observed.schools["market"].map(zones)
+    stock = _A_CLASS_AND_ZONE * classes if parameters.has_cohorts else 0
+    return float(_PROCESS + choices + stock + _A_CHILD * agents)
 
 
 def bytes_installed() -> float:
