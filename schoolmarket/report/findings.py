@@ -73,10 +73,13 @@ def _setting(reading: Reading) -> str:
         )
         return f"The equilibria of {cities}{draws}. {run['data']['reconstruction']}".strip()
     futures = f"Means of {count:,} simulated futures" if count > 1 else "One simulated future"
-    return (
-        f"{futures} of {cities} with seed {run['seed']}, under the {recipes} calibration. "
-        f"{run['data']['reconstruction']}"
-    ).strip()
+    setting = STORIES[reading.spec.name].setting
+    sentences = (
+        f"{futures} of {cities} with seed {run['seed']}, under the {recipes} calibration.",
+        setting(reading) if setting else "",
+        run["data"]["reconstruction"],
+    )
+    return " ".join(filter(None, sentences))
 
 
 def _additions(reading: Reading) -> list[str]:
@@ -148,7 +151,24 @@ def _effects_table(reading: Reading) -> pd.DataFrame:
             rows.append((name, label, *levels, numbers.change(effect.mean, unit), se))
     columns = ["Scenario", f"In {reading.when}", "Base", "Policy", "Difference", "Std. error"]
     table = pd.DataFrame(rows, columns=columns).iloc[:, int(len(reading.bases) == 1) :]
-    return table if reading.settings["replications"] > 1 else table.iloc[:, :-1]
+    if reading.settings["replications"] == 1:
+        table = table.drop(columns="Std. error")
+    return table.assign(**_first_effects(reading))
+
+
+def _first_effects(reading: Reading) -> dict[str, list[str]]:
+    """An effect builds up or fades, so the first year's goes beside the last's."""
+    years = {name: reading.first_effect_year(name) for name in reading.bases}
+    known = {year for year in years.values() if year is not None}
+    if not known:
+        return {}
+    cells = []
+    for name, year in years.items():
+        for metric in (*reading.spec.headline, *reading.own_metrics):
+            effect = reading.effect(name, metric, year or min(known))
+            cells.append(numbers.change(effect.mean, reading.metrics[metric].unit))
+    when = known.pop() if len(known) == 1 else "its first year"
+    return {f"Difference in {when}": cells}
 
 
 def _sweep_table(reading: Reading) -> pd.DataFrame:

@@ -41,6 +41,10 @@ def size(value: float, unit: str) -> str:
     return change(abs(value), unit, "")
 
 
+def whole(value: float) -> str:
+    return _written(value, 0, "{}", "")
+
+
 def figure(value: float) -> str:
     """About three significant digits, for a column of mixed units."""
     size = abs(value)

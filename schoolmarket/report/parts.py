@@ -22,6 +22,7 @@ class Story(NamedTuple):
     answer: Callable[[Reading, str], str]
     sections: Callable[[Reading, str], Iterator[Section]]
     views: Mapping[str, Callable[[Reading, str], Chart]]  # the figures that `plot` knows by name
-    luck: str  # what differs between replications; nothing, for a static equilibrium
+    luck: Callable[[Reading], str] | None  # what differs between replications, if anything does
     left_out: tuple[str, ...]
     basis: str
+    setting: Callable[[Reading], str] | None = None  # how its years follow from each other

@@ -52,7 +52,9 @@ def trends(reading: Reading, metrics: Sequence[str], difference: bool) -> Chart:
         for name, series in rows.groupby("scenario", sort=False):
             colour, dashes = styles[str(name)]
             years = series["year"].to_numpy()
-            mean, low, high = scale * series[["mean", "p05", "p95"]].to_numpy().T.round(8)
+            # A ledger's rounding to cents must not be blown up into a trend.
+            decimals = 3 if reading.metrics[metric].unit == "dollars" else 8
+            mean, low, high = scale * series[["mean", "p05", "p95"]].to_numpy().T.round(decimals)
             marker = "o" if len(years) == 1 else None
             (lines[str(name)],) = axes.plot(years, mean, color=colour, ls=dashes, marker=marker)
             if len(years) == 1:

@@ -11,6 +11,8 @@ from schoolmarket.scenarios.extension_keys import SAVED_KEY
 from schoolmarket.scenarios.models import spec_of
 from schoolmarket.scenarios.store import Store
 
+_NOTHING = 1e-4  # a difference that is only the solver's tolerance
+
 
 class Estimate(NamedTuple):
     mean: float
@@ -67,27 +69,45 @@ class Reading:
         rows = self.rows("summary", scenario=scenario, metric=metric, year=year)
         return float(rows["mean"].iloc[0]) if len(rows) else math.nan
 
-    def effects(self, table: str, scenario: str, metric: str) -> pd.DataFrame:
-        """Rows of "summary", "groups" or "areas" in the last year, as effects."""
+    def effects(
+        self, table: str, scenario: str, metric: str, year: int | None = None
+    ) -> pd.DataFrame:
+        """Rows of "summary", "groups" or "areas" as effects, by default in the last year."""
+        year = self.last_year if year is None else year
         keys: dict[str, object] = {"scenario": scenario, "metric": metric}
         if scenario in self.bases:
             name = "differences" if table == "summary" else f"{table[:-1]}_differences"
             if not self.store.has(name):
                 return self.store.table(table).iloc[:0]
-            return self.rows(name, **keys, year=self.last_year)
-        last, first = (self.rows(table, **keys, year=y) for y in (self.last_year, self.first_year))
+            return self.rows(name, **keys, year=year)
+        last, first = (self.rows(table, **keys, year=y) for y in (year, self.first_year))
         return last.assign(mean=last["mean"].to_numpy() - first["mean"].to_numpy())
 
-    def effect(self, scenario: str, metric: str) -> Estimate:
-        rows = self.effects("summary", scenario, metric)
+    def effect(self, scenario: str, metric: str, year: int | None = None) -> Estimate:
+        rows = self.effects("summary", scenario, metric, year)
         mean, se = rows[["mean", "se"]].iloc[0] if len(rows) else (math.nan, math.nan)
         return Estimate(mean, se, self.to_margin * se)
 
+    def first_effect_year(self, scenario: str) -> int | None:
+        """The first fall in which a scenario differs from its base, if that is before the last."""
+        if scenario not in self.bases:
+            return None
+        rows = self.rows("differences", scenario=scenario)
+        rows = rows[rows["metric"].isin(self.spec.headline) & (rows["mean"].abs() > _NOTHING)]
+        years = rows["year"][rows["year"].between(self.first_year + 1, self.last_year - 1)]
+        return int(years.min()) if len(years) else None
+
     def moved(
-        self, scenario: str, subject: str, metric: str, up: str = "higher", down: str = "lower"
+        self,
+        scenario: str,
+        subject: str,
+        metric: str,
+        up: str = "higher",
+        down: str = "lower",
+        year: int | None = None,
     ) -> str:
         """The effect as a phrase that goes on from `subject`."""
-        effect, unit = self.effect(scenario, metric), self.metrics[metric].unit
+        effect, unit = self.effect(scenario, metric, year), self.metrics[metric].unit
         if not effect.is_clear:
             return subject + (" unchanged" if abs(effect.mean) < 1e-7 else " not clearly changed")
         direction = up if effect.mean > 0 else down

@@ -98,7 +98,9 @@ def _own_metrics(reading: Reading) -> Section:
 
 def _uncertainty(reading: Reading) -> Section:
     story = STORIES[reading.spec.name]
-    covered = f"Bands and errors cover luck: {story.luck}." if story.luck else "No luck enters."
+    covered = "No luck enters."
+    if story.luck:
+        covered = f"Bands and errors cover luck: {story.luck(reading)}."
     left_out = ["Errors in the data, and in the assumptions below.", *story.left_out]
     if reading.settings["draw_estimates"]:
         covered += " They also cover the published estimates' standard errors, drawn one by one."

@@ -28,6 +28,7 @@ def test_tables_have_the_promised_columns_and_a_codebook(result):
         "schools": "scenario year school_id name sector area open_share students students_p05 "
         "students_p95 share_black share_hispanic share_poor proficiency utilization "
         "waiting_list extra_funding lat lon",
+        "grades": "scenario year school_id grade students students_p05 students_p95 new_students",
         "flows": "scenario year home_area school_id students",
         "transfers": "scenario year from_school to_school students extra_miles",
         "events": "scenario replication year event school_id area reason sector",
@@ -95,7 +96,28 @@ def test_the_report_leads_with_the_answer_and_needs_no_network(result):
     loss = -result.differences.query("metric == 'welfare_per_student'")["mean"].iloc[-1]
     assert f"${loss:,.0f} worse off" in page[: page.index("<table")]
     assert "anchored calibration" in page
+    assert "yearly shocks" in page
     assert not re.search(r"https?://|<script|<link", page)
+
+
+@pytest.mark.parametrize("dynamics", ["cohorts", "static"])
+def test_the_report_tells_how_the_years_follow_and_who_is_displaced(town, dynamics):
+    shut = sm.policies.CloseSchool(school_id="001", from_year=2022)
+    closing = sm.Scenario(name="closing", extends="frozen", policies=[shut])
+    options = {"years": 4, "replications": 1, "parameters": {"dynamics": dynamics}}
+    result = sm.compare("frozen", closing, city=town, **options)
+    page = result.report()
+    gains = result.differences.query("metric == 'welfare_per_student'").set_index("year")["mean"]
+    assert f"first year of the effect, 2022, families are ${-gains[2022]:,.0f} worse off" in page
+    assert "Difference in 2022" in str(result)
+    assert "no district action" in str(result)
+    assert "yearly shocks" not in page
+    has_cohorts = dynamics == "cohorts"
+    assert ("chooses afresh" in page) != has_cohorts
+    assert ("Switching" in page) == has_cohorts
+    if has_cohorts:
+        displaced = result.summary.query("metric == 'children_displaced'")["mean"].sum()
+        assert page.count(f"closures displace {displaced:,.0f} children") == 2
 
 
 def test_users_text_stays_text(own_town, tmp_path):

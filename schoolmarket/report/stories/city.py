@@ -12,7 +12,7 @@ from schoolmarket.report.parts import Part, Section, Story
 from schoolmarket.report.plots import trends
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.stories import city_plots as plots
-from schoolmarket.report.stories import money
+from schoolmarket.report.stories import money, years
 from schoolmarket.scenarios.city.tally import ENTRANTS
 
 _SECTORS = {sector: sector.replace("_", " ") for sector in SECTORS} | {
@@ -31,11 +31,17 @@ def _answer(reading: Reading, name: str) -> str:
     share = reading.moved(name, "that share is", "share_charter")
     welfare = reading.moved(name, "Families are", "welfare_per_student", "better off", "worse off")
     cost = reading.moved(name, "the cost of schooling is", "cost_per_student")
-    return (
-        f"{state} Compared with {reading.against(name)}, {share}. {welfare} and {cost}, "
-        f"per child and year. {_verdict(reading, name)}{_rationing(reading, name)}"
-        f"{money.sentences(reading, name)}"
-    ).strip()
+    sentences = (
+        state,
+        f"Compared with {reading.against(name)}, {share}.",
+        f"{welfare} and {cost}, per child and year.",
+        _verdict(reading, name),
+        _rationing(reading, name),
+        money.sentences(reading, name).strip(),
+        years.first_effect(reading, name),
+        years.displacement(reading, name),
+    )
+    return " ".join(filter(None, sentences))
 
 
 def _rationing(reading: Reading, name: str) -> str:
@@ -45,7 +51,10 @@ def _rationing(reading: Reading, name: str) -> str:
     )
     if not wanted > held + 0.01:
         return ""
-    return f" Private schools enrol {held:.1%} of students; with unlimited seats, {wanted:.1%}."
+    text = f"Private schools enrol {held:.1%} of students; with unlimited seats, {wanted:.1%}."
+    if years.has_cohorts(reading, name):
+        text += " Those already in them gain most, since newcomers must compete for a seat."
+    return text
 
 
 def _verdict(reading: Reading, name: str) -> str:
@@ -65,6 +74,7 @@ def _verdict(reading: Reading, name: str) -> str:
 def _effects(reading: Reading, name: str) -> Iterator[Section]:
     if name not in reading.bases and reading.first_year == reading.last_year:
         return
+    yield from years.sections(reading, name)
     if len(reading.effects("areas", name, "welfare_per_student")):
         where = f"Gains go by where families live, and are against {reading.against(name)}."
         yield Section("Where", [where, plots.area_maps(reading, name)])
@@ -159,10 +169,18 @@ def _transfers(reading: Reading, name: str, moves: pd.DataFrame) -> list[Part]:
         "Students": top["students"].map("{:,.0f}".format),
         "Longer trip": [numbers.change(m, "miles") for m in top["miles"] / top["students"]],
     }
+    if years.has_cohorts(reading, name):
+        who = (
+            f"A policy's closures displace {total:,.0f} children: those who would have gone up a "
+            "grade in their school. Its top grade leaves in any case, and the children who would "
+            "have entered it are not counted. These are their moves in the fall of the closure."
+        )
+    else:
+        who = f"{total:,.0f} students who would have chosen a closed school choose another."
     return [
-        f"{total:,.0f} students are displaced. By their new sector: {shares}.",
+        f"{who} By their new sector: {shares}.",
         pd.DataFrame(table),
-        "A closure has no luck in it. `schoolmarket closures --close` varies the assumptions.",
+        "The command schoolmarket closures --close gives the long run under several assumptions.",
     ]
 
 
@@ -176,10 +194,12 @@ STORY = Story(
         "utilization": plots.utilization_map,
         "funding": money.effect_bars,
     },
-    luck="who applies, is approved, moves or closes, the quality of new schools, and test scores",
+    luck=years.luck,
     left_out=(
         "Any response of test scores to money or competition, private entry, and moving house.",
-        "Demand hidden by schools that are full today. Seats bind only with seats = binding.",
+        "District action. A public school closes only by a policy, or when it all but empties.",
+        "Demand hidden by schools that are full today. A listed capacity binds only with seats = "
+        "binding. A young charter's planned seats always do, as do private seats under vouchers.",
     ),
     basis="Tastes, costs and the regulator's rules are the estimates of Ferreyra and Kosenok "
     "(2016) for Washington; the value of funding, and demand = new_york, are those of Dinerstein "
@@ -187,4 +207,5 @@ STORY = Story(
     "Welfare is "
     "what the schools on offer are worth to families, and only its changes are meaningful. "
     "peer_response is a choice made for stability, not an estimate.",
+    setting=years.setting,
 )

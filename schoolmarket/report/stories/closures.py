@@ -66,7 +66,11 @@ def trade_off(store: Store) -> Chart:
 
 def sections(store: Store) -> Iterator[Section]:
     key = "Grey dots are other sets that were tried. Bars are the range over assumptions."
-    yield Section("The trade-off", [key, trade_off(store)])
+    years = (
+        "These figures are for the long run. To see the displaced children's own moves and the "
+        "harm year by year, compare a plan's scenario file with the baseline."
+    )
+    yield Section("The trade-off", [key, trade_off(store), years])
     for plan in store.table("plans").to_dict("records"):
         receivers, burden, ranges = (
             table[table["plan"] == plan["plan"]]
@@ -89,8 +93,9 @@ def sections(store: Store) -> Iterator[Section]:
             "Share of children": _percent(burden["share_of_children"]),
         }
         lead = (
-            f"It closes {plan['schools']}, and displaces {plan['displaced']:,.0f} children. "
-            "A closure has no luck in it; over the assumptions below, its harm runs from "
+            f"It closes {plan['schools']}, which would have {plan['displaced']:,.0f} students. "
+            "The tables show where such children go once all have chosen again. That long run "
+            "has no luck in it; over the assumptions below, its harm runs from "
             f"${low:,.0f} to ${high:,.0f}."
         )
         cases = {"Assumption": ranges["assumption"], "Harm": _dollars(ranges["harm"])} | _moves(

@@ -72,7 +72,7 @@ STORY = Story(
     answer=_answer,
     sections=_sections,
     views={"markets": market_effects},
-    luck="charters' costs of entry, and shocks to schools' effort",
+    luck=lambda _: "charters' costs of entry, and shocks to schools' effort",
     left_out=("More than one charter in a market, and limits on seats.",),
     basis="Technology, tastes and costs are the estimates of Mehta (2016) for North Carolina. "
     "Schools choose effort without allowing for its shock, as in the paper.",

@@ -108,7 +108,7 @@ STORY = Story(
     answer=_answer,
     sections=_sections,
     views={which: partial(_figure, which) for which in FIGURES},
-    luck="",
+    luck=None,
     left_out=("Renters, households without children, costs of moving, and new houses.",),
     basis="Tastes and the making of school quality are the estimates of Ferreyra (2005). Year 0 "
     "is the benchmark, and year 1 the long-run equilibrium under the policy. Donations to Catholic "
