@@ -12,6 +12,14 @@ from schoolmarket.agents.vocabulary import GRADES, IS_POOR
 from schoolmarket.errors import InputError
 from schoolmarket.ui.session import Session
 
+# Why a child is where it is. Staying, and the first choice, need no remark.
+_REASONS = {
+    "thought again": "switched",
+    "moved up": "moved up",
+    "displaced": "displaced",
+    "sent to a receiver": "displaced, and sent here",
+}
+
 
 def typical_zone(model: CitySimulation, area: str) -> int:
     """The zone of the area with the most children."""
@@ -23,14 +31,22 @@ def typical_zone(model: CitySimulation, area: str) -> int:
 class Child:
     """Drawn as the model draws individual households; too small to move any school's mix."""
 
-    def __init__(self, session: Session, area: str, grade: int, group: int, number: int) -> None:
+    def __init__(
+        self,
+        session: Session,
+        area: str,
+        grade: int,
+        group: int,
+        number: int,
+        first_year: int | None = None,
+    ) -> None:
         model = session.model
         self.area = area
         self.group = group
         self.number = number
         self.zone = typical_zone(model, area)
         self._first_grade = grade
-        self._first_year = fall_of(model)
+        self._first_year = fall_of(model) if first_year is None else first_year
 
         people = model.city.populations[model.city.zone_markets[self.zone]]
         if not people.children[grade].any():
@@ -56,7 +72,13 @@ class Child:
         self.observe(session)
 
     def anew(self, session: Session) -> "Child":
+        """Return the same child, in its first grade this fall."""
         return Child(session, self.area, self._first_grade, self.group, self.number)
+
+    def replayed(self, session: Session) -> "Child":
+        """Return the same child in the same years, for a session that has yet to play them."""
+        first_year = self._first_year
+        return Child(session, self.area, self._first_grade, self.group, self.number, first_year)
 
     def chooser(self, model: CitySimulation) -> Chooser | None:
         """Return the child as the choice rule sees it, or None once it has graduated."""
@@ -77,7 +99,7 @@ class Child:
             for model, last in zip(session.models, lasts, strict=True)
         ]
         self._places[fall] = places
-        schools = [_described(*each) for each in zip(session.models, places, strict=True)]
+        schools = [_described(*each) for each in zip(session.models, places, lasts, strict=True)]
         self.record[fall] = [GRADES[chooser.grade], *schools]
         if fall < session.model.year or session.model.has_played("choose"):
             self._last_chosen = fall
@@ -89,10 +111,14 @@ class Child:
         self._last_chosen = min(self._last_chosen, session.last_whole_year)
 
 
-def _described(model: CitySimulation, place: Placement) -> str:
+def _described(model: CitySimulation, place: Placement, last: Placement | None) -> str:
     names = (each.profile.name for each in model.roster if each.school_id == place.school_id)
-    name = next(names, "No school")
-    return name if place.how in ("chose", "stayed") else f"{name} ({place.how})"
+    name = next(names, "No school in the city")
+    if last is None or place.how not in _REASONS or place.school_id == last.school_id:
+        return name
+    if place.school_id is None and place.how != "displaced":
+        return name
+    return f"{name} ({_REASONS[place.how]})"
 
 
 def fall_of(model: CitySimulation) -> int:

@@ -126,11 +126,19 @@ class AppController:
             self._restart(link, until_year)
 
     def _restart(self, link: Link, until_year: int | None = None) -> None:
-        session = Session(self.session.opening, link)
-        if until_year is not None:
-            session.play_until(until_year)
-        if self.child:
-            self.child = self.child.anew(session)
+        """A followed child lives through the years again, so that a closure can displace it."""
+        session = Session(self.session.opening, link.replace(stages=0))
+        child = self.child.replayed(session) if self.child else None
+        last_year = session.last_whole_year if until_year is None else until_year
+        while session.can_advance and (
+            session.link.stages < link.stages or session.last_whole_year < last_year
+        ):
+            session.advance(1)
+            if child:
+                child.observe(session)
+        if child and not child.record:  # its first year has not come yet
+            child = child.anew(session)
+        self.child = child
         self.session = session
 
     # Settings and policies.

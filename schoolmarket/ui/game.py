@@ -81,4 +81,7 @@ def _score(session: Session) -> GameView:
     verdict = f"You {outcome} the paper's regulator by {gap} a child and year"
     if gap == "$0":
         verdict = "You tie with the paper's regulator"
-    return GameView(state="over", verdict=f"{verdict}, in welfare less cost.", rows=rows)
+    note = ""
+    if session.model.city.dynamics:
+        note = "A new school takes years to fill, so your last approvals count for little."
+    return GameView(state="over", verdict=f"{verdict}, in welfare less cost.", note=note, rows=rows)

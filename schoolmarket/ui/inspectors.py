@@ -11,6 +11,7 @@ from schoolmarket.abm.city.choice.routes import ROUTE_TERMS
 from schoolmarket.abm.city.choice.terms import BUILT_IN_TERMS
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.agents.market import Chooser
+from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.schools import CharterSchool, School
 from schoolmarket.agents.vocabulary import GRADES, GROUPS, Floats
 from schoolmarket.report import numbers
@@ -25,6 +26,12 @@ _BUILT_IN_TERMS = {*BUILT_IN_TERMS, *ROUTE_TERMS, MERGER, RATIONING, *INTAKE_TER
 _DECISIONS = {None: "Not yet decided.", True: "Approved.", False: "Rejected."}
 _MOST_RIVALS = 6
 _MOST_OPTIONS = 40
+_LONG_RUN = "In the long run, once every child has chosen again."
+_AT_FULL_SPAN = "It bears the fixed cost of all its grades, and is judged as if it had them."
+_FOR_A_CHOOSER = (
+    "These are the chances of a child who chooses this fall. "
+    "Quality includes how open the grade is to newcomers."
+)
 
 
 def _dollars(value: float) -> str:
@@ -44,15 +51,19 @@ def _solved(model: CitySimulation, school: School) -> tuple[Choices, int] | None
     return model.solver.equilibria[market].long_run.choices, names.index(school.school_id)
 
 
+def _has_chosen(model: CitySimulation) -> bool:
+    """Whether the latest equilibrium is the one in which families last chose."""
+    return model.has_played("choose") or not model.has_played("exit")
+
+
 def homes_of(model: CitySimulation, school_id: str) -> Floats | None:
     """A school's students by area."""
     if school_id not in model.schools or not (found := _solved(model, model.schools[school_id])):
         return None
     choices, index = found
     areas = model.city.zone_areas[choices.model.population.zones]
-    has_chosen = model.has_played("choose") or not model.has_played("exit")
     market = model.schools[school_id].profile.market
-    flows = model.attendance[market].flows if has_chosen else choices.flows
+    flows = model.attendance[market].flows if _has_chosen(model) else choices.flows
     if flows.shape != choices.flows.shape:  # a stage has solved the market early
         flows = choices.flows
     return np.bincount(areas, flows[index], len(model.city.areas)).astype(float)
@@ -64,7 +75,7 @@ def school_card(session: Session, school_id: str) -> Card | None:
     if profile is None:
         return None
     sector = profile.sector.replace("_", " ").capitalize()
-    about = f"{sector}, grades {profile.span}, {profile.focus} focus, area {profile.area.name}."
+    about = f"{sector}, {_grades(profile)}, {profile.focus} focus, area {profile.area.name}."
     card = Card(title=profile.name, about=f"{about} Id: {school_id}")
     closings = [e for e in model.events if e.school_id == school_id and e.event == "closed"]
     school = model.schools.get(school_id)
@@ -81,10 +92,42 @@ def school_card(session: Session, school_id: str) -> Card | None:
         return card
     card["closable"] = None if session.is_game else school_id
     card["facts"] = _school_facts(model, school)
+    if isinstance(school, CharterSchool) and profile.full_span != profile.span:
+        card.setdefault("note", _AT_FULL_SPAN)
     if homes.sum() > 0:
-        card["bars"] = [_mix_bars(school), _home_bars(model, homes)]
-        card["rivals"] = _rivals(*solved)
+        card["bars"] = [_grade_bars(model, school), _mix_bars(school), _home_bars(model, homes)]
+        card["rivals"] = _rivals(*solved, _LONG_RUN if model.city.dynamics else "")
     return card
+
+
+def _grades(profile: Profile) -> str:
+    if profile.full_span == profile.span:
+        return f"grades {profile.span}"
+    return f"grades {profile.full_span} (now only {profile.span})"
+
+
+def _grade_bars(model: CitySimulation, school: School) -> Bars:
+    """Who is new to a school is known only once families have chosen."""
+    market = school.profile.market
+    index = [each.school_id for each in model.solver.rosters[market]].index(school.school_id)
+    expected = model.solver.equilibria[market].choices.students
+    attendance = model.attendance[market]
+    has_chosen = _has_chosen(model) and attendance.students.shape == expected.shape
+    students = (attendance.students if has_chosen else expected)[index].sum(axis=1)
+    turnover = attendance.turnover if has_chosen else None
+    bars = Bars(heading="Students by grade", rows=[])
+    for grade in np.flatnonzero(students > 0).tolist():
+        count = float(students[grade])
+        bar = Bar(
+            label=f"Grade {GRADES[grade]}", share=count / students.max(), text=f"{count:,.0f}"
+        )
+        if turnover:
+            new = max(0.0, count - float(turnover.continuing[index, grade]))
+            bar["part"] = new / count
+            bar["text"] += f" ({new:,.0f} new)"
+            bars["key"] = "New to the school this fall"
+        bars["rows"].append(bar)
+    return bars
 
 
 def _mix_bars(school: School) -> Bars:
@@ -118,6 +161,8 @@ def _school_facts(model: CitySimulation, school: School) -> list[Fact]:
     if seats > 0:
         filled = school.expected_students + school.profile.other_students
         facts.append(("Utilization", f"{filled / seats:.0%} of {seats:,.0f}"))
+    if school.profile.seats_per_grade > 0:
+        facts.append(("Planned seats a grade", f"{school.profile.seats_per_grade:,.0f}"))
     if isinstance(school, CharterSchool):
         return facts + _charter_money(model, school)
     return facts + _other_money(model, school)
@@ -145,14 +190,13 @@ def _other_money(model: CitySimulation, school: School) -> list[Fact]:
     else:
         label = "Funding a student"
         price = model.city.public_cost + school.profile.extra_funding
-    return [
-        (label, _dollars(price)),
-        ("Revenue", _dollars(school.expected_students * price)),
-        ("Closes below", f"{school.fewest_students:,.0f} students"),
-    ]
+    facts = [(label, _dollars(price)), ("Revenue", _dollars(school.expected_students * price))]
+    if school.fewest_students:
+        facts.append(("Closes below", f"{school.fewest_students:,.0f} students"))
+    return facts
 
 
-def _rivals(choices: Choices, index: int) -> Rivals:
+def _rivals(choices: Choices, index: int, note: str) -> Rivals:
     """Its strongest edges in the competition graph, fanned out to its right."""
     shares = next(diversions(choices, [index])).shares
     schools = choices.model.schools
@@ -167,7 +211,7 @@ def _rivals(choices: Choices, index: int) -> Rivals:
         for rival in np.argsort(-shares)[:_MOST_RIVALS]
         if shares[rival] > 0
     ]
-    return Rivals(colour=colour_of(schools[index]), nodes=nodes)
+    return Rivals(colour=colour_of(schools[index]), nodes=nodes, note=note)
 
 
 def applicant_card(model: CitySimulation, school_id: str) -> Card | None:
@@ -177,6 +221,8 @@ def applicant_card(model: CitySimulation, school_id: str) -> Card | None:
     note = _DECISIONS[applicant.approved]
     if not model.has_played("exit"):
         note += " The forecast uses last fall's market."
+    if model.city.lives.plans:
+        note += " The figures are for all its grades; it would open with the lowest."
     chance = applicant.approval_chance if model.regulator else 0.0
     return Card(
         title=f"Application: {applicant.focus}, grades {applicant.span}",
@@ -207,6 +253,7 @@ def area_card(session: Session, name: str, grade: int, group: int) -> Card | Non
         ],
         who=ChildPicker(grades=GRADES, groups=GROUP_NAMES, grade=grade, group=group, area=name),
         options=_options(session, Chooser(typical_zone(model, name), grade, group)),
+        options_note=_options_note(model),
     )
 
 
@@ -221,12 +268,24 @@ def child_card(session: Session, child: Child) -> Card:
     return Card(
         title=f"A child in {child.area}",
         about=f"{GROUP_NAMES[child.group].capitalize()}. {means}.",
-        note="Its own tastes are a lasting draw for each school."
-        if chooser
-        else "It has graduated.",
+        note=_how_it_chooses(session.model) if chooser else "It has graduated.",
         table=[columns, *([str(year), *row] for year, row in child.record.items())],
         options=_options(session, chooser) if chooser else [],
+        options_note=_options_note(session.model),
     )
+
+
+def _how_it_chooses(model: CitySimulation) -> str:
+    if model.city.dynamics is None:
+        return "It chooses every fall. Its own tastes are a lasting draw for each school."
+    return (
+        "If its school has its next grade, it stays with a chance of up to "
+        f"{model.city.dynamics.stay_rate:.0%}. Otherwise it chooses, and may choose the same again."
+    )
+
+
+def _options_note(model: CitySimulation) -> str:
+    return _FOR_A_CHOOSER if model.city.dynamics else ""
 
 
 def _options(session: Session, chooser: Chooser) -> list[OptionRow]:

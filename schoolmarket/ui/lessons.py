@@ -28,7 +28,8 @@ def _without_largest(calibrated: CalibratedCity, **parameters: float) -> Link:
 LESSONS = {
     "No charters": Lesson(
         "If every charter closed tomorrow, which families would lose the most?",
-        "Take a vote, then play one year. Read the map, and click the reddest neighbourhood.",
+        "Take a vote, then play one year. Read the map, and click the reddest neighbourhood. "
+        "Then play on: does the loss fade?",
         lambda _: Link(policies=({"kind": "no_charters"},)),
     ),
     "More funding": Lesson(
@@ -39,14 +40,15 @@ LESSONS = {
     ),
     "Tipping": Lesson(
         "Families care who else attends. Can closing one school reshuffle the whole city?",
-        "Lower the slider under Peers until beliefs return. Then play one year, and see how many "
-        "schools change when families respond in full.",
+        "Lower the slider under Peers until beliefs return. Then play five years, and see the "
+        "change spread from school to school when families respond in full.",
         lambda calibrated: _without_largest(calibrated, peer_response=1.0),
         tab="Peers",
     ),
     "Closing a school": Lesson(
         "The largest public school closes. Where do its students go, and who else is affected?",
-        "Click the largest blue dot to see its rivals, and make a guess. Then play one year.",
+        "Click the largest blue dot to see its rivals, and make a guess. Then play one year: "
+        "the lines are its children's moves. Click a school that takes them in.",
         _without_largest,
     ),
 }

@@ -40,13 +40,15 @@ def _label(session: Session, stop: list[Stage]) -> str:
 
 
 def _told(session: Session, stops: list[list[Stage]], done: int) -> str:
-    """A visitor who plays whole years sees only the last stop, so it repeats the regulator's."""
+    """A visitor who plays whole years sees only the last stop, so that one sums up the year."""
     stages = stops[done]
+    sentences = []
     if done == len(stops) - 1:
         earlier = [stage for stop in stops[:done] for stage in stop]
         decisions = [stage for stage in earlier if stage.name in ("approve", "review")]
         stages = [*decisions, *stages]
-    sentences = (_sentence(session, stage) for stage in stages)
+        sentences.append(_turnover(session.model))
+    sentences += [_sentence(session, stage) for stage in stages]
     return " ".join(_capitalised(sentence) for sentence in sentences if sentence)
 
 
@@ -85,9 +87,24 @@ def _exit(model: CitySimulation) -> str:
     return f"{counted(_events(model)['closed'], 'school')} shut before the fall."
 
 
+def _turnover(model: CitySimulation) -> str:
+    """Say who stayed and who chose; nothing, if every child chooses afresh."""
+    turnovers = [market.turnover for market in model.attendance if market.turnover]
+    if not turnovers:
+        return ""
+    students = sum(float(market.students.sum()) for market in model.attendance)
+    stayed = sum(float(each.continuing.sum()) for each in turnovers)
+    displaced = sum(each.displaced for each in turnovers)
+    new = students - stayed
+    text = f"{stayed:,.0f} children stayed in their school and {new:,.0f} chose a new one"
+    return f"{text}; {displaced:,.0f} had lost theirs." if displaced >= 0.5 else f"{text}."
+
+
 def _choose(model: CitySimulation) -> str:
     students = sum(school.students for school in model.roster)
     rounds = max(len(solved.residuals) for solved in model.solver.equilibria.values())
+    if turnover := _turnover(model):
+        return f"{turnover} Beliefs about peers settled in {counted(rounds, 'round')}."
     return (
         f"{students:,.0f} children chose among {counted(len(model.roster), 'school')}; "
         f"their beliefs about peers settled in {counted(rounds, 'round')}."

@@ -128,11 +128,6 @@ class Session:
                 return
             self._play_stop()
 
-    def play_until(self, year: int) -> None:
-        """Play to the end of a year, or until play halts."""
-        while self.last_whole_year < year and self.can_advance:
-            self._play_stop()
-
     def _play_stop(self) -> None:
         most = max(_FEWEST_ALLOWED, _MOST_GROWTH * len(self.study.calibrated.schools))
         if len(self.model.schools) > most:
@@ -222,7 +217,7 @@ class Session:
         """Return an arm's metrics by year, in the form of replications.csv."""
         model, study = self._arm(baseline)
         years = [results.year for results in model.history]
-        values = [[results.metrics[name] for name in study.metrics] for results in model.history]
+        values = [[float(year.metrics[name]) for name in study.metrics] for year in model.history]
         rows = replication_rows(study.scenario.name, 0, years, study.metrics, values)
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows([STREAMED["replications"], *rows])

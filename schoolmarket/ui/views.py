@@ -134,11 +134,13 @@ class Bar(TypedDict):
     label: str
     share: float
     text: str
+    part: NotRequired[float]  # of the bar, drawn in another colour
 
 
 class Bars(TypedDict):
     heading: str
     rows: list[Bar]
+    key: NotRequired[str]  # what the other colour means
 
 
 class Rival(TypedDict):
@@ -152,6 +154,7 @@ class Rival(TypedDict):
 class Rivals(TypedDict):
     colour: str
     nodes: list[Rival]
+    note: str
 
 
 class ChildPicker(TypedDict):
@@ -184,6 +187,7 @@ class Card(TypedDict, total=False):
     who: ChildPicker
     table: Rows
     options: list[OptionRow]
+    options_note: str
 
 
 # The panels on the left.

@@ -94,6 +94,42 @@ def test_options_add_up_and_a_followed_child_obeys_a_closing(controller):
     assert now != name
 
 
+def test_a_followed_child_keeps_its_past_when_its_school_is_closed(controller):
+    do(controller, "frozen", True)
+    do(controller, "follow", "Northeast")
+    do(controller, "year")
+    past = dict(controller.child.record)
+    name = past[2021][1].split(" (")[0]
+    do(controller, "close", f"{int(name.split()[1]):03}")
+    record = controller.child.record
+    assert {year: record[year][:2] for year in past} == past
+    assert record[2022][0] == "2"
+    assert record[2022][1].endswith("(displaced)")
+    assert "displaced" not in record[2022][2]
+    assert "had lost theirs" in strip(controller.session)["sentence"]
+    do(controller, "reset")
+    assert list(controller.child.record) == [2020]
+
+
+@pytest.mark.parametrize("dynamics", ["cohorts", "static"])
+def test_a_card_and_the_years_sentence_tell_who_is_new(town, dynamics):
+    scenario = sm.Scenario(city=town, parameters={"dynamics": dynamics})
+    controller = AppController(scenario)
+    do(controller, "year")
+    session = controller.session
+    rows = sm.run(scenario, years=1, replications=1).grades.query("year == 2021")
+    own = rows[rows["school_id"] == "001"]
+    shown = [bar["text"] for bar in inspectors.school_card(session, "001")["bars"][0]["rows"]]
+    sentence = strip(session)["sentence"]
+    if dynamics == "static":
+        assert shown == [f"{students:.0f}" for students in own["students"]]
+        assert "stayed" not in sentence
+    else:
+        assert shown == [f"{r.students:.0f} ({r.new_students:.0f} new)" for r in own.itertuples()]
+        assert f"and {rows['new_students'].sum():,.0f} chose a new one" in sentence
+    look_at_everything(session)
+
+
 @pytest.mark.parametrize("name", LESSONS)
 def test_each_lesson_makes_a_difference(controller, name):
     do(controller, "lesson", name)
@@ -135,9 +171,8 @@ def test_a_version_1_link_opens(controller):
 
 
 def test_a_failed_equilibrium_is_a_message_and_the_app_goes_on(town):
-    controller = AppController(
-        sm.Scenario(extends="frozen", city=town, parameters={"max_iterations": 2})
-    )
+    controller = AppController(sm.Scenario(city=town, parameters={"max_iterations": 2}))
+    do(controller, "frozen", True)
     do(controller, "add_policy", {"kind": "no_charters"})
     controller.act({"do": "year"})
     assert "did not converge" in controller.message

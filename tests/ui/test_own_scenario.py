@@ -168,12 +168,13 @@ def test_a_followed_child_answers_a_stage_just_before_the_choice(town):
         if model.year == 2021:
             model.schools["001"].quality = 15
 
-    controller = opened(town, stages=[sm.Stage(shine, before="choose")])
+    stages = [sm.Stage(shine, before="choose")]
+    controller = opened(town, stages=stages, parameters={"stay_rate": 0})
     do(controller, "follow", "Northeast")
     do(controller, "year")
     name = controller.session.profiles["001"].name
     assert controller.child.record[2020][1] != name
-    assert controller.child.record[2021] == ["1", name]
+    assert controller.child.record[2021] == ["1", f"{name} (switched)"]
 
 
 def fail(model):

@@ -12,7 +12,7 @@
         <button class="sm-button sm-primary" @click="act({ do: 'decide', value: ticked })">Approve {{ ticked.length }}, reject {{ view.applications.length - ticked.length }}</button>
       </div>
       <p v-if="view.note" class="sm-note">{{ view.note }}</p>
-      <p class="sm-help">Tick those to approve. Students and profit are forecasts.</p>
+      <p class="sm-help">Tick those to approve. Students and profit are forecasts for a school with all its grades.</p>
       <table>
         <tr>
           <th><input type="checkbox" aria-label="Approve all" :checked="ticked.length === view.applications.length" @change="tickAll($event.target.checked)" /></th>
@@ -32,7 +32,7 @@
         <tr><th></th><th class="n">You</th><th class="n">The paper's</th></tr>
         <tr v-for="row in view.rows" :key="row[0]"><td>{{ row[0] }}</td><td class="n">{{ row[1] }}</td><td class="n">{{ row[2] }}</td></tr>
       </table>
-      <p class="sm-help">Dollars are yearly means over the five years in which your charters could open. To hand this in, copy the page's address.</p>
+      <p class="sm-help">Dollars are yearly means over the five years in which your charters could open. {{ view.note }} To hand this in, copy the page's address.</p>
     </template>
     <p v-else>Play on to your next decisions.</p>
     <p v-if="view.state !== 'off'"><button class="sm-button" @click="act({ do: 'leave_game' })">Leave the game</button></p>

@@ -10,6 +10,7 @@
     </dl>
     <template v-if="view.rivals && view.rivals.nodes.length">
       <h3>Where its students would go if it closed</h3>
+      <p v-if="view.rivals.note" class="sm-help">{{ view.rivals.note }}</p>
       <svg class="sm-rivals" :viewBox="`0 0 340 ${22 * view.rivals.nodes.length}`">
         <g v-for="(node, n) in view.rivals.nodes" :key="node.id" @click="act({ do: 'select', value: ['school', node.id] })">
           <path :d="`M14 ${11 * view.rivals.nodes.length}C50 ${11 * view.rivals.nodes.length} 44 ${22 * n + 11} 84 ${22 * n + 11}`" :stroke-width="node.width" />
@@ -21,8 +22,9 @@
     </template>
     <section v-for="group in view.bars || []" :key="group.heading">
       <h3>{{ group.heading }}</h3>
-      <div v-for="row in group.rows" :key="row.label" class="sm-share">
-        <span>{{ row.label }}</span><span class="sm-track"><i :style="{ width: 100 * row.share + '%' }"></i></span><b>{{ row.text }}</b>
+      <p v-if="group.key" class="sm-help"><i class="sm-dot sm-part"></i>{{ group.key }}</p>
+      <div v-for="row in group.rows" :key="row.label" class="sm-share" :class="{ 'sm-parted': group.key }">
+        <span>{{ row.label }}</span><span class="sm-track"><i :style="{ width: 100 * row.share + '%' }"><i v-if="row.part" class="sm-part" :style="{ width: 100 * row.part + '%' }"></i></i></span><b>{{ row.text }}</b>
       </div>
     </section>
     <div v-if="view.who" class="sm-row">
@@ -39,7 +41,7 @@
     </table>
     <template v-if="view.options && view.options.length">
       <h3>The likeliest schools</h3>
-      <p class="sm-help">What each part is worth in a year, against the average school chosen.</p>
+      <p class="sm-help">{{ view.options_note }} What each part is worth in a year, against the average school chosen.</p>
       <table class="sm-options">
         <tr><th v-for="part in ['Distance', 'Peers', 'Quality', 'Tuition']" :key="part" class="n">{{ part }}</th></tr>
         <tbody v-for="option in view.options" :key="option.id">

@@ -28,17 +28,17 @@
     <label class="sm-field">
       <span>Seats bind</span>
       <input type="checkbox" :checked="view.binding" @change="act({ do: 'binding', value: $event.target.checked })" />
-      <small class="sm-help">A school with a known capacity turns children away when it is full.</small>
+      <small class="sm-help">A school with a known capacity turns children away when it is full. A young charter's planned seats always bind.</small>
     </label>
     <label class="sm-field">
       <span>Seed</span>
       <input :value="view.seed" inputmode="numeric" @change="act({ do: 'seed', value: $event.target.value })" />
-      <small class="sm-help">The same seed gives everyone the same applicants and draws.</small>
+      <small class="sm-help">The same seed gives everyone the same applicants and luck.</small>
     </label>
     <label class="sm-field">
       <span>Freeze</span>
       <input type="checkbox" :checked="view.frozen" @change="act({ do: 'frozen', value: $event.target.checked })" />
-      <small class="sm-help">Nobody applies, moves or closes unless a policy says so.</small>
+      <small class="sm-help">No school applies, grows, moves or closes unless a policy says so, and there are no yearly shocks. Children still move up.</small>
     </label>
   </div>
 </template>
