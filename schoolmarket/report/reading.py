@@ -109,7 +109,8 @@ class Reading:
         """The effect as a phrase that goes on from `subject`."""
         effect, unit = self.effect(scenario, metric, year), self.metrics[metric].unit
         if not effect.is_clear:
-            return subject + (" unchanged" if abs(effect.mean) < 1e-7 else " not clearly changed")
+            is_nothing = abs(effect.mean) < 1e-7
+            return f"{subject} unchanged" if is_nothing else f"{subject} not clearly {up} or {down}"
         direction = up if effect.mean > 0 else down
         return f"{subject} {numbers.size(effect.mean, unit)} {direction}{_interval(effect, unit)}"
 

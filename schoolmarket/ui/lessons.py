@@ -40,8 +40,8 @@ LESSONS = {
     ),
     "Tipping": Lesson(
         "Families care who else attends. Can closing one school reshuffle the whole city?",
-        "Lower the slider under Peers until beliefs return. Then play five years, and see the "
-        "change spread from school to school when families respond in full.",
+        "Lower the slider under Peers until beliefs return. Then press Play, with families who "
+        "respond in full. Most children stay put, so the change can take twenty years to spread.",
         lambda calibrated: _without_largest(calibrated, peer_response=1.0),
         tab="Peers",
     ),
