@@ -1,6 +1,7 @@
 """The app as a visitor meets it. Any script error or request to another host fails a test."""
 
 import os
+import re
 import signal
 import socket
 import sys
@@ -83,6 +84,7 @@ def test_each_inspector_opens(open_tab):
     page = open_tab()
     for shape, text in (
         ('.sm-school[fill="#E69F00"]', "Risk of closing"),
+        ('.sm-school[fill="#E69F00"]', "New to the school this fall"),
         (".sm-rivals g", "Where its students would go"),
         (".sm-applicant", "Chance of approval"),
         (".sm-area", "The likeliest schools"),
@@ -108,7 +110,8 @@ def test_a_policy_moves_the_charts_and_a_bad_one_gets_a_message(open_tab):
     expect(page.get_by_role("alert")).to_contain_text("'<b>lots</b>' is not valid")
     page.fill("[name=factor]", "1.5")
     press(page, "Add policy")
-    expect(page.locator(".sm-chart").nth(2)).to_contain_text("(+$1,")
+    # Half of $9,600, for a fifth of the children.
+    expect(page.locator(".sm-chart").nth(2)).to_contain_text(re.compile(r"\(\+\$(9|1,0)\d\d\)"))
     expect(page.locator(".sm-chart").first.locator("polyline")).to_have_count(2)
     page.locator(".v-slider").first.click()
     before = page.url
