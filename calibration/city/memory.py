@@ -14,7 +14,9 @@ _PROCESS = 400e6
 _A_PAIR = 100  # a school and a zone of one market
 _A_ZONE_AND_PRICE = 3500  # 13 grades and 6 types, in several arrays
 _A_CHILD = 1100
-_A_CLASS_AND_ZONE = 6 * 14  # for each group: its students, their gains, and the base year's students
+_A_CLASS_AND_ZONE = (
+    6 * 14
+)  # for each group: its students, their gains, and the base year's students
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 

@@ -264,8 +264,10 @@ def _lead(study: CityStudy, plans: dict[str, Appraisal]) -> Iterator[str]:
         math.isnan(s.capacity) for s in study.calibrated.schools if s.sector is Sector.PUBLIC
     )
     yield (
-        f"Figures are dollars a year in the fall of {study.calibrated.base_year + 1}. Harm is what "
-        "families would pay to keep the schools. Savings are each school's fixed_cost, or an "
+        f"Figures are dollars a year for the children of {study.calibrated.base_year + 1}, once "
+        "every family has chosen again. The displaced are all who would have attended. Harm is "
+        "what families would pay to keep the schools. "
+        "Savings are each school's fixed_cost, or an "
         "assumed cost by the seat; they leave out money that follows children elsewhere. "
         + f"{unknown} public schools have no capacity, and are taken to have room. " * bool(unknown)
         + study.city.settings.reconstruction

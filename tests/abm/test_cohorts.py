@@ -198,7 +198,7 @@ def realised_gain(model, books):
     names = [school.school_id for school in solved.model.schools]
     keys = np.array([*map(key_of, names), 0])
     places = {name: place for place, name in enumerate([*names, None])}
-    base = base_log_sums(model.city, 0)
+    base = base_log_sums(model.city, 0).choosers
     utility = {}
     quality = {name: model.schools[name].quality for name in names} | {None: 0}
     gains = []
@@ -260,6 +260,13 @@ def test_a_closure_hurts_at_once_and_a_better_school_helps_gradually(still):
     gain = welfare(new)
     assert (np.diff(gain[:6]) > 0).all()
     assert gain[0] < 0.3 * gain[-1]
+
+
+def test_the_level_of_welfare_is_the_static_models_at_any_stay_rate(still):
+    static = still(dynamics="static").metrics["welfare_per_student"]
+    for stay_rate in (0.5, 0.85):
+        found = played(still(stay_rate=stay_rate), 2).metrics["welfare_per_student"]
+        assert found == pytest.approx(static, abs=0.05)
 
 
 def test_a_stayer_gains_a_fall_in_tuition_to_the_dollar(still):

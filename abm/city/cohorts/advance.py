@@ -13,6 +13,7 @@ from scipy.special import xlog1py
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium
 from schoolmarket.abm.city.choice.model import LastingUtility
 from schoolmarket.abm.city.cohorts.stayers import ATTACHMENT, Stayers
+from schoolmarket.abm.city.cohorts.steady import BaseLogSums
 from schoolmarket.abm.city.cohorts.stock import NO_ROW, Stock, grade_below, rows_by_class
 from schoolmarket.abm.kernels import cohorts as kernels
 from schoolmarket.agents.vocabulary import Floats
@@ -28,13 +29,13 @@ class Advanced(NamedTuple):
     displaced: float
 
 
-def advance(stock: Stock, stayers: Stayers, solved: Equilibrium, log_sums: Floats) -> Advanced:
-    """Move the stock on to this fall. `log_sums` are the base year's, by [grade, group, zone]."""
+def advance(stock: Stock, stayers: Stayers, solved: Equilibrium, base: BaseLogSums) -> Advanced:
+    """Move the stock on to this fall."""
     model = solved.model
     children = model.population.children
     classes = stayers.classes
     chances, outside_chance = solved.choices.chances_by_class()
-    gain = solved.choices.log_sums - log_sums
+    gain = solved.choices.log_sums - base.choosers
     loss = _attachment_losses(stock, stayers)
     choosers_gains = stayers.choosers * gain - _movers_losses(stock, stayers)
     for each in stayers.displaced:
@@ -72,8 +73,8 @@ def advance(stock: Stock, stayers: Stayers, solved: Equilibrium, log_sums: Float
 
     continuing = np.zeros(stayers.class_of.shape)
     continuing[classes.school, classes.grade] = stayers.by_class.sum(axis=1) + returning
-    displaced = sum(float(each.students.sum()) for each in stayers.displaced)
-    welfare = (children * log_sums + all_gains) / model.tastes.per_dollar
+    displaced = float(sum(each.students.sum() for each in stayers.displaced))
+    welfare = (children * base.long_run + all_gains) / model.tastes.per_dollar
     return Advanced(flows, welfare, continuing, could_continue + displaced, displaced)
 
 

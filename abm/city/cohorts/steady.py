@@ -31,6 +31,17 @@ class Steady(NamedTuple):
     outside_intake: Floats  # [grade, group, zone]
 
 
+class BaseLogSums(NamedTuple):
+    """What the base year's schools are worth, in utility, by [grade, group, zone]."""
+
+    choosers: Floats  # from which gains are measured
+    long_run: Floats  # the level of welfare, which is then the same for any stay rate
+
+    def at(self, columns: Ints) -> "BaseLogSums":
+        """Return those of some zones."""
+        return BaseLogSums(self.choosers[..., columns], self.long_run[..., columns])
+
+
 def has_grade_below(model: ChoiceModel) -> Flags:
     """Return, by [school, grade], whether the school teaches the grade before."""
     offered = model.grade_weights > 0
@@ -108,13 +119,13 @@ def first_stock(city: CalibratedCity, market: int) -> Stock:
     return stock
 
 
-def base_log_sums(city: CalibratedCity, market: int) -> Floats:
-    """Return what choosing is worth in the base year, in utility, by [grade, group, zone]."""
+def base_log_sums(city: CalibratedCity, market: int) -> BaseLogSums:
+    """Return what a market's schools are worth in the base year."""
     return _steady_stock(city, market)[1]
 
 
 @per_owner(None)
-def _steady_stock(city: CalibratedCity, market: int) -> tuple[Stock, Floats]:
+def _steady_stock(city: CalibratedCity, market: int) -> tuple[Stock, BaseLogSums]:
     assert city.dynamics
     people = city.populations[market]
     schools = city.schools_by_market[market]
@@ -138,4 +149,5 @@ def _steady_stock(city: CalibratedCity, market: int) -> tuple[Stock, Floats]:
         zones=people.zones,
         utility=model.lasting_utility(model.baseline_mix),
     )
-    return stock, read_only(choices.log_sums)
+    long_run = model.choices(model.baseline_utility)
+    return stock, BaseLogSums(read_only(choices.log_sums), read_only(long_run.log_sums))
