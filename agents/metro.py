@@ -452,9 +452,6 @@ class PrivateSchools(_Member):
 class State(_Member):
     """It pays for aid and vouchers with a flat tax on income.
 
-    Args:
-        region: The model, which creates its own agents.
-
     Example:
         ```python
         class Wasteful(State):

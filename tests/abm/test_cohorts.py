@@ -1,6 +1,7 @@
 """Stayers and choosers, against their formula written out plainly and against individuals."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -92,6 +93,7 @@ POLICIES = [
 )
 def test_with_nobody_staying_it_is_the_static_model(town, households, more):
     shared = {"city": town, "households": households, "growth": 0.03, "applications_per_year": 4}
+    shared["tolerance"] = 1e-12  # the two reach each equilibrium from different starts
     static = played(sm.CityModel(POLICIES, dynamics="static", **shared | more), 4)
     as_static = {"stay_rate": 0, "shocks": 0, "schools_grow": False, "charter_rates": "paper"}
     as_static["exit_follows_children"] = False
@@ -343,18 +345,33 @@ def test_the_exit_game_counts_the_children_whom_a_closing_would_free(still):
     assert np.delete(foreseen, [0, 15]) == pytest.approx(list(sizes(closed).values()))
 
 
-def test_shocks_are_shared_by_all_arms_and_centred(still):
+def test_shocks_are_shared_by_all_arms_and_centred(still, large_town):
     def shocks(*policies, **options):
         model = played(still(*policies, shocks=1, **options), 4)
         return model.metrics["children"], [model.schools[n].profile.shock for n in ("002", "003")]
 
     assert shocks() == shocks(p.CloseSchool(school_id="001")) != shocks(seed=1)
-    models = [played(still(shocks=1, replication=n), 4) for n in range(20)]
-    appeal = np.array([school.profile.shock for model in models for school in model.roster])
-    assert appeal.std() == pytest.approx(math.hypot(2 * 0.2, 0.15), rel=0.12)
+    models = [played(still(city=large_town, shocks=1, replication=n), 4) for n in range(20)]
+    profiles = [school.profile for model in models for school in model.roster]
+    appeal = np.array([profile.shock for profile in profiles])
+    scale = np.array([max(1, profile.observed[2020] / 300) ** 0.5 for profile in profiles])
+    assert scale.max() > 1.5
+    assert (appeal * scale).std() == pytest.approx(math.hypot(2 * 0.2, 0.15), rel=0.12)
     assert np.exp(appeal).mean() == pytest.approx(1, abs=0.07)
     factors = np.array([children_factors(RandomStreams(0, n), 1, 4, 13) for n in range(2000)])
     assert factors.mean(axis=0) == pytest.approx(1, abs=0.003)
+
+
+def test_a_move_leaves_a_schools_luck_as_it_was(still):
+    """A move to where it already is needs no change of appeal, however lucky it has been."""
+    model = played(still(shocks=3, peer_response=0), 3)
+    school = max(model.registry.charters, key=lambda each: abs(each.profile.shock))
+    profile = school.profile
+    assert abs(profile.shock) > 0.5
+    here = replace(profile.area, lat=profile.lat, lon=profile.lon)
+    model.registry.apply_rules(model.rules)
+    model.registry.move(school, here)
+    assert school.profile.site_utility == pytest.approx(0, abs=1e-3)
 
 
 def test_a_cohorts_own_shock_follows_it_up_the_grades():

@@ -169,7 +169,7 @@ def test_an_agents_own_step_is_taken(case):
 
 
 def test_terms_and_other_models_agents_are_refused(case):
-    with pytest.raises(sm.InputError, match=r"takes no `terms`.*Override"):
+    with pytest.raises(sm.InputError, match=r"takes no utility terms.*Leave `terms` out"):
         sm.run(case.scenario.replace(terms=[lambda market: 0]))
     other = Capped if case.agent is Keen else Keen
     with pytest.raises(sm.InputError, match="does not derive from an agent class"):

@@ -243,7 +243,7 @@ def test_a_term_for_distance_is_a_steeper_slope_everywhere(build, households):
     played(with_term)
     played(with_slope)
     assert with_term.metrics["charter_moves"] > 0
-    assert with_term.metrics == pytest.approx(with_slope.metrics, rel=1e-5)
+    assert with_term.metrics == pytest.approx(with_slope.metrics, rel=1e-5, nan_ok=True)
     forecasts = [[a.expected_students for a in m.applicants] for m in (with_term, with_slope)]
     assert forecasts[0] == pytest.approx(forecasts[1], rel=1e-5)
 

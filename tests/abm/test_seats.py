@@ -119,7 +119,7 @@ def test_a_merger_pulls_and_does_not_order(town, households):
         return (model.schools["004"].students - before[0]) / before[1]
 
     assert gained() + 0.03 < gained(into="004") < 0.9
-    with pytest.raises(sm.InputError, match="'002' cannot take grade K, 1"):
+    with pytest.raises(sm.InputError, match="'002' cannot take grade 1, 2"):
         gained(into="002")
 
 

@@ -35,7 +35,7 @@ def expected(model):
 
 @BOTH
 def test_deleting_every_household_empties_the_city(town, households):
-    model = sm.CityModel(city=town, households=households)
+    model = sm.CityModel(city=town, households=households, exit_follows_children=False)
     model.agents.select(agent_type=Family).do("remove")
     model.step()
     if households == "groups":

@@ -25,7 +25,7 @@ from tests.support import played
 
 @pytest.fixture(scope="module")
 def model():
-    return sm.build()
+    return sm.build(charter_rates="paper")
 
 
 def profile_of(model, sector=Sector.CHARTER, grades=(0, 5), region="Northeast", **changes):
@@ -261,7 +261,7 @@ def test_expected_profit_is_equation_19(model):
 def test_applications_approvals_and_closings_happen_as_often_as_their_chances_say():
     gaps = []
     for replication in range(150):
-        model = sm.build(replication=replication)
+        model = sm.build(replication=replication, dynamics="static")
         chances = (
             [17.75 * model.metrics["students"] / 76_000],
             [a.approval_chance for a in model.applicants],

@@ -47,10 +47,16 @@ def test_a_frozen_city_stays_as_it_is(real_data):
     assert sizes(model) == pytest.approx(enrolment_in(real_data / "dc2013"), abs=0.01)
 
 
-def test_ten_years_of_washington_are_plausible(real_data):
-    result = sm.run(
-        city=real_data / "dc2013", years=10, replications=20, record="schools", workers=1
-    )
+def test_ten_years_of_washington_with_shocks_make_no_giant_school(real_data):
+    """Its largest has about 1,700 students, and real schools of that size never double."""
+    result = sm.run(city=real_data / "dc2013", replications=10, record="schools", workers=1)
+    assert result.records["schools"]["students"].max() < 3000
+    assert series(result, "share_switching")[2013] == pytest.approx(0.25, abs=0.05)
+
+
+def test_ten_static_years_of_washington_are_plausible(real_data):
+    options = {"years": 10, "replications": 20, "parameters": {"dynamics": "static"}}
+    result = sm.run(city=real_data / "dc2013", record="schools", workers=1, **options)
     schools = result.records["schools"]
     assert schools["students"].max() < 3000
     assert 150 < schools["students"][schools["school_id"].str.startswith("new-")].median() < 300
@@ -61,7 +67,7 @@ def test_ten_years_of_washington_are_plausible(real_data):
 
 
 def test_dc2007_has_the_papers_counts_and_mix():
-    city, model = dc2007(), sm.build()
+    city, model = dc2007(), sm.build(dynamics="static")
     schools = city.schools.assign(students=city.schools["school_id"].map(sizes(model)))
     group = schools["sector"].where(schools["sector"].isin(["public", "charter"]), "private")
     paper = {

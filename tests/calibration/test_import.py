@@ -55,7 +55,8 @@ def assert_it_runs_ten_years(folder):
     assert series(result, "students").iloc[0] == pytest.approx(
         read_city(folder).enrollment["students"].sum()
     )
-    assert series(result, "charter_openings").sum() > 0
+    has_charters = series(result, "charters_open").iloc[0] > 0
+    assert (series(result, "charter_openings").sum() > 0) == has_charters
 
 
 def test_new_york_from_the_raw_files(raw, tmp_path):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import ndtri
 
 import schoolmarket as sm
 from schoolmarket.agents.vocabulary import Span
@@ -90,15 +91,14 @@ def test_plans_are_the_citys_own_in_proportion_to_their_number():
 def test_charters_close_at_the_recorded_rate_whatever_the_costs():
     city = planted(LIVES, dated=True)
     chances = []
-    for replication in range(40):
-        model = sm.build(city=city, dynamics="static", charter_rates="record", seed=replication)
-        noise = np.random.default_rng(replication).normal(0, model.behaviour.scores.noise, 25)
-        for school in model.registry.charters:
-            odds = school.proficiency / (100 - school.proficiency) * np.exp(noise)
-            for each in odds:
-                school.proficiency = 100 * each / (1 + each)
-                chances.append(school.closing_chance)
-    assert np.mean(chances) == pytest.approx(3 / 142, rel=0.12)
+    model = sm.build(city=city, dynamics="static", charter_rates="record", schools_grow=True)
+    noise = model.behaviour.scores.noise * ndtri(np.arange(0.5, 1000) / 1000)
+    for school in model.registry.charters:
+        odds = school.proficiency / (100 - school.proficiency) * np.exp(noise)
+        for each in odds:
+            school.proficiency = 100 * each / (1 + each)
+            chances.append(school.closing_chance)
+    assert np.mean(chances) == pytest.approx(3 / 142, rel=0.03)
     dearer = calibrate(city, COHORTS.replace({"cost_constant": 900, "reimbursement": 8000}))
     assert dearer.fitted["closing_shift"] == calibrate(city, COHORTS).fitted["closing_shift"]
 

@@ -18,6 +18,7 @@ LASTING_APPEAL = 0.2
 PASSING_APPEAL = 0.15
 ALL_CHILDREN = 0.01
 NEW_COHORT = 0.03
+SMALL_SCHOOL = 300.0  # students; a larger school's shocks shrink with the root of its size
 
 
 def shock_appeal(model: CitySimulation) -> None:
@@ -27,8 +28,10 @@ def shock_appeal(model: CitySimulation) -> None:
         return
     schools = list(model.state.schools.values())
     keys = np.array([key_of(school.school_id) for school in schools], np.int64)
-    lasting = _centred(model.streams.uniforms("drift", keys, model.year), size * LASTING_APPEAL)
-    passing = _centred(model.streams.uniforms("appeal", keys, model.year), size * PASSING_APPEAL)
+    students = np.array([school.profile.observed.get(model.base_year, 0.0) for school in schools])
+    sizes = size * np.sqrt(SMALL_SCHOOL / np.maximum(students, SMALL_SCHOOL))
+    lasting = _centred(model.streams.uniforms("drift", keys, model.year), sizes * LASTING_APPEAL)
+    passing = _centred(model.streams.uniforms("appeal", keys, model.year), sizes * PASSING_APPEAL)
     for school, drift, luck in zip(schools, lasting.tolist(), passing.tolist(), strict=True):
         school.drift += drift
         school.profile = school.profile.replace(shock=school.drift + luck)
@@ -47,7 +50,7 @@ def children_factors(streams: RandomStreams, size: float, years: int, grades: in
     return factors
 
 
-def _centred(draws: Floats, spread: float) -> Floats:
+def _centred(draws: Floats, spread: float | Floats) -> Floats:
     """Normal shocks whose exponential averages 1, so that they add neither welfare nor children."""
     shocks: Floats = spread * ndtri(draws) - spread**2 / 2
     return shocks

@@ -176,6 +176,8 @@ class SchoolRegistry:
         solved = solver.equilibria[moved.market]
         place = solver.rosters[moved.market].index(school)
         before = solved.model.schools[place]
+        if before.shock:  # or the shift would make last year's luck last for ever
+            moved = moved.replace(shock=before.shock)
         if (before.offered != moved.offered).any():
             moved = moved.replace(grade_utility=before.grade_utility)
         shift = solver.moving_shift(school, moved)
