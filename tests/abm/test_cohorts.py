@@ -362,6 +362,17 @@ def test_shocks_are_shared_by_all_arms_and_centred(still, large_town):
     assert factors.mean(axis=0) == pytest.approx(1, abs=0.003)
 
 
+def test_shocks_add_no_welfare_where_a_school_has_no_rival():
+    """Centred as for a small school, they would cost each child over 0.1 of utility."""
+    town = make_town(sectors=["public"] * 3, spans=SPANS[:3])
+    models = [sm.build("frozen", city=town, shocks=1, replication=n) for n in range(150)]
+    before = models[0].metrics["welfare_per_student"]
+    gains = np.array([played(model, 10).metrics["welfare_per_student"] for model in models])
+    assert (gains.mean() - before) * models[0].behaviour.tastes.per_dollar == pytest.approx(
+        0, abs=0.07
+    )
+
+
 def test_a_move_leaves_a_schools_luck_as_it_was(still):
     """A move to where it already is needs no change of appeal, however lucky it has been."""
     model = played(still(shocks=3, peer_response=0), 3)

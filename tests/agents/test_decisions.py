@@ -213,7 +213,7 @@ def test_profit_lowers_the_chance_of_closing(model, students):
 
 @pytest.mark.parametrize(("opened", "eligible"), [(2002, True), (2003, False), (None, True)])
 def test_low_scores_close_a_charter_as_in_table_11(opened, eligible):
-    model = sm.build("frozen")
+    model = sm.build("frozen", charter_rates="paper")
     closing = replace(model.behaviour.closing, test_shift=0)
     model.behaviour = replace(model.behaviour, closing=closing)
     school = school_of(model, 600, proficiency=12, opened=opened)

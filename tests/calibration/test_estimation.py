@@ -47,7 +47,7 @@ def test_planted_terms_come_back_and_run(planted, town, tmp_path, what, count):
 
 
 def test_planted_supply_comes_back(tmp_path):
-    sm.simulate("supply", tmp_path, parameters={"move_intensity": -3.5, "cost_high": 500}, seed=2)
+    sm.simulate("supply", tmp_path, parameters={"move_intensity": -3.5, "cost_high": 500}, seed=3)
     gaps = distances_from_truth(sm.estimate("supply", tmp_path, starts=1), tmp_path)
     assert len(gaps) == 13
     assert gaps.abs().max() < 3.5

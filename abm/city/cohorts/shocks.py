@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import ndtri
 
+from schoolmarket.abm.city.cohorts.steady import local_shares
 from schoolmarket.abm.streams import RandomStreams, key_of
 from schoolmarket.agents.vocabulary import Floats
 
@@ -30,8 +31,12 @@ def shock_appeal(model: CitySimulation) -> None:
     keys = np.array([key_of(school.school_id) for school in schools], np.int64)
     students = np.array([school.profile.observed.get(model.base_year, 0.0) for school in schools])
     sizes = size * np.sqrt(SMALL_SCHOOL / np.maximum(students, SMALL_SCHOOL))
-    lasting = _centred(model.streams.uniforms("drift", keys, model.year), sizes * LASTING_APPEAL)
-    passing = _centred(model.streams.uniforms("appeal", keys, model.year), sizes * PASSING_APPEAL)
+    shares = np.array(
+        [local_shares(model.city, s.profile.market).get(s.school_id, 0.0) for s in schools]
+    )
+    draws = model.streams.uniforms
+    lasting = _centred(draws("drift", keys, model.year), sizes * LASTING_APPEAL, shares)
+    passing = _centred(draws("appeal", keys, model.year), sizes * PASSING_APPEAL, shares)
     for school, drift, luck in zip(schools, lasting.tolist(), passing.tolist(), strict=True):
         school.drift += drift
         school.profile = school.profile.replace(shock=school.drift + luck)
@@ -50,7 +55,10 @@ def children_factors(streams: RandomStreams, size: float, years: int, grades: in
     return factors
 
 
-def _centred(draws: Floats, spread: float | Floats) -> Floats:
-    """Normal shocks whose exponential averages 1, so that they add neither welfare nor children."""
-    shocks: Floats = spread * ndtri(draws) - spread**2 / 2
+def _centred(draws: Floats, spread: float | Floats, share: float | Floats = 0.0) -> Floats:
+    """Normal shocks that add nothing to a log-sum of which they move this share.
+
+    At a share of zero their exponential averages 1, and so they add no children either.
+    """
+    shocks: Floats = spread * ndtri(draws) - (1 - share) * spread**2 / 2
     return shocks

@@ -124,8 +124,22 @@ def base_log_sums(city: CalibratedCity, market: int) -> BaseLogSums:
     return _steady_stock(city, market)[1]
 
 
+def local_shares(city: CalibratedCity, market: int) -> dict[str, float]:
+    """Return each base-year school's share of its grades where its own students live."""
+    return _steady_stock(city, market)[2]
+
+
+def _local_shares(choices: Choices) -> dict[str, float]:
+    model = choices.model
+    in_its_grades = (model.grade_weights > 0) @ model.population.children.sum(axis=1)
+    flows = choices.flows
+    shares = (flows**2 / np.maximum(in_its_grades, 1e-300)).sum(axis=1)
+    shares /= np.maximum(flows.sum(axis=1), 1e-300)
+    return dict(zip((school.school_id for school in model.schools), shares.tolist(), strict=True))
+
+
 @per_owner(None)
-def _steady_stock(city: CalibratedCity, market: int) -> tuple[Stock, BaseLogSums]:
+def _steady_stock(city: CalibratedCity, market: int) -> tuple[Stock, BaseLogSums, dict[str, float]]:
     assert city.dynamics
     people = city.populations[market]
     schools = city.schools_by_market[market]
@@ -150,4 +164,5 @@ def _steady_stock(city: CalibratedCity, market: int) -> tuple[Stock, BaseLogSums
         utility=model.lasting_utility(model.baseline_mix),
     )
     long_run = model.choices(model.baseline_utility)
-    return stock, BaseLogSums(read_only(choices.log_sums), read_only(long_run.log_sums))
+    log_sums = BaseLogSums(read_only(choices.log_sums), read_only(long_run.log_sums))
+    return stock, log_sums, _local_shares(long_run)
