@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from schoolmarket.agents.vocabulary import Focus, Sector, Span
@@ -80,6 +81,7 @@ class Opening(NamedTuple):
     capacity: float | None = None
     first_span: Span | None = None  # the grades that it opens with, if not all
     seats_per_grade: float | None = None
+    skip_grades: tuple[int, ...] = ()  # gaps in the grades that it opens with
 
 
 class Change(NamedTuple):
@@ -92,6 +94,7 @@ class Change(NamedTuple):
     span: Span | None = None
     point: tuple[float, float] | None = None
     capacity: float | None = None
+    skip_grades: tuple[int, ...] = ()  # grades that it does not teach, whatever its span
 
 
 @dataclass(frozen=True)
@@ -121,6 +124,17 @@ class CityRules:
     def grant_for(self, school_id: str) -> float:
         """Return the dollars a student that all grants give one school."""
         return sum(each.everyone + each.by_school.get(school_id, 0.0) for each in self.grants)
+
+    def changes_to(self, school_id: str) -> Sequence[Change]:
+        """Return the changes that are ordered for one school, in the order in which they apply."""
+        return self._changes_by_school.get(school_id, ())
+
+    @cached_property
+    def _changes_by_school(self) -> dict[str, list[Change]]:
+        found: dict[str, list[Change]] = {}
+        for change in self.changes:
+            found.setdefault(change.school_id, []).append(change)
+        return found
 
     def room_for(self, approved: int, charters_open: int) -> int:
         """How many of the approved the caps let open."""

@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -62,8 +63,10 @@ def with_values(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
 
 def _policy_keys(scenario: Scenario) -> dict[str, list[int]]:
     targets: dict[str, list[int]] = {}
+    seen: Counter[str] = Counter()
     for place, policy in enumerate(scenario.policies):
-        number = sum(other.kind == policy.kind for other in scenario.policies[: place + 1])
+        seen[policy.kind] += 1
+        number = seen[policy.kind]
         for key in policy.known_keys():
             for name in (key, f"{policy.kind}.{key}", f"{policy.kind}.{number}.{key}"):
                 targets.setdefault(name, []).append(place)

@@ -59,9 +59,11 @@ class Context:
         self.check_schools(name for name in school_ids if not entrant_named(self.city, name))
 
     def check_schools(self, school_ids: Iterable[str]) -> None:
-        by_name = {school.name.lower(): school.school_id for school in self.city.schools}
         for given in school_ids:
-            if given not in self.school_ids and given.lower() in by_name:
+            if given in self.school_ids:
+                continue
+            by_name = {school.name.lower(): school.school_id for school in self.city.schools}
+            if given.lower() in by_name:
                 remedy = f"That is its name; its school_id is '{by_name[given.lower()]}'."
                 raise InputError(f"The city has no school '{given}'.", remedy)
             check_known("school", given, sorted(self.school_ids))

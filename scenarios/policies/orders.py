@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from schoolmarket.agents.rules import Change, Opening, Rules
 from schoolmarket.agents.vocabulary import Focus, Sector, Span
+from schoolmarket.calibration.validation import Several
 from schoolmarket.errors import InputError
 from schoolmarket.scenarios.policies.base import Context, Policy, SpanText, check_known
 
@@ -22,6 +23,8 @@ class _Order(Policy):
     """Dollars a year, for a private school."""
     capacity: float | None = Field(None, gt=0)
     """Seats, against which utilization is reported."""
+    skip_grades: Several[SpanText] = ()
+    """Grades that it leaves out, such as 6 or ["3", "6-8"]."""
 
     @abstractmethod
     def apply(self, rules: Rules) -> Rules: ...
@@ -35,6 +38,19 @@ class _Order(Policy):
     @property
     def point(self) -> tuple[float, float] | None:
         return None if self.lat is None or self.lon is None else (self.lat, self.lon)
+
+    @property
+    def skipped(self) -> tuple[int, ...]:
+        """The grades of `skip_grades` as numbers, with 0 for kindergarten."""
+        spans = [Span.parse(text) for text in self.skip_grades]
+        return tuple(sorted({g for span in spans for g in range(span.low, span.high + 1)}))
+
+    def _check_gaps(self, span: Span) -> None:
+        if not all(span.low < grade < span.high for grade in self.skipped):
+            raise ValueError(
+                f"skip_grades must lie between the ends of {span}. To drop a grade at an end, "
+                "give a shorter span"
+            )
 
     def _check(self, context: Context, sector: Sector) -> None:
         if self.point:
@@ -81,6 +97,7 @@ class OpenSchool(_Order):
             raise ValueError(
                 f"first_span {first} has grades outside its span, {span}. Give some of those"
             )
+        self._check_gaps(first)
         return self
 
     def prepare(self, context: Context) -> Policy:
@@ -102,7 +119,7 @@ class OpenSchool(_Order):
         first = Span.parse(self.first_span or self.span)
         students = self.students
         if self.students_per_grade is not None and self.quality is None:
-            students = self.students_per_grade * first.grade_count
+            students = self.students_per_grade * (first.grade_count - len(self.skipped))
         return Opening(
             school_id=str(self.school_id),
             name=self.name or f"New {self.sector.replace('_', ' ')} school, {span}",
@@ -117,6 +134,7 @@ class OpenSchool(_Order):
             capacity=self.capacity,
             first_span=first,
             seats_per_grade=self.students_per_grade,
+            skip_grades=self.skipped,
         )
 
     def apply(self, rules: Rules) -> Rules:
@@ -140,10 +158,13 @@ class ChangeSchool(_Order):
 
     @model_validator(mode="after")
     def _check_change(self) -> Self:
-        if all(value is None for value in self.change[1:]):
+        if self.change == Change(self.school_id):
             raise ValueError(
-                "It changes nothing. Give quality, tuition, focus, span, a place or capacity"
+                "It changes nothing. Give quality, tuition, focus, span, skip_grades, a place or "
+                "capacity"
             )
+        if self.span is not None:
+            self._check_gaps(Span.parse(self.span))
         return self
 
     def prepare(self, context: Context) -> Policy:
@@ -155,7 +176,14 @@ class ChangeSchool(_Order):
     def change(self) -> Change:
         span = None if self.span is None else Span.parse(self.span)
         return Change(
-            self.school_id, self.quality, self.tuition, self.focus, span, self.point, self.capacity
+            self.school_id,
+            self.quality,
+            self.tuition,
+            self.focus,
+            span,
+            self.point,
+            self.capacity,
+            self.skipped,
         )
 
     def apply(self, rules: Rules) -> Rules:

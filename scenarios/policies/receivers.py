@@ -62,9 +62,8 @@ def _newcomers(
 
 
 def _as_changed(city: CalibratedCity, school: Profile, rules: Rules) -> Profile:
-    for change in rules.changes:
-        if change.school_id == school.school_id:
-            school = growth.changed(city, school, change)
+    for change in rules.changes_to(school.school_id):
+        school = growth.changed(city, school, change)
     return school
 
 

@@ -13,7 +13,15 @@ from schoolmarket.agents.preferences import taste_for_kind
 from schoolmarket.agents.profile import Annex, Area, Profile
 from schoolmarket.agents.rules import Change, Opening
 from schoolmarket.agents.state import ApplicantState, EntryPoint
-from schoolmarket.agents.vocabulary import TRAIT_NAMES, Floats, Focus, Sector, Span, group_shares
+from schoolmarket.agents.vocabulary import (
+    TRAIT_NAMES,
+    Flags,
+    Floats,
+    Focus,
+    Sector,
+    Span,
+    group_shares,
+)
 
 SHARE_FLOOR = 0.0005  # a logit cannot give a share of exactly 0 or 1
 
@@ -108,6 +116,7 @@ def ordered_school(city: CalibratedCity, opening: Opening) -> Profile:
         city, opening.school_id, opening.sector, opening.focus, opening.span, area, site
     )
     template = city.templates[profile.market, opening.sector]
+    profile = _with_grades(city, profile, template, _grades(profile, None, opening.skip_grades))
     return shifted(profile, template.level + opening.quality * template.spread).replace(
         name=opening.name,
         tuition=template.tuition if opening.tuition is None else opening.tuition,
@@ -119,8 +128,9 @@ def ordered_school(city: CalibratedCity, opening: Opening) -> Profile:
 def changed(city: CalibratedCity, profile: Profile, change: Change) -> Profile:
     """Return the school as a policy orders it."""
     template = city.templates[profile.market, profile.sector]
-    if change.span is not None:
-        profile = _with_span(city, profile, template, change.span)
+    if change.span is not None or change.skip_grades:
+        grades = _grades(profile, change.span, change.skip_grades)
+        profile = _with_grades(city, profile, template, grades)
     if change.quality is not None:
         rise = change.quality * template.spread
         profile = profile.replace(policy_utility=profile.policy_utility + rise)
@@ -150,14 +160,28 @@ def _productivity(city: CalibratedCity, profile: Profile, log_odds: float) -> fl
     return float(log_odds - (1 - weight) * city.behaviour.scores.school[profile.category])
 
 
-def _with_span(city: CalibratedCity, profile: Profile, template: Template, span: Span) -> Profile:
+def _grades(profile: Profile, span: Span | None, skipped: tuple[int, ...]) -> Flags:
+    """The grades of the span, or else the school's own, less those that are skipped."""
+    grades = profile.offered.copy()
+    if span is not None:
+        grades[:] = False
+        grades[span.grades] = True
+    grades[list(skipped)] = False
+    return grades
+
+
+def _with_grades(
+    city: CalibratedCity, profile: Profile, template: Template, grades: Flags
+) -> Profile:
     """Grades that it keeps are as appealing as before; new ones follow its sector's pattern."""
+    if np.array_equal(grades, profile.offered):
+        return profile
     if profile.offered.any():
         level = float((profile.grade_utility - template.grade_pattern)[profile.offered].mean())
     else:
         level = template.level - _mean_utility(city, profile)
     filled = np.where(profile.offered, profile.grade_utility, level + template.grade_pattern)
-    new = profile.replace(grade_utility=_within(span, filled))
+    new = profile.replace(grade_utility=np.where(grades, filled, -np.inf))
     # A change of level would otherwise bring in the published tastes for that level.
     gap = _group_utility(city, profile) - _group_utility(city, new)
     return new.replace(group_utility=new.group_utility + gap)

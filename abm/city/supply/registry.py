@@ -222,9 +222,8 @@ class SchoolRegistry:
 
     def _as_changed(self, school: SchoolState, rules: CityRules) -> Profile:
         profile = school.own_profile
-        for change in rules.changes:
-            if change.school_id == school.school_id:
-                profile = growth.changed(self._model.city, profile, change)
+        for change in rules.changes_to(school.school_id):
+            profile = growth.changed(self._model.city, profile, change)
         return profile
 
     def _taught(self, school: SchoolState, rules: CityRules) -> Profile:
