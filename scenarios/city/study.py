@@ -152,11 +152,7 @@ class CityStudy:
             details.take(model, transfers=self._follows_transfers)
             for kind, found in records.items():
                 found.append(RECORDERS[kind](model))
-        # A Mesa model is a cycle, which waits for the collector; its large arrays need not.
-        model.solver.equilibria.clear()
-        model.attendance.clear()
-        model.state.markets.stocks.clear()
-        model.state.markets.stayers.clear()
+        free_arrays(model)
         panels = {
             name: np.array([getattr(books, name) for books in model.history])
             for name in ("groups", "areas", "districts")
@@ -182,6 +178,14 @@ class CityStudy:
 
     def outlines(self) -> Mapping[str, dict[str, Any]]:
         return observe(self.city).boundaries
+
+
+def free_arrays(model: CitySimulation) -> None:
+    """A finished Mesa model is a cycle, which waits for the collector; its arrays need not."""
+    model.solver.equilibria.clear()
+    model.attendance.clear()
+    model.state.markets.stocks.clear()
+    model.state.markets.stayers.clear()
 
 
 def data_hash(city_fingerprint: str, scenario: Scenario) -> str:

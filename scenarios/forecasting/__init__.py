@@ -1,0 +1,1 @@
+"""Forecasts of enrolment, and how well they would have done."""
