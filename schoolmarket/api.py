@@ -92,7 +92,7 @@ class Options(TypedDict, total=False):
     metrics: Mapping[str, Function] | None
     """Metrics to add to every scenario, so that a comparison has their differences."""
     out: Folder | None
-    """A folder in which to save the tables and the report."""
+    """A folder in which to save the tables and the report, or a workbook: FILE.xlsx."""
     workers: Integer | None
     """How many processes to use; by default as many as repay their start-up."""
     scheduler: str | None

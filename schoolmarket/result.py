@@ -17,6 +17,7 @@ from schoolmarket.calibration.arguments import Flag, as_flag, as_path, as_text
 from schoolmarket.errors import InputError
 from schoolmarket.scenarios import manifest
 from schoolmarket.scenarios.store import Store, copy_result, files_to_replace
+from schoolmarket.workbook.target import check_target, is_workbook
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -117,6 +118,9 @@ class Result:
 
     @classmethod
     def copy_of(cls, folder: Path) -> Self:
+        if is_workbook(folder) and folder.exists():
+            remedy = "Save a folder, with --out DIR or `save`, to load a result again."
+            raise InputError("A workbook cannot be loaded as a result.", remedy, str(folder))
         if not (folder / manifest.NAME).is_file():
             cause = "It is not a result folder: it has no run.json."
             raise InputError(cause, "Give a folder that --out or `save` wrote.", str(folder))
@@ -223,6 +227,33 @@ class Result:
         copy_result(self.folder, path)
         return path
 
+    def to_excel(self, file: str | PathLike[str]) -> Path:
+        """Write an Excel workbook, whole or not at all.
+
+        It has a summary, the assumptions and the tables. A city's has whole students by school,
+        grade and year too, rounded so that they add up.
+
+        Args:
+            file: A name that ends in .xlsx. An earlier workbook of schoolmarket's is replaced,
+                unless someone has changed it.
+
+        Returns:
+            The file's path.
+
+        Raises:
+            InputError: If the file holds something else, or cannot be written.
+
+        Example:
+            ```python
+            sm.run(years=2).to_excel("out/baseline.xlsx")
+            ```
+        """
+        from schoolmarket.workbook.book import write_workbook  # it loads matplotlib, which is slow
+
+        path = as_path(file, "file")
+        write_workbook(self.store, path)
+        return path
+
     def _findings(self) -> "Findings":
         from schoolmarket.report.findings import findings
 
@@ -240,15 +271,28 @@ class Result:
         return f'<div class="{ignored}"><h3>{html.escape(found.title)}</h3>{text}{table}</div>'
 
 
+def check_out(out: str | PathLike[str] | None) -> Path | None:
+    """Return `out` as a path, once it is known that a folder or a workbook can go there."""
+    if out is None:
+        return None
+    path = as_path(out, "out")
+    if is_workbook(path):
+        check_target(path)
+    else:
+        files_to_replace(path)
+    return path
+
+
 @contextmanager
 def new_result(out: str | PathLike[str] | None) -> Iterator[Result]:
     """An empty result to fill, saved afterwards. A bad `out` is refused before the work."""
-    if out is not None:
-        files_to_replace(as_path(out, "out"))
+    path = check_out(out)
     result = Result()
     yield result
-    if out is not None:
-        result.save(out)
+    if path and is_workbook(path):
+        result.to_excel(path)
+    elif path:
+        result.save(path)
 
 
 def _from_files(files: dict[Path, bytes]) -> Result:

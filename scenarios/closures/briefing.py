@@ -94,6 +94,7 @@ def write_briefing(
     }
     title = f"Closing schools in {study.city.name}"
     about = {"question": question.model_dump()}
+    about |= {key: study.provenance[key] for key in ("data", "fitted", "defaults")}
     if not isinstance(question.city, str):
         about["in_memory"] = memory_note("city")
     write_tables(

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from schoolmarket.cli.options import Assignments, Out, ParameterFile, parameter_values
-from schoolmarket.cli.output import say, show_result, show_table
+from schoolmarket.cli.output import saved_in, say, show_result, show_table
 from schoolmarket.errors import InputError
 
 app = Typer(no_args_is_help=True, help="Import, check, backtest and export cities.")
@@ -20,8 +20,9 @@ def check(city: CityName, out: Out = None) -> None:
     """Say what a city holds, what is assumed about it, and what is wrong."""
     from schoolmarket.calibration.city.catalogue import load_city
     from schoolmarket.report.city_check import city_findings, write_check
-    from schoolmarket.result import new_result
+    from schoolmarket.result import check_out, new_result
 
+    check_out(out)
     loaded = load_city(city)
     (title, lead, table), lists = city_findings(loaded)
     say(title, "bold")
@@ -35,10 +36,7 @@ def check(city: CityName, out: Out = None) -> None:
     if out:
         with new_result(out) as result:
             write_check(loaded, result.folder)
-    print(
-        f"The map is in {out / 'report.html'}." if out else "Add --out DIR for a map.",
-        file=sys.stderr,
-    )
+    print(saved_in(out) if out else "Add --out DIR for a map.", file=sys.stderr)
 
 
 @app.command("import")

@@ -30,7 +30,9 @@ DrawEstimates = Annotated[
 ]
 Workers = Annotated[int | None, Option(min=1, help="Processes; by default as many as repay it.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
-Out = Annotated[Path | None, Option(metavar="DIR", help="Write the tables and report here.")]
+Out = Annotated[
+    Path | None, Option(metavar="DIR|FILE.xlsx", help="Write the tables and report, or a workbook.")
+]
 
 
 def parameter_values(file: Path | None, assignments: list[str] | None) -> dict[str, Any]:

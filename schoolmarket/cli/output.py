@@ -50,5 +50,9 @@ def show_result(result: "Result", out: Path | None) -> None:
     for line in lead:
         say(line)
     show_table(table.columns, table.to_numpy().tolist())
-    saved = f"Saved in {out}. Open {out / 'report.html'}." if out else None
-    print(saved or "Add --out DIR to save the tables and a report.", file=sys.stderr)
+    hint = "Add --out DIR to save the tables and a report, or --out FILE.xlsx for a workbook."
+    print(saved_in(out) if out else hint, file=sys.stderr)
+
+
+def saved_in(out: Path) -> str:
+    return f"Saved in {out}. Open {out / 'report.html'}." if out.is_dir() else f"Saved in {out}."

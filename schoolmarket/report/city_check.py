@@ -18,7 +18,15 @@ from schoolmarket.report.html import page
 from schoolmarket.report.maps import shade
 from schoolmarket.report.parts import Section
 from schoolmarket.report.style import RED, SECTOR_COLOURS, Chart, legend, plain
-from schoolmarket.scenarios import manifest
+from schoolmarket.scenarios.products import write_tables
+
+_SHARES = {
+    "share_of_students": "Share",
+    "share_black": "Black",
+    "share_hispanic": "Hispanic",
+    "share_white": "White, other",
+    "share_poor": "Poor",
+}
 
 
 def city_findings(city: City) -> tuple[Findings, dict[str, list[str]]]:
@@ -50,7 +58,9 @@ def write_check(city: City, folder: Path) -> None:
     body = [Section("Map", [chart]), *(Section(name, [points]) for name, points in lists.items())]
     (folder / "map.png").write_bytes(chart.png())
     (folder / "report.html").write_text(page(found, body, ""), encoding="utf-8")
-    manifest.seal(folder, "check", {"city": city.name, "findings": lists}, "the city's own data")
+    tables = {"sectors": ("", _by_sector(observe(city)))}
+    about = {"city": city.name, "findings": lists}
+    write_tables(folder, "check", found.title, found.lead, tables, about, "the city's own data")
 
 
 def city_map(observed: Observed) -> Chart:
@@ -93,7 +103,7 @@ def city_map(observed: Observed) -> Chart:
     return chart
 
 
-def _sectors(observed: Observed) -> pd.DataFrame:
+def _by_sector(observed: Observed) -> pd.DataFrame:
     rows = []
     for sector in SECTORS:
         schools = observed.schools[observed.schools["sector"] == sector]
@@ -101,16 +111,16 @@ def _sectors(observed: Observed) -> pd.DataFrame:
             mix = schools[["white", "hispanic", "nonpoor"]]
             white, hispanic, nonpoor = np.average(mix, axis=0, weights=schools["students"])
             shares = (students / observed.students.sum(), 1 - white - hispanic, hispanic, white)
-            percents = (f"{share:.1%}" for share in (*shares, 1 - nonpoor))
-            rows.append((sector, f"{len(schools):,}", f"{students:,.0f}", *percents))
-    columns = [
-        "Sector",
-        "Schools",
-        "Students",
-        "Share",
-        "Black",
-        "Hispanic",
-        "White, other",
-        "Poor",
-    ]
-    return pd.DataFrame(rows, columns=columns)
+            rows.append((sector, len(schools), students, *shares, 1 - nonpoor))
+    return pd.DataFrame(rows, columns=["sector", "count", "students", *_SHARES])
+
+
+def _sectors(observed: Observed) -> pd.DataFrame:
+    rows = _by_sector(observed)
+    counts = {
+        "Sector": rows["sector"],
+        "Schools": rows["count"].map("{:,}".format),
+        "Students": rows["students"].map("{:,.0f}".format),
+    }
+    shares = {heading: rows[name].map("{:.1%}".format) for name, heading in _SHARES.items()}
+    return pd.DataFrame(counts | shares)

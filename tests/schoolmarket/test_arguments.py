@@ -186,6 +186,7 @@ def calls(town):
         "Result.table": (result.table, {}, []),
         "Result.plot": (result.plot, {"what": "absent"}, []),
         "Result.save": (result.save, {}, []),
+        "Result.to_excel": (result.to_excel, {}, []),
         **{kind: (policy, {}, policy.model_fields) for kind, policy in file_kinds().items()},
     }
 
@@ -229,7 +230,8 @@ def test_a_wrong_parameter_gets_an_input_error(town):
 
 def test_every_public_function_has_a_full_docstring():
     functions = [getattr(sm, name) for name in sm.__all__]
-    for function in filter(inspect.isfunction, [*functions, sm.Result.plot, sm.Result.save]):
+    functions += [sm.Result.plot, sm.Result.save, sm.Result.to_excel]
+    for function in filter(inspect.isfunction, functions):
         text = inspect.getdoc(function)
         assert all(f"\n{part}:\n" in text for part in ("Args", "Raises", "Example")), function
         described = re.findall(r"^    \**(\w+): ", text.split("Args:")[1].split("\n\n")[0], re.M)

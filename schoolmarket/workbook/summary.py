@@ -1,0 +1,60 @@
+"""The first sheet: the answer in words, above its main figures."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from schoolmarket.report.findings import findings
+from schoolmarket.report.reading import Reading
+from schoolmarket.scenarios.store import Store
+from schoolmarket.workbook import formats
+from schoolmarket.workbook.sheet import Sheet
+from schoolmarket.workbook.tables import table_sheet
+
+_ABOUT = "The answer in words, and the main figures."
+_MOST_ROWS = 200  # of a table that has a sheet of its own too
+
+
+def summary_sheet(store: Store) -> Sheet:
+    if not store.has("codebook"):  # a check of a city, saved by the first release
+        rows = pd.DataFrame({"City": [store.run["city"]]})
+        return Sheet("Summary", _ABOUT, rows, title="A check of a city")
+    title, lead, _ = findings(store)
+    if "scenario" in store.run and store.has("summary"):
+        return replace(_headline(Reading(store)), title=title, paragraphs=lead)
+    name = next(iter(store.run["summary"]["tables"])) if "summary" in store.run else "replication"
+    main = table_sheet(store, name)
+    if len(main.rows) > _MOST_ROWS:
+        lead = [*lead, f"These are the first {_MOST_ROWS} rows of the sheet {main.name}."]
+    rows = main.rows.head(_MOST_ROWS)
+    return Sheet("Summary", _ABOUT, rows, main.formats, title=title, paragraphs=lead)
+
+
+def _headline(reading: Reading) -> Sheet:
+    """Return the headline metrics by year: each scenario's, then each difference from a base."""
+    wanted = [*reading.spec.headline, *reading.own_metrics]
+    if reading.spec.name == "city":
+        wanted.insert(0, "students")
+    blocks = [("summary", name, name) for name in reading.store.arms]
+    blocks += [("differences", name, f"{name} less {base}") for name, base in reading.bases.items()]
+    prefix = "Year " if reading.first_year == 0 else ""
+    years = {year: f"{prefix}{year}" for year in range(reading.first_year, reading.last_year + 1)}
+    rows = []
+    styles = []
+    for table, name, caption in blocks:
+        found = reading.rows(table, scenario=name)
+        for metric in dict.fromkeys(wanted):
+            means = found[found["metric"] == metric].set_index("year")["mean"].rename(years)
+            if means.empty:
+                continue
+            label, unit, _ = reading.metrics[metric]
+            style = formats.level(unit) if table == "summary" else formats.change(unit)
+            if table == "summary" and metric == "students":
+                means = (means + 0.5) // 1  # as on the sheets of schools and grades
+                style = formats.WHOLE
+            rows.append({"Scenario": caption, "Measure": label, **means})
+            styles.append(style)
+    shown = pd.DataFrame(rows)
+    if len(blocks) == 1:
+        shown = shown.drop(columns="Scenario")
+    return Sheet("Summary", _ABOUT, shown, dict.fromkeys(years.values(), styles))

@@ -1,0 +1,113 @@
+"""The workbook's file: where one may be written, and writing it whole or not at all."""
+
+import hashlib
+import os
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from schoolmarket.calibration.folders import check_writable
+from schoolmarket.errors import InputError
+
+# A document property holds a checksum of the rest, so a workbook that someone has edited is known.
+CHECKSUM_PROPERTY = "schoolmarket checksum"
+NO_CHECKSUM = "not yet known"
+_PROPERTIES = "docProps/custom.xml"
+_SUFFIX = ".xlsx"
+
+
+def is_workbook(out: Path) -> bool:
+    """Whether `out` asks for a workbook. A folder with such a name stays a folder."""
+    return out.suffix.lower() == _SUFFIX and not out.is_dir()
+
+
+def check_target(file: Path) -> None:
+    """Raise unless a workbook can be written to `file` with nobody's work lost."""
+    where = str(file)
+    if file.suffix.lower() != _SUFFIX:
+        raise InputError("A workbook's name ends in .xlsx.", "Give a name like plan.xlsx.", where)
+    try:
+        if file.is_dir():
+            raise InputError("It is a folder.", "Choose another name for the workbook.", where)
+        check_writable(Path(os.path.realpath(file)))
+        try:
+            file.stat()
+        except FileNotFoundError:
+            return
+        _check_replaceable(file)
+    except OSError as error:
+        remedy = "Close it if it is open, or choose another name."
+        raise InputError(f"It cannot be used ({error.strerror}).", remedy, where) from None
+
+
+def _check_replaceable(file: Path) -> None:
+    remedy = "Choose another name, or move or delete that file."
+    foreign = InputError(
+        "It exists and schoolmarket did not write it, so it is left alone.", remedy, str(file)
+    )
+    if not file.is_file():
+        raise foreign
+    # Opening it to write fails if it is read-only, or if Excel on Windows has it open.
+    with file.open("r+b") as stream:
+        if not stream.read(1):
+            return
+        try:
+            with zipfile.ZipFile(stream) as archive:
+                properties = archive.read(_PROPERTIES).decode(errors="replace")
+                checksum = _checksum(archive)
+        except (zipfile.BadZipFile, zlib.error, KeyError, RuntimeError, EOFError, ValueError):
+            raise foreign from None
+    if CHECKSUM_PROPERTY not in properties:
+        raise foreign
+    if checksum not in properties:
+        cause = "It has been changed since schoolmarket wrote it, so it is left alone."
+        raise InputError(cause, remedy, str(file))
+
+
+def _checksum(archive: zipfile.ZipFile) -> str:
+    parts = [
+        (part.filename, part.CRC, part.file_size)
+        for part in archive.infolist()
+        if part.filename != _PROPERTIES
+    ]
+    return hashlib.sha256(repr(sorted(parts)).encode()).hexdigest()
+
+
+@contextmanager
+def whole_workbook(file: Path) -> Iterator[Path]:
+    """Yield the path of a draft, in a scratch folder. Once complete, it takes `file`'s place."""
+    check_target(file)
+    try:
+        target = file.resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(
+            prefix=".schoolmarket-", dir=target.parent, ignore_cleanup_errors=True
+        ) as scratch:
+            draft = Path(scratch) / "draft"
+            yield draft
+            finished = Path(scratch) / "finished"
+            _copy_with_checksum(draft, finished)
+            check_target(file)  # someone may have saved there meanwhile
+            if target.exists():
+                shutil.copymode(target, finished)
+            finished.replace(target)
+    except OSError as error:
+        raise InputError(
+            f"It cannot be written ({error.strerror}).",
+            "Close it if it is open, free some space, or choose another name.",
+            str(file),
+        ) from None
+
+
+def _copy_with_checksum(draft: Path, finished: Path) -> None:
+    with zipfile.ZipFile(draft) as source, zipfile.ZipFile(finished, "w") as copy:
+        checksum = _checksum(source)
+        for part in source.infolist():
+            data = source.read(part)
+            if part.filename == _PROPERTIES:
+                data = data.replace(NO_CHECKSUM.encode(), checksum.encode())
+            copy.writestr(part, data)
