@@ -40,6 +40,7 @@ nav:
       - For the researcher: researcher.md
       - For the teacher: teacher.md
   - Tasks:
+      - forecast.md
       - scenarios.md
       - results.md
       - cities.md

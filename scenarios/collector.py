@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from schoolmarket.calibration.tables.writing import escaped, write_csv
 from schoolmarket.scenarios.plan import Plan
-from schoolmarket.scenarios.spec import Outcome, Study
+from schoolmarket.scenarios.spec import Outcome, Study, Tally
 from schoolmarket.scenarios.statistics import Moments, Spread, long_table
 
 STREAMED = {
@@ -76,7 +76,9 @@ class _Averages:
 class Collector(ExitStack):
     """Use it in a `with` block, `add` each replication in order, then `finish`."""
 
-    def __init__(self, plan: Plan, studies: Sequence[Study], folder: Path) -> None:
+    def __init__(
+        self, plan: Plan, studies: Sequence[Study], folder: Path, tallies: Sequence[Tally] = ()
+    ) -> None:
         super().__init__()
         self._plan, self._folder = plan, folder
         self._studies = {study.scenario.name: study for study in studies}
@@ -85,7 +87,9 @@ class Collector(ExitStack):
             name: _Averages(self._studies[name], self._studies[base])
             for name, base in plan.bases.items()
         }
-        self._tallies = {name: study.tally() for name, study in self._studies.items()}
+        self._tallies = dict(
+            zip(self._studies, tallies or [s.tally() for s in studies], strict=True)
+        )
         self._records: dict[str, Any] = {}
         self._streams = {}
         for name, columns in STREAMED.items():

@@ -20,7 +20,7 @@ _MOST_ARMS = 1000
 
 @dataclass(frozen=True)
 class Plan:
-    command: Literal["run", "compare", "sweep"]
+    command: Literal["run", "compare", "sweep", "forecast"]
     arms: tuple[Scenario, ...]
     bases: dict[str, str] = field(
         default_factory=dict

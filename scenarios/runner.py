@@ -12,14 +12,14 @@ from joblib import cpu_count
 from schoolmarket.calibration.arguments import as_integer, plain, shown
 from schoolmarket.calibration.checkpoints import Checkpoints
 from schoolmarket.calibration.city.boundaries import feature_collection
-from schoolmarket.calibration.city.memory import bytes_installed, check_fits
+from schoolmarket.calibration.city.memory import PROCESS_BYTES, bytes_installed, check_fits
 from schoolmarket.errors import InputError
 from schoolmarket.scenarios import codebook, manifest
 from schoolmarket.scenarios.collector import Collector
 from schoolmarket.scenarios.models import spec_of
 from schoolmarket.scenarios.plan import Plan
 from schoolmarket.scenarios.scenario import DATA_KEYS
-from schoolmarket.scenarios.spec import Outcome, Study
+from schoolmarket.scenarios.spec import Outcome, Study, Tally
 from schoolmarket.scenarios.workers import play, play_all, thread_pools
 
 logger = logging.getLogger("schoolmarket")
@@ -27,6 +27,7 @@ logger = logging.getLogger("schoolmarket")
 Progress = Callable[[int, int], None]  # told the replications done, and their total
 
 _YEARS_A_WORKER = 500  # fewer are played faster than a process starts
+_USUAL_BYTES = 70e6  # Washington's arrays; a larger city's years take longer in proportion
 
 
 class Resources(NamedTuple):
@@ -70,7 +71,9 @@ def prepare(plan: Plan) -> list[Study]:
 def _workers(asked: int | None, studies: Sequence[Study], replications: int) -> int:
     each = max(study.memory for study in studies)
     if asked is None:
-        repaid = 1 + replications * len(studies) * len(studies[0].years) // _YEARS_A_WORKER
+        years = replications * len(studies) * len(studies[0].years)
+        size = max(1.0, (each - PROCESS_BYTES) / _USUAL_BYTES)
+        repaid = 1 + int(years * size) // _YEARS_A_WORKER
         return max(1, min(int(cpu_count()), repaid, int(bytes_installed() / each)))
     if min(asked, replications) > 1:
         check_fits(each * min(asked, replications), "Use fewer workers.")
@@ -78,9 +81,16 @@ def _workers(asked: int | None, studies: Sequence[Study], replications: int) -> 
 
 
 def execute(
-    plan: Plan, studies: Sequence[Study], folder: Path, resources: Resources
+    plan: Plan,
+    studies: Sequence[Study],
+    folder: Path,
+    resources: Resources,
+    tallies: Sequence[Tally] = (),
 ) -> Checkpoints[list[Outcome]]:
-    """Returns the checkpoints, to be cleared once the result is safe."""
+    """Returns the checkpoints, to be cleared once the result is safe.
+
+    `tallies` take the place of the studies' own.
+    """
     workers, scheduler, progress = resources
     total = plan.arms[0].replications
     workers = 1 if scheduler else _workers(workers, studies, total)
@@ -90,7 +100,7 @@ def execute(
         logger.warning("Resuming: %d of %d replications were finished before.", len(done), total)
     remaining = [replication for replication in range(total) if replication not in done]
     with (
-        Collector(plan, studies, folder) as collector,
+        Collector(plan, studies, folder, tallies) as collector,
         closing(play_all(studies, remaining, workers, scheduler)) as played,
     ):
         count = len(done)

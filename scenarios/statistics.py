@@ -4,12 +4,16 @@ import tempfile
 import warnings
 import weakref
 from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from schoolmarket.abm.metric import ratio
 from schoolmarket.agents.vocabulary import Floats
+
+# Of percentiles. Weibull's hold nine new values in ten, where the linear ones hold fewer.
+Method = Literal["linear", "weibull"]
 
 
 def long_table(years: range, rows: pd.DataFrame, columns: Mapping[str, Floats]) -> pd.DataFrame:
@@ -58,7 +62,7 @@ class Spread(Moments):
         self._file.write(values.astype(float).tobytes())
         self._rows += 1
 
-    def percentiles(self) -> Floats:
+    def percentiles(self, method: Method = "linear") -> Floats:
         """The 5th and the 95th, stacked."""
         size, width = self._mean.size, max(1, self._BLOCK // self._rows)
         found = np.empty((2, size))
@@ -69,5 +73,5 @@ class Spread(Moments):
                 self._file.readinto(values)
             with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
                 percentile = np.nanpercentile if np.isnan(block).any() else np.percentile
-                found[:, start : start + width] = percentile(block, [5, 95], axis=0)
+                found[:, start : start + width] = percentile(block, [5, 95], axis=0, method=method)
         return found.reshape(2, *self._mean.shape)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from schoolmarket.course import lessons
     from schoolmarket.errors import ConvergenceError, InputError, SchoolmarketError
     from schoolmarket.estimating import backtest, estimate, simulate, spillovers
+    from schoolmarket.forecasting import forecast
     from schoolmarket.report.charting import chart, slider
     from schoolmarket.result import Result
     from schoolmarket.scenarios.live import CityModel, DuopolyModel, MetroModel
@@ -43,6 +44,7 @@ __all__ = [
     "compare",
     "estimate",
     "expanding_districts",
+    "forecast",
     "import_city",
     "lessons",
     "load",
@@ -66,6 +68,7 @@ _HOMES = {
     "Stage": "abm.stages",
     "Term": "abm.city.choice.terms",
     "lessons": "course",
+    "forecast": "forecasting",
     "Policy": "scenarios.policies.base",
     "Result": "result",
     "Scenario": "scenarios.scenario",

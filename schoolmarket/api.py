@@ -34,6 +34,8 @@ from schoolmarket.report.progress import progress_bar
 from schoolmarket.result import Result, new_result
 from schoolmarket.scenarios import codebook, manifest
 from schoolmarket.scenarios.closures.briefing import Question, write_briefing
+from schoolmarket.scenarios.forecasting.forecast import execute_forecast
+from schoolmarket.scenarios.forecasting.request import check_forecast
 from schoolmarket.scenarios.live import CityModel, DuopolyModel, MetroModel
 from schoolmarket.scenarios.plan import Plan, plan_compare, plan_sweep
 from schoolmarket.scenarios.replications.catalogue import REPLICATIONS
@@ -124,7 +126,7 @@ def run(scenario: ScenarioLike = "baseline", **options: Unpack[Options]) -> Resu
         ```
     """
     plan, saved = plan_or_repeat(scenario, _overrides(options))
-    return _carry_out(plan, saved, options)
+    return carry_out(plan, saved, options)
 
 
 def compare(base: ScenarioLike, *others: ScenarioLike, **options: Unpack[Options]) -> Result:
@@ -150,7 +152,7 @@ def compare(base: ScenarioLike, *others: ScenarioLike, **options: Unpack[Options
         result.differences
         ```
     """
-    return _carry_out(plan_compare([base, *others], _overrides(options)), None, options)
+    return carry_out(plan_compare([base, *others], _overrides(options)), None, options)
 
 
 def sweep(
@@ -191,7 +193,7 @@ def sweep_result(
     against: ScenarioLike | None,
     options: Options,
 ) -> Result:
-    return _carry_out(plan_sweep(scenario, vary, against, _overrides(options)), None, options)
+    return carry_out(plan_sweep(scenario, vary, against, _overrides(options)), None, options)
 
 
 @overload
@@ -430,7 +432,11 @@ def _overrides(options: Mapping[str, Any]) -> dict[str, Any]:
     return overrides_in(options, Options.__annotations__)
 
 
-def _carry_out(plan: Plan, saved: Path | None, options: Options) -> Result:
+def carry_out(plan: Plan, saved: Path | None, options: Options) -> Result:
+    """Play a plan into a new result. `saved` is the run.json that it must match, if any."""
+    is_forecast = plan.command == "forecast"
+    if is_forecast:
+        check_forecast(plan.arms[0])
     resources = resources_of(options.get("workers"), options.get("scheduler"))
     shows_progress = as_flag(options.get("progress"), "progress")
     with new_result(options.get("out")) as result:
@@ -439,7 +445,8 @@ def _carry_out(plan: Plan, saved: Path | None, options: Options) -> Result:
             manifest.check_unchanged(saved, studies)
         with progress_bar(shows_progress) as advance:
             resources = resources._replace(progress=advance)
-            checkpoints = execute(plan, studies, result.folder, resources)
+            play = execute_forecast if is_forecast else execute
+            checkpoints = play(plan, studies, result.folder, resources)
     checkpoints.clear()
     return result
 

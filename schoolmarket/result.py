@@ -76,6 +76,12 @@ class Result:
     """Each base-year school, and each that a policy opens, by year."""
     grades = _Table()
     """Each school's students by year and grade, with their range and those who are new to it."""
+    enrolment = _Table()
+    """From `forecast`: the city's students by year and grade, with their range."""
+    history = _Table()
+    """From `forecast`: each school's observed students by year and grade, up to the base year."""
+    scores = _Table()
+    """From `forecast`: each method's errors in the city's own past, by group and horizon."""
     flows = _Table()
     """Students by home area and school, in the observed base year."""
     transfers = _Table()
@@ -169,7 +175,8 @@ class Result:
         """Draw a metric over the years, or one of the report's figures.
 
         Args:
-            what: A metric's name, or a figure's, such as "map", "groups" or "costs".
+            what: A metric's name, or a figure's, such as "map", "groups" or "costs". A forecast
+                also has "enrolment", and a figure for each school's identifier.
             difference: Whether to show the metric's paired difference from the base scenario.
 
         Returns:

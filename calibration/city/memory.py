@@ -10,7 +10,7 @@ from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.errors import InputError
 
 # Bytes, rounded up from the peaks that the scale benchmark measures.
-_PROCESS = 400e6
+PROCESS_BYTES = 400e6
 _A_PAIR = 100  # a school and a zone of one market
 _A_ZONE_AND_PRICE = 3500  # 13 grades and 6 types, in several arrays
 _A_CHILD = 1100
@@ -31,7 +31,7 @@ def bytes_needed(observed: Observed, parameters: CityParameters) -> float:
     choices = _A_PAIR * pairs.sum() + _A_ZONE_AND_PRICE * tiers.sum()
     classes = (observed.students > 0).sum(axis=1) @ observed.schools["market"].map(zones)
     stock = _A_CLASS_AND_ZONE * classes if parameters.has_cohorts else 0
-    return float(_PROCESS + choices + stock + _A_CHILD * agents)
+    return float(PROCESS_BYTES + choices + stock + _A_CHILD * agents)
 
 
 def bytes_installed() -> float:

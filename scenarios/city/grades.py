@@ -9,7 +9,7 @@ from schoolmarket.abm.city.results.fall import Fall
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Rules
 from schoolmarket.agents.vocabulary import GRADES, Flags, Floats, Ints, Sector
-from schoolmarket.scenarios.statistics import Moments, Spread, long_table
+from schoolmarket.scenarios.statistics import Method, Moments, Spread, long_table
 
 
 def possible_classes(listed: Sequence[Profile], yearly: Iterable[Rules]) -> Flags:
@@ -62,9 +62,9 @@ class GradeTally:
         self._students.add(counts[:, 0])
         self._new.add(counts[:, 1])
 
-    def table(self) -> pd.DataFrame:
+    def table(self, method: Method) -> pd.DataFrame:
         """Return a row for each year of each class that ever has students."""
-        low, high = self._students.percentiles()
+        low, high = self._students.percentiles(method)
         columns = {
             "students": self._students.mean,
             "students_p05": low,

@@ -12,9 +12,9 @@ from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.city.results.fall import Fall
 from schoolmarket.abm.metric import ratio
 from schoolmarket.agents.profile import Profile
-from schoolmarket.agents.vocabulary import GROUPS, Flags, Floats
+from schoolmarket.agents.vocabulary import GRADES, GROUPS, Flags, Floats
 from schoolmarket.scenarios.city.grades import GradeTally, class_counts
-from schoolmarket.scenarios.statistics import Moments, Spread, long_table
+from schoolmarket.scenarios.statistics import Method, Moments, Spread, long_table
 
 ENTRANTS = "new-charters"  # they differ between replications, so they are pooled
 SHARES = {
@@ -30,6 +30,7 @@ class Arrays(NamedTuple):
     students: Floats  # [year, school]
     means: Floats  # [year, school, _MEANS]
     classes: Floats  # [year, 2, class], from `class_counts`
+    city: Floats  # [year, grade], with the entrants that schools.csv does not list
     transfers: list[tuple[int, int, int, float, float]]  # year, from, to, students, extra miles
 
 
@@ -65,7 +66,8 @@ class Details:
         means = np.full((years, len(listed), len(_MEANS)), np.nan)
         means[..., 0] = 0.0
         counts = np.zeros((years, 2, classes.sum()))
-        self.arrays = Arrays(np.zeros((years, len(listed))), means, counts, [])
+        city = np.zeros((years, len(GRADES)))
+        self.arrays = Arrays(np.zeros((years, len(listed))), means, counts, city, [])
 
     def take(self, model: CitySimulation, *, transfers: bool) -> None:
         row, count = model.year - model.base_year, len(self._places)
@@ -75,6 +77,7 @@ class Details:
         self.arrays.students[row, places[known]] = columns["students"][known]
         self.arrays.means[row, places[known]] = np.column_stack([columns[m] for m in _MEANS])[known]
         self.arrays.classes[row] = class_counts(fall, places, self._classes)
+        self.arrays.city[row] = fall.students.sum(axis=(0, 2))
         for source, to, students, miles in model.transfers() if transfers else ():
             origin = self._places.get(source, count)
             destination = count + 1 if to is None else self._places.get(to, count)
@@ -102,21 +105,21 @@ class CityTally:
             sums[0] += students
             sums[1] += students * miles
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self, method: Method = "linear") -> dict[str, pd.DataFrame]:
         return {
-            "schools": self._schools(),
-            "grades": self._grades.table(),
+            "schools": self._schools(method),
+            "grades": self._grades.table(method),
             "flows": self._flows(),
             "transfers": self._moves(),
         }
 
-    def _schools(self) -> pd.DataFrame:
+    def _schools(self, method: Method) -> pd.DataFrame:
         rows = pd.DataFrame(
             [(s.school_id, s.name, str(s.sector), s.area.name, s.lat, s.lon) for s in self._listed],
             columns=["school_id", "name", "sector", "area", "lat", "lon"],
         )
         means = dict(zip(_MEANS, np.moveaxis(self._means.mean, 2, 0), strict=True))
-        low, high = self._students.percentiles()
+        low, high = self._students.percentiles(method)
         sizes = {"students": self._students.mean, "students_p05": low, "students_p95": high}
         table = long_table(self._years, rows, {"open_share": means["open_share"]} | sizes | means)
         return table.assign(lat=table.pop("lat"), lon=table.pop("lon"))

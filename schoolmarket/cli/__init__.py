@@ -7,12 +7,24 @@ from typing import Annotated
 
 import typer
 
-from schoolmarket.cli import city, closures, estimate, lessons, listing, metro, play, spillovers, ui
+from schoolmarket.cli import (
+    city,
+    closures,
+    estimate,
+    forecast,
+    lessons,
+    listing,
+    metro,
+    play,
+    spillovers,
+    ui,
+)
 from schoolmarket.errors import SchoolmarketError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (play.run, play.compare, play.sweep, play.replicate):
     app.command()(command)
+app.command()(forecast.forecast)
 app.command()(closures.closures)
 app.command()(estimate.estimate)
 app.command()(estimate.simulate)

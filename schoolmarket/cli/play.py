@@ -17,7 +17,7 @@ _SCENARIO = "A preset's name, a TOML file or FILE.py:NAME."
 
 
 @contextmanager
-def _running(context: Context) -> Iterator["Options"]:
+def running(context: Context) -> Iterator["Options"]:
     """The shared options, as the Python functions take them."""
     from schoolmarket.api import Options
 
@@ -52,7 +52,7 @@ def run(
     """Play a scenario, year after year."""
     from schoolmarket import api
 
-    with _running(context) as options:
+    with running(context) as options:
         show_result(api.run(scenario, **options), out)
 
 
@@ -77,7 +77,7 @@ def compare(
     """Measure policies against a base, on the same shocks."""
     from schoolmarket import api
 
-    with _running(context) as options:
+    with running(context) as options:
         show_result(api.compare(base, *others, **options), out)
 
 
@@ -110,7 +110,7 @@ def sweep(
         grid.setdefault(key, []).extend(
             o.value_of(v.strip()) for v in values.split(",") if v.strip()
         )
-    with _running(context) as options:
+    with running(context) as options:
         show_result(api.sweep_result(scenario, grid, against, options), out)
 
 
@@ -131,7 +131,7 @@ def replicate(
     """
     from schoolmarket import api
 
-    with _running(context):
+    with running(context):
         result = api.replicate(
             study,
             replications=replications,

@@ -8,8 +8,9 @@ import pandas as pd
 from schoolmarket.calibration.tables.table import listed
 from schoolmarket.report import numbers
 from schoolmarket.report.reading import Reading
-from schoolmarket.report.stories import STORIES
+from schoolmarket.report.stories import STORIES, forecast
 from schoolmarket.report.stories.closures import plans_table
+from schoolmarket.report.stories.forecast_outlook import outlook_of
 from schoolmarket.scenarios.extension_keys import in_words
 from schoolmarket.scenarios.store import Store
 
@@ -25,6 +26,9 @@ class Findings(NamedTuple):
 
 def findings(store: Store) -> Findings:
     command = store.run["command"]
+    if command == "forecast":
+        outlook = outlook_of(store)
+        return Findings(forecast.title(outlook), forecast.lead(outlook), forecast.table(outlook))
     if command == "closures":
         return Findings(
             store.run["summary"]["title"], store.run["summary"]["lead"], plans_table(store)

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
+from markupsafe import Markup
 
 from schoolmarket.report.findings import Findings, findings
 from schoolmarket.report.parts import Part, Section
@@ -14,11 +15,14 @@ from schoolmarket.scenarios.store import Store
 
 
 def render(store: Store) -> str:
-    return page(findings(store), sections(store), store.run["cite"])
+    template = "forecast.html" if store.run["command"] == "forecast" else "report.html"
+    return page(findings(store), sections(store), store.run["cite"], template)
 
 
-def page(found: Findings, body: Iterable[Section], footer: str) -> str:
-    return TEMPLATES.get_template("report.html").render(
+def page(
+    found: Findings, body: Iterable[Section], footer: str, template: str = "report.html"
+) -> str:
+    return TEMPLATES.get_template(template).render(
         title=found.title,
         lead=found.lead,
         table=_part(found.table),
@@ -28,6 +32,8 @@ def page(found: Findings, body: Iterable[Section], footer: str) -> str:
 
 
 def _part(part: Part) -> dict[str, Any]:
+    if isinstance(part, Markup):
+        return {"html": part}
     if isinstance(part, Chart):
         return {
             "image": encoded(part),

@@ -8,7 +8,8 @@ import pandas as pd
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.style import Chart
 
-Part = str | list[str] | pd.DataFrame | Chart  # a paragraph, a list, a table of text, a figure
+# A paragraph, a list, a table of text, a figure. Text that is `Markup` is placed as it is.
+Part = str | list[str] | pd.DataFrame | Chart
 
 
 class Section(NamedTuple):

@@ -9,8 +9,9 @@ from schoolmarket.report import plots
 from schoolmarket.report.findings import as_text, side_by_side
 from schoolmarket.report.parts import Section
 from schoolmarket.report.reading import Reading
-from schoolmarket.report.stories import STORIES, closures
+from schoolmarket.report.stories import STORIES, closures, forecast
 from schoolmarket.report.stories.estimates import figure_named, figures_of
+from schoolmarket.report.stories.forecast_outlook import outlook_of
 from schoolmarket.report.style import Chart
 from schoolmarket.scenarios.extension_keys import in_words
 from schoolmarket.scenarios.store import Store
@@ -21,12 +22,16 @@ def plot(store: Store, what: str, difference: bool) -> Chart:
         return closures.trade_off(store)
     if "summary" in store.run or store.run["command"] == "replicate":
         return figure_named(store, what)
+    is_forecast = store.run["command"] == "forecast"
+    if is_forecast and not difference and (found := forecast.figure(outlook_of(store), what)):
+        return found
     reading = Reading(store)
     views = STORIES[reading.spec.name].views
     if what in views:
         return views[what](reading, reading.subjects[0])
     known = list(store.table("summary")["metric"].unique())
     if what not in known:
+        known += forecast.figure_names(outlook_of(store)) if is_forecast else []
         raise InputError(f"There is no metric or figure '{what}'.", suggest(what, [*known, *views]))
     is_paired = difference or store.run["against"]
     if is_paired and store.has("differences") and not reading.has("differences", what):
@@ -37,6 +42,9 @@ def plot(store: Store, what: str, difference: bool) -> Chart:
 
 
 def sections(store: Store) -> Iterator[Section]:
+    if store.run["command"] == "forecast":
+        yield from forecast.sections(outlook_of(store))
+        return
     if store.run["command"] == "closures":
         yield from closures.sections(store)
         return

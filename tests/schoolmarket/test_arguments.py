@@ -156,6 +156,7 @@ def calls(town):
         "run": (sm.run, absent, options),
         "compare": (sm.compare, {"base": "baseline"}, options),
         "sweep": (sm.sweep, {"scenario": "frozen", "vary": {"growth": 0}} | absent, options),
+        "forecast": (sm.forecast, absent, options),
         "build": (sm.build, absent, live),
         "CityModel": (sm.CityModel, absent, live),
         "DuopolyModel": (sm.DuopolyModel, {"markets": "absent"}, live),
