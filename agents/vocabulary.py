@@ -1,6 +1,7 @@
 """Sectors, focuses, grades and the groups of households."""
 
 import re
+from collections.abc import Iterable
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -88,6 +89,16 @@ class Span(NamedTuple):
     def is_mixed(self) -> bool:
         """Whether it reaches well into two of elementary, middle and high school."""
         return (self.low <= 4 and self.high >= 7) or (self.low <= 7 and self.high >= 10)
+
+
+def grades_in_words(grades: Iterable[str]) -> str:
+    """Name some of `GRADES` by their ranges, as in "grade 6" or "grades K-2, 4 and 6-8"."""
+    numbers = sorted({GRADES.index(grade) for grade in grades})
+    lows = [number for number in numbers if number - 1 not in numbers]
+    highs = [number for number in numbers if number + 1 not in numbers]
+    *others, last = map(str, map(Span, lows, highs))
+    ranges = f"{', '.join(others)} and {last}" if others else last
+    return f"grades {ranges}" if len(numbers) > 1 else f"grade {ranges}"
 
 
 ENTRY_SPANS = {

@@ -21,6 +21,7 @@ from schoolmarket.abm.city.results.metrics import (
 from schoolmarket.abm.city.supply.founding import ordered_school
 from schoolmarket.abm.metric import Metric
 from schoolmarket.agents.rules import Schedule
+from schoolmarket.agents.vocabulary import grades_in_words
 from schoolmarket.calibration.city.calibrate import calibrate
 from schoolmarket.calibration.city.catalogue import BUILT_IN, load_city
 from schoolmarket.calibration.city.observed import observe
@@ -65,7 +66,7 @@ class CityStudy:
         if closed and (
             short := grades_short_of_seats(self.calibrated, observe(self.city).students, closed)
         ):
-            warning = f"{scenario.name} leaves too few public seats in grade {', '.join(short)}."
+            warning = f"{scenario.name} leaves too few public seats in {grades_in_words(short)}."
             self.warnings = (*self.warnings, warning)
         metrics = city_metrics(self.calibrated.regions)
         if not any(s.capacity > 0 and s.sector == "public" for s in self.calibrated.schools):

@@ -24,6 +24,7 @@ SHARES = {
 }
 _MEANS = ("open_share", *SHARES, "proficiency", "utilization", "waiting_list", "extra_funding")
 _NEGLIGIBLE = 1e-6  # students
+_SMALLEST_MOVE = 0.01  # students
 
 
 class Arrays(NamedTuple):
@@ -151,6 +152,14 @@ class CityTally:
             if students > _NEGLIGIBLE * self._count
         ]
         columns = ["year", "from_school", "to_school", "students", "extra_miles"]
-        return pd.DataFrame(rows, columns=columns).astype(
-            {"year": int, "students": float, "extra_miles": float}
-        )
+        types = {"year": int, "students": float, "extra_miles": float}
+        return _without_traces(pd.DataFrame(rows, columns=columns).astype(types))
+
+
+def _without_traces(moves: pd.DataFrame) -> pd.DataFrame:
+    """Every school draws a trace of the displaced. Share those among the rest, to keep totals."""
+    closure = ["year", "from_school"]
+    displaced = moves.groupby(closure)["students"].transform("sum")
+    kept = moves[moves["students"] >= _SMALLEST_MOVE]
+    factor = displaced[kept.index] / kept.groupby(closure)["students"].transform("sum")
+    return kept.assign(students=kept["students"] * factor)

@@ -11,7 +11,7 @@ import tomli_w
 from pydantic import Field
 
 from schoolmarket.abm.metric import ratio
-from schoolmarket.agents.vocabulary import GROUPS, Sector
+from schoolmarket.agents.vocabulary import GROUPS, Sector, grades_in_words
 from schoolmarket.calibration.city.calibrate import calibrate
 from schoolmarket.calibration.city.catalogue import DEFAULT_CITY, CitySource
 from schoolmarket.calibration.city.observed import observe
@@ -133,13 +133,11 @@ def _plans(
     found = search(appraise, candidates, question.count, most_miles, progress)
     usual = emptiest(appraise, candidates, question.count)
     if not found:
-        short = (
-            f" Closing the emptiest leaves too few seats in grade {listed(usual.short_grades, 13)}."
-        )
         cause = "No plan was found with room for every grade, within the limit on distance."
-        raise InputError(
-            cause + short * bool(usual.short_grades), "Lower --count, or raise the limit."
-        )
+        if usual.short_grades:
+            grades = grades_in_words(usual.short_grades)
+            cause += f" Closing the emptiest leaves too few seats in {grades}."
+        raise InputError(cause, "Lower --count, or raise the limit.")
     edge = frontier(found)
     chosen = [found[0], *[plan for plan in edge if plan.saving >= usual.saving][:1]]
     chosen += [edge[round(place)] for place in np.linspace(0, len(edge) - 1, _SHOWN - 2)]
@@ -259,8 +257,8 @@ def _lead(study: CityStudy, plans: dict[str, Appraisal]) -> Iterator[str]:
     )
     for name, plan in plans.items():
         if plan.short_grades:
-            grades = listed(plan.short_grades, 13)
-            yield f"{name.capitalize()} leaves too few public seats in grade {grades}."
+            grades = grades_in_words(plan.short_grades)
+            yield f"{name.capitalize()} leaves too few public seats in {grades}."
     unknown = sum(
         math.isnan(s.capacity) for s in study.calibrated.schools if s.sector is Sector.PUBLIC
     )

@@ -9,8 +9,7 @@ from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.supply import founding, growth
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Rules
-from schoolmarket.agents.vocabulary import GRADES, Sector
-from schoolmarket.calibration.tables.table import listed
+from schoolmarket.agents.vocabulary import GRADES, Sector, grades_in_words
 from schoolmarket.errors import InputError
 from schoolmarket.scenarios.policies.base import entrant_named
 
@@ -97,8 +96,8 @@ def _check_grades(
     if lacking.any():
         names = ", ".join(f"'{receiver.school_id}'" for receiver in receivers)
         raise InputError(
-            f"The receiver{'s' if len(receivers) > 1 else ''} {names} cannot take grade "
-            f"{listed(compress(GRADES, lacking), 13)} of '{closed.school_id}'.",
+            f"The receiver{'s' if len(receivers) > 1 else ''} {names} cannot take "
+            f"{grades_in_words(compress(GRADES, lacking))} of '{closed.school_id}'.",
             "Add a receiver that teaches them to `into`, or widen one's span with change_school.",
             where,
         )

@@ -150,14 +150,14 @@ def test_a_policy_may_name_a_school_that_opened_in_the_run():
 @pytest.mark.parametrize(
     ("policies", "message"),
     [
-        ([p.CloseSchool(school_id="001", into="002")], "cannot take grade 1, 2, 3, 4, 5 of"),
+        ([p.CloseSchool(school_id="001", into="002")], "cannot take grades 1-5 of"),
         ([p.CloseSchool(school_id="001", into=["004", "003"])], "'003' cannot take any grade"),
         ([p.CloseSchool(school_id="001", into="004"), p.CloseSchool(school_id="004")], "not open"),
         ([p.CloseSchool(school_id="001", into="010"), p.NoCharters()], "not open"),
         ([p.CloseSchool(school_id="001", into="opened-1"), new_school(from_year=2022)], "not open"),
         (
             [p.CloseSchool(school_id="001", into="opened-1"), new_school(first_span="K-3")],
-            "cannot take grade 4, 5 of",
+            "cannot take grades 4-5 of",
         ),
         ([p.CloseSchool(school_id="new-2021-Nowhere-core-K-5")], "has no school"),
         (

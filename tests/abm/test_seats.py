@@ -119,7 +119,7 @@ def test_a_merger_pulls_and_does_not_order(town, households):
         return (model.schools["004"].students - before[0]) / before[1]
 
     assert gained() + 0.03 < gained(into="004") < 0.9
-    with pytest.raises(sm.InputError, match="'002' cannot take grade 1, 2"):
+    with pytest.raises(sm.InputError, match="'002' cannot take grades 1-5 of"):
         gained(into="002")
 
 
@@ -171,7 +171,7 @@ def test_unsound_plans_are_refused_or_flagged_by_name(own_town):
     with pytest.raises(sm.InputError, match="protected 001"):
         sm.closures(own_town, close=["001"], protect=["001"])
     edit(own_town / "schools.csv", lambda table: table.assign(capacity=1))
-    assert "too few public seats in grade 6, 7, 8" in repr(sm.closures(own_town, close=["002"]))
+    assert "too few public seats in grades 6-8" in repr(sm.closures(own_town, close=["002"]))
     with pytest.raises(sm.InputError, match="too few seats in grade"):
         sm.closures(own_town, count=1)
 

@@ -8,8 +8,10 @@ import pandas as pd
 import pytest
 
 import schoolmarket as sm
+from schoolmarket.agents.vocabulary import grades_in_words
+from schoolmarket.calibration.city.folder import write_city
 from schoolmarket.calibration.folders import whole_folder
-from tests.support import contents, set_cell
+from tests.support import contents, make_town, set_cell
 
 
 @pytest.fixture(scope="module")
@@ -110,7 +112,8 @@ def test_the_report_tells_how_the_years_follow_and_who_is_displaced(town, dynami
     gains = result.differences.query("metric == 'welfare_per_student'").set_index("year")["mean"]
     assert f"first year of the effect, 2022, families are ${-gains[2022]:,.0f} worse off" in page
     assert "Difference in 2022" in str(result)
-    assert "no district action" in str(result)
+    assert "no district action" not in str(result)
+    assert "Beyond what the policies order" in str(result)
     assert "yearly shocks" not in page
     has_cohorts = dynamics == "cohorts"
     assert ("chooses afresh" in page) != has_cohorts
@@ -135,3 +138,28 @@ def test_users_text_stays_text(own_town, tmp_path):
         for row in csv.reader(path.read_text().splitlines()):
             assert not any(cell.startswith(("=", "@", "+")) for cell in row)
     assert set(names) < set(result.schools["name"])
+
+
+def test_a_city_without_charters_is_not_told_their_share(result, tmp_path):
+    write_city(make_town(sectors=["public"] * 6), tmp_path / "plain")
+    text = str(sm.run("frozen", city=tmp_path / "plain", years=1, replications=1))
+    assert "and no charter is open. Compared with 2020, families are" in text
+    assert "no district action" in text
+    assert "no charter is open. Compared with baseline, the charter share is" in str(result)
+
+
+def test_grades_are_named_by_their_ranges():
+    assert grades_in_words(["6"]) == "grade 6"
+    assert grades_in_words(["10", "K", "1", "2", "4", "9"]) == "grades K-2, 4 and 9-10"
+
+
+def test_transfers_have_no_traces_and_keep_their_total():
+    closing = sm.Scenario(extends="frozen", policies=[sm.policies.CloseSchool(school_id="P001")])
+    model = sm.build(closing)
+    model.step()
+    exact = pd.Series([move.students for move in model.transfers()])
+    moves = sm.run(closing, years=1, replications=1).transfers["students"]
+    assert exact.min() < 0.005
+    assert moves.min() >= 0.01
+    assert moves.sum() == pytest.approx(exact.sum())
+    assert moves.max() == pytest.approx(exact.max(), rel=0.002)

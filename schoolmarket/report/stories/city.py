@@ -22,18 +22,35 @@ _SECTORS = {sector: sector.replace("_", " ") for sector in SECTORS} | {
 _SHOWN = 10  # rows in a table of schools
 
 
-def _answer(reading: Reading, name: str) -> str:
+def _state(reading: Reading, name: str) -> str:
+    count = reading.level(name, "charters_open")
+    if not count:
+        students = numbers.whole(reading.level(name, "students"))
+        return f"In {reading.last_year}, {students} students are enrolled, and no charter is open."
     share = numbers.level(reading.level(name, "share_charter"), "share")
-    charters = numbers.level(reading.level(name, "charters_open"), "count").removesuffix(".0")
-    state = f"In {reading.last_year}, {charters} charters enrol {share} of students."
+    shown = numbers.level(count, "count").removesuffix(".0")
+    charters = "1 charter enrols" if shown == "1" else f"{shown} charters enrol"
+    return f"In {reading.last_year}, {charters} {share} of students."
+
+
+def _answer(reading: Reading, name: str) -> str:
+    state = _state(reading, name)
     if name not in reading.bases and reading.last_year == reading.first_year:
         return state
-    share = reading.moved(name, "that share is", "share_charter")
-    welfare = reading.moved(name, "Families are", "welfare_per_student", "better off", "worse off")
+    opening = f"Compared with {reading.against(name)},"
+    if reading.level(name, "charters_open"):
+        families = f"{opening} {reading.moved(name, 'that share is', 'share_charter')}. Families"
+    elif abs(reading.effect(name, "share_charter").mean) > 0:
+        share = reading.moved(name, "the charter share is", "share_charter")
+        families = f"{opening} {share}. Families"
+    else:
+        families = f"{opening} families"
+    welfare = reading.moved(
+        name, f"{families} are", "welfare_per_student", "better off", "worse off"
+    )
     cost = reading.moved(name, "the cost of schooling is", "cost_per_student")
     sentences = (
         state,
-        f"Compared with {reading.against(name)}, {share}.",
         f"{welfare} and {cost}, per child and year.",
         _verdict(reading, name),
         _rationing(reading, name),

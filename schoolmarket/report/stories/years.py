@@ -27,9 +27,15 @@ def setting(reading: Reading) -> str:
     """Say who chooses each fall, and what nobody does."""
     if reading.first_year == reading.last_year:
         return ""
+    return f"{_who_chooses(reading)} {_district_action(reading)}"
+
+
+def _district_action(reading: Reading) -> str:
+    if any(arm["policies"] for arm in reading.store.arms.values()):
+        return "Beyond what the policies order, no district closes, opens or rezones a school."
     return (
-        f"{_who_chooses(reading)} There is no district action: no district closes, opens or "
-        "rezones a school unless a policy does."
+        "There is no district action: no district closes, opens or rezones a school unless a "
+        "policy does."
     )
 
 
