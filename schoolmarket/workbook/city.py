@@ -12,10 +12,12 @@ from schoolmarket.workbook.enrolment import (
     ALL,
     UNGRADED,
     Year,
+    city_totals,
     in_order,
     observed_years,
     rows_of,
     simulated_years,
+    whole_range,
 )
 from schoolmarket.workbook.sheet import Sheet
 
@@ -86,14 +88,12 @@ def _classes(schools: pd.DataFrame, years: Mapping[str, pd.DataFrame]) -> pd.Dat
 
 
 def _ranges(store: Store, rows: pd.DataFrame, key: str) -> pd.DataFrame:
-    """Round outward, so that a rounded mean stays inside its range."""
     if store.run["scenario"]["replications"] == 1 or rows.empty:
         return pd.DataFrame()
     columns = {}
     for year in sorted(store.table("summary")["year"].unique())[1:]:
-        ends = rows[rows["year"] == year].set_index(key)[["p05", "p95"]].astype(float).round(2)
-        columns[f"{year} low (90% range)"] = np.floor(ends["p05"])
-        columns[f"{year} high (90% range)"] = np.ceil(ends["p95"])
+        found = rows[rows["year"] == year].set_index(key)
+        columns[f"{year} low (90% range)"], columns[f"{year} high (90% range)"] = whole_range(found)
     return pd.DataFrame(columns)
 
 
@@ -101,8 +101,7 @@ def _under_total(
     store: Store, scenario: str, table: pd.DataFrame, total: Mapping[str, object]
 ) -> pd.DataFrame:
     """Put the city's row first, where it is seen without scrolling."""
-    summary = rows_of(store, "summary", scenario)
-    students = summary[summary["metric"] == "students"].assign(grade=ALL)
+    students = city_totals(store, scenario)
     first = pd.DataFrame({**total, _TOTAL: True}, [ALL]).join(_ranges(store, students, "grade"))
     rows = pd.concat([first, table.assign(**{_TOTAL: False})], ignore_index=True)
     return rows[[*table.columns, _TOTAL]]

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from schoolmarket.agents.vocabulary import GRADES
@@ -35,13 +36,12 @@ def observed_years(store: Store) -> list[Year]:
 
 def simulated_years(store: Store, scenario: str) -> list[Year]:
     """Return a scenario's years, from the base year on."""
-    summary = rows_of(store, "summary", scenario)
-    totals = summary[summary["metric"] == "students"]
+    totals = city_totals(store, scenario)
     schools = rows_of(store, "schools", scenario)
     grades = rows_of(store, "grades", scenario)
     city = rows_of(store, "enrolment", scenario)
     years = []
-    for year, total in zip(totals["year"], totals["mean"], strict=True):
+    for year, total in zip(totals["year"], totals["students"], strict=True):
         sizes = schools[schools["year"] == year].set_index("school_id")["students"]
         exact = _by_class(grades[grades["year"] == year]).reindex(sizes.index, fill_value=0.0)
         exact[UNGRADED] = _beyond_noise(sizes - exact.sum(axis=1))
@@ -49,6 +49,25 @@ def simulated_years(store: Store, scenario: str) -> list[Year]:
         exact = _with_entrants(exact, total, by_grade.set_index("grade")["students"])
         years.append(Year(int(year), False, _rounded(exact)))
     return years
+
+
+def city_totals(store: Store, scenario: str) -> pd.DataFrame:
+    """Return the city's students in each year, with p05 and p95.
+
+    A forecast's figures are those of a run without shocks, and not the summary's means.
+    """
+    if store.has("enrolment"):
+        rows = rows_of(store, "enrolment", scenario)
+        return rows[rows["grade"] == ALL]
+    rows = rows_of(store, "summary", scenario)
+    return rows[rows["metric"] == "students"].rename(columns={"mean": "students"}).assign(grade=ALL)
+
+
+def whole_range(rows: pd.DataFrame) -> tuple["pd.Series[float]", "pd.Series[float]"]:
+    """Round p05 and p95 outward, so that a rounded figure stays inside its range."""
+    low = rows["p05"].astype(float).round(2)
+    high = rows["p95"].astype(float).round(2)
+    return low.apply(np.floor), high.apply(np.ceil)
 
 
 def rows_of(store: Store, table: str, scenario: str) -> pd.DataFrame:

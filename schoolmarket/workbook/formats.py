@@ -1,6 +1,7 @@
 """Excel's number formats for the units of the codebook."""
 
 WHOLE = "#,##0"
+WHOLE_CHANGE = "+#,##0;-#,##0;0"
 PLAIN = "General"
 
 _LEVELS = {

@@ -8,6 +8,7 @@ from schoolmarket.report.findings import findings
 from schoolmarket.report.reading import Reading
 from schoolmarket.scenarios.store import Store
 from schoolmarket.workbook import formats
+from schoolmarket.workbook.enrolment import city_totals, whole_range
 from schoolmarket.workbook.sheet import Sheet
 from schoolmarket.workbook.tables import table_sheet
 
@@ -20,6 +21,8 @@ def summary_sheet(store: Store) -> Sheet:
         rows = pd.DataFrame({"City": [store.run["city"]]})
         return Sheet("Summary", _ABOUT, rows, title="A check of a city")
     title, lead, _ = findings(store)
+    if "scenario" in store.run and store.has("history"):
+        return replace(_forecast(store), title=title, paragraphs=lead)
     if "scenario" in store.run and store.has("summary"):
         return replace(_headline(Reading(store)), title=title, paragraphs=lead)
     name = next(iter(store.run["summary"]["tables"])) if "summary" in store.run else "replication"
@@ -28,6 +31,19 @@ def summary_sheet(store: Store) -> Sheet:
         lead = [*lead, f"These are the first {_MOST_ROWS} rows of the sheet {main.name}."]
     rows = main.rows.head(_MOST_ROWS)
     return Sheet("Summary", _ABOUT, rows, main.formats, title=title, paragraphs=lead)
+
+
+def _forecast(store: Store) -> Sheet:
+    """Return the city's total in each year, with its range."""
+    totals = city_totals(store, store.run["scenario"]["name"]).reset_index(drop=True)
+    students = (totals["students"] + 0.5) // 1
+    rows = pd.DataFrame({"Fall": totals["year"], "Students": students})
+    rows["Yearly change"] = students.diff()
+    if store.run["scenario"]["replications"] > 1:
+        rows["Low (90% range)"], rows["High (90% range)"] = whole_range(totals.iloc[1:])
+    styles = dict.fromkeys(rows.columns, formats.WHOLE)
+    styles |= {"Fall": "0", "Yearly change": formats.WHOLE_CHANGE}
+    return Sheet("Summary", _ABOUT, rows, styles)
 
 
 def _headline(reading: Reading) -> Sheet:

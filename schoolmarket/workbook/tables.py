@@ -13,7 +13,7 @@ from schoolmarket.workbook.sheet import Sheet
 
 # In the order of their sheets. Any other table follows, under its own name.
 _KNOWN = {
-    "summary": ("Metrics", "Every metric by year, with its standard error and 90% range."),
+    "summary": ("Metrics", "Each metric's mean over the replications, with its error and range."),
     "differences": ("Differences", "Each metric's paired difference from the base."),
     "enrolment": ("Grade details", "The city's students by grade, with ranges, not rounded."),
     "transfers": ("Transfers", "Where the students go when a policy closes their school."),

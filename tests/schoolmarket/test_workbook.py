@@ -143,6 +143,7 @@ def test_a_forecast_shows_the_observed_past_and_the_grades_ranges(town, tmp_path
     past = pd.concat([gone, base.assign(year=2018).query("school_id != '001'"), base])
     past.to_csv(result.folder / "history.csv", index=False)
     totals = result.summary.query("metric == 'students'").set_index("year")["mean"]
+    totals.loc[2021:] += 40  # a forecast's figures are not the means of its replications
     city = result.grades.groupby(["year", "grade"])["students"].sum().unstack()
     city["3"] += totals - city.sum(axis=1)  # the entrants' students
     city = city.assign(all=totals).stack().rename("students").reset_index()
@@ -160,6 +161,9 @@ def test_a_forecast_shows_the_observed_past_and_the_grades_ranges(town, tmp_path
     assert grades.loc["All grades", years[0]] == past.query("year == 2018")["students"].sum()
     for year in years:
         assert schools[year].iloc[1:].sum() == grades[year].iloc[1:].sum() == grades[year].iloc[0]
+    assert list(table(book, "Summary")["Students"]) == list(totals.round())
+    assert grades.loc["All grades", years[-1]] == round(totals[2023])
+    assert abs(grades.loc["All grades", "2023 low (90% range)"] - (totals[2023] - 5)) < 1
     true = city.query("year == 2023 and grade == '3'")["students"].item()
     shown = grades.loc["3", ["2023 forecast", "2023 low (90% range)", "2023 high (90% range)"]]
     assert np.abs(shown.to_numpy() - [true, true - 5, true + 5]).max() < 1
