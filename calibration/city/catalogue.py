@@ -13,9 +13,14 @@ from schoolmarket.calibration.city.data import City
 from schoolmarket.calibration.city.dc2007 import dc2007
 from schoolmarket.calibration.city.folder import read_city
 from schoolmarket.calibration.city.from_frames import HOW_TO_WRITE, CityFrames, city_from_frames
+from schoolmarket.calibration.city.town_panel import town_panel
 from schoolmarket.errors import InputError
 
-BUILT_IN: dict[str, Callable[[], City]] = {"dc2007": dc2007, "borough2005": borough2005}
+BUILT_IN: dict[str, Callable[[], City]] = {
+    "dc2007": dc2007,
+    "borough2005": borough2005,
+    "town-panel": town_panel,
+}
 DEFAULT_CITY = "dc2007"
 IN_MEMORY = "<in memory>"  # what a saved file says in place of a folder
 

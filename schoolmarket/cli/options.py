@@ -9,7 +9,9 @@ from typer import Option
 
 from schoolmarket.errors import InputError
 
-City = Annotated[str | None, Option(metavar="NAME|DIR", help="dc2007, borough2005, or a folder.")]
+City = Annotated[
+    str | None, Option(metavar="NAME|DIR", help="dc2007, borough2005, town-panel, or a folder.")
+]
 Markets = Annotated[str | None, Option(metavar="NAME|FILE", help="For the duopoly model.")]
 Metro = Annotated[str | None, Option(metavar="NAME|DIR", help="For the metro model.")]
 Years = Annotated[
