@@ -22,6 +22,7 @@ NAMES = (
     "cohorts",
     "closures_2013",
     "hindcast",
+    "backtest",
 )
 
 for name in sys.argv[1:] or NAMES:

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 import schoolmarket as sm
 from schoolmarket.calibration.city.catalogue import load_city
 from schoolmarket.calibration.city.data import City
+from schoolmarket.scenarios.forecasting.history import cut_at
 from tests.support import SHARED
 
 # Every year that has five more after it, up to 2019.
@@ -23,16 +23,6 @@ LAST_YEAR = 2019
 REPLICATIONS = 5
 
 Row = dict[str, str]
-
-
-def cut_at(city: City, year: int) -> City:
-    """Return the city without any row of a later year."""
-    return replace(
-        city,
-        settings=city.settings.model_copy(update={"year": year}),
-        schools=city.schools[city.schools["year"] <= year],
-        enrollment=city.enrollment[city.enrollment["year"] <= year],
-    )
 
 
 def observed(city: City) -> pd.DataFrame:

@@ -13,11 +13,12 @@ if TYPE_CHECKING:
     from schoolmarket.abm.city.choice.terms import Term
     from schoolmarket.abm.stages import Stage
     from schoolmarket.api import build, closures, compare, import_city, load, replicate, run, sweep
+    from schoolmarket.backtesting import backtest
     from schoolmarket.calibration.estimation.spillovers.expanding import expanding_districts
     from schoolmarket.calibration.estimation.spillovers.lottery import lottery
     from schoolmarket.course import lessons
     from schoolmarket.errors import ConvergenceError, InputError, SchoolmarketError
-    from schoolmarket.estimating import backtest, estimate, simulate, spillovers
+    from schoolmarket.estimating import estimate, simulate, spillovers
     from schoolmarket.forecasting import forecast
     from schoolmarket.report.charting import chart, slider
     from schoolmarket.result import Result
@@ -60,7 +61,8 @@ __all__ = [
 
 _HOMES = {
     **dict.fromkeys(("ConvergenceError", "InputError", "SchoolmarketError"), "errors"),
-    **dict.fromkeys(("backtest", "estimate", "simulate", "spillovers"), "estimating"),
+    "backtest": "backtesting",
+    **dict.fromkeys(("estimate", "simulate", "spillovers"), "estimating"),
     "expanding_districts": "calibration.estimation.spillovers.expanding",
     "lottery": "calibration.estimation.spillovers.lottery",
     **dict.fromkeys(("chart", "slider"), "report.charting"),

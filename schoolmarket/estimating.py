@@ -17,18 +17,13 @@ from schoolmarket.calibration.arguments import (
     Integer,
     as_flag,
     as_keywords,
-    as_list,
-    as_number,
     as_path,
     as_text,
     as_texts,
 )
-from schoolmarket.calibration.city.catalogue import CityLike, as_city, load_city
+from schoolmarket.calibration.city.catalogue import CityLike
 from schoolmarket.calibration.city.from_frames import city_folder
-from schoolmarket.calibration.estimation.catalogue import ESTIMATORS, estimator_of, simulator_of
-from schoolmarket.calibration.estimation.city import backtest as backtesting
-from schoolmarket.calibration.estimation.city import demand
-from schoolmarket.calibration.estimation.city.panel import panel_of
+from schoolmarket.calibration.estimation.catalogue import estimator_of, simulator_of
 from schoolmarket.calibration.estimation.job import Job
 from schoolmarket.calibration.estimation.spillovers import methods
 from schoolmarket.calibration.estimation.spillovers.design import Design, Source
@@ -43,8 +38,6 @@ from schoolmarket.result import Result, new_result
 from schoolmarket.scenarios.fingerprint import fingerprint, source_fingerprint
 from schoolmarket.scenarios.products import write_tables
 from schoolmarket.scenarios.scenario import parameters_of
-
-PEER_RESPONSES = (0.0, 0.25, 0.5)
 
 
 class _Terms(Settings):
@@ -177,66 +170,6 @@ def _digest(folder: Path) -> str:
     return fingerprint(
         [(path.name, hashlib.sha256(path.read_bytes()).hexdigest()) for path in files]
     )
-
-
-def backtest(
-    city: CityLike,
-    *,
-    peer_responses: float | Iterable[float] = PEER_RESPONSES,
-    estimate_demand: Flag = False,
-    parameters: Mapping[str, Any] | Folder | None = None,
-    out: Folder | None = None,
-) -> Result:
-    """Predict each school's enrolment in a panel's last year, from the years before it.
-
-    Args:
-        city: A city with several years, as a folder or a dictionary of DataFrames by table name.
-        peer_responses: The values of `peer_response` to predict with.
-        estimate_demand: Whether to estimate tastes and slopes first, on the earlier years.
-        parameters: Values of other parameters, or a TOML file of them.
-        out: A folder in which to save the tables and the report.
-
-    Returns:
-        The result, with `errors` beside those of two rules of thumb, and `predictions`.
-
-    Raises:
-        InputError: If the city is wrong, or lacks the year before its last.
-
-    Example:
-        ```python
-        sm.simulate("demand", "planted")
-        sm.backtest("planted", peer_responses=[0, 0.25]).errors
-        ```
-    """
-    values = parameters_of(parameters)
-    listed = as_list(peer_responses, "peer_responses")
-    responses = [as_number(response, "peer_responses") for response in listed]
-    if not responses:
-        raise InputError("No peer_response is given.", "List at least one.")
-    estimate_demand = as_flag(estimate_demand, "estimate_demand")
-    loaded = load_city(as_city(city))
-    with new_result(out) as result:
-        panel = panel_of(loaded)
-        year = backtesting.check_years(panel)
-        if estimate_demand:
-            job = Job(Path(), parameters=values, starts=1)  # it is handed the panel itself
-            values = demand.estimate_on(panel_of(loaded, year - 1), job).parameters
-        rows = backtesting.predictions(panel, values, responses)
-        tastes = f"estimated on the years to {year - 1}" if estimate_demand else "as given"
-        method = (
-            f"The model is fitted to {year - 1}, with tastes {tastes}. It is told each school's "
-            f"site and grades in {year}. Errors are in students. For a new school or grade, the "
-            "rules of thumb guess the sector's mean a grade."
-        )
-        tables = {"errors": ("", backtesting.errors_of(rows)), "predictions": ("", rows)}
-        title, lead = f"{loaded.name}: predicting {year}", [*backtesting.verdict(rows), method]
-        about = {"parameters": values, "hashes": {"data": loaded.fingerprint}}
-        if isinstance(city, Mapping):
-            about["in_memory"] = memory_note("city")
-        write_tables(
-            result.folder, "backtest", title, lead, tables, about, ESTIMATORS["demand"].citation
-        )
-    return result
 
 
 def spillovers(

@@ -103,9 +103,13 @@ class Result:
     fit = _Table()
     """From `estimate`: what was observed, beside what the estimates predict."""
     errors = _Table()
-    """From `backtest`: each method's errors, in students."""
+    """From `backtest`'s test of tastes: each method's errors in the last year, in students."""
     predictions = _Table()
-    """From `backtest`: each school's enrolment, observed and predicted."""
+    """From `backtest`'s test of tastes: each school's enrolment, observed and predicted."""
+    scores = _Table()
+    """From `backtest`: each method's errors and coverage, by group and years ahead."""
+    hindcasts = _Table()
+    """From `backtest`: each forecast of a school or its grade, beside what was observed."""
     weights = _Table()
     """From `spillovers`: each unit's weight in the comparison."""
     gaps = _Table()

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -31,14 +32,15 @@ _BAND = (5, 95)
 _IDLE_SECONDS = 60  # after which the workers of a killed run end by themselves
 
 
-def usable_cuts(city: City) -> list[int]:
+def usable_cuts(city: City, years: int | None = None) -> list[int]:
     """Return the years from which a hindcast is worth making.
 
-    Each has a later year to score, and four years of data up to it. If none has four, the one with
-    the most is returned. A city with one year of data has none.
+    Each has a later year to score, within `years` if that is given, and four years of data up to
+    it. If none has four, the one with the most is returned. A city with one year of data has none.
     """
-    cuts = history_of(city).usual_years[:-1]
-    return cuts[YEARS_WANTED - 1 :] or cuts[-1:]
+    usual = history_of(city).usual_years
+    cuts = [cut for cut, after in pairwise(usual) if years is None or after - cut <= years]
+    return [cut for cut in cuts if usual.index(cut) + 1 >= YEARS_WANTED] or cuts[-1:]
 
 
 def predictions(
@@ -97,7 +99,8 @@ def _check_cuts(history: History, cuts: Sequence[int], years: int) -> None:
         )
     remedy = f"Start from one of: {listed(usual[:-1], 30)}."
     if not cuts:
-        raise InputError("No year to start from is given.", remedy)
+        cause = "There is no year to start from."
+        raise InputError(cause, f"Forecast more years, or name one of: {listed(usual[:-1], 30)}.")
     for cut in cuts:
         if cut not in history.students:
             raise InputError(f"The city has no enrolment for {cut}.", remedy)

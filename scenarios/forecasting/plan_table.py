@@ -6,8 +6,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from schoolmarket.abm.city.geography import points
 from schoolmarket.agents.vocabulary import SECTORS
 from schoolmarket.calibration import limits
 from schoolmarket.calibration.city.data import City
@@ -16,7 +18,7 @@ from schoolmarket.calibration.frames import folder_of_frames
 from schoolmarket.calibration.tables import cells
 from schoolmarket.calibration.tables.table import Table, listed
 from schoolmarket.errors import InputError, raise_all, suggest
-from schoolmarket.scenarios.policies.base import Policy
+from schoolmarket.scenarios.policies.base import FAR_MILES, Policy
 from schoolmarket.scenarios.policies.closures import CloseSchool
 from schoolmarket.scenarios.policies.orders import ChangeSchool, OpenSchool
 
@@ -145,6 +147,10 @@ def _check_against(city: City, table: Table, rows: Sequence[_Row]) -> None:
             remedy = "Give the new school another school_id, or make the action `change`."
             table.complain(row.place, "school_id", cause, remedy)
         seen.add(row.school_id)
+        if (miles := _miles_away(observed.zones, row)) > FAR_MILES:
+            cause = f"The site is {miles:,.0f} miles from the city's nearest zone."
+            remedy = "Check the signs, and that lat and lon are not swapped."
+            table.complain(row.place, "lat", cause, remedy)
         named = [("school_id", row.school_id), *(("into", to) for to in row.given.get("into", ()))]
         for column, name in named:
             if name not in known:
@@ -153,6 +159,13 @@ def _check_against(city: City, table: Table, rows: Sequence[_Row]) -> None:
                     remedy = f"That is its name; its school_id is '{ids_by_name[name]}'."
                 cause = f"The city has no school '{name}' in {observed.year}."
                 table.complain(row.place, column, cause, remedy)
+
+
+def _miles_away(zones: pd.DataFrame, row: _Row) -> float:
+    if not row.given.keys() >= {"lat", "lon"}:
+        return 0.0
+    gaps = points(zones["lat"], zones["lon"]) - points(row.given["lat"], row.given["lon"])
+    return float(np.linalg.norm(gaps, axis=0).min())
 
 
 def _policies(table: Table, rows: Sequence[_Row]) -> Iterator[Policy]:

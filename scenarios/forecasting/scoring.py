@@ -34,6 +34,20 @@ def scores(predictions: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)[COLUMNS]
 
 
+def paired_gap(predictions: pd.DataFrame, horizon: int, rival: str) -> tuple[float, float]:
+    """Return the model's mean error for schools less a rival's, and its standard error.
+
+    A school that is missed from one cut tends to be missed from the next, so it counts once.
+    """
+    is_scored = (predictions["grade"] == TOTAL) & (predictions["students_at_cut"] > 0)
+    rows = predictions[is_scored & (predictions["horizon"] == horizon)]
+    rows = rows.assign(error=(rows["predicted"] - rows["observed"]).abs())
+    errors = rows.pivot_table("error", ["school_id", "cut"], "method")
+    gaps = errors[MODEL] - errors[rival]
+    by_school = (gaps - gaps.mean()).groupby("school_id").sum()
+    return float(gaps.mean()), float(by_school.std() * len(by_school) ** 0.5 / len(gaps))
+
+
 def _groups(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     is_total = rows["grade"] == TOTAL
     was_open = rows["students_at_cut"] > 0

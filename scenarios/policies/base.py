@@ -16,7 +16,7 @@ from schoolmarket.calibration.arguments import Integer, as_keywords
 from schoolmarket.calibration.validation import Settings
 from schoolmarket.errors import InputError, suggest
 
-_FAR_MILES = 25
+FAR_MILES = 25
 
 
 def _check_span(text: str) -> str:
@@ -69,7 +69,7 @@ class Context:
             check_known("school", given, sorted(self.school_ids))
 
     def check_point(self, lat: float, lon: float) -> None:
-        if (miles := self.city.locate(lat, lon)[2]) > _FAR_MILES:
+        if (miles := self.city.locate(lat, lon)[2]) > FAR_MILES:
             raise InputError(
                 f"{lat:g}, {lon:g} is {miles:,.0f} miles from the city's nearest zone.",
                 "Check the signs, and that lat and lon are not swapped.",

@@ -6,13 +6,20 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from schoolmarket.cli.options import Assignments, Out, ParameterFile, parameter_values
+from schoolmarket.cli.options import (
+    Assignments,
+    Out,
+    ParameterFile,
+    Seed,
+    Workers,
+    parameter_values,
+)
 from schoolmarket.cli.output import saved_in, say, show_result, show_table
 from schoolmarket.errors import InputError
 
 app = Typer(no_args_is_help=True, help="Import, check, backtest and export cities.")
 
-CityName = Annotated[str, Argument(help="dc2007, borough2005, or a city folder.")]
+CityName = Annotated[str, Argument(help="dc2007, borough2005, town-panel, or a city folder.")]
 
 
 @app.command()
@@ -80,26 +87,45 @@ def import_(
 
 @app.command()
 def backtest(
-    city: Annotated[str, Argument(help="A city folder with two years or more.")],
+    city: Annotated[str, Argument(help="town-panel, or a city folder with two years or more.")],
+    cuts: Annotated[
+        list[int] | None,
+        Option("--from", metavar="YEAR", help="Forecast from this fall. Repeatable."),
+    ] = None,
+    years: Annotated[
+        int | None, Option(min=1, help="Years to forecast from each; by default 5.")
+    ] = None,
+    replications: Annotated[
+        int | None, Option(min=0, help="Futures behind the ranges; by default 20, and 0 for none.")
+    ] = None,
+    seed: Seed = None,
     peer_response: Annotated[
-        list[float] | None, Option(help="Repeatable; by default 0, 0.25 and 0.5.")
+        list[float] | None,
+        Option(help="Only test tastes, at this value. Repeatable; by default 0, 0.25 and 0.5."),
     ] = None,
     estimate_demand: Annotated[
-        bool, Option("--estimate-demand", help="First estimate tastes on the earlier years.")
+        bool, Option("--estimate-demand", help="Only test tastes, estimated on the earlier years.")
     ] = False,
     assignments: Assignments = None,
     parameter_file: ParameterFile = None,
+    workers: Workers = None,
     out: Out = None,
 ) -> None:
-    """Predict the last year from those before it, beside two rules of thumb."""
-    from schoolmarket import estimating
+    """Forecast the city's past from the years before it, beside rules of thumb."""
+    from schoolmarket import backtesting
 
-    result = estimating.backtest(
+    result = backtesting.backtest(
         city,
-        peer_responses=peer_response or estimating.PEER_RESPONSES,
+        cuts=cuts or None,
+        years=years,
+        replications=replications,
+        seed=seed,
+        peer_responses=peer_response or None,
         estimate_demand=estimate_demand,
         parameters=parameter_values(parameter_file, assignments),
+        workers=workers,
         out=out,
+        progress=True,
     )
     show_result(result, out)
 

@@ -8,7 +8,7 @@ import pandas as pd
 from schoolmarket.calibration.tables.table import listed
 from schoolmarket.report import numbers
 from schoolmarket.report.reading import Reading
-from schoolmarket.report.stories import STORIES, forecast
+from schoolmarket.report.stories import STORIES, backtest, forecast
 from schoolmarket.report.stories.closures import plans_table
 from schoolmarket.report.stories.forecast_outlook import outlook_of
 from schoolmarket.scenarios.extension_keys import in_words
@@ -33,6 +33,9 @@ def findings(store: Store) -> Findings:
         return Findings(
             store.run["summary"]["title"], store.run["summary"]["lead"], plans_table(store)
         )
+    if command == "backtest" and store.has("scores"):
+        table = backtest.headline_table(store.table("scores"))
+        return Findings(store.run["summary"]["title"], store.run["summary"]["lead"], table)
     if summary := store.run.get("summary"):
         return Findings(
             summary["title"], summary["lead"], as_text(store.table(next(iter(summary["tables"]))))

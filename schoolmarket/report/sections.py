@@ -9,7 +9,7 @@ from schoolmarket.report import plots
 from schoolmarket.report.findings import as_text, side_by_side
 from schoolmarket.report.parts import Section
 from schoolmarket.report.reading import Reading
-from schoolmarket.report.stories import STORIES, closures, forecast
+from schoolmarket.report.stories import STORIES, backtest, closures, forecast
 from schoolmarket.report.stories.estimates import figure_named, figures_of
 from schoolmarket.report.stories.forecast_outlook import outlook_of
 from schoolmarket.report.style import Chart
@@ -47,6 +47,12 @@ def sections(store: Store) -> Iterator[Section]:
         return
     if store.run["command"] == "closures":
         yield from closures.sections(store)
+        return
+    if store.run["command"] == "backtest" and store.has("scores"):
+        yield from backtest.sections(store.table("scores"), store.table("hindcasts"))
+        if lead := store.run.get("test_of_tastes"):
+            errors = as_text(store.table("errors"))
+            yield Section("A test of tastes, under the static model", [*lead, errors])
         return
     if summary := store.run.get("summary"):
         yield from figures_of(store)

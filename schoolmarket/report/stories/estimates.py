@@ -9,7 +9,7 @@ import pandas as pd
 from schoolmarket.errors import InputError, suggest
 from schoolmarket.report.parts import Section
 from schoolmarket.report.plots import panels
-from schoolmarket.report.stories import spillovers
+from schoolmarket.report.stories import backtest, spillovers
 from schoolmarket.report.style import BLUE, GREY, ORANGE, Chart, dress, legend, plain
 from schoolmarket.scenarios.store import Store
 
@@ -53,7 +53,10 @@ _FIGURES = {
         "estimates": _Figure("estimates", "The estimates", _intervals),
         "fit": _Figure("points", "Each observation", _scatters),
     },
-    "backtest": {"fit": _Figure("predictions", "Students in each school", _scatters)},
+    "backtest": {
+        "errors": _Figure("scores", "Errors", lambda scores, _: backtest.error_chart(scores)),
+        "fit": _Figure("predictions", "Students in each school", _scatters),
+    },
     "spillovers": {
         "gaps": _Figure("gaps", "Over time", spillovers.paths),
         "placebos": _Figure("placebos", "Against the placebos", spillovers.placebos),
