@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -170,12 +171,12 @@ def _miles_away(zones: pd.DataFrame, row: _Row) -> float:
 
 def _policies(table: Table, rows: Sequence[_Row]) -> Iterator[Policy]:
     """One school's rows, in the order of their years."""
+    for last, row in pairwise(rows):
+        _check_order(table, last, row)
     changed: dict[str, Any] = {}
     for number, row in enumerate(rows):
-        earlier = rows[:number]
         later = rows[number + 1 :]
-        _check_order(table, row, earlier)
-        is_new = row.action == "open" and not earlier
+        is_new = row.action == "open" and number == 0
         _check_cells(table, row, is_new)
         keys = {"school_id": row.school_id, "from_year": row.year}
         where = table.where(row.place)
@@ -199,10 +200,7 @@ def _until(later: Sequence[_Row]) -> dict[str, int]:
     return {"until_year": later[0].year - 1} if later else {}
 
 
-def _check_order(table: Table, row: _Row, earlier: Sequence[_Row]) -> None:
-    if not earlier:
-        return
-    last = earlier[-1]
+def _check_order(table: Table, last: _Row, row: _Row) -> None:
     before = f"row {table.rows[last.place].number}"
     is_shut = last.action == "close" or (last.action == "phase_out" and row.action != "close")
     if last.year == row.year:

@@ -65,9 +65,7 @@ def cohort_survival(
 def city_projection(past: Past, years: int) -> Floats:
     """Return the city's students by [year, grade], by cohort survival on its totals."""
     totals = {year: students.sum(axis=0) for year, students in past.items()}
-    below, now = _recent_steps(totals)
-    is_known = (below > 0) & (now > 0)
-    ratios = _ratio((now * is_known).sum(axis=0), (below * is_known).sum(axis=0), 1.0)
+    ratios = _city_ratios(past)
     entering = np.mean([totals[year] for year in sorted(totals)[-YEARS_POOLED:]], axis=0)
     last = totals[max(totals)]
     is_entry = _grade_below(last) == 0
@@ -78,14 +76,20 @@ def city_projection(past: Past, years: int) -> Floats:
     return np.array(projected)
 
 
+def _city_ratios(past: Past) -> Floats:
+    """By grade, the city's students over those of the grade below a year before."""
+    below, now = (students.sum(axis=1) for students in _recent_steps(past))
+    is_known = (below > 0) & (now > 0)
+    return _ratio((now * is_known).sum(axis=0), (below * is_known).sum(axis=0), 1.0)
+
+
 def _school_ratios(past: Past) -> Floats:
-    """By [school, grade], a class over the one below it a year before; or else all schools'."""
+    """By [school, grade], a class over the one below it a year before; or else the city's."""
     below, now = _recent_steps(past)
     is_known = (below >= SMALLEST_CLASS) & (now >= SMALLEST_CLASS)
     came = (below * is_known).sum(axis=0)
     became = (now * is_known).sum(axis=0)
-    of_city = _ratio(became.sum(axis=0), came.sum(axis=0), 1.0)
-    return _ratio(became, came, of_city)
+    return _ratio(became, came, _city_ratios(past))
 
 
 def _recent_steps(past: Past) -> tuple[Floats, Floats]:
