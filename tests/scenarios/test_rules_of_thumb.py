@@ -54,7 +54,7 @@ def test_a_new_school_enters_at_its_sectors_mean_and_moves_up():
     past = {2009: grades([40, 40], [99], []), 2010: grades([40, 20], [99], [])}
     later = np.array([grades([1, 1], [1], [1]), grades([1, 1], [1], [1, 1])]) > 0
     found = cohort_survival(past, later, ["charter", "public", "charter"])
-    assert_allclose(found[:, 2, :2], [[30, 0], [30, 15]])
+    assert_allclose(found[:, 2, :2], [[30, 0], [30, 30 * 20 / (40 + 99)]])
 
 
 def test_scaling_gives_a_closed_schools_children_to_the_others():
