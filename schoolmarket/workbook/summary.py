@@ -47,12 +47,12 @@ def _forecast(store: Store) -> Sheet:
 
 
 def _headline(reading: Reading) -> Sheet:
-    """Return the headline metrics by year: each scenario's, then each difference from a base."""
+    """Return the headline metrics by year: each difference from a base, then each scenario's."""
     wanted = [*reading.spec.headline, *reading.own_metrics]
     if reading.spec.name == "city":
         wanted.insert(0, "students")
-    blocks = [("summary", name, name) for name in reading.store.arms]
-    blocks += [("differences", name, f"{name} less {base}") for name, base in reading.bases.items()]
+    blocks = [("differences", name, f"{name} less {base}") for name, base in reading.bases.items()]
+    blocks += [("summary", name, name) for name in reading.store.arms]
     prefix = "Year " if reading.first_year == 0 else ""
     years = {year: f"{prefix}{year}" for year in range(reading.first_year, reading.last_year + 1)}
     rows = []

@@ -124,6 +124,8 @@ def _format_of(
         return [by_metric.get(name) for name in rows["metric"]]
     if unit == "count" and (rows[column].dropna() % 1 == 0).all():
         return formats.WHOLE
+    if unit == "count" and file == "transfers.csv":  # many are fractions of a student
+        return formats.error(unit)
     if column == "p":  # a share in the codebook, but never written as a percentage
         return "0.000"
     return formats.level(unit)
