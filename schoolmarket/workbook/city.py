@@ -11,7 +11,6 @@ from schoolmarket.workbook import formats
 from schoolmarket.workbook.enrolment import (
     ALL,
     UNGRADED,
-    Year,
     city_totals,
     in_order,
     observed_years,
@@ -23,7 +22,7 @@ from schoolmarket.workbook.sheet import Sheet
 
 _DESCRIPTIONS = {"name": "School", "sector": "Sector", "area": "Area"}
 _TOTAL = "_total"  # a column that marks the rows of totals, and is not shown
-_RANGES = " Nine simulated futures in ten lie within a range. Ranges do not add up."
+_RANGES = " Ranges are the 5th and 95th percentiles of the simulated futures, and do not add up."
 
 
 def city_sheets(store: Store) -> Iterator[Sheet]:
@@ -34,11 +33,14 @@ def city_sheets(store: Store) -> Iterator[Sheet]:
     classes = {}
     for name in store.arms:
         future = [each for each in simulated_years(store, name) if each.year not in observed]
-        years = {_heading(store, each): each.students for each in [*past, *future]}
+        years = {
+            _heading(store, each.year, is_observed=each.is_observed): each.students
+            for each in [*past, *future]
+        }
         schools[name] = _schools(store, name, years)
         grades[name] = _grades(store, name, years)
         classes[name] = _classes(schools[name], years)
-    shaded = [_heading(store, each) for each in past]
+    shaded = [_heading(store, each.year, is_observed=True) for each in past]
     about = "Whole students by school and year. The schools add up to the city."
     yield _stacked("Schools", about, schools, 2, shaded)
     if store.has("grades"):
@@ -50,10 +52,10 @@ def city_sheets(store: Store) -> Iterator[Sheet]:
         yield _stacked("Schools by grade", about, classes, 3, shaded)
 
 
-def _heading(store: Store, year: Year) -> str:
-    if year.is_observed:
-        return f"{year.year} observed"
-    return f"{year.year} forecast" if store.has("history") else str(year.year)
+def _heading(store: Store, year: int, *, is_observed: bool) -> str:
+    if is_observed:
+        return f"{year} observed"
+    return f"{year} forecast" if store.has("history") else str(year)
 
 
 def _schools(store: Store, scenario: str, years: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -67,14 +69,14 @@ def _schools(store: Store, scenario: str, years: Mapping[str, pd.DataFrame]) -> 
         described.loc[ENTRANTS, ["name", "sector"]] = ["New charters, pooled", "charter"]
     ends = rows.rename(columns={"students_p05": "p05", "students_p95": "p95"})
     table = described.rename(columns=_DESCRIPTIONS).join(sizes)
-    table = table.join(_ranges(store, ends, "school_id")).reset_index(names="School ID")
+    table = table.join(_ranges(store, ends, "school_id", sizes)).reset_index(names="School ID")
     return _under_total(store, scenario, table, {"School": "All schools", **sizes.sum()})
 
 
 def _grades(store: Store, scenario: str, years: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     sizes = pd.DataFrame({heading: table.sum() for heading, table in years.items()})
     sizes = sizes.loc[in_order(set(sizes.index[sizes.sum(axis=1) > 0]))]
-    table = sizes.join(_ranges(store, rows_of(store, "enrolment", scenario), "grade"))
+    table = sizes.join(_ranges(store, rows_of(store, "enrolment", scenario), "grade", sizes))
     table = table.reset_index(names="Grade")
     return _under_total(store, scenario, table, {"Grade": "All grades", **sizes.sum()})
 
@@ -87,13 +89,15 @@ def _classes(schools: pd.DataFrame, years: Mapping[str, pd.DataFrame]) -> pd.Dat
     return schools[["School ID", "School"]].merge(sizes, on="School ID").assign(**{_TOTAL: False})
 
 
-def _ranges(store: Store, rows: pd.DataFrame, key: str) -> pd.DataFrame:
+def _ranges(store: Store, rows: pd.DataFrame, key: str, sizes: pd.DataFrame) -> pd.DataFrame:
+    """Return the ranges of the years after the base year, by `key`."""
     if store.run["scenario"]["replications"] == 1 or rows.empty:
         return pd.DataFrame()
-    columns = {}
+    columns: dict[str, pd.Series[float]] = {}
     for year in sorted(store.table("summary")["year"].unique())[1:]:
         found = rows[rows["year"] == year].set_index(key)
-        columns[f"{year} low (90% range)"], columns[f"{year} high (90% range)"] = whole_range(found)
+        ends = whole_range(found, sizes[_heading(store, year, is_observed=False)])
+        columns |= {f"{year} {end}": ends[end] for end in ends.columns}
     return pd.DataFrame(columns)
 
 
@@ -101,8 +105,8 @@ def _under_total(
     store: Store, scenario: str, table: pd.DataFrame, total: Mapping[str, object]
 ) -> pd.DataFrame:
     """Put the city's row first, where it is seen without scrolling."""
-    students = city_totals(store, scenario)
-    first = pd.DataFrame({**total, _TOTAL: True}, [ALL]).join(_ranges(store, students, "grade"))
+    first = pd.DataFrame({**total, _TOTAL: True}, [ALL])
+    first = first.join(_ranges(store, city_totals(store, scenario), "grade", first))
     rows = pd.concat([first, table.assign(**{_TOTAL: False})], ignore_index=True)
     return rows[[*table.columns, _TOTAL]]
 

@@ -63,11 +63,12 @@ def city_totals(store: Store, scenario: str) -> pd.DataFrame:
     return rows[rows["metric"] == "students"].rename(columns={"mean": "students"}).assign(grade=ALL)
 
 
-def whole_range(rows: pd.DataFrame) -> tuple["pd.Series[float]", "pd.Series[float]"]:
-    """Round p05 and p95 outward, so that a rounded figure stays inside its range."""
-    low = rows["p05"].astype(float).round(2)
-    high = rows["p95"].astype(float).round(2)
-    return low.apply(np.floor), high.apply(np.ceil)
+def whole_range(rows: pd.DataFrame, shown: "pd.Series[float]") -> pd.DataFrame:
+    """Round p05 and p95 to the nearest, or outward where that takes in the figure shown."""
+    shown = shown.reindex(rows.index)
+    low = rows["p05"].round().mask(shown == np.floor(rows["p05"]), shown)
+    high = rows["p95"].round().mask(shown == np.ceil(rows["p95"]), shown)
+    return pd.DataFrame({"low (90% range)": low, "high (90% range)": high})
 
 
 def rows_of(store: Store, table: str, scenario: str) -> pd.DataFrame:

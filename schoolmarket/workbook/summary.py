@@ -40,7 +40,7 @@ def _forecast(store: Store) -> Sheet:
     rows = pd.DataFrame({"Fall": totals["year"], "Students": students})
     rows["Yearly change"] = students.diff()
     if store.run["scenario"]["replications"] > 1:
-        rows["Low (90% range)"], rows["High (90% range)"] = whole_range(totals.iloc[1:])
+        rows = rows.join(whole_range(totals.iloc[1:], students).rename(columns=str.capitalize))
     styles = dict.fromkeys(rows.columns, formats.WHOLE)
     styles |= {"Fall": "0", "Yearly change": formats.WHOLE_CHANGE}
     return Sheet("Summary", _ABOUT, rows, styles)

@@ -16,6 +16,7 @@ _KNOWN = {
     "summary": ("Metrics", "Each metric's mean over the replications, with its error and range."),
     "differences": ("Differences", "Each metric's paired difference from the base."),
     "enrolment": ("Grade details", "The city's students by grade, with ranges, not rounded."),
+    "scores": ("Scores", "How this method and the rules of thumb did in the city's own past."),
     "transfers": ("Transfers", "Where the students go when a policy closes their school."),
     "schools": ("School details", "Each school's students, mix and utilization, not rounded."),
     "groups": ("Groups", "Metrics by group of families."),

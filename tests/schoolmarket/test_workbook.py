@@ -99,11 +99,23 @@ def test_schools_and_grades_add_up_to_the_city(compared, book):
             assert (by_grade[sizes.index] - sizes).abs().max() < 1
 
 
-def test_a_school_has_its_range_rounded_outward(compared, book):
-    shown = table(book, "Schools").set_index(["Scenario", "School ID"]).loc["baseline", "002"]
-    true = compared.schools.query("scenario == 'baseline' and school_id == '002'").iloc[-1]
-    assert -0.01 < true["students_p05"] - shown["2023 low (90% range)"] < 1
-    assert -0.01 < shown["2023 high (90% range)"] - true["students_p95"] < 1
+def test_a_schools_range_is_whole_and_holds_its_figure(compared, book):
+    true = compared.schools.query("year == 2023").set_index(["scenario", "school_id"])
+    shown = table(book, "Schools").set_index(["Scenario", "School ID"]).loc[true.index]
+    low, high = shown["2023 low (90% range)"], shown["2023 high (90% range)"]
+    assert np.abs(low.to_numpy() - true["students_p05"].to_numpy()).max() < 1
+    assert np.abs(high.to_numpy() - true["students_p95"].to_numpy()).max() < 1
+    assert shown["2023"].between(low, high).all()
+
+
+def test_a_forecasts_workbook_agrees_with_its_words(town, tmp_path):
+    book = opened(sm.forecast(town, years=2, replications=3), tmp_path)
+    _, students, _, low, high = table(book, "Summary").iloc[-1, :5]
+    assert f"Expect {students:,} students" in book["Summary"]["A2"].value
+    assert f"{low:,} to {high:,}" in book["Summary"]["A2"].value
+    schools = table(book, "Schools")
+    assert schools["2022 forecast"].iloc[1:].sum() == students
+    assert "new-charters" not in set(schools["School ID"])
 
 
 def test_numbers_have_formats_and_headings_stay_in_view(compared, book):
