@@ -80,8 +80,6 @@ class Result:
     """From `forecast`: the city's students by year and grade, with their range."""
     history = _Table()
     """From `forecast`: each school's observed students by year and grade, up to the base year."""
-    scores = _Table()
-    """From `forecast`: each method's errors in the city's own past, by group and horizon."""
     flows = _Table()
     """Students by home area and school, in the observed base year."""
     transfers = _Table()
@@ -107,7 +105,7 @@ class Result:
     predictions = _Table()
     """From `backtest`'s test of tastes: each school's enrolment, observed and predicted."""
     scores = _Table()
-    """From `backtest`: each method's errors and coverage, by group and years ahead."""
+    """From `forecast` or `backtest`: each method's errors and coverage, by group and horizon."""
     hindcasts = _Table()
     """From `backtest`: each forecast of a school or its grade, beside what was observed."""
     weights = _Table()

@@ -36,7 +36,8 @@ def run_command(words):
     if target:
         Path(target).write_text(result.stdout)
     if "--out" in words:
-        assert any(Path(words[words.index("--out") + 1]).iterdir())
+        out = Path(words[words.index("--out") + 1])
+        assert out.is_file() if out.suffix == ".xlsx" else any(out.iterdir())
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from schoolmarket.calibration.tables.writing import unescaped
+from schoolmarket.scenarios.forecasting.scoring import TOTAL
 from schoolmarket.scenarios.store import Store
 from schoolmarket.workbook import formats
 from schoolmarket.workbook import sheet as limits
@@ -77,7 +78,11 @@ def table_sheet(store: Store, name: str) -> Sheet:
     if "summary" in store.run:  # its tables only share their names with those of a run
         title = _heading(name)
         about = f"{described}." if described else f"The table {name}.csv."
-    return _sheet(store, f"{name}.csv", title, about, _with_text_intact(store, name))
+    rows = _with_text_intact(store, name)
+    if name == "hindcasts":  # by grade, a large city's has a million rows
+        rows = rows[rows["grade"] == TOTAL].drop(columns="grade")
+        about = "Each school's total, observed and forecast. A folder has its grades too."
+    return _sheet(store, f"{name}.csv", title, about, rows)
 
 
 def _units(store: Store, file: str) -> dict[str, str]:

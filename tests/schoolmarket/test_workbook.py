@@ -242,6 +242,11 @@ def _sweep(town, out):
     sm.sweep("more-funding", {"factor": [1.1, 1.2]}, against="baseline", **options)
 
 
+def _backtest(town, out):
+    words = ["--from", 2018, "--years", 1, "--replications", 0, "--out", out]
+    run_command("city", "backtest", "town-panel", *words, check=True)
+
+
 def _first_release(town, out):
     sm.load(Path(__file__).parents[1] / "compatibility/format1/result").to_excel(out)
 
@@ -251,6 +256,7 @@ KINDS = {
     "metro": (lambda _, out: sm.run("metro-baseline", years=0, out=out), "Neighbourhoods"),
     "replicate": (lambda _, out: sm.replicate("duopoly", replications=1, out=out), "Replication"),
     "check": (lambda town, out: run_command("city", "check", town, "--out", out), "Sectors"),
+    "backtest": (_backtest, "Hindcasts"),
     "estimate": (_estimate, "Estimates"),
     "spillovers": (_spillovers, "Weights"),
     "sweep": (_sweep, "Differences"),
