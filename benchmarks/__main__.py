@@ -23,6 +23,7 @@ NAMES = (
     "closures_2013",
     "hindcast",
     "backtest",
+    "forecast",
 )
 
 for name in sys.argv[1:] or NAMES:

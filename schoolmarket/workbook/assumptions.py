@@ -13,7 +13,7 @@ from schoolmarket.workbook import formats
 from schoolmarket.workbook.sheet import Sheet
 
 _KINDS = (
-    *("Input", "Policy", "Parameter set", "Warning", "Assumed", "Fitted"),
+    *("Input", "Policy", "Parameter set", "Warning", "Learnt", "Assumed", "Fitted"),
     *("Default", "Published estimate", "Source"),
 )
 _NOT_INPUTS = (
@@ -99,6 +99,7 @@ def _of_command(run: Mapping[str, Any]) -> Iterator[Assumption]:
 def _learnt(run: Mapping[str, Any], meanings: Mapping[str, str]) -> Iterator[Assumption]:
     for name, value in run.get("fitted", {}).items():
         yield Assumption("Fitted", name, _cell(value), meanings.get(name, ""))
+    yield from (Assumption("Learnt", note=note) for note in run.get("learnt", ()))
     yield from (Assumption("Assumed", note=note) for note in run.get("defaults", ()))
     yield from (Assumption("Warning", note=note) for note in run.get("warnings", ()))
     if checksum := run.get("hashes", {}).get("data"):

@@ -169,6 +169,23 @@ def test_whole_students_add_up(planned):
         assert sum(each.series.students.get(year, 0) for each in outlook.schools) == total
 
 
+def test_a_workbook_has_the_reports_figures(planned, tmp_path):
+    outlook = outlook_of(planned.store)
+    sheets = pd.read_excel(planned.to_excel(tmp_path / "forecast.xlsx"), None, dtype=object)
+    columns = ["2019 forecast", "2019 low (90% range)", "2019 high (90% range)"]
+
+    def figures(series):
+        return [each.get(2019, 0) for each in (series.students, series.low, series.high)]
+
+    city, *schools = sheets["Schools"][["School ID", *columns]].to_numpy().tolist()
+    assert city[1:] == figures(outlook.city)
+    assert sheets["Summary"].iloc[-1].tolist()[:4] == ["2019", *figures(outlook.city)]
+    shown = {name: cells for name, *cells in schools}
+    assert shown.keys() == {"018", *(school.school_id for school in outlook.schools)}
+    for school in outlook.schools:
+        np.testing.assert_allclose(shown[school.school_id], figures(school.series), atol=1)
+
+
 def test_seats_follow_the_plan_and_leave_room_for_other_students(planned):
     schools = {each.school_id: each for each in outlook_of(planned.store).schools}
     assert schools["002"].series.seats == {2016: 600, 2017: 600, 2018: 600, 2019: 50}
