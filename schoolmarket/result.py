@@ -107,7 +107,7 @@ class Result:
     scores = _Table()
     """From `forecast` or `backtest`: each method's errors and coverage, by group and horizon."""
     hindcasts = _Table()
-    """From `backtest`: each forecast of a school or its grade, beside what was observed."""
+    """From `backtest` or `forecast`: each past forecast of a school, beside what was observed."""
     weights = _Table()
     """From `spillovers`: each unit's weight in the comparison."""
     gaps = _Table()

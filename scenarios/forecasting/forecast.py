@@ -40,8 +40,8 @@ def execute_forecast(
 
     write_csv(history_of(study), folder / "history.csv")
     hindsight = look_back(study, resources)
-    if hindsight.scores is not None:
-        write_csv(hindsight.scores, folder / "scores.csv")
+    for name, table in hindsight.tables.items():
+        write_csv(table, folder / f"{name}.csv")
     years = study.city.enrollment["year"]
     study.provenance["forecast"] = {
         "cuts": hindsight.cuts,

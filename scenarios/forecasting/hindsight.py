@@ -1,5 +1,6 @@
 """How a forecast's method would have done in the city's own past, from a few of its years."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import pandas as pd
@@ -10,6 +11,7 @@ from schoolmarket.errors import ConvergenceError, InputError
 from schoolmarket.scenarios.city.study import CityStudy
 from schoolmarket.scenarios.forecasting.backtest import predictions, scores, usable_cuts
 from schoolmarket.scenarios.forecasting.history import cut_at
+from schoolmarket.scenarios.forecasting.scoring import TOTAL
 from schoolmarket.scenarios.runner import Resources
 
 # Each cut is a calibration. A city with this many schools has enough to score from two, and takes
@@ -18,10 +20,10 @@ _MANY_SCHOOLS = 300
 
 
 class Hindsight(NamedTuple):
-    """The years from which it was tried, and its scores; or why there are none."""
+    """The years from which it was tried, and the tables of its trial; or why there are none."""
 
     cuts: list[int]
-    scores: pd.DataFrame | None = None
+    tables: Mapping[str, pd.DataFrame] = {}
     failure: str = ""
 
 
@@ -30,21 +32,21 @@ def look_back(study: CityStudy, resources: Resources) -> Hindsight:
     scenario = study.scenario
     city = cut_at(study.city, study.years[0])
     is_large = len(study.calibrated.schools) > _MANY_SCHOOLS
-    cuts = chosen_cuts(usable_cuts(city), study.years[0] - scenario.years, 2 if is_large else 3)
+    usable = usable_cuts(city, scenario.years)
+    cuts = chosen_cuts(usable, study.years[0] - scenario.years, 2 if is_large else 3)
     if not cuts:
         return Hindsight([])
     workers = resources.workers or 1
     if is_large and resources.workers is None:
         workers = int(cpu_count())
     workers = max(1, min(workers, int(bytes_installed() / study.memory) - 1))
-    # After a gap in the data, the next year that can be scored may lie beyond the horizon.
-    counted = sorted(set(city.enrollment["year"]))
-    years = max(scenario.years, int(pd.Series(counted).diff().max()))
     try:
-        found = predictions(city, cuts, years, scenario.parameters, workers=workers)
+        found = predictions(city, cuts, scenario.years, scenario.parameters, workers=workers)
     except (InputError, ConvergenceError) as error:  # the forecast itself can still be made
         return Hindsight([], failure=error.cause)
-    return Hindsight(cuts, scores(found))
+    # Without replications there are no ranges, and the rows of single grades would be most of it.
+    totals = found[found["grade"] == TOTAL].drop(columns=["p05", "p95"])
+    return Hindsight(cuts, {"scores": scores(found), "hindcasts": totals})
 
 
 def chosen_cuts(usable: list[int], for_full_horizon: int, most: int) -> list[int]:

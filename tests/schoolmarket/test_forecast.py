@@ -179,7 +179,7 @@ def test_a_workbook_has_the_reports_figures(planned, tmp_path):
 
     city, *schools = sheets["Schools"][["School ID", *columns]].to_numpy().tolist()
     assert city[1:] == figures(outlook.city)
-    assert sheets["Summary"].iloc[-1].tolist()[:4] == ["2019", *figures(outlook.city)]
+    assert sheets["Summary"].iloc[-1, [1, 3, 4]].tolist() == figures(outlook.city)
     shown = {name: cells for name, *cells in schools}
     assert shown.keys() == {"018", *(school.school_id for school in outlook.schools)}
     for school in outlook.schools:

@@ -4,19 +4,19 @@ import pandas as pd
 
 from schoolmarket.report import numbers
 from schoolmarket.report.parts import Part, Section
+from schoolmarket.report.stories import backtest
 from schoolmarket.report.stories.forecast_outlook import Outlook
 from schoolmarket.report.stories.forecast_words import counted, joined
 from schoolmarket.scenarios.forecasting.rules_of_thumb import COHORT, SAME, SCALED
 from schoolmarket.scenarios.forecasting.scoring import MODEL, SCHOOLS
 
 _HEADING = "How it would have done"
-_OURS = "This method"
+_OURS = "The model"
 _RIVALS = {"Cohort survival": "cohort survival", "Same as last year": "“same as last year”"}
 _GROUPS = {
     SCHOOLS: "The average miss in a school's total:",
     "city by grade": "And in the city's total for one grade:",
 }
-_CLOSE = 0.02  # errors within this share of each other are called level
 
 
 def _misses(outlook: Outlook, group: str) -> pd.DataFrame:
@@ -39,7 +39,7 @@ def sentence(outlook: Outlook) -> str:
     ours, cohort, same = (numbers.level(each, "share") for each in misses.iloc[0])
     ahead = "a year" if misses.index[0] == 1 else f"{misses.index[0]} years"
     return (
-        f"Tried on this city's own past, the method missed a school's students {ahead} ahead by "
+        f"Tried on this city's own past, the model missed a school's students {ahead} ahead by "
         f"{ours} on average. Cohort survival missed by {cohort}, and “same as last year” by {same}."
     )
 
@@ -52,7 +52,8 @@ def section(outlook: Outlook) -> Section:
     parts: list[Part] = [
         f"The forecast was made again as if it were {joined(outlook.about['cuts'], 'or')}, and set "
         "against the counts that followed. Each method was told which schools and grades would be "
-        f"open, and nothing else about those years. {_verdict(misses)}"
+        "open, and nothing else about those years.",
+        backtest.verdict(outlook.store.table("scores"), outlook.store.table("hindcasts")),
     ]
     for group, caption in _GROUPS.items():
         table = _misses(outlook, group).map(lambda miss: numbers.level(miss, "share"))
@@ -70,17 +71,6 @@ def section(outlook: Outlook) -> Section:
     return Section(_HEADING, [*parts, f"{notes} This trial does not test the ranges."])
 
 
-def _verdict(misses: pd.DataFrame) -> str:
-    totals = misses.sum()
-    phrases = []
-    for column, name in _RIVALS.items():
-        how = "better than" if totals[_OURS] < totals[column] else "worse than"
-        if abs(totals[_OURS] - totals[column]) <= _CLOSE * totals[column]:
-            how = "about as well as"
-        phrases.append(f"{how} {name}")
-    return f"For single schools, this method did {', and '.join(phrases)}."
-
-
 def _why_untried(outlook: Outlook) -> str:
     if failure := outlook.about["failure"]:
         return f"The method could not be tried on this city's past. {failure}"
@@ -89,4 +79,4 @@ def _why_untried(outlook: Outlook) -> str:
             "With one year of enrolment there is no past to try the method on. Add earlier years "
             "to the files, and this section will set it beside cohort survival."
         )
-    return "The files have no two usual years with the same schools, on which to try the method."
+    return "The files have no two ordinary years close enough together to try the method on."
