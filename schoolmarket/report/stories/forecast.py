@@ -181,4 +181,7 @@ def _where(outlook: Outlook) -> Section:
         note += " The files name no areas, so these were drawn around groups of homes."
     elif len(changes) > 1:
         note = f"{_extremes(changes, outlook)} {note}".strip()
-    return Section("Growth and decline", [note, pieces().maps(drawing, shades)])
+    return Section(
+        "Growth and decline",
+        [note, pieces().maps(drawing, shades, outlook.years, outlook.about["has_named_areas"])],
+    )

@@ -33,7 +33,7 @@ def setting(outlook: Outlook) -> str:
     orders = len(outlook.run["policies"])
     text = "No plan was given, so no school opens, moves or closes."
     if orders:
-        text = f"It carries out the plan's {counted(orders, 'decision')}."
+        text = f"The forecast carries out the plan's {counted(orders, 'decision')}."
     if _lets_schools_come_and_go(outlook):
         text = f"{text * bool(orders)} Schools also open, move or close by the model's own rules."
     elif orders:

@@ -15,6 +15,8 @@ from schoolmarket.report.stories.forecast_outlook import School
 _SIDE = 400  # the longer one, in the drawing's units
 _MARGIN = 14
 _LARGEST_RADIUS = 12
+_MOST_LABELS = 12
+_LETTER = 6.0  # the width of one in a label
 _EDGES = (-0.15, -0.05, 0.05, 0.15)
 
 # From ColorBrewer's RdBu, which those who are colour blind can read.
@@ -54,6 +56,7 @@ class Drawing(NamedTuple):
     width: int
     height: int
     areas: list[tuple[AreaChange, str]]  # each with its path
+    labels: list[tuple[str, int, int]]  # of areas, where there are few enough
     dots: list[Dot]  # the largest first, so that none is hidden
     largest: int  # the change of the largest dot
 
@@ -82,9 +85,9 @@ def drawing(outlines: Mapping[str, dict[str, Any]], schools: Sequence[School]) -
         return points
 
     changes = area_changes(schools)
+    shapes = {area: shapely.transform(outline, placed) for area, outline in shapes.items()}
     areas = [
-        (changes.get(area, AreaChange(area, 0, 0)), _path(shapely.transform(outline, placed)))
-        for area, outline in shapes.items()
+        (changes.get(name, AreaChange(name, 0, 0)), _path(each)) for name, each in shapes.items()
     ]
     sizes = np.array([abs(school.then - school.now) for school in schools])
     # In a steady city the largest change may be a student or two, and should look like it.
@@ -95,7 +98,18 @@ def drawing(outlines: Mapping[str, dict[str, Any]], schools: Sequence[School]) -
     ]
     dots.sort(key=lambda dot: -dot.radius)
     width, height = (extent * scale + 2 * _MARGIN).round().astype(int).tolist()
-    return Drawing(max(width, _SIDE // 2), height, areas, dots, int(sizes.max()))
+    return Drawing(max(width, _SIDE // 2), height, areas, _labels(shapes), dots, int(sizes.max()))
+
+
+def _labels(shapes: Mapping[str, Any]) -> list[tuple[str, int, int]]:
+    """Only a name that fits across its area is written."""
+    labels = []
+    for name, outline in shapes.items() if len(shapes) <= _MOST_LABELS else ():
+        west, _, east, _ = outline.bounds
+        if _LETTER * len(name) < east - west:
+            inside = outline.point_on_surface()
+            labels.append((name, round(inside.x), round(inside.y)))
+    return labels
 
 
 def _path(outline: Any) -> str:

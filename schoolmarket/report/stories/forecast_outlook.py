@@ -74,11 +74,18 @@ class School:
         return self.then / self.now - 1 if self.now and not self.closes else math.nan
 
     @property
-    def excess(self) -> int:
-        """The most by which its students pass its seats, in any year after the base year."""
+    def shortfalls(self) -> dict[int, int]:
+        """The seats that it lacks, in each year after the base year in which it lacks any."""
         students = self.series.students
-        ahead = [year for year in self.series.seats if year > self.years[0]]
-        return max([0, *(students[year] - self.series.seats[year] for year in ahead)])
+        lacking = {year: students[year] - seats for year, seats in self.series.seats.items()}
+        return {
+            year: count for year, count in lacking.items() if count > 0 and year > self.years[0]
+        }
+
+    @property
+    def excess(self) -> int:
+        """The largest of its shortfalls."""
+        return max(self.shortfalls.values(), default=0)
 
     @property
     def first_overflow(self) -> int | None:

@@ -83,10 +83,12 @@ def _overflowing(outlook: Outlook) -> list[Part]:
         sentences.append(f"{some} were last listed in {joined(earlier)}, and may have changed.")
     if not over:
         return [" ".join(sentences)]
-    columns = ["Seats", str(first), str(last), "Over from", "Most seats short"]
-    rows = [
-        (school, [*_sizes(school), school.first_overflow, f"{school.excess:,}"]) for school in over
-    ]
+    columns = [f"In {first}", "Worst fall", "Students then", "Seats", "Short by"]
+    rows = []
+    for school in over:
+        worst = max(school.shortfalls, key=school.shortfalls.__getitem__)
+        counts = (school.series.students[worst], school.series.seats[worst], school.excess)
+        rows.append((school, [f"{school.now:,}", worst, *(f"{count:,}" for count in counts)]))
     return [" ".join(sentences), pieces().table_of_schools(columns, rows, _SHOWN)]
 
 
@@ -99,24 +101,19 @@ def _emptying(outlook: Outlook) -> list[Part]:
         test += ", or be less than half full then"
     if not emptying:
         return [f"No school that stays open will {test}."]
-    columns = ["Seats", str(first), str(last), "Change", "Seats filled"]
+    columns = [f"In {first}", f"In {last}", "Change", "Seats filled"]
     rows = []
     for school in emptying:
         filled = f"{school.then / school.seats:.0%}" if school.seats else "n/a"
-        cells = [*_sizes(school), percent_change(school.now, school.then), filled]
-        rows.append((school, cells if has_seats else cells[1:-1]))
-    table = pieces().table_of_schools(columns if has_seats else columns[1:-1], rows, _SHOWN)
+        cells = [f"{school.now:,}", f"{school.then:,}", percent_change(school.now, school.then)]
+        rows.append((school, [*cells, filled] if has_seats else cells))
+    table = pieces().table_of_schools(columns if has_seats else columns[:-1], rows, _SHOWN)
     return [f"{counted(len(emptying), 'school')} will {test}.", table]
 
 
 def _left(school: School) -> float:
     """Its students in the last year, as a share of its seats or of today's, whichever is less."""
     return school.then / max(school.seats or 0, school.now, 1)
-
-
-def _sizes(school: School) -> list[str]:
-    seats = list(school.series.seats.values())
-    return [f"{seats[-1]:,}" if seats else "n/a", f"{school.now:,}", f"{school.then:,}"]
 
 
 def every_school(outlook: Outlook) -> Section:
