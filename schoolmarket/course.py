@@ -4,6 +4,7 @@ import ast
 import json
 from collections.abc import Iterator
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 from typing import Any
 
 import pandas as pd
@@ -41,7 +42,7 @@ def lessons(folder: Folder, *, html: Flag = False, progress: Flag = False) -> No
     progress = as_flag(progress, "progress")
     sources = {
         file.name: file.read_text(encoding="utf-8")
-        for file in sorted(files("schoolmarket.notebooks").iterdir(), key=str)
+        for file in sorted(files("schoolmarket.notebooks").iterdir(), key=_in_order)
         if file.name.endswith((".ipynb", ".md"))
     }
     with whole_folder(as_path(folder, "folder")) as draft:
@@ -49,9 +50,14 @@ def lessons(folder: Folder, *, html: Flag = False, progress: Flag = False) -> No
             (draft / name).write_text(text, encoding="utf-8")
 
 
+def _in_order(file: Traversable) -> str:
+    """Lesson 10 comes after lesson 9."""
+    return file.name.partition("-")[0].zfill(2)
+
+
 def _pages(sources: dict[str, str], progress: bool) -> Iterator[tuple[str, str]]:
     yield f"{_NOTES}.html", _page("Teacher's notes", [_prose(sources.pop(f"{_NOTES}.md"))])
-    contents = ["# School markets in nine lessons\n"]
+    contents = ["# School markets in ten lessons\n"]
     with progress_bar(progress, "Lessons") as advance:
         for done, (name, text) in enumerate(sources.items(), 1):
             cells, page = json.loads(text)["cells"], name.replace(".ipynb", ".html")

@@ -13,7 +13,7 @@ def lessons(
         bool, Option("--html", help="Run them, and write pages that need no server or install.")
     ] = False,
 ) -> None:
-    """Copy the nine lessons and the teacher's notes."""
+    """Copy the ten lessons and the teacher's notes."""
     from schoolmarket import course
 
     course.lessons(folder, html=html, progress=True)

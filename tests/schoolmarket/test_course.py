@@ -15,7 +15,7 @@ NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 
 def test_the_course_is_copied_whole_and_never_over_anything(tmp_path):
     sm.lessons(tmp_path / "course")
-    assert len(NOTEBOOKS) == 9
+    assert len(NOTEBOOKS) == 10
     for path in [*NOTEBOOKS, ROOT / "notebooks/teachers-notes.md"]:
         assert (tmp_path / "course" / path.name).read_text() == path.read_text()
     with pytest.raises(sm.InputError, match="not empty"):
@@ -43,9 +43,10 @@ def test_every_lesson_runs_and_its_sliders_work_offline(tmp_path):
         page, trouble = browser.new_page(), []
         page.on("pageerror", lambda error: trouble.append(error))
         page.on("request", lambda r: r.url.startswith(("file:", "data:")) or trouble.append(r.url))
-        for number in range(9):
+        for number in range(10):
             page.goto((tmp_path / "pages/index.html").as_uri())
             page.locator("main a").nth(number).click()
+            assert page.url.rpartition("/")[2].startswith(f"{number + 1}-")
             slider = page.locator(".slider").first
             before = slider.locator("img:visible").get_attribute("src")
             slider.locator("input").press("End")
