@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import schoolmarket as sm
 from schoolmarket.calibration.city.folder import write_city
 from schoolmarket.cli import app
-from schoolmarket.report.stories import forecast_charts
+from schoolmarket.report.stories import forecast_charts, forecast_maps
 from schoolmarket.report.stories.forecast_outlook import Series, outlook_of
 from schoolmarket.scenarios.forecasting import hindsight
 from tests.support import contents, make_town
@@ -217,6 +217,25 @@ def test_one_year_of_one_school_is_said_to_have_no_history():
     assert "cannot say which will overflow" in words_of(result)
     assert not result.store.has("scores")
     assert set(result.enrolment["grade"]) == {"K", "1", "2", "3", "4", "5", "all"}
+
+
+def test_ranges_that_are_narrower_than_past_misses_are_called_so(folder, planned):
+    timid = sm.forecast(folder, parameters={"shocks": 0.01}, **QUICK)
+    assert "too narrow to hold misses of that size" in repr(timid)
+    assert "too narrow" not in repr(planned)
+
+
+def test_the_maps_have_north_at_the_top_and_hold_every_student(planned):
+    outlook = outlook_of(planned.store)
+    drawing = forecast_maps.drawing(planned.store.outlines, outlook.schools)
+    north = max(drawing.dots, key=lambda dot: dot.school.lat)
+    east = max(drawing.dots, key=lambda dot: dot.school.lon)
+    assert north.y == min(dot.y for dot in drawing.dots) > 0
+    assert east.x == max(dot.x for dot in drawing.dots) < drawing.width
+    assert drawing.largest == abs(drawing.dots[0].school.then - drawing.dots[0].school.now)
+    assert sum(area.then for area, _ in drawing.areas) == outlook.city.students[2019]
+    shades = [forecast_maps.AreaChange("a", 100, then).shade for then in (0, 90, 100, 110, 200)]
+    assert shades == list(forecast_maps.SHADES.values())
 
 
 def test_a_failed_trial_leaves_the_forecast_standing(folder, monkeypatch):

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from schoolmarket.agents.vocabulary import SECTORS, Sector
 from schoolmarket.calibration.city.districts import WHOLE_CITY
 from schoolmarket.report.parts import Part, Section
 from schoolmarket.report.stories import forecast_basis as basis
@@ -68,7 +69,8 @@ def sections(outlook: Outlook) -> Iterator[Section]:
     yield _city(outlook)
     yield from basis.plan(outlook)
     yield _grades(outlook)
-    yield _where(outlook)
+    if len(outlook.schools) > 1:
+        yield _where(outlook)
     yield schools.overflow_and_empty(outlook)
     yield record.section(outlook)
     yield basis.learnt_and_assumed(outlook)
@@ -97,7 +99,7 @@ def _city(outlook: Outlook) -> Section:
     note = "These are the students of all schools in the files. The scale does not start at zero."
     parts: list[Part] = [note, pieces().whole(chart)]
     groups: dict[str, list[School]] = {}
-    for school in sorted(outlook.schools, key=lambda s: (s.sector != "public", s.sector)):
+    for school in sorted(outlook.schools, key=lambda s: SECTORS.index(Sector(s.sector))):
         groups.setdefault(sector_name(school.sector), []).append(school)
     if len(groups) > 1:
         parts.append(_totals(outlook, "Schools", groups))
@@ -162,26 +164,23 @@ def _extremes(changes: dict[str, int], outlook: Outlook) -> str:
 
 
 def _where(outlook: Outlook) -> Section:
+    heading = "Growth and decline"
+    period = f"from {outlook.years[0]} to {outlook.years[-1]}"
     drawing = maps.drawing(outlook.store.outlines, outlook.schools)
+    if not drawing.largest:
+        return Section(heading, [f"No school changes {period}, so there is nothing to map."])
+    has_names = outlook.about["has_named_areas"]
+    sentences = [f"This is the change {period}."]
+    if len(drawing.areas) > 1:
+        areas = {area_name(area.name): area.then - area.now for area, _ in drawing.areas}
+        drawn = "The files name no areas, so these were drawn around groups of homes."
+        sentences.append(_extremes(areas, outlook) if has_names else drawn)
+        sentences.append("Students count where their school stands, and not where they live.")
+    sentences.append(
+        f"The largest circle is a change of {counted(drawing.largest, 'student')}. Choose a circle "
+        "to see its school."
+    )
     used = {area.shade for area, _ in drawing.areas}
     shades = maps.SHADES | ({"No school": maps.NO_SCHOOL} if maps.NO_SCHOOL in used else {})
-    changes = {
-        area_name(a.name): a.then - a.now for a in maps.area_changes(outlook.schools).values()
-    }
-    note = (
-        f"The maps show the change from {outlook.years[0]} to {outlook.years[-1]}. Students are "
-        "counted where their school stands, and not where they live."
-    )
-    if drawing.largest:
-        note += (
-            f" The largest circle is a change of {counted(drawing.largest, 'student')}. Choose a "
-            "circle to see its school."
-        )
-    if not outlook.about["has_named_areas"]:
-        note += " The files name no areas, so these were drawn around groups of homes."
-    elif len(changes) > 1:
-        note = f"{_extremes(changes, outlook)} {note}".strip()
-    return Section(
-        "Growth and decline",
-        [note, pieces().maps(drawing, shades, outlook.years, outlook.about["has_named_areas"])],
-    )
+    pictures = pieces().maps(drawing, shades, outlook.years, has_names)
+    return Section(heading, [" ".join(filter(None, sentences)), pictures])

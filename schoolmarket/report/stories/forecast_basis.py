@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from schoolmarket.agents.vocabulary import Sector
 from schoolmarket.report.parts import Part, Section
 from schoolmarket.report.stories.forecast_outlook import Outlook
 from schoolmarket.report.stories.forecast_words import counted, joined, pieces, sector_name
@@ -143,10 +144,12 @@ def _assumptions(outlook: Outlook) -> list[str]:
             "A building's capacity turns nobody away, so a figure above it is demand that would "
             "have to be housed or sent elsewhere."
         )
+    growth = "Young charter schools go on adding a grade a year until they are complete."
+    has_charters = any(school.sector == Sector.CHARTER for school in outlook.schools)
     return [
         "Children move up a grade each fall, and most stay in their school. The others choose "
         "among the schools that teach their grade, by distance and by each school's appeal.",
-        "Young charter schools go on adding a grade a year until they are complete.",
+        *([growth] if has_charters and parameters["schools_grow"] is not False else []),
         seats,
         "Each figure is for a future with no surprises. Its range allows for good and bad years "
         "in a school's appeal and in the number of children. Schools' ranges do not add up to "

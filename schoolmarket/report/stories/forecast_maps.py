@@ -15,6 +15,7 @@ from schoolmarket.report.stories.forecast_outlook import School
 _SIDE = 400  # the longer one, in the drawing's units
 _MARGIN = 14
 _LARGEST_RADIUS = 12
+_MANY_SCHOOLS = 60
 _MOST_LABELS = 12
 _LETTER = 6.0  # the width of one in a label
 _EDGES = (-0.15, -0.05, 0.05, 0.15)
@@ -80,8 +81,11 @@ def drawing(outlines: Mapping[str, dict[str, Any]], schools: Sequence[School]) -
     extent = np.ptp(everything * stretch, axis=0)
     scale = (_SIDE - 2 * _MARGIN) / max(extent.max(), 1e-6)
 
+    sheet = np.maximum(extent * scale + 2 * _MARGIN, _SIDE / 2)
+    margins = (sheet - extent * scale) / 2
+
     def placed(degrees: Floats) -> Floats:
-        points: Floats = (degrees * stretch - corner) * scale + _MARGIN
+        points: Floats = (degrees * stretch - corner) * scale + margins
         return points
 
     changes = area_changes(schools)
@@ -92,13 +96,14 @@ def drawing(outlines: Mapping[str, dict[str, Any]], schools: Sequence[School]) -
     sizes = np.array([abs(school.then - school.now) for school in schools])
     # In a steady city the largest change may be a student or two, and should look like it.
     radii = _LARGEST_RADIUS * np.sqrt(sizes / max(sizes.max(), 100))
+    smallest = 1.5 if len(schools) > _MANY_SCHOOLS else 3.5
     dots = [
-        Dot(school, round(x), round(y), round(max(radius, 1.5), 1))
+        Dot(school, round(x), round(y), round(max(radius, smallest), 1))
         for school, (x, y), radius in zip(schools, placed(sites), radii.tolist(), strict=True)
     ]
     dots.sort(key=lambda dot: -dot.radius)
-    width, height = (extent * scale + 2 * _MARGIN).round().astype(int).tolist()
-    return Drawing(max(width, _SIDE // 2), height, areas, _labels(shapes), dots, int(sizes.max()))
+    width, height = sheet.round().astype(int).tolist()
+    return Drawing(width, height, areas, _labels(shapes), dots, int(sizes.max()))
 
 
 def _labels(shapes: Mapping[str, Any]) -> list[tuple[str, int, int]]:

@@ -203,12 +203,11 @@ def _series(past: "pd.Series[float] | None", rows: pd.DataFrame) -> Series:
 
 
 def _of_rows(past: Mapping[int, int], rows: list[dict[Any, Any]]) -> Series:
-    """Ranges are rounded outward, as a workbook's are, so that each holds its whole figure."""
     students = {row["year"]: round(row["students"]) for row in rows}
     return Series(
         past=past,
         students=students,
-        low={row["year"]: math.floor(round(row["p05"], 2)) for row in rows},
-        high={row["year"]: math.ceil(round(row["p95"], 2)) for row in rows},
+        low={row["year"]: min(round(row["p05"]), students[row["year"]]) for row in rows},
+        high={row["year"]: max(round(row["p95"]), students[row["year"]]) for row in rows},
         seats={row["year"]: round(row["seats"]) for row in rows if pd.notna(row.get("seats"))},
     )

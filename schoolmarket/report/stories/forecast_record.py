@@ -38,10 +38,21 @@ def sentence(outlook: Outlook) -> str:
         return ""
     ours, cohort, same = (numbers.level(each, "share") for each in misses.iloc[0])
     ahead = "a year" if misses.index[0] == 1 else f"{misses.index[0]} years"
-    return (
+    text = (
         f"Tried on this city's own past, the model missed a school's students {ahead} ahead by "
         f"{ours} on average. Cohort survival missed by {cohort}, and “same as last year” by {same}."
     )
+    if _reach(outlook, int(misses.index[0])) < misses[_OURS].iloc[0]:
+        text += " This forecast's ranges are too narrow to hold misses of that size."
+    return text
+
+
+def _reach(outlook: Outlook, horizon: int) -> float:
+    """Half the width of schools' ranges, over their students. It should be twice the mean miss."""
+    rows = outlook.store.table("schools")
+    rows = rows[rows["year"] == outlook.years[horizon]]
+    width = (rows["students_p95"] - rows["students_p05"]).sum()
+    return float(width / 2 / max(rows["students"].sum(), 1))
 
 
 def section(outlook: Outlook) -> Section:
