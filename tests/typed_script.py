@@ -23,6 +23,7 @@ def main(frames: dict[str, pd.DataFrame]) -> None:
         stages=[sm.Stage(schools_open, after="choose")],
         metrics={"schools_open": schools_open},
     )
+    assert_type(sm.forecast(frames, frames["plan"], years=3).enrolment, pd.DataFrame)
     assert_type(sm.build(), sm.CityModel)
     assert_type(sm.build("more-funding", seed=1), sm.CityModel)
     assert_type(sm.build(mine), sm.CityModel)

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import pytest
 from distributed import LocalCluster
 
 import schoolmarket as sm
+from schoolmarket.scenarios import runner
 from schoolmarket.scenarios.fingerprint import fingerprint
 from schoolmarket.scenarios.plan import plan_compare
 from schoolmarket.scenarios.runner import Resources, execute, prepare
@@ -107,6 +109,13 @@ mine = sm.Scenario(policies=[BigOnly(extra=1), keep], parameters={"applications_
 _, city, n = sys.argv
 sm.run(mine, city=city, years=1, replications=4, workers=int(n), out=n, record="applications")
 """
+
+
+def test_a_large_city_repays_a_second_worker_sooner(monkeypatch):
+    monkeypatch.setattr(runner, "cpu_count", lambda: 2)
+    monkeypatch.setattr(runner, "bytes_installed", lambda: 16e9)
+    small, large = (SimpleNamespace(memory=size, years=range(6)) for size in (410e6, 830e6))
+    assert [runner._workers(None, [study], 50) for study in (small, large)] == [1, 2]
 
 
 def test_a_script_without_a_main_guard_runs_its_own_policy_on_workers(town, tmp_path):

@@ -156,6 +156,7 @@ def test_the_report_answers_in_whole_students_and_plain_words(planned):
     assert "Fall 2018: close School 1, and send the students to School 4." in text
     assert "Fall 2018: open Hilltop, a public school for grades K-5." in text
     assert "Fall 2019: give School 2 room for 50 students." in text
+    assert "1 school will open and 1 school will close." in text
     assert ODD_NAME in text
     scores = planned.scores.query("group == 'schools' and horizon == 1").set_index("method")
     assert f"by {scores.loc['model', 'relative_error']:.1%} on average" in text
@@ -207,6 +208,7 @@ def test_a_capacity_of_an_earlier_year_is_used_and_dated():
     result = sm.forecast(replace(town, schools=schools), **QUICK)
     assert set(result.schools["capacity"]) == {480, 600}
     assert "last listed in 2015" in words_of(result)
+    assert "the capacities of 2015" in repr(result)
 
 
 def test_one_year_of_one_school_is_said_to_have_no_history():

@@ -123,5 +123,5 @@ def _runs(values: Mapping[int, int]) -> Iterator[list[int]]:
 def _labelled_years(years: range, base_year: int, width: float) -> list[int]:
     """The two ends, and the base year where it does not run into them."""
     nearest = min(base_year - years[0], years[-1] - base_year)
-    has_room = width * nearest / (years[-1] - years[0]) > 4.6 * _LETTER
+    has_room = width * nearest / (years[-1] - years[0]) > 5.2 * _LETTER
     return [years[0], base_year, years[-1]] if has_room else [years[0], years[-1]]

@@ -36,19 +36,33 @@ def summary(outlook: Outlook) -> str:
     schools = outlook.schools
     growing = sum(school.growth >= NOTABLE for school in schools)
     shrinking = sum(school.growth <= -NOTABLE for school in schools)
-    text = "No school grows or shrinks by as much as a tenth."
+    text = "No school that stays open will grow or shrink by as much as a tenth."
     if growing or shrinking:
         text = (
             f"Of {counted(len(schools), 'school')}, {growing or 'none'} will grow by a tenth or "
             f"more, and {shrinking or 'none'} will shrink by as much."
         )
+    events = {
+        "open": sum(bool(school.opens) for school in schools),
+        "close": sum(bool(school.closes) for school in schools),
+    }
+    if phrases := [f"{counted(n, 'school')} will {verb}" for verb, n in events.items() if n]:
+        text += (
+            f" Besides those, {joined(phrases)}."
+            if growing or shrinking
+            else f" {joined(phrases)}."
+        )
     if any(school.series.seats for school in schools):
         over = sum(school.excess > 0 for school in schools)
         empty = sum(school.is_half_empty for school in schools)
         text += (
-            f" {counted(over, 'school') if over else 'None'} will have more students than seats, "
-            f"and {empty or 'none'} will be less than half full."
+            f" {counted(over, 'school') if over else 'No school'} will have more students than "
+            f"seats, and {empty or 'none'} will be less than half full."
         )
+        if (
+            latest := max(outlook.about["capacity_years"], default=None)
+        ) and latest < outlook.years[0]:
+            text += f" Those figures use the capacities of {latest}."
     return text
 
 
@@ -71,8 +85,11 @@ def _overflowing(outlook: Outlook) -> list[Part]:
         already = sum(school.first_overflow == first for school in over)
         sentences = [
             f"{counted(len(over), 'school')} will have more students than seats in some year up "
-            f"to {last}. That was already so for {already or 'none'} of them in {first}."
+            f"to {last}."
         ]
+        if already:
+            some = f" for {already:,} of them" if already < len(over) else ""
+            sentences.append(f"That was already so in {first}{some}.")
     if possible := sum(school.may_overflow for school in schools):
         more = f"Another {possible:,}" if over else counted(possible, "school")
         sentences.append(f"{more} would overflow at the top of the range.")
@@ -135,7 +152,8 @@ def _card(outlook: Outlook, school: School) -> _Card:
     )
     school_id = "" if school.school_id == school.name else school.school_id
     area = area_name(school.area) if outlook.about["has_named_areas"] else ""
-    about = [sector_name(school.sector), grades, district, area, school_id]
+    seats = counted(school.seats, "seat") if school.seats else ""
+    about = [sector_name(school.sector), grades, seats, district, area, school_id]
     sentence = _sentence(school)
     years = range(outlook.past_years[0], outlook.years[-1] + 1)
     label = f"Students by year, from {years[0]} to {years[-1]}"
@@ -161,7 +179,8 @@ def _sentence(school: School) -> str:
     start = f"Opens in {school.opens}" if school.opens else f"{school.now:,} in {first}"
     if school.closes:
         return f"{start}; closed from {school.closes}."
-    return f"{start}; {school.then:,} in {last} ({range_in(school.series, last)})."
+    unbroken = range_in(school.series, last).replace(" ", "\N{NO-BREAK SPACE}")
+    return f"{start}; {school.then:,} in {last} ({unbroken})."
 
 
 def _alert(school: School) -> str:
