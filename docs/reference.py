@@ -33,7 +33,7 @@ _INTERNAL = (
     *("register_agent", "copy_of", "store", "added_attributes", "unlisted", "RULES"),
     *("zone_ids", "expected_size", "district_at", "child_view", "options_of", "position_of"),
     *("overrule", "withdraw", "setup", "luck", "register", "clearing", "condemned", "has_aid"),
-    *("scenario", "follow"),
+    *("scenario", "follow", "deregister_agent"),
 )
 _MEMBERS = {
     "Scenario": ["replace"],
