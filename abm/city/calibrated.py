@@ -104,6 +104,14 @@ class Trend(Frozen):
 
     factors: Floats  # [years since the base year, grade, area]; the last row holds ever after
     growth: float  # a year, on top of those
+    by_zone: Floats | None = None  # [years since the base year, zone], on top of those too
+
+    def in_zones(self, years: int, zone_areas: Ints) -> Floats:
+        """Return the factors [grade, zone] some years after the base year."""
+        scale = self.after(years)[:, zone_areas]
+        if self.by_zone is not None and years > 0:
+            scale *= self.by_zone[min(years, len(self.by_zone) - 1)]
+        return scale
 
     def after(self, years: int) -> Floats:
         """Return the factors [grade, area] some years after the base year."""

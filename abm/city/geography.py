@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from schoolmarket.abm.kernels.jit import Floats
 
 EARTH_MILES = 3958.8
+SAME_SITE_MILES = 0.05  # two schools nearer than this are in one building
 
 
 def points(lat: ArrayLike, lon: ArrayLike) -> Floats:

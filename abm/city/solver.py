@@ -12,6 +12,7 @@ from schoolmarket.abm.city.choice.choices import Choices
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium, solve_equilibrium
 from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.abm.city.choice.seats import seats_of
+from schoolmarket.abm.city.cohorts.intakes import settle_intakes
 from schoolmarket.abm.city.cohorts.stayers import Stayers
 from schoolmarket.abm.city.cohorts.stock import Stock
 from schoolmarket.abm.city.supply.founding import (
@@ -198,17 +199,16 @@ class MarketSolver:
         return sizes
 
     def _stayers(self, market: int, model: ChoiceModel) -> Stayers:
-        assert self._city.dynamics
+        dynamics = self._city.dynamics
+        assert dynamics
         stock = self.state.stocks[market]
         stock.match_zones(model.population.zones)
-        return Stayers(
-            stock,
-            model,
-            self._city.dynamics.markets[market],
-            self.state.receivers,
-            self._city.merger_pull,
-            self.seats(model.schools),
-        )
+        fit = dynamics.fit_of(market, stock.year + 1 - self._city.base_year)
+        seats = self.seats(model.schools)
+        stayers = Stayers(stock, model, fit, self.state.receivers, self._city.merger_pull, seats)
+        if fit.expected:
+            settle_intakes(stock, stayers, model, fit, dynamics.usual_classes[market])
+        return stayers
 
     def _solve_fall(
         self, market: int, profiles: Sequence[Profile], start: Floats

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from schoolmarket.abm.city.choice.equilibrium import base_choice_models, spectra
 from schoolmarket.abm.city.cohorts.fit import CohortFit, Dynamics
 from schoolmarket.abm.city.lives import EntrantDemand
 from schoolmarket.agents.parameters import Behaviour
-from schoolmarket.agents.vocabulary import Span
+from schoolmarket.agents.vocabulary import Sector, Span
 from schoolmarket.calibration.city import behaviour, entry, incumbents, lives
 from schoolmarket.calibration.city.choice_fit import choice_parameters, fit_choices
 from schoolmarket.calibration.city.closing_fit import FIRST_REVIEW_AGE, ClosingFit, fit_closing
@@ -19,6 +20,19 @@ from schoolmarket.calibration.city.data import City
 from schoolmarket.calibration.city.districts import districts_of
 from schoolmarket.calibration.city.entrant_demand import entrant_demand
 from schoolmarket.calibration.city.high_schools import high_school_terms, with_high_school_terms
+from schoolmarket.calibration.city.history.account import NO_HISTORY, account_of
+from schoolmarket.calibration.city.history.events import EventFit, event_fit
+from schoolmarket.calibration.city.history.learning import (
+    LaterYears,
+    has_history,
+    later_years,
+    with_later_years,
+)
+from schoolmarket.calibration.city.history.panel import panels_of
+from schoolmarket.calibration.city.history.shocks import fit_shocks
+from schoolmarket.calibration.city.history.tidying import tidied
+from schoolmarket.calibration.city.history.usual import usual_classes
+from schoolmarket.calibration.city.history.weights import Weights
 from schoolmarket.calibration.city.memory import bytes_needed, check_fits
 from schoolmarket.calibration.city.observed import Observed, observe
 from schoolmarket.calibration.city.parameters import CityParameters
@@ -34,6 +48,7 @@ _DEMAND_SIDE = (
     *("calibration", "distance", "taste", "peer_w", "peer_h", "peer_n"),
     *("tuition_limit", "income_spread", "entrant_size", "ward_"),
 )
+_SLOPES = ("distance_public", "distance_charter", "distance_private")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,70 +58,129 @@ class Calibration:
     notes: tuple[str, ...]  # defaults used
     warnings: tuple[str, ...]
     memory: float  # bytes that a process needs to play it
+    learnt: tuple[str, ...] = ()  # from the city's earlier years
 
 
 @lru_cache(maxsize=8)
 def calibrate(city: City, parameters: CityParameters) -> Calibration:
+    """Return the city fitted under these parameters, with what was learnt and what was assumed."""
+    city, mended = tidied(city) if parameters.learns_history else (city, ())
     observed = observe(city)
     memory = bytes_needed(observed, parameters)
     check_fits(memory, "Use households=groups or dynamics=static, or divide the city into markets.")
-    usual = _reference_parameters(parameters)
-    entrants, reference, size = _entrants(observed, usual)
-    closing = _closing(observed, usual)
-    factor, warnings = parameters.forecast_factor, []
-    if factor is None:
-        costs, wanted = reference.behaviour.costs, parameters.approval_rate
-        factor, rate = entrants.forecast_factor(reference.entry_points, costs, wanted)
-        if abs(rate - wanted) > 0.005:
-            warnings.append(f"No forecast_factor approves {wanted:.0%}; the nearest is {rate:.0%}.")
+    learns = parameters.learns_history and has_history(observed)
+    events = event_fit(observed, parameters) if learns else None
+    if events:
+        parameters = events.applied_to(parameters)
 
-    terms = _high_school_terms(observed, usual)
-    calibrated = with_high_school_terms(with_incumbents(observed, parameters), terms)
+    calibrated = with_incumbents(observed, parameters)
     radius = max(map(spectral_radius, base_choice_models(calibrated)))
+    solver = replace(calibrated.solver, accelerate=calibrated.solver.accelerate and radius <= 1)
+    # History sizes any school that a plan opens, so a forecast needs no model of applicants.
+    is_needed = not learns or parameters.applications_per_year != 0 or parameters.charters_close
+    supply = _with_supply if is_needed else _without_supply
+    found = supply(observed, parameters, replace(calibrated, solver=solver))
+    calibrated = found.calibrated
+    warnings = found.warnings
     if radius > 1:
-        warnings.append(
+        warnings += (
             f"The observed market is unstable (spectral radius {radius:.2f}), so a small change "
-            "can tip schools. A lower peer_response makes it stable."
+            "can tip schools. A lower peer_response makes it stable.",
         )
-    review = replace(
-        calibrated.behaviour.closing,
-        shift=closing.shift,
-        first_review_age=FIRST_REVIEW_AGE if parameters.follows_record else 0,
-    )
-    calibrated = replace(
-        calibrated,
-        behaviour=replace(calibrated.behaviour, forecast_factor=factor, closing=review),
-        entrant_levels=tuple(entrants.levels),
-        solver=replace(calibrated.solver, accelerate=calibrated.solver.accelerate and radius <= 1),
-    )
-    if parameters.has_growth:
-        demand = _entrant_demand(observed, usual)
-        calibrated = replace(calibrated, lives=replace(calibrated.lives, demand=demand))
     if parameters.has_cohorts:
         markets = _cohorts(observed, choice_parameters(parameters), parameters.stay_rate)
         dynamics = Dynamics(markets, parameters.stay_rate, parameters.shocks)
         calibrated = replace(calibrated, dynamics=dynamics)
+
     choices = fit_choices(observed, parameters)
-    names = ("distance_public", "distance_charter", "distance_private")
-    slopes = (
-        {}
-        if calibrated.behaviour.tastes.by_grade
-        else dict(zip(names, choices.slopes, strict=True))
+    tastes = calibrated.behaviour.tastes
+    fitted = {} if tastes.by_grade else dict(zip(_SLOPES, choices.slopes, strict=True))
+    fitted |= found.fitted | {"peer_response": tastes.peer_response, "spectral_radius": radius}
+    notes = observed.notes + choices.notes + found.notes
+    learnt: tuple[str, ...] = mended
+    if events:
+        calibrated = _with_history(observed, parameters, calibrated, events)
+        account = account_of(observed, parameters, calibrated, events)
+        fitted |= account.fitted
+        learnt = account.learnt + mended
+        notes += account.assumed
+        warnings += account.warnings
+    elif parameters.learns_history:
+        notes += (NO_HISTORY,)
+    rounded = {name: round(float(value), 4) for name, value in fitted.items()}
+    return Calibration(calibrated, rounded, notes, warnings, memory, learnt)
+
+
+class _Supply(NamedTuple):
+    calibrated: CalibratedCity
+    fitted: dict[str, float]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def _with_supply(observed: Observed, parameters: CityParameters, city: CalibratedCity) -> _Supply:
+    """Fit how large entrants are, and how often the regulator approves and closes."""
+    usual = _reference_parameters(parameters)
+    entrants, reference, size = _entrants(observed, usual)
+    closing = _closing(observed, usual)
+    factor = parameters.forecast_factor
+    warnings: tuple[str, ...] = ()
+    if factor is None:
+        wanted = parameters.approval_rate
+        costs = reference.behaviour.costs
+        factor, rate = entrants.forecast_factor(reference.entry_points, costs, wanted)
+        if abs(rate - wanted) > 0.005:
+            warnings = (f"No forecast_factor approves {wanted:.0%}; the nearest is {rate:.0%}.",)
+
+    terms = _high_school_terms(observed, usual)
+    review = replace(
+        city.behaviour.closing,
+        shift=closing.shift,
+        first_review_age=FIRST_REVIEW_AGE if parameters.follows_record else 0,
     )
-    fitted = slopes | {
+    city = replace(
+        with_high_school_terms(city, terms),
+        behaviour=replace(city.behaviour, forecast_factor=factor, closing=review),
+        entrant_levels=tuple(entrants.levels),
+    )
+    if parameters.has_growth:
+        city = replace(city, lives=replace(city.lives, demand=_entrant_demand(observed, usual)))
+    fitted = {
         "entrant_size": size,
         "forecast_factor": factor,
-        "applications_per_year": sum(point.chance for point in calibrated.entry_points),
-        "peer_response": calibrated.behaviour.tastes.peer_response,
-        "spectral_radius": radius,
+        "applications_per_year": sum(point.chance for point in city.entry_points),
     }
     fitted |= lives.fitted_lives(observed, parameters, closing)
     if terms:
         fitted["entrant_high_school"] = sum(terms) / len(terms)
-    rounded = {name: round(float(value), 4) for name, value in fitted.items()}
-    notes = observed.notes + choices.notes + _supply_notes(observed, parameters)
-    notes += lives.notes_on_lives(observed, parameters, closing)
-    return Calibration(calibrated, rounded, notes, tuple(warnings), memory)
+    notes = _supply_notes(observed, parameters) + lives.notes_on_lives(
+        observed, parameters, closing
+    )
+    return _Supply(city, fitted, notes, warnings)
+
+
+def _without_supply(
+    observed: Observed, parameters: CityParameters, city: CalibratedCity
+) -> _Supply:
+    """An applicant whom a user adds is then as appealing as the average charter."""
+    markets = range(len(city.populations))
+    levels = tuple(city.templates[market, Sector.CHARTER].level for market in markets)
+    notes = lives.notes_on_lives(observed, parameters, ClosingFit(0.0, None))
+    return _Supply(replace(city, entrant_levels=levels), {}, notes, ())
+
+
+def _with_history(
+    observed: Observed, parameters: CityParameters, city: CalibratedCity, events: EventFit
+) -> CalibratedCity:
+    weights = Weights.of(parameters)
+    later = _later_years(observed, choice_parameters(parameters), parameters.stay_rate, weights)
+    slack = (events.public.slack, events.charter.slack)
+    usual = [
+        usual_classes(panel, weights, parameters.added_class_size, slack)
+        for panel in panels_of(observed)
+    ]
+    shock_sizes = fit_shocks(observed, weights, parameters.stay_rate, later.local)
+    return with_later_years(observed, city, later, usual, shock_sizes)
 
 
 def _reference_parameters(parameters: CityParameters) -> CityParameters:
@@ -179,7 +253,22 @@ def _entrants(
 def _cohorts(
     observed: Observed, parameters: CityParameters, stay_rate: float
 ) -> tuple[CohortFit, ...]:
-    return fit_cohorts(with_incumbents(observed, parameters), stay_rate)
+    return fit_cohorts(_families_side(observed, parameters), stay_rate)
+
+
+@lru_cache(maxsize=8)
+def _later_years(
+    observed: Observed, parameters: CityParameters, stay_rate: float, weights: Weights
+) -> LaterYears:
+    dynamics = Dynamics(_cohorts(observed, parameters, stay_rate), stay_rate, 0.0)
+    steady = replace(_families_side(observed, parameters), dynamics=dynamics)
+    return later_years(observed, steady, weights)
+
+
+@lru_cache(maxsize=1)
+def _families_side(observed: Observed, parameters: CityParameters) -> CalibratedCity:
+    """The two fits above share it."""
+    return with_incumbents(observed, parameters)
 
 
 def with_incumbents(observed: Observed, parameters: CityParameters) -> CalibratedCity:

@@ -20,7 +20,7 @@ from schoolmarket.calibration.city.observed import Observed
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.city.population import population_of
 
-_USUAL_SLOPES = (-2.2, -0.75)  # public and charter, fitted to Washington in 2013
+USUAL_SLOPES = (-2.2, -0.75)  # public and charter, fitted to Washington in 2013
 _LOG_BOUNDS = np.log([0.01, 8.0])
 _MISS = 0.05  # miles
 
@@ -76,7 +76,7 @@ def _fit_choices(observed: Observed, parameters: CityParameters) -> ChoiceFit:
 
 
 def slopes_or_usual(parameters: CityParameters) -> tuple[float, float, float]:
-    return _overridden(parameters, *_USUAL_SLOPES)
+    return _overridden(parameters, *USUAL_SLOPES)
 
 
 def _overridden(
@@ -146,7 +146,7 @@ def _fit_slopes(
         moved: Floats = log_slopes + 1.5 * excess.clip(-0.7, 0.7)
         return moved.clip(*_LOG_BOUNDS)
 
-    slopes, medians = np.array(_USUAL_SLOPES), targets
+    slopes, medians = np.array(USUAL_SLOPES), targets
     if sought.any():
         fixed_point.solve(step, np.log(-slopes), tolerance=2e-3, max_iterations=25, memory=3)
         _, slopes, medians = min(tried, key=lambda attempt: attempt[0])

@@ -35,7 +35,10 @@ COLUMNS = {
         ("students", "charter_share", "mean_miles_public", "mean_miles_charter"),
     ),
     "projection": (("year", "factor"), ("grade", "area")),
+    "prek": (("school_id", "year", "students"), ()),
+    "births": (("year", "births"), ("area",)),
 }
+EARLY_YEARS = ("prek", "births")  # tables that only a run which learns from history reads
 TEXT_COLUMNS = {
     *("school_id", "zone_id", "name", "sector", "focus", "area", "region", "market", "district"),
     "planned_span",
@@ -47,6 +50,8 @@ KEYS = {
     "zones": ["zone_id"],
     "area_moments": ["area", "year"],
     "projection": ["year", "grade", "area"],
+    "prek": ["school_id", "year"],
+    "births": ["year", "area"],
 }
 
 
@@ -78,6 +83,8 @@ class CitySettings(Settings):
         default_factory=dict
     )
     """By span of grades, what a charter is paid relative to the grades that are not named."""
+    skip_years: list[Annotated[int, Field(ge=1900, le=2200)]] | None = None
+    """Falls from which nothing is learnt about usual years; by default 2020."""
 
     _format = field_validator("format")(check_format)
 
@@ -105,16 +112,18 @@ class City:
     projection: pd.DataFrame = field(default_factory=pd.DataFrame)
     boundaries: Mapping[str, dict[str, Any]] = field(default_factory=dict)  # GeoJSON by area
     notes: tuple[str, ...] = ()  # what reading the files left out
+    prek: pd.DataFrame = field(default_factory=pd.DataFrame)
+    births: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __post_init__(self) -> None:
         for name in COLUMNS:
             object.__setattr__(self, name, _in_order(name, getattr(self, name)))
 
     def __hash__(self) -> int:
-        return hash(self.fingerprint)
+        return hash(self.full_fingerprint)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, City) and self.fingerprint == other.fingerprint
+        return isinstance(other, City) and self.full_fingerprint == other.full_fingerprint
 
     @property
     def name(self) -> str:
@@ -128,11 +137,20 @@ class City:
     def fingerprint(self) -> str:
         """A hash of the settings and tables that does not depend on how they were saved."""
         digest = hashlib.sha256(self.settings.model_dump_json(exclude_defaults=True).encode())
-        for table in self.tables.values():
+        for table in (self.tables[name] for name in COLUMNS if name not in EARLY_YEARS):
             unused = [name for name in _ADDED_LATER if name in table and (table[name] == "").all()]
             text = table.drop(columns=unused).to_csv(index=False, lineterminator="\n")
             digest.update(text.encode())
         return digest.hexdigest()
+
+    @cached_property
+    def full_fingerprint(self) -> str:
+        """The same with the `EARLY_YEARS`, which stored runs from before they were read lack."""
+        tables = [self.tables[name] for name in EARLY_YEARS]
+        if not any(map(len, tables)):
+            return self.fingerprint
+        texts = [table.to_csv(index=False, lineterminator="\n") for table in tables]
+        return hashlib.sha256("".join([self.fingerprint, *texts]).encode()).hexdigest()
 
 
 def _in_order(name: str, table: pd.DataFrame) -> pd.DataFrame:

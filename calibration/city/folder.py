@@ -15,12 +15,14 @@ from schoolmarket.calibration.city import checks
 from schoolmarket.calibration.city.boundaries import feature_collection, read_boundaries
 from schoolmarket.calibration.city.data import (
     COLUMNS,
+    EARLY_YEARS,
     FORMAT,
     SHARES,
     TEXT_COLUMNS,
     City,
     CitySettings,
 )
+from schoolmarket.calibration.city.early_years import read_early_years
 from schoolmarket.calibration.files import read_toml
 from schoolmarket.calibration.folders import whole_folder
 from schoolmarket.calibration.tables import cells
@@ -51,7 +53,7 @@ def read_city(folder: Path) -> City:
     tables = {
         name: Table.read(paths[name], required + optional)
         for name, (required, optional) in COLUMNS.items()
-        if name in paths
+        if name in paths and name not in EARLY_YEARS
     }
     frames = {name: _frame(name, table) for name, table in tables.items()}
     for check in (checks.each_table, checks.across_tables):
@@ -65,11 +67,13 @@ def read_city(folder: Path) -> City:
         count = enrollment.loc[unmodelled, "students"].sum()
         tables["enrollment"].note(f"left out {count:,.0f} pre-K, ungraded or adult students.")
         frames["enrollment"] = enrollment[~unmodelled]
+    notes = [note for table in tables.values() for note in table.notes]
+    frames |= read_early_years(paths, frames["schools"], frames["zones"], notes)
     return City(
         settings,
         **frames,
         boundaries=read_boundaries(paths["areas"]) if "areas" in paths else {},
-        notes=tuple(note for table in tables.values() for note in table.notes),
+        notes=tuple(notes),
     )
 
 

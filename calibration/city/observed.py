@@ -46,6 +46,12 @@ class Observed:
         return given or drawn_boundaries(self.zones)
 
 
+def base_year_of(city: City) -> int:
+    """Return the year that city.toml gives, or else the latest of the data."""
+    latest = pd.concat([city.enrollment["year"], city.schools["year"]]).max()
+    return city.settings.year or int(_YEAR if pd.isna(latest) else latest)
+
+
 @lru_cache(maxsize=4)
 def observe(city: City) -> Observed:
     notes = list(city.notes)
@@ -56,8 +62,7 @@ def observe(city: City) -> Observed:
             notes.append(f"city.toml gives no {name}: assumed {default:g}.")
         return default if given is None else given
 
-    latest = pd.concat([city.enrollment["year"], city.schools["year"]]).max()
-    year = int(setting("year", _YEAR if pd.isna(latest) else latest))
+    year = int(setting("year", base_year_of(city)))
     price_level = setting("price_level", 1.0)
     reimbursement = setting("reimbursement", REIMBURSEMENT * price_level)
     outside = np.repeat(

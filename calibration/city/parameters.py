@@ -40,6 +40,30 @@ class CityParameters(PaperParameters):
     """Under cohorts, the share of continuing children who do not choose again."""
     shocks: float = Field(1.0, ge=0, le=5)
     """Under cohorts, a factor on the yearly shocks to appeal and to the number of children."""
+    history: bool = True
+    """Under cohorts, whether the city's earlier years, if it has any, shape its later ones."""
+    intake_memory: float = Field(0.7, ge=0.01, le=1)
+    """How much a year counts against the next, in a continuing class's expected intake."""
+    entry_memory: float = Field(0.3, ge=0.01, le=1)
+    """The same for a school's entry class."""
+    reversion: float = Field(0.1, ge=0, le=1)
+    """How far each year a class, and a school, is expected to go back to its latest size."""
+    cohort_weight: float = Field(0.6, ge=0, le=1)
+    """How far that size, and an entry class, follow the size of the city's cohort."""
+    feeder_weight: float = Field(0.3, ge=0, le=1)
+    """How far an entry class follows the size of the coming cohort around its school."""
+    neighbourhood_weight: float = Field(0.45, ge=0, le=1)
+    """The share of its neighbours' recent growth at which a school goes on growing."""
+    prek_weight: float = Field(0.2, ge=0, le=1)
+    """The kindergartners whom one more child in pre-kindergarten brings."""
+    totals_weight: float = Field(0.5, ge=0, le=1)
+    """How far the schools' expected classes are scaled to the city's progression ratios."""
+    added_class_size: float = Field(0.55, gt=0, le=5)
+    """With a history, the size of an added entry grade against the school's usual class."""
+    charter_slack: float | None = Field(None, ge=0, le=1)
+    """With a history, the share of a change among its rivals that reaches a charter's intake."""
+    public_slack: float | None = Field(None, ge=0, le=1)
+    """The same for a public school."""
     peer_response: float | None = Field(None, ge=0, le=5)
     """How much of the published taste for peers applies to a change in a school's mix."""
     band: float | None = Field(None, ge=0)
@@ -146,6 +170,10 @@ class CityParameters(PaperParameters):
     @property
     def has_cohorts(self) -> bool:
         return self.dynamics == "cohorts"
+
+    @property
+    def learns_history(self) -> bool:
+        return self.has_cohorts and self.history
 
     @property
     def follows_record(self) -> bool:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import logsumexp
 
 from schoolmarket.abm.city.calibrated import Population, Template
 from schoolmarket.agents.household import Family
@@ -95,12 +94,15 @@ def _levels(
     mean = (utility * group_shares(np.array([school.baseline_mix for school in schools]))).sum(
         axis=1
     )
+    children = population.children.sum(axis=(0, 1))
     for index, school in enumerate(schools):
         slopes = tastes.per_mile[[school.category[0], SECTORS.index(sector)]]
         if slopes[0] != slopes[1]:
             # The appeal at which it would reach as many children with this sector's slope.
             miles = population.miles_from(school.lat, school.lon)
-            reach = logsumexp(slopes[:, None] * miles, 1, population.children.sum(axis=(0, 1)))
+            utility = slopes[:, None] * miles
+            best = utility.max(axis=1, where=children > 0, initial=-np.inf, keepdims=True)
+            reach = best[:, 0] + np.log(np.exp(np.minimum(utility - best, 0)) @ children)
             mean[index] += reach[0] - reach[1]
     appeal = np.array([school.grade_utility for school in schools]) + mean[:, None]
     offered = appeal > -np.inf

@@ -95,7 +95,10 @@ def town_panel(seed: int = 2008) -> City:
     zones = zones.join(_shares(town.children, ["zone"]).rename(columns={"size": "children"}))
     schools = _schools(random, pupils)
     outline = shapely.box(*_CORNER[::-1], *_degrees(_SIDES)[::-1])
-    return City(settings, schools, enrollment, zones, boundaries=drawn_boundaries(zones, outline))
+    born = range(YEARS[0] - 5, YEARS.stop)
+    births = pd.DataFrame({"year": born, "births": [town.births(year) for year in born]})
+    boundaries = drawn_boundaries(zones, outline)
+    return City(settings, schools, enrollment, zones, boundaries=boundaries, births=births)
 
 
 def _degrees(miles: Floats) -> Floats:

@@ -107,9 +107,11 @@ class CityStudy:
             city.name,
             self.calibrated.base_year,
             city.settings.reconstruction,
-            data_hash(city.fingerprint, scenario),
+            data_hash(city.full_fingerprint if calibration.learnt else city.fingerprint, scenario),
             self.parameters,
         ) | {"fitted": calibration.fitted, "defaults": list(calibration.notes)}
+        if calibration.learnt:
+            self.provenance["learnt"] = list(calibration.learnt)
 
     def skip_transfers(self) -> None:
         """They are slow to work out when many schools close."""

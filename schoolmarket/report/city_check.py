@@ -41,6 +41,7 @@ def city_findings(city: City) -> tuple[Findings, dict[str, list[str]]]:
     lead = [found, *filter(None, [city.settings.reconstruction])]
     lists = {
         "Fitted or derived": [f"{name} = {value:g}" for name, value in calibration.fitted.items()],
+        "Learnt from its earlier years": list(calibration.learnt),
         "Assumed": list(calibration.notes),
         "Worth a look": [
             *(f"{warning}: {listed(names)}." for warning, names in data_warnings(observed).items()),

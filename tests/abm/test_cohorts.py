@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import schoolmarket as sm
 from schoolmarket import policies as p
+from schoolmarket.abm.city.cohorts.fit import Dynamics
 from schoolmarket.abm.city.cohorts.shocks import children_factors
 from schoolmarket.abm.city.cohorts.steady import base_log_sums
 from schoolmarket.abm.city.model import CitySimulation
@@ -200,7 +201,7 @@ def realised_gain(model, books):
     names = [school.school_id for school in solved.model.schools]
     keys = np.array([*map(key_of, names), 0])
     places = {name: place for place, name in enumerate([*names, None])}
-    base = base_log_sums(model.city, 0).choosers
+    base = base_log_sums(model.city, 0, model.year).choosers
     utility = {}
     quality = {name: model.schools[name].quality for name in names} | {None: 0}
     gains = []
@@ -358,7 +359,9 @@ def test_shocks_are_shared_by_all_arms_and_centred(still, large_town):
     assert scale.max() > 1.5
     assert (appeal * scale).std() == pytest.approx(math.hypot(2 * 0.2, 0.15), rel=0.12)
     assert np.exp(appeal).mean() == pytest.approx(1, abs=0.07)
-    factors = np.array([children_factors(RandomStreams(0, n), 1, 4, 13) for n in range(2000)])
+    factors = np.array(
+        [children_factors(RandomStreams(0, n), Dynamics((), 0.85, 1), 4, 13) for n in range(2000)]
+    )
     assert factors.mean(axis=0) == pytest.approx(1, abs=0.003)
 
 
@@ -386,7 +389,9 @@ def test_a_move_leaves_a_schools_luck_as_it_was(still):
 
 
 def test_a_cohorts_own_shock_follows_it_up_the_grades():
-    now, later = (children_factors(RandomStreams(0, 0), 1, years, 13) for years in (5, 6))
+    now, later = (
+        children_factors(RandomStreams(0, 0), Dynamics((), 0.85, 1), years, 13) for years in (5, 6)
+    )
     assert later[1:] / now[:-1] == pytest.approx(later[1] / now[0])
 
 

@@ -172,7 +172,9 @@ def test_whole_students_add_up(planned):
 
 def test_a_workbook_has_the_reports_figures(planned, tmp_path):
     outlook = outlook_of(planned.store)
-    sheets = pd.read_excel(planned.to_excel(tmp_path / "forecast.xlsx"), None, dtype=object)
+    sheets = pd.read_excel(
+        planned.to_excel(tmp_path / "forecast.xlsx"), None, dtype=object, engine="openpyxl"
+    )
     columns = ["2019 forecast", "2019 low (90% range)", "2019 high (90% range)"]
 
     def figures(series):

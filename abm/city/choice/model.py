@@ -200,6 +200,19 @@ class ChoiceModel:
             arrays = arrays._replace(families=layout.families(self.choosers + more_choosers))
         return self.summed(layout.choose(arrays, *choice.appeals(arrays, utility)))
 
+    def intakes(self, added: Floats) -> Floats:
+        """Return choosers by [school, grade] at the baseline mix, with some utility `added`."""
+        layout = self.layout
+        weights = layout.arrays.offer_weight * np.exp(
+            added[layout.offer_school, layout.offer_grade]
+        )
+        arrays = layout.arrays._replace(offer_weight=weights)
+        by_offer = layout.choose(arrays, *choice.appeals(arrays, self.baseline_utility))
+        grades = self.grade_weights.shape[1]
+        places = layout.offer_school * grades + layout.offer_grade
+        intakes = np.bincount(places, by_offer.sum(axis=1), self.grade_weights.size)
+        return intakes.astype(float).reshape(-1, grades)
+
     def summed(self, by_offer: Floats, *, with_settled: bool = True) -> Enrolment:
         """Sum choosers [offer, group] by school."""
         schools = self.layout.offer_school

@@ -64,6 +64,8 @@ def advance(stock: Stock, stayers: Stayers, solved: Equilibrium, base: BaseLogSu
             all_gains[each.grade] += gained
 
     stock.year = stayers.year
+    stock.schools = model.schools
+    stock.plans = stock.plans | stayers.new_plans
     stock.places = {school.school_id: place for place, school in enumerate(model.schools)}
     stock.rows = rows_by_class(stayers.class_of.shape, classes.school, classes.grade, target)
     stock.outside = stayers.outside + stayers.choosers * outside_chance

@@ -7,7 +7,13 @@ import numpy as np
 
 from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.abm.city.cohorts.fit import CohortFit
-from schoolmarket.abm.city.cohorts.stock import NO_ROW, Stock, grade_below, share_remaining
+from schoolmarket.abm.city.cohorts.stock import (
+    NO_ROW,
+    ClassPlans,
+    Stock,
+    grade_below,
+    share_remaining,
+)
 from schoolmarket.abm.kernels import cohorts as kernels
 from schoolmarket.agents.vocabulary import Floats, Ints
 
@@ -59,7 +65,9 @@ class Stayers:
         feeders = np.full(model.grade_weights.shape, NO_ROW)
         feeders[:, 1:] = stock.rows[self.last_places, :-1]
         fitted = fit.rows(names)
-        self.grade_utility = fit.intake_utility(fitted, feeders != NO_ROW)
+        self.is_fed = feeders != NO_ROW
+        self.grade_utility = fit.intake_utility(fitted, self.is_fed)
+        self.new_plans: ClassPlans = {}
         self.group_utility = fit.group_utility[fitted]
         self.outside_keep = fit.outside_keep
         trip, self.trip_change = _trip_changes(stock, model, self.last_places)

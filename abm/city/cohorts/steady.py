@@ -119,9 +119,15 @@ def first_stock(city: CalibratedCity, market: int) -> Stock:
     return stock
 
 
-def base_log_sums(city: CalibratedCity, market: int) -> BaseLogSums:
-    """Return what a market's schools are worth in the base year."""
-    return _steady_stock(city, market)[1]
+def base_log_sums(city: CalibratedCity, market: int, year: int) -> BaseLogSums:
+    """Return what a market's schools are worth in the base year.
+
+    The utility that makes a later year follow the city's history is nobody's gain or loss.
+    """
+    assert city.dynamics
+    log_sums = _steady_stock(city, market)[1]
+    expected = city.dynamics.fit_of(market, year - city.base_year).expected
+    return log_sums._replace(choosers=expected.log_sums) if expected else log_sums
 
 
 def local_shares(city: CalibratedCity, market: int) -> dict[str, float]:
@@ -152,6 +158,7 @@ def _steady_stock(city: CalibratedCity, market: int) -> tuple[Stock, BaseLogSums
     steady = work_up(choices, fit, students, rows)
     stock = Stock(
         year=city.base_year - 1,
+        schools=schools,
         places={each.school_id: place for place, each in enumerate(schools)},
         rows=rows,
         students=students,

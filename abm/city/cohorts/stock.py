@@ -1,15 +1,27 @@
 """Who attended where last fall, and what each child had gained by then."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from schoolmarket.abm.city.choice.model import LastingUtility
 from schoolmarket.abm.kernels.cohorts import Rows
+from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import Floats, Ints
 
 NO_ROW = -1
 _SPARE = 0.15  # of the rows, for classes that open later
+
+
+class ClassPlan(NamedTuple):
+    """A class that the city's history did not foresee."""
+
+    utility: float
+    intake: float
+
+
+ClassPlans = dict[tuple[str, int, bool], ClassPlan]  # by school, grade, and whether it is fed
 
 
 @dataclass(eq=False)
@@ -20,7 +32,8 @@ class Stock:
     """
 
     year: int
-    places: dict[str, int]  # of that fall's schools
+    schools: tuple[Profile, ...]  # of that fall
+    places: dict[str, int]  # of those
     rows: Ints  # [school, grade], with a last row of NO_ROW for any other school
     students: Rows  # [row, group, zone]
     gains: Rows  # the same, summed over those students
@@ -30,6 +43,14 @@ class Stock:
     base_children: Floats
     zones: Ints
     utility: LastingUtility
+    plans: ClassPlans = field(default_factory=dict)
+
+    def sizes(self, school_id: str) -> Floats:
+        """Return a school's students by grade; none if it was not open."""
+        rows = self.rows[self.places.get(school_id, -1)]
+        sizes = np.zeros(len(rows))
+        sizes[rows != NO_ROW] = self.students[rows[rows != NO_ROW]].sum(axis=(1, 2), dtype=float)
+        return sizes
 
     def rows_for(self, source: Ints) -> Ints:
         """Return a row for each class: its cohort's own, or else one that is free."""

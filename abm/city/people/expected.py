@@ -37,7 +37,7 @@ def expected_attendance(city: CalibratedCity, markets: MarketState, market: int)
     if stock.year == stayers.year:
         raise InputError("Families have chosen this year already.", "Let them choose once a year.")
     columns = city.zone_columns[model.population.zones]
-    fall = advance(stock, stayers, solved, base_log_sums(city, market).at(columns))
+    fall = advance(stock, stayers, solved, base_log_sums(city, market, stayers.year).at(columns))
     turnover = Turnover(fall.continuing, fall.could_continue, fall.displaced)
     return Attendance(
         choices.students, fall.flows, children, waiting, denied, fall.welfare, turnover

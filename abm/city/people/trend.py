@@ -33,29 +33,32 @@ class Demography:
             return expected_census(city, year)
         if year not in self._recent:
             years = year - city.base_year
-            luck = children_factors(self._streams, city.dynamics.shocks, years, len(city.grades))
+            luck = children_factors(self._streams, city.dynamics, years, len(city.grades))
             self._recent = {
                 each: self._recent[each] for each in self._recent if abs(each - year) < 2
             }
-            self._recent[year] = _scaled(city, city.trend.after(years) * luck[:, None])
+            self._recent[year] = _scaled(city, _factors(city, year) * luck[:, None])
         return self._recent[year]
 
 
 def expected_census(city: CalibratedCity, year: int) -> Census:
     """Return a year's children with no shocks."""
-    is_as_at_first = (city.trend.after(year - city.base_year) == 1).all()
+    is_as_at_first = (_factors(city, year) == 1).all()
     return _expected(city, city.base_year if is_as_at_first else year)
 
 
 @per_owner(None)
 def _expected(city: CalibratedCity, year: int) -> Census:
-    census = _scaled(city, city.trend.after(year - city.base_year))
+    census = _scaled(city, _factors(city, year))
     return census._replace(populations=city.populations) if year == city.base_year else census
 
 
-def _scaled(city: CalibratedCity, by_area: Floats) -> Census:
-    """`by_area` is [grade, area]."""
-    scale = by_area[:, city.zone_areas]
+def _factors(city: CalibratedCity, year: int) -> Floats:
+    return city.trend.in_zones(year - city.base_year, city.zone_areas)
+
+
+def _scaled(city: CalibratedCity, scale: Floats) -> Census:
+    """`scale` is [grade, zone]."""
     children = city.by_zone("children") * scale[:, None, :]
     populations = tuple(
         people.with_children(children[..., people.zones].copy(order="C"))

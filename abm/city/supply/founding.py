@@ -117,8 +117,10 @@ def ordered_school(city: CalibratedCity, opening: Opening) -> Profile:
     )
     template = city.templates[profile.market, opening.sector]
     profile = _with_grades(city, profile, template, _grades(profile, None, opening.skip_grades))
-    return shifted(profile, template.level + opening.quality * template.spread).replace(
+    return shifted(profile, template.level).replace(
         name=opening.name,
+        policy_utility=opening.quality * template.spread,
+        has_usual_size=opening.students is None and opening.seats_per_grade is None,
         tuition=template.tuition if opening.tuition is None else opening.tuition,
         capacity=math.nan if opening.capacity is None else opening.capacity,
         productivity=_productivity(city, profile, template.donors.log_odds.mean()),

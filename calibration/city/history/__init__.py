@@ -1,0 +1,1 @@
+"""What a city's earlier years teach about its next ones."""
