@@ -1,7 +1,7 @@
 """DataFrames as a passing folder of files, so that one reader checks both."""
 
 import re
-import tempfile
+import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from schoolmarket.calibration.arguments import shown
+from schoolmarket.calibration.temporary import new_temporary_folder, writing_temporary_files
 from schoolmarket.errors import InputError
 
 _FIRST_ROW = 2  # of a file's data, under its headings
@@ -22,16 +23,19 @@ def folder_of_frames(frames: Mapping[str, object], name: str) -> Iterator[Path]:
     An `InputError` from the block names the frame and its index, in place of the file and its row.
     """
     checked = {key: _checked(key, frame) for key, frame in frames.items()}
-    with tempfile.TemporaryDirectory(prefix="schoolmarket-") as scratch:
-        folder = Path(scratch).resolve() / name
-        folder.mkdir()
-        for key, frame in checked.items():
-            text = _as_written(frame).to_csv(index=False, lineterminator="\n")
-            (folder / f"{key}.csv").write_bytes(text.encode(errors="replace"))
-        try:
-            yield folder
-        except InputError as error:
-            raise _reworded(error, folder, checked) from None
+    scratch = new_temporary_folder()
+    folder = scratch.resolve() / name
+    try:
+        with writing_temporary_files():
+            folder.mkdir()
+            for key, frame in checked.items():
+                text = _as_written(frame).to_csv(index=False, lineterminator="\n")
+                (folder / f"{key}.csv").write_bytes(text.encode(errors="replace"))
+        yield folder
+    except InputError as error:
+        raise _reworded(error, folder, checked) from None
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def memory_note(argument: str) -> dict[str, str]:

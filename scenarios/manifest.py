@@ -12,8 +12,8 @@ from schoolmarket.calibration.city.data import City
 from schoolmarket.calibration.files import parse_json, read_bytes
 from schoolmarket.calibration.frames import memory_note
 from schoolmarket.errors import InputError
-from schoolmarket.scenarios import extension_keys
-from schoolmarket.scenarios.city.study import data_hash
+from schoolmarket.scenarios import extension_keys, input_paths
+from schoolmarket.scenarios.city.study import CityStudy, data_hashes
 from schoolmarket.scenarios.corrections import CORRECTIONS, corrections_since
 from schoolmarket.scenarios.fingerprint import fingerprint, source_fingerprint
 from schoolmarket.scenarios.models import spec_of
@@ -107,6 +107,7 @@ def write(
 
 def seal(folder: Path, command: str, described: Mapping[str, Any], source: str) -> None:
     """Make a folder of tables a result folder."""
+    written = {path.relative_to(folder).as_posix() for path in folder.rglob("*")}
     manifest = {
         "format": FORMAT,
         "program": "schoolmarket",
@@ -115,10 +116,14 @@ def seal(folder: Path, command: str, described: Mapping[str, Any], source: str) 
         "versions": versions(),
         "corrections": [correction.name for correction in CORRECTIONS],
         "cite": f"schoolmarket {version('schoolmarket')}, after {source}.",
-        "files": sorted({entry.name for entry in folder.iterdir()} | {NAME, "report.html"}),
+        "files": sorted(written | {NAME, "report.html"}),
     }
+    save(manifest, folder)
+
+
+def save(manifest: Mapping[str, Any], folder: Path) -> None:
     text = json.dumps(manifest, indent=2, ensure_ascii=False, default=str)
-    (folder / NAME).write_text(text + "\n", encoding="utf-8")
+    (folder / NAME).write_text(text + "\n", encoding="utf-8", newline="\n")
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -137,7 +142,7 @@ def arms_of(manifest: Mapping[str, Any]) -> list[Mapping[str, Any]]:
 
 def saved_plan(path: Path) -> Plan:
     """Return the plan of a saved run."""
-    manifest = read(path)
+    manifest = input_paths.as_found(read(path), path.parent)
     try:
         arms = arms_of(manifest)
         for arm in arms:
@@ -198,7 +203,10 @@ def check_unchanged(path: Path, studies: Sequence[Study]) -> None:
         now = _described(study)["hashes"]
         # A built-in city that we corrected is not a change that the user could undo.
         earlier = [each.old_data for each in corrections_since(manifest, [arm])]
-        known = [now["data"], *(data_hash(old, study.scenario) for old in earlier if old)]
+        if isinstance(study, CityStudy):
+            earlier.append(study.city.fingerprint)
+        known = [now["data"]]
+        known += [each for old in earlier if old for each in data_hashes(old, study.scenario)]
         if saved.get("data") not in known:
             key = spec_of(study.scenario.model).data_key
             data = getattr(study.scenario, key)

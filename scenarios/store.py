@@ -1,7 +1,6 @@
-"""Reading and copying a result folder."""
+"""Reading a result folder."""
 
 import json
-import shutil
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from schoolmarket.abm.metric import Metric
-from schoolmarket.calibration.folders import check_writable, is_vacant, whole_folder
 from schoolmarket.calibration.tables.writing import unescaped
 from schoolmarket.errors import InputError, suggest
 from schoolmarket.scenarios import manifest
@@ -19,38 +17,6 @@ _TEXT = (
     *("from_school", "to_school", "event", "reason", "label", "unit", "table", "market_id", "term"),
     *("district", "neighbourhood", "metro", "placebo", "series", "grade"),
 )
-
-
-def files_to_replace(folder: Path) -> set[str]:
-    """What an earlier result left in `folder`. Raises if results may not be written there."""
-    try:
-        check_writable(folder)
-        if is_vacant(folder):
-            return set()
-    except OSError as error:
-        raise InputError(
-            f"It cannot be used ({error.strerror}).", "Choose another.", str(folder)
-        ) from None
-    try:
-        return set(manifest.read(folder / manifest.NAME)["files"])
-    except (InputError, KeyError, TypeError):
-        raise InputError(
-            "It exists and is not a result folder, so it is left alone.",
-            "Choose a new or empty folder.",
-            str(folder),
-        ) from None
-
-
-def copy_result(source: Path, folder: Path) -> None:
-    """Replace any earlier result in `folder`, and keep the other files there."""
-    earlier = files_to_replace(folder)
-    with whole_folder(folder, lambda entry: entry.name in earlier) as draft:
-        for name in manifest.read(source / manifest.NAME)["files"]:
-            entry = source / Path(name).name
-            if entry.is_dir():
-                shutil.copytree(entry, draft / entry.name, copy_function=shutil.copyfile)
-            elif entry.exists():
-                shutil.copyfile(entry, draft / entry.name)
 
 
 class Store:

@@ -2,7 +2,11 @@
 
 import gc
 import itertools
+import logging
+import math
+import os
 import signal
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Future
@@ -22,7 +26,12 @@ Played = Generator[list[Outcome], None, None]
 
 _IDLE_SECONDS = 60  # after which the workers of a killed run end by themselves
 _MOST_WAITING = 24  # replications finished here, ahead of a worker's
+_WAIT_VARIABLE = "SCHOOLMARKET_WORKER_WAIT"
+_USUAL_WAIT = 30.0  # seconds, for a cluster's first worker
+_LOOK_SECONDS = 1.0  # between looks at a cluster's workers
 _payload = b""
+
+logger = logging.getLogger("schoolmarket")
 
 
 @cache
@@ -46,12 +55,17 @@ def play_all(
     return (play(studies, replication) for replication in replications)
 
 
-def _in_order(submit: Callable[[int], Any], replications: Iterable[int], ahead: int) -> Played:
+def _in_order(
+    submit: Callable[[int], Any],
+    wait: Callable[[Any], list[Outcome]],
+    replications: Iterable[int],
+    ahead: int,
+) -> Played:
     """Only so many are under way at once, so that memory stays flat."""
     futures = map(submit, replications)
     pending = deque(itertools.islice(futures, ahead))
     while pending:
-        outcomes = pending.popleft().result()
+        outcomes = wait(pending.popleft())
         pending.extend(itertools.islice(futures, 1))
         yield outcomes
 
@@ -115,6 +129,7 @@ def _on_dask(payload: bytes, replications: Sequence[int], address: str) -> Playe
         from distributed import Client, KilledWorker
     except ImportError:
         raise InputError("Dask is not installed.", "pip install 'schoolmarket[cluster]'") from None
+    patience = _seconds_to_wait()
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError, TypeError):
@@ -127,6 +142,7 @@ def _on_dask(payload: bytes, replications: Sequence[int], address: str) -> Playe
         try:
             yield from _in_order(
                 lambda r: client.submit(_play_sent, shared, source, r, pure=False),
+                lambda future: _awaited(future, client, address, patience),
                 replications,
                 ahead,
             )
@@ -135,3 +151,45 @@ def _on_dask(payload: bytes, replications: Sequence[int], address: str) -> Playe
                 f"The cluster failed ({type(error).__name__}).",
                 "Mend it and run the same command; it goes on from the finished replications.",
             ) from None
+
+
+def _seconds_to_wait() -> float:
+    given = os.environ.get(_WAIT_VARIABLE) or _USUAL_WAIT
+    try:
+        seconds = float(given)
+    except ValueError:
+        seconds = math.nan
+    if not seconds >= 0:
+        remedy = "Give a number of seconds, or inf."
+        raise InputError(f"'{given}' is not a time to wait.", remedy, _WAIT_VARIABLE)
+    return seconds
+
+
+def _awaited(future: Any, client: Any, address: str, patience: float) -> list[Outcome]:
+    """Return a task's result, unless the cluster is without workers for `patience` seconds.
+
+    The task is submitted first, because an adaptive cluster starts workers only for tasks.
+    """
+    empty_since = None
+    while True:
+        # Not a timeout on the result, which would cut short its download too.
+        with suppress(TimeoutError):
+            future.exception(timeout=_LOOK_SECONDS)
+        if future.done():
+            outcomes: list[Outcome] = future.result()
+            return outcomes
+        if client.nthreads():
+            empty_since = None
+        elif empty_since is None:
+            empty_since = time.monotonic()
+            logger.warning(
+                "The Dask scheduler at %s has no workers. Waiting up to %g seconds for one.",
+                address,
+                patience,
+            )
+        elif time.monotonic() - empty_since >= patience:
+            raise SchoolmarketError(
+                f"The Dask scheduler at {address} has no workers.",
+                f"Start some with `dask worker {address}`, or set {_WAIT_VARIABLE} to the seconds "
+                "that they need. The same command goes on from the finished replications.",
+            )

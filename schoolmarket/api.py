@@ -321,7 +321,7 @@ def replicate(
     checked = Scenario(replications=draws, seed=seed)
     resources = resources_of(workers, scheduler)
     with (
-        new_result(out) as result,
+        new_result(out, ["replication.csv"]) as result,
         progress_bar(as_flag(progress, "progress")) as advance,
         _place_of(data) as place,
     ):
@@ -370,7 +370,8 @@ def closures(
     question["parameters"] = parameters_of(question.get("parameters"))
     asked = Question.parse({"city": city, **question}, "closures")
     shows_progress = as_flag(progress, "progress")
-    with new_result(out) as result, progress_bar(shows_progress, "Searches") as advance:
+    files = ["plans.csv", "receivers.csv", "burden.csv", "ranges.csv"]
+    with new_result(out, files) as result, progress_bar(shows_progress, "Searches") as advance:
         write_briefing(asked, result.folder, advance)
     return result
 
@@ -439,7 +440,7 @@ def carry_out(plan: Plan, saved: Path | None, options: Options) -> Result:
         check_forecast(plan.arms[0])
     resources = resources_of(options.get("workers"), options.get("scheduler"))
     shows_progress = as_flag(options.get("progress"), "progress")
-    with new_result(options.get("out")) as result:
+    with new_result(options.get("out"), _files_of(plan)) as result:
         studies = prepare(plan)
         if saved:
             manifest.check_unchanged(saved, studies)
@@ -449,6 +450,13 @@ def carry_out(plan: Plan, saved: Path | None, options: Options) -> Result:
             checkpoints = play(plan, studies, result.folder, resources)
     checkpoints.clear()
     return result
+
+
+def _files_of(plan: Plan) -> list[str]:
+    """Return the files that a plan's result has, whatever its model and its data."""
+    tables = ["summary", "replications", "events", *(["differences"] if plan.bases else [])]
+    records = [f"records/{kind}.parquet" for kind in plan.arms[0].record]
+    return [*(f"{name}.csv" for name in tables), *records]
 
 
 @contextmanager

@@ -26,7 +26,7 @@ from schoolmarket.calibration.city.from_frames import city_folder
 from schoolmarket.calibration.estimation.catalogue import estimator_of, simulator_of
 from schoolmarket.calibration.estimation.job import Job
 from schoolmarket.calibration.estimation.spillovers import methods
-from schoolmarket.calibration.estimation.spillovers.design import Design, Source
+from schoolmarket.calibration.estimation.spillovers.design import Design, Findings, Source
 from schoolmarket.calibration.files import read_toml
 from schoolmarket.calibration.folders import Folder, whole_folder
 from schoolmarket.calibration.frames import folder_of_frames, memory_note
@@ -35,7 +35,7 @@ from schoolmarket.calibration.validation import Settings
 from schoolmarket.errors import InputError
 from schoolmarket.report.progress import progress_bar
 from schoolmarket.result import Result, new_result
-from schoolmarket.scenarios.fingerprint import fingerprint, source_fingerprint
+from schoolmarket.scenarios.fingerprint import fingerprint, source_fingerprint, with_unix_line_ends
 from schoolmarket.scenarios.products import write_tables
 from schoolmarket.scenarios.scenario import parameters_of
 
@@ -96,7 +96,7 @@ def estimate(
     chosen = _terms_of(terms)
     search = _Search(starts=starts, seed=seed, workers=cpu_count() if workers is None else workers)
     with (
-        new_result(out) as result,
+        new_result(out, ["estimates.csv", "fit.csv", "parameters.toml"]) as result,
         progress_bar(as_flag(progress, "progress"), "Searches") as advance,
         _folder_of(what, data) as folder,
     ):
@@ -167,9 +167,8 @@ def _folder_of(what: str, data: object) -> Iterator[Path]:
 def _digest(folder: Path) -> str:
     paths = sorted([*folder.glob("*"), *folder.glob("*/*")])
     files = [path for path in paths if path.is_file() and path.stat().st_size < 2**30]
-    return fingerprint(
-        [(path.name, hashlib.sha256(path.read_bytes()).hexdigest()) for path in files]
-    )
+    digests = (hashlib.sha256(with_unix_line_ends(path.read_bytes())) for path in files)
+    return fingerprint([(p.name, d.hexdigest()) for p, d in zip(files, digests, strict=True)])
 
 
 def spillovers(
@@ -201,7 +200,8 @@ def spillovers(
     """
     asked = Design(**design)
     shows_progress = as_flag(progress, "progress")
-    with new_result(out) as result, progress_bar(shows_progress, "Placebos") as advance:
+    files = [f"{name}.csv" for name in Findings._fields[:-1]]
+    with new_result(out, files) as result, progress_bar(shows_progress, "Placebos") as advance:
         found = methods.findings_of(panel, asked, advance)
         tables = {name: ("", getattr(found, name)) for name in found._fields[:-1]}
         about = {"design": asked.model_dump(exclude_defaults=True), "seed": asked.seed}

@@ -2,9 +2,8 @@
 
 import html
 import shutil
-import tempfile
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from os import PathLike
@@ -14,9 +13,10 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from schoolmarket.calibration.arguments import Flag, as_flag, as_path, as_text
-from schoolmarket.errors import InputError
-from schoolmarket.scenarios import manifest
-from schoolmarket.scenarios.store import Store, copy_result, files_to_replace
+from schoolmarket.calibration.temporary import new_temporary_folder, writing_temporary_files
+from schoolmarket.errors import InputError, SchoolmarketError
+from schoolmarket.scenarios.saving import check_folder, load_result, save_result
+from schoolmarket.scenarios.store import Store
 from schoolmarket.workbook.target import check_target, is_workbook
 
 if TYPE_CHECKING:
@@ -121,19 +121,16 @@ class Result:
 
     def __init__(self) -> None:
         # The tables wait in a private folder, so that a large run needs little memory.
-        self.folder = Path(tempfile.mkdtemp(prefix="schoolmarket-"))
-        weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
+        self.folder = new_temporary_folder()
+        self._removal = weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
 
     @classmethod
     def copy_of(cls, folder: Path) -> Self:
         if is_workbook(folder) and folder.exists():
             remedy = "Save a folder, with --out DIR or `save`, to load a result again."
             raise InputError("A workbook cannot be loaded as a result.", remedy, str(folder))
-        if not (folder / manifest.NAME).is_file():
-            cause = "It is not a result folder: it has no run.json."
-            raise InputError(cause, "Give a folder that --out or `save` wrote.", str(folder))
         result = cls()
-        copy_result(folder, result.folder)
+        load_result(folder, result.folder)
         return result
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -211,7 +208,12 @@ class Result:
 
         path = self.folder / "report.html"
         if not path.exists():
-            path.write_bytes(render(self.store).encode())
+            page = render(self.store).encode()
+            with writing_temporary_files():
+                # Half a page must not pass for the report when it is next asked for.
+                unfinished = path.with_suffix(".part")
+                unfinished.write_bytes(page)
+                unfinished.replace(path)
         return path.read_text(encoding="utf-8")
 
     def save(self, folder: str | PathLike[str]) -> Path:
@@ -219,6 +221,7 @@ class Result:
 
         Args:
             folder: A new or empty folder, or that of an earlier result, which is replaced.
+                Files that its run.json does not list are kept.
 
         Returns:
             The folder's path.
@@ -233,7 +236,7 @@ class Result:
         """
         path = as_path(folder, "folder")
         self.report()
-        copy_result(self.folder, path)
+        save_result(self.folder, path)
         return path
 
     def to_excel(self, file: str | PathLike[str]) -> Path:
@@ -280,7 +283,7 @@ class Result:
         return f'<div class="{ignored}"><h3>{html.escape(found.title)}</h3>{text}{table}</div>'
 
 
-def check_out(out: str | PathLike[str] | None) -> Path | None:
+def check_out(out: str | PathLike[str] | None, files: Iterable[str] = ()) -> Path | None:
     """Return `out` as a path, once it is known that a folder or a workbook can go there."""
     if out is None:
         return None
@@ -288,25 +291,41 @@ def check_out(out: str | PathLike[str] | None) -> Path | None:
     if is_workbook(path):
         check_target(path)
     else:
-        files_to_replace(path)
+        check_folder(path, files)
     return path
 
 
 @contextmanager
-def new_result(out: str | PathLike[str] | None) -> Iterator[Result]:
-    """An empty result to fill, saved afterwards. A bad `out` is refused before the work."""
-    path = check_out(out)
+def new_result(out: str | PathLike[str] | None, files: Iterable[str] = ()) -> Iterator[Result]:
+    """Yield an empty result to fill, and save it afterwards.
+
+    A bad `out` is refused before the work. So is one where a user's file has the name of one of
+    `files`, which the result is sure to have.
+    """
+    path = check_out(out, files)
     result = Result()
-    yield result
-    if path and is_workbook(path):
-        result.to_excel(path)
-    elif path:
-        result.save(path)
+    try:
+        with writing_temporary_files():
+            yield result
+    except BaseException:
+        result._removal()  # now, as the disk may be full
+        raise
+    try:
+        if path and is_workbook(path):
+            result.to_excel(path)
+        elif path:
+            result.save(path)
+    except SchoolmarketError as error:
+        # The work is done, and may have taken hours.
+        result._removal.detach()
+        remedy = f"{error.remedy} The result is kept in {result.folder}, which sm.load opens."
+        raise type(error)(error.cause, remedy, error.where) from None
 
 
 def _from_files(files: dict[Path, bytes]) -> Result:
     result = Result()
-    for name, data in files.items():
-        (result.folder / name).parent.mkdir(exist_ok=True)
-        (result.folder / name).write_bytes(data)
+    with writing_temporary_files():
+        for name, data in files.items():
+            (result.folder / name).parent.mkdir(exist_ok=True)
+            (result.folder / name).write_bytes(data)
     return result

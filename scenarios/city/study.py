@@ -33,7 +33,7 @@ from schoolmarket.scenarios.city.grades import possible_classes
 from schoolmarket.scenarios.city.idle_policies import idle_policies
 from schoolmarket.scenarios.city.records import RECORDERS
 from schoolmarket.scenarios.city.tally import CityTally, Details
-from schoolmarket.scenarios.fingerprint import fingerprint
+from schoolmarket.scenarios.fingerprint import fingerprint, with_unix_line_ends
 from schoolmarket.scenarios.live import CityModel
 from schoolmarket.scenarios.policies.base import Context
 from schoolmarket.scenarios.policies.money import PublicFunding
@@ -193,9 +193,17 @@ def free_arrays(model: CitySimulation) -> None:
 
 def data_hash(city_fingerprint: str, scenario: Scenario) -> str:
     """Return a hash of a city and of the files that the scenario's policies read."""
+    return data_hashes(city_fingerprint, scenario)[0]
+
+
+def data_hashes(city_fingerprint: str, scenario: Scenario) -> list[str]:
+    """Return `data_hash`, and what release 0.1, which hashed line ends too, may have saved."""
     files = [policy.file for policy in scenario.policies if isinstance(policy, PublicFunding)]
     read = [read_bytes(Path(file)) for file in files if file]
-    return fingerprint([city_fingerprint, read]) if read else city_fingerprint
+    if not read:
+        return [city_fingerprint]
+    unix = [with_unix_line_ends(data) for data in read]
+    return [fingerprint([city_fingerprint, contents]) for contents in (unix, read)]
 
 
 def _parameters(scenario: Scenario) -> tuple[CityParameters, list[str]]:

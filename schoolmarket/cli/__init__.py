@@ -67,5 +67,15 @@ def main() -> None:
     except MemoryError:
         print("Error: Out of memory. Use fewer workers, or smaller markets.", file=sys.stderr)
         sys.exit(1)
+    except OSError as error:
+        from schoolmarket.calibration.temporary import is_out_of_room
+
+        if not is_out_of_room(error):
+            raise
+        # Such as numba's cache, or the output itself.
+        place = f"{error.filename}: " if error.filename else ""
+        cause = f"{place}A file cannot be written ({error.strerror})."
+        print(f"Error: {cause} Free some space, and run the command again.", file=sys.stderr)
+        sys.exit(1)
     finally:
         logger.removeHandler(handler)

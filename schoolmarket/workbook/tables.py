@@ -59,7 +59,8 @@ def table_sheets(store: Store) -> Iterator[Sheet]:
 
 def left_out(store: Store) -> list[str]:
     """Return the files of a result folder that have no sheet of their own."""
-    files = [name for name in store.run["files"] if not name.endswith(".csv") and name != "records"]
+    entries = [name for name in store.run["files"] if "/" not in name]
+    files = [name for name in entries if not name.endswith(".csv") and name != "records"]
     if "scenario" in store.run:
         files += [f"{name}.csv" for name in _FOLDER_ONLY if store.has(name)]
     return sorted([*files, *long_records(store)])

@@ -8,9 +8,12 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
-from schoolmarket.calibration.folders import check_writable
+from schoolmarket.calibration.folders import check_writable, try_writing
+from schoolmarket.calibration.locks import locked
+from schoolmarket.calibration.swapping import SCRATCH_PREFIX
 from schoolmarket.errors import InputError
 
 # A document property holds a checksum of the rest, so a workbook that someone has edited is known.
@@ -33,12 +36,13 @@ def check_target(file: Path) -> None:
     try:
         if file.is_dir():
             raise InputError("It is a folder.", "Choose another name for the workbook.", where)
-        check_writable(Path(os.path.realpath(file)))
-        try:
-            file.stat()
-        except FileNotFoundError:
-            return
-        _check_replaceable(file)
+        target = Path(os.path.realpath(file))
+        if os.path.lexists(target):
+            _check_replaceable(file)
+            with _scratch_for(target) as scratch:
+                try_writing(Path(scratch))
+        else:
+            check_writable(file)
     except OSError as error:
         remedy = "Close it if it is open, or choose another name."
         raise InputError(f"It cannot be used ({error.strerror}).", remedy, where) from None
@@ -84,23 +88,58 @@ def whole_workbook(file: Path) -> Iterator[Path]:
     try:
         target = file.resolve()
         target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(
-            prefix=".schoolmarket-", dir=target.parent, ignore_cleanup_errors=True
-        ) as scratch:
+        with _scratch_for(target) as scratch:
             draft = Path(scratch) / "draft"
             yield draft
             finished = Path(scratch) / "finished"
             _copy_with_checksum(draft, finished)
             check_target(file)  # someone may have saved there meanwhile
-            if target.exists():
-                shutil.copymode(target, finished)
-            finished.replace(target)
+            _put_in_place(finished, target)
     except OSError as error:
         raise InputError(
             f"It cannot be written ({error.strerror}).",
             "Close it if it is open, free some space, or choose another name.",
             str(file),
         ) from None
+
+
+def _scratch_for(target: Path) -> "tempfile.TemporaryDirectory[str]":
+    """Beside the workbook, unless only the file itself can be written."""
+    scratch = partial(tempfile.TemporaryDirectory, "", SCRATCH_PREFIX, ignore_cleanup_errors=True)
+    try:
+        return scratch(dir=target.parent)
+    except OSError:
+        return scratch()
+
+
+def _put_in_place(finished: Path, target: Path) -> None:
+    if not target.exists():
+        finished.replace(target)
+        return
+    shutil.copymode(target, finished)
+    try:
+        finished.replace(target)
+    except OSError:  # the file is mounted by itself, or its folder is read-only
+        _overwrite(target, finished.read_bytes())
+
+
+def _overwrite(target: Path, data: bytes) -> None:
+    """Write into the file itself, and put its contents back if that fails."""
+    name = hashlib.sha256(os.fsencode(target)).hexdigest()[:16]
+    with locked(Path(tempfile.gettempdir()), f"schoolmarket-{name}.lock"):
+        earlier = target.read_bytes()
+        try:
+            _fill(target, data)
+        except BaseException:
+            _fill(target, earlier)
+            raise
+
+
+def _fill(target: Path, data: bytes) -> None:
+    """Never empties the file first, so that it keeps its room on the disk."""
+    with target.open("r+b") as stream:
+        stream.write(data)
+        stream.truncate()
 
 
 def _copy_with_checksum(draft: Path, finished: Path) -> None:
