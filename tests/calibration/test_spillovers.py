@@ -232,3 +232,83 @@ def test_a_folder_given_for_a_table_points_to_the_table(tmp_path):
     (tmp_path / "districts.csv").touch()
     with pytest.raises(sm.InputError, match=r"is a folder.*such as districts\.csv"):
         sm.replicate("spillovers", data=tmp_path)
+
+
+def noise(seed, units=20):
+    index = pd.MultiIndex.from_product([[f"U{n:02}" for n in range(units)], range(2004, 2014)])
+    values = np.random.default_rng(seed).normal(size=(len(index), 2))
+    return pd.DataFrame(values, index.set_names(["u", "y"]), ["o", "x"]).reset_index()
+
+
+EVENT = {"unit": "u", "time": "y", "outcome": "o", "method": "event-study", "start": 2010}
+EVENT |= {"leads": 3, "lags": 2, "treated": ["U00"], "trends": False}
+
+
+@pytest.mark.parametrize("treated", [1, 19])
+def test_leads_and_lags_of_one_unit_against_the_rest_reject_one_null_in_twenty(treated):
+    """Each of the units is the odd one in turn, so exactly one is the most extreme."""
+    table = noise(0)
+    units = set(table["u"])
+    groups = [[odd] if treated == 1 else sorted(units - {odd}) for odd in sorted(units)]
+    found = pd.concat(terms(table, **EVENT | {"treated": group}) for group in groups)
+    assert ((found["p"] <= 0.05).groupby("term").sum() == 1).all()
+    assert (found["estimate"].abs() < 1.96 * found["se"]).mean() > 0.9
+
+
+@pytest.mark.parametrize("design", [{}, {"method": "iv-did", "exposure": "x"}])
+def test_one_treated_unit_has_no_error_without_placebos(design):
+    found = terms(noise(0), **EVENT | design | {"placebos": 0})
+    assert found[["se", "p"]].isna().all(axis=None)
+
+
+@pytest.mark.parametrize("design", [{}, {"method": "iv-did", "exposure": "x"}])
+def test_a_real_effect_is_found_and_leaves_the_placebos_errors_alone(design):
+    table = noise(1, units=30)
+    design = EVENT | design | {"treated": ["U00", "U01", "U02"], "placebos": 39}
+    is_treated = table["u"].isin(design["treated"]) & (table["y"] >= 2010)
+    before = terms(table, **design)
+    after = terms(table.assign(o=table["o"] + 50 * is_treated), **design)
+    term = "reduced_form" if "exposure" in design else "lag_0"
+    assert after["p"][term] == 1 / 40
+    assert after["se"][term] == pytest.approx(before["se"][term])
+
+
+def test_only_the_lags_that_few_units_reach_take_placebos():
+    table = noise(2, units=40)
+    dates = {f"U{n:02}": 2012 if n else 2008 for n in range(20)}
+    design = EVENT | {"treated": [], "start": None, "event": "date", "placebos": 0}
+    found = terms(table.assign(date=table["u"].map(dates)), **design)
+    assert found.index[found["se"].isna()].tolist() == ["lag_2"]
+    assert found.index[found["p"].isna()].tolist() == ["effect", "lag_2"]
+
+
+def test_a_name_in_another_case_is_the_same_unit():
+    table = noise(3).replace({"u": {"U00": "New Bedford"}})
+    design = EVENT | {"treated": ["New Bedford"], "exclude": ["U19"], "placebos": 5}
+    typed = table.copy()
+    typed.loc[[1, 8, 12], "u"] = ["NEW BEDFORD", "new  bedford", "u01"]
+    found = findings_of(typed, Design(**design | {"treated": ["new bedford"], "exclude": ["u19"]}))
+    assert found.estimates.set_index("term").equals(terms(table, **design))
+    assert "'NEW BEDFORD' as 'New Bedford'" in " ".join(found.notes)
+    columns = {"unit": "u", "time": "y", "exposure": "x", "start": 2010}
+    assert sm.expanding_districts(typed, eligible="u01", **columns).equals(
+        sm.expanding_districts(table, eligible="U01", **columns)
+    )
+    with pytest.raises(sm.InputError, match="U01 has a row for 2004 already"):
+        terms(pd.concat([table, table.iloc[[10]].assign(u="u01")]), **design)
+
+
+def test_codes_that_differ_only_in_case_stay_apart():
+    table = noise(3).replace({"u": {"U01": "aB", "U02": "Ab"}})
+    found = findings_of(table, Design(**EVENT | {"placebos": 0}))
+    assert {"aB", "Ab"} < set(found.weights["unit"])
+    with pytest.raises(sm.InputError, match="'ab' could be any of Ab, aB"):
+        terms(table, **EVENT | {"treated": ["ab"]})
+
+
+def test_a_lotterys_district_in_another_case_is_the_same():
+    students = planted.students_of(planted.Planted(), districts(), np.random.default_rng(1))[:3000]
+    roles = {"outcome": "score", "attended": "charter", "offers": "offer", "by": "district"}
+    typed = students.reset_index(drop=True)
+    typed.loc[::7, "district"] = typed["district"].str.lower()
+    assert sm.lottery(typed, **roles).means.equals(sm.lottery(students, **roles).means)

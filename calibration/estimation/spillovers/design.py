@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.calibration.arguments import as_path, shown
 from schoolmarket.calibration.estimation.job import refuse_rows
+from schoolmarket.calibration.estimation.spillovers.spellings import unified, units_named
 from schoolmarket.calibration.tables import cells
 from schoolmarket.calibration.tables.grid import read_grids
 from schoolmarket.calibration.tables.table import Table, listed
@@ -147,6 +148,7 @@ def read_panel(
         name: table.values(name, period) for name in dates
     }
     raise_all(table.errors)
+    keys[0], notes = unified(*keys)
     frame = pd.DataFrame(
         columns, pd.MultiIndex.from_arrays(keys, names=["unit", "time"]), dtype=float
     )
@@ -159,11 +161,11 @@ def read_panel(
                 for key in frame.index[twice][:5]
             },
         )
-    return frame.sort_index(), table.notes
+    return frame.sort_index(), [*table.notes, *notes]
 
 
-def panel_for(source: Source, design: Design) -> tuple[pd.DataFrame, list[str]]:
-    """The units and periods that the design uses."""
+def panel_for(source: Source, design: Design) -> tuple[pd.DataFrame, Design, list[str]]:
+    """The units and periods that the design uses, and the design in the panel's spellings."""
     numbers = dict.fromkeys(
         [*design.series, *(Predictor.parse(p).column for p in design.predictors)]
     )
@@ -171,14 +173,11 @@ def panel_for(source: Source, design: Design) -> tuple[pd.DataFrame, list[str]]:
         source, design.unit, design.time, numbers, list(filter(None, [design.event]))
     )
     units, times = (frame.index.get_level_values(level) for level in (0, 1))
-    named = (*design.treated, *design.donors, *design.exclude)
-    raise_all(
-        [
-            InputError(f"There is no unit '{name}'.", suggest(name, units.unique()))
-            for name in named
-            if name not in units
-        ]
-    )
+    named = {
+        role: tuple(units_named(getattr(design, role), units.unique().tolist()))
+        for role in ("treated", "donors", "exclude")
+    }
+    design = design.model_copy(update=named)
     if both := set(design.treated) & {*design.donors, *design.exclude}:
         raise InputError(
             f"{listed(sorted(both))} is treated, and also a donor or excluded.", "Name it once."
@@ -201,7 +200,7 @@ def panel_for(source: Source, design: Design) -> tuple[pd.DataFrame, list[str]]:
                 f"{name} does not vary in the units and periods chosen.",
                 "Check the column, --since and --until.",
             )
-    return frame, notes
+    return frame, design, notes
 
 
 def check_treated(design: Design, complete: pd.Index) -> None:

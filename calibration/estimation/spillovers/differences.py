@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import stdtr
 
 from schoolmarket.agents.vocabulary import Floats
-from schoolmarket.calibration.estimation.regression import WEAK, Fit, Within, independent, regress
+from schoolmarket.calibration.estimation.regression import WEAK, Within, independent, regress
 from schoolmarket.calibration.estimation.spillovers.design import (
     Design,
     Findings,
@@ -17,7 +17,8 @@ from schoolmarket.calibration.estimation.spillovers.design import (
 from schoolmarket.calibration.tables.table import listed
 from schoolmarket.errors import InputError
 
-_FEW = 10  # treated units, below which clustered errors are too small
+_FEW = 10  # units on either side of a comparison, below which clustered errors are too small
+_ENOUGH_PLACEBOS = 19  # for a p of 0.05
 
 
 class _Rows:
@@ -48,20 +49,35 @@ class _Rows:
                 f"The panel is unbalanced, and lacks {gaps:,} unit-periods. All the others are "
                 "used."
             )
-        if (count := int(np.isfinite(self.dates).sum())) < _FEW:
-            self.notes.append(
-                f"With {count} treated units, clustered errors are too small. Rely on the "
-                "placebos' p."
-            )
+
+    def rests_on_few(self, is_counted: np.ndarray) -> bool:
+        """Whether few units have any of these rows, or few others can be compared with them."""
+        dates = self.dates[np.unique(self.within.units[is_counted])]
+        others = max(((self.dates != date).sum() for date in np.unique(dates)), default=0)
+        return bool(min(len(dates), others) < _FEW)
+
+    def note_errors(self, what: str, count: int) -> None:
+        """Say where the errors come from. `what` names those that are from `count` placebos."""
+        if not what:
+            self.notes.append("Errors are clustered by unit.")
+            return
+        source = "is the spread of the placebos" if count > 1 else "is blank for want of placebos"
+        self.notes.append(
+            f"Errors clustered by unit are too small with under {_FEW} treated or untreated units, "
+            f"so the se of {what} {source}."
+        )
 
     def since(self, dates: Floats) -> Floats:
         since: Floats = self.time - dates[self.within.units]
         return since
 
     def shuffled(
-        self, statistic: Callable[[Floats], Floats], progress: Callable[[int, int], None] | None
+        self,
+        statistic: Callable[[Floats], Floats],
+        shape: tuple[int, ...],
+        progress: Callable[[int, int], None] | None,
     ) -> Floats:
-        """[placebo, statistic], with the dates dealt out to units at random."""
+        """[placebo, *shape], with the dates dealt out to units at random."""
         random, most = np.random.default_rng(self.design.seed), self.design.placebos
         seen, found = {self.dates.tobytes()}, list[Floats]()
         for _ in range(50 * most):  # a small panel has few ways to deal them
@@ -73,15 +89,16 @@ class _Rows:
                     progress(len(found), most)
             if len(found) == most:
                 break
-        shape = (len(found), len(self.design.series))
         effects = "Unit and period effects" + ", and a trend for each unit," * self.design.trends
         p = (
-            f"p comes from {shape[0]} placebos that reassign the treatment"
+            f"p comes from {len(found)} placebos that reassign the treatment"
             if found
             else "No placebos were run, so p is blank"
         )
-        self.notes.append(f"{effects} are taken out, and errors are clustered by unit. {p}.")
-        return np.reshape(found, shape)
+        self.notes.append(f"{effects} are taken out. {p}.")
+        if 0 < len(found) < _ENOUGH_PLACEBOS:
+            self.notes.append(f"With so few, p cannot fall below {1 / (len(found) + 1):.2f}.")
+        return np.reshape(found, (len(found), *shape))
 
     def findings(
         self, rows: list[tuple[str, float, float, float]], gaps: pd.DataFrame, sham: pd.DataFrame
@@ -97,6 +114,12 @@ class _Rows:
             placebos.dropna().assign(kept=True),
             self.notes,
         )
+
+
+def _spread(placebos: Floats) -> float:
+    """A standard error, from placebos run on residuals so that no real effect is in it."""
+    known = placebos[~np.isnan(placebos)]
+    return float(np.sqrt(np.mean(known**2))) if len(known) > 1 else np.nan
 
 
 def _dates(frame: pd.DataFrame, design: Design) -> "pd.Series[float]":
@@ -134,15 +157,26 @@ def iv_did(
         outcome, pd.DataFrame(), exposure.to_frame(), offer, clusters=clusters
     ).table.iloc[0]
 
+    residuals = [
+        outcome - effect["estimate"] * exposure,
+        outcome - reduced["estimate"] * offer["offer"].to_numpy(),
+        exposure - first["estimate"] * offer["offer"].to_numpy(),
+    ]
+    series = np.column_stack([outcome, exposure, *residuals])
+
     def slopes(dates: Floats) -> Floats:
         sham = rows.within(rows.since(dates) >= 0)
-        return np.asarray(
-            sham @ centred.to_numpy() / (sham @ sham if sham @ sham > 1e-9 else np.nan)
-        )
+        return np.asarray(sham @ series / (sham @ sham if sham @ sham > 1e-9 else np.nan))
 
-    sham = pd.DataFrame(
-        rows.shuffled(slopes, progress), columns=["reduced_form", "first_stage"]
-    ).dropna()
+    draws = rows.shuffled(slopes, series.shape[1:], progress)
+    sham = pd.DataFrame(draws[:, :2], columns=["reduced_form", "first_stage"]).dropna()
+    is_thin = rows.rests_on_few(rows.since(rows.dates) >= 0)
+    rows.note_errors("each estimate" if is_thin else "", len(sham))
+    if is_thin:
+        effect, reduced, first = effect.copy(), reduced.copy(), first.copy()
+        effect["se"] = _spread(draws[:, 2]) / abs(first["estimate"])
+        reduced["se"] = _spread(draws[:, 3])
+        first["se"] = _spread(draws[:, 4])
     p = [
         p_value(fit["estimate"], sham[name].to_numpy())
         for name, fit in zip(sham, (reduced, first), strict=True)
@@ -189,25 +223,18 @@ def event_study(
         if k != -1
     }
 
-    def dummies(dates: Floats) -> pd.DataFrame:
+    def binned(dates: Floats) -> Floats:
         since = rows.since(dates)
-        binned = np.where(np.isinf(since), -1, since.clip(window[0], window[-1]))
-        table = rows.within.frame(pd.DataFrame({name: binned == k for name, k in names.items()}))
+        return np.where(np.isinf(since), -1, since.clip(window[0], window[-1]))
+
+    def dummies(dates: Floats) -> pd.DataFrame:
+        periods = binned(dates)
+        table = rows.within.frame(pd.DataFrame({name: periods == k for name, k in names.items()}))
         return table[independent(table)]
 
     def mean_lag(table: pd.DataFrame) -> Floats:
         is_lag = np.array([names[name] >= 0 for name in table.columns], float)
         return np.asarray(is_lag / (is_lag.sum() or np.nan))
-
-    def sham_effect(dates: Floats) -> Floats:
-        table = dummies(dates)
-        return np.array(
-            [
-                mean_lag(table) @ np.linalg.lstsq(table.to_numpy(), outcome)[0]
-                if table.size
-                else np.nan
-            ]
-        )
 
     table = dummies(rows.dates)
     if table.empty or np.isnan(mean := mean_lag(table)).any() or len(rows.units) < 3:
@@ -221,34 +248,50 @@ def event_study(
             f"{listed(lost, 12)}."
         )
     fit = regress(outcome, table, clusters=rows.within.units)
-    sham = pd.DataFrame(rows.shuffled(sham_effect, progress), columns=["effect"]).dropna()
-    effect = float(mean @ fit.point)
-    rows.notes.append(
-        "The effect is the mean of the lags. Each lead and lag has the p of its own t test."
-    )
-    found = [
-        (
-            "effect",
-            effect,
-            float(np.sqrt(mean @ fit.covariance @ mean)),
-            p_value(effect, sham["effect"].to_numpy()),
-        )
-    ]
-    path = _path(fit, names)
-    found += [
-        (t, b, se, 2 * stdtr(len(rows.units) - 1, -abs(b / se)))
-        for t, b, se in path[["term", "estimate", "se"]].to_numpy()
-    ]
+    terms = ["effect", *table.columns]
+    series = np.column_stack([outcome, outcome - table.to_numpy() @ fit.point])
+
+    def sham_terms(dates: Floats) -> Floats:
+        """[term, series]. A term that these dates leave unseen is NaN."""
+        dealt = dummies(dates)
+        found = np.full((len(terms), 2), np.nan)
+        if dealt.size:
+            point = np.linalg.lstsq(dealt.to_numpy(), series)[0]
+            places = dealt.columns.get_indexer(table.columns)
+            found[0] = mean_lag(dealt) @ point
+            found[1:][places >= 0] = point[places[places >= 0]]
+        return found
+
+    draws = rows.shuffled(sham_terms, (len(terms), 2), progress)
+    estimates = [float(mean @ fit.point), *fit.point]
+    errors = np.sqrt([mean @ fit.covariance @ mean, *np.diag(fit.covariance)])
+    periods = binned(rows.dates)
+    counted = [periods >= 0, *(periods == names[term] for term in table.columns)]
+    by_term, thin = {}, []
+    for place, term in enumerate(terms):
+        estimate, se = estimates[place], errors[place]
+        placebos, noise = draws[:, place].T
+        p = p_value(estimate, placebos[~np.isnan(placebos)])
+        if rows.rests_on_few(counted[place]):
+            se = _spread(noise)
+            thin.append(term)
+        elif term != "effect":
+            p = 2 * stdtr(len(rows.units) - 1, -abs(estimate / se))
+        by_term[term] = (term, estimate, se, p)
+    rows.notes.append("The effect is the mean of the lags.")
+    rows.note_errors("each estimate" if thin == terms else listed(thin, 12), len(draws))
+    if set(table.columns) - set(thin):
+        which = "Each other" if thin else "Each"
+        rows.notes.append(f"{which} lead and lag has the p of its own t test.")
+    in_order = sorted(table.columns, key=names.__getitem__)
+    path = [by_term[term] for term in in_order]
     gaps = pd.DataFrame(
         {
             "series": design.outcome,
-            "time": [*path["time"], -1],
-            "gap": [*path["estimate"], 0.0],
-            "se": [*path["se"], 0.0],
+            "time": [*(names[term] for term in in_order), -1],
+            "gap": [*(estimate for _, estimate, _, _ in path), 0.0],
+            "se": [*(se for _, _, se, _ in path), 0.0],
         }
     )
-    return rows.findings(found, gaps.sort_values("time"), sham)
-
-
-def _path(fit: Fit, names: dict[str, int]) -> pd.DataFrame:
-    return fit.table.assign(time=lambda table: table["term"].map(names)).sort_values("time")
+    sham = pd.DataFrame({"effect": draws[:, 0, 0]}).dropna()
+    return rows.findings([by_term["effect"], *path], gaps.sort_values("time"), sham)

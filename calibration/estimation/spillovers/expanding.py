@@ -6,7 +6,7 @@ import pandas as pd
 
 from schoolmarket.calibration.arguments import Integer, as_integer, as_text, as_texts
 from schoolmarket.calibration.estimation.spillovers.design import Source, read_panel
-from schoolmarket.errors import InputError, raise_all, suggest
+from schoolmarket.calibration.estimation.spillovers.spellings import units_named
 
 
 def expanding_districts(
@@ -51,13 +51,7 @@ def expanding_districts(
     eligible = None if eligible is None else as_texts(eligible, "eligible")
     values = read_panel(panel, unit, time, [exposure])[0][exposure]
     units = values.index.unique("unit")
-    raise_all(
-        [
-            InputError(f"There is no unit '{name}'.", suggest(name, units))
-            for name in eligible or ()
-            if name not in units
-        ]
-    )
+    eligible = None if eligible is None else units_named(eligible, units.tolist())
     rows, slopes = values.dropna().rename("value").reset_index(), {}
     for name, which in (
         ("slope_before", rows["time"] < start),

@@ -18,6 +18,7 @@ from schoolmarket.calibration.estimation.regression import (
     regress,
 )
 from schoolmarket.calibration.estimation.spillovers.design import Source, table_of
+from schoolmarket.calibration.estimation.spillovers.spellings import unified
 from schoolmarket.errors import InputError, raise_all
 
 
@@ -86,6 +87,10 @@ def lottery(
     )
     raise_all(table.errors)
     rows, notes = given.dropna(), table.notes
+    for name in (name for name in labels if name not in numbers):
+        spelt, remarks = unified(rows[name].tolist())
+        rows = rows.assign(**{name: spelt})
+        notes += remarks
     if lost := len(given) - len(rows):
         notes.append(f"Left out {lost:,} rows with a missing value.")
     if len(rows) <= len(numbers):

@@ -24,7 +24,7 @@ _METHODS = {
 def findings_of(
     panel: Source, design: Design, progress: Callable[[int, int], None] | None = None
 ) -> Findings:
-    frame, notes = panel_for(panel, design)
+    frame, design, notes = panel_for(panel, design)
     with threadpool_limits(1):  # its matrices are small
         found = _METHODS[design.method](frame, design, progress)
     return found._replace(notes=[*found.notes, *notes])
