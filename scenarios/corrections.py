@@ -37,6 +37,12 @@ def _is_dc2007(arm: Arm) -> bool:
     return bool(arm["scenario"]["city"] == "dc2007")
 
 
+def _may_be_rural(arm: Arm) -> bool:
+    """A run.json does not say how far apart the schools are. No built-in city's are far."""
+    is_assumed = any(note.endswith("assumed Washington's slope.") for note in arm["defaults"])
+    return is_assumed and arm["scenario"]["city"] not in ("dc2007", "borough2005", "town-panel")
+
+
 CORRECTIONS = (
     Correction(
         "entrant_donors",
@@ -63,6 +69,12 @@ CORRECTIONS = (
         _is_dc2007,
         "dc2007 has multi-campus charters, and sizes, mixes and scores nearer the paper's tables.",
         "fed448e4de318eaec1535eed68e22018d2d851f566cd7c6e189463d90727071a",
+    ),
+    Correction(
+        "rural_slopes",
+        _may_be_rural,
+        "If the median child's second-nearest school is over 2 miles away, a mile matters less "
+        "than in Washington. Denser places are unchanged.",
     ),
 )
 

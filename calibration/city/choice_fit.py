@@ -19,9 +19,11 @@ from schoolmarket.calibration.city.incumbents import areas_of, unfitted_schools
 from schoolmarket.calibration.city.observed import Observed
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.city.population import population_of
+from schoolmarket.calibration.city.spacing import spacing_of, steepness_at
 
 USUAL_SLOPES = (-2.2, -0.75)  # public and charter, fitted to Washington in 2013
 _LOG_BOUNDS = np.log([0.01, 8.0])
+_FLATTEST = -0.002  # still below zero when it is halved and rounded
 _MISS = 0.05  # miles
 
 
@@ -75,8 +77,17 @@ def _fit_choices(observed: Observed, parameters: CityParameters) -> ChoiceFit:
     return ChoiceFit(fitter.populations, slopes, fitter.appeal, tuple(notes))
 
 
-def slopes_or_usual(parameters: CityParameters) -> tuple[float, float, float]:
-    return _overridden(parameters, *USUAL_SLOPES)
+def default_slopes(observed: Observed) -> tuple[float, float]:
+    """Return the public and charter slopes that suit the spacing of a place's schools."""
+    steepness = steepness_at(spacing_of(observed))
+    public, charter = (min(round(slope * steepness, 3), _FLATTEST) for slope in USUAL_SLOPES)
+    return public, charter
+
+
+def slopes_or_usual(
+    parameters: CityParameters, usual: tuple[float, float] = USUAL_SLOPES
+) -> tuple[float, float, float]:
+    return _overridden(parameters, *usual)
 
 
 def _overridden(
@@ -135,25 +146,35 @@ def _fit_slopes(
     present = set(observed.schools["sector"][observed.schools["students"] > 0])
     free = np.array([parameters.distance_public is None, parameters.distance_charter is None])
     sought = free & ~np.isnan(targets) & [sector in present for sector in sectors]
+    defaults = np.array(default_slopes(observed))
     tried: list[tuple[float, Floats, Floats]] = []
 
     def step(log_slopes: Floats) -> Floats:
         log_slopes = log_slopes.clip(*_LOG_BOUNDS)
-        fitter.fit(_overridden(parameters, *-np.exp(log_slopes)))
+        trial = np.where(sought, -np.exp(log_slopes), defaults)
+        fitter.fit(_overridden(parameters, *trial))
         medians = fitter.medians()
         excess = np.where(sought, np.log(medians / targets), 0.0)
-        tried.append((float(np.abs(excess).sum()), -np.exp(log_slopes), medians))
+        tried.append((float(np.abs(excess).sum()), trial, medians))
         moved: Floats = log_slopes + 1.5 * excess.clip(-0.7, 0.7)
         return moved.clip(*_LOG_BOUNDS)
 
-    slopes, medians = np.array(USUAL_SLOPES), targets
+    # A slope that is sought starts from Washington's, so that it owes nothing to the default.
+    slopes, medians = np.where(sought, USUAL_SLOPES, defaults), targets
     if sought.any():
         fixed_point.solve(step, np.log(-slopes), tolerance=2e-3, max_iterations=25, memory=3)
         _, slopes, medians = min(tried, key=lambda attempt: attempt[0])
     notes = []
+    assumed = "Washington's slope"
+    if tuple(defaults) != USUAL_SLOPES:
+        spacing = spacing_of(observed)
+        assumed = (
+            f"{steepness_at(spacing):.2g} times Washington's slope, to suit a spacing of "
+            f"{spacing:.1f} miles between homes and schools"
+        )
     for index, sector in enumerate(sectors):
         if free[index] and not sought[index]:
-            notes.append(f"No median trip to fit for {sector} schools: assumed Washington's slope.")
+            notes.append(f"No median trip to fit for {sector} schools: assumed {assumed}.")
         elif sought[index] and abs(medians[index] - targets[index]) > _MISS:
             notes.append(
                 f"No slope gives {sector} schools a median trip of {targets[index]:g} miles; "

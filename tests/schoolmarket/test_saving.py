@@ -338,7 +338,9 @@ def test_line_ends_and_an_editors_files_leave_the_sources_fingerprint(tmp_path):
 def test_a_run_repeats_after_its_project_has_moved_to_windows_line_ends(tmp_path):
     project, moved = tmp_path / "project", tmp_path / "moved"
     write_city(make_town(), project / "city")
-    (project / "budgets.csv").write_text("school_id,old_budget,formula_budget,poor\n001,10000,20000\n")
+    (project / "budgets.csv").write_text(
+        "school_id,old_budget,formula_budget,poor\n001,10000,20000\n"
+    )
     funding = sm.policies.PublicFunding(file=project / "budgets.csv")
     first = without_charts(sm.run(funding, city=project / "city", years=1, replications=1))
     saved = json.loads((first.save(project / "out" / "first") / "run.json").read_text())

@@ -12,7 +12,7 @@ import numpy as np
 
 from schoolmarket.abm.kernels.travel import miles_between
 from schoolmarket.agents.vocabulary import Floats
-from schoolmarket.calibration.city.choice_fit import USUAL_SLOPES
+from schoolmarket.calibration.city.choice_fit import USUAL_SLOPES, default_slopes
 from schoolmarket.calibration.city.history.classes import below, expected_students
 from schoolmarket.calibration.city.history.panel import CHARTER, PUBLIC, Panel, panels_of
 from schoolmarket.calibration.city.history.robust import robust_slope
@@ -50,12 +50,13 @@ class EventFit(NamedTuple):
     steepness: float | None  # times the usual slopes; None if it was not fitted
     public: Slack
     charter: Slack
+    usual_slopes: tuple[float, float] = USUAL_SLOPES  # the place's defaults, public and charter
 
     def applied_to(self, parameters: CityParameters) -> CityParameters:
         """Return the parameters with the fitted slopes."""
         if self.steepness is None:
             return parameters
-        public, charter = (round(slope * self.steepness, 3) for slope in USUAL_SLOPES)
+        public, charter = (round(slope * self.steepness, 3) for slope in self.usual_slopes)
         return parameters.replace({"distance_public": public, "distance_charter": charter})
 
 
@@ -112,7 +113,7 @@ def _fit(observed: Observed, weights: Weights) -> EventFit:
         _slack(predicted[kind == each] @ chances, surprise[kind == each], default)
         for each, default in ((PUBLIC, PUBLIC_SLACK), (CHARTER, CHARTER_SLACK))
     )
-    return EventFit(events, steepness, public, charter)
+    return EventFit(events, steepness, public, charter, default_slopes(observed))
 
 
 def _slack(predicted: Floats, surprise: Floats, default: float) -> Slack:
@@ -139,7 +140,7 @@ def _evidence(
     is_listed = np.isin(panel.kinds, panel.kinds[panel.is_open[place - 1] & panel.is_open[place]])
     zones = observed.zones[observed.zones["market"] == market]
     miles = miles_between(panel.sites.T.copy(), sites_of(zones).T.copy())
-    slopes = np.where(panel.kinds == PUBLIC, *USUAL_SLOPES)[:, None]
+    slopes = np.where(panel.kinds == PUBLIC, *default_slopes(observed))[:, None]
     homes = zones["children"].to_numpy() / zones["children"].sum()
     predicted = np.column_stack(
         [

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from schoolmarket.abm.city.results.groups import LEVELS
 from schoolmarket.agents.vocabulary import GRADES, TRAIT_NAMES, Floats
-from schoolmarket.calibration.city.choice_fit import slopes_or_usual
+from schoolmarket.calibration.city.choice_fit import USUAL_SLOPES, default_slopes, slopes_or_usual
 from schoolmarket.calibration.city.parameters import INTERACTIONS, CityParameters
 from schoolmarket.calibration.city.shares import MIX
 from schoolmarket.calibration.estimation import gmm
@@ -37,8 +37,10 @@ _LIMITS = {"distance": (-10.0, 2.0), "taste": (-30.0, 30.0), "peer": (-100.0, 10
 _START_SPREADS = {"distance": 0.5, "taste": 1.0, "peer": 3.0}
 
 
-def values_of(parameters: CityParameters) -> dict[str, float]:
-    slopes = dict(zip(DISTANCES, slopes_or_usual(parameters), strict=True))
+def values_of(
+    parameters: CityParameters, usual_slopes: tuple[float, float] = USUAL_SLOPES
+) -> dict[str, float]:
+    slopes = dict(zip(DISTANCES, slopes_or_usual(parameters, usual_slopes), strict=True))
     return {name: parameters.term(name) for name in (*MEANS, *PEERS, *INTERACTIONS)} | slopes
 
 
@@ -48,7 +50,7 @@ def estimate(job: Job) -> Estimation:
 
 def estimate_on(panel: Panel, job: Job) -> Estimation:
     parameters = CityParameters.parse(job.parameters, "parameters")
-    values = values_of(parameters)
+    values = values_of(parameters, default_slopes(panel.last))
     choice, model = Choice(job, list(values), DEFAULT), DemandMoments(panel, parameters, values)
     _narrow(choice, model)
     fit, search = search_for(model, job) if model.terms else (NO_FIT, "")
