@@ -87,9 +87,9 @@ def lottery(
     )
     raise_all(table.errors)
     rows, notes = given.dropna(), table.notes
-    for name in (name for name in labels if name not in numbers):
-        spelt, remarks = unified(rows[name].tolist())
-        rows = rows.assign(**{name: spelt})
+    for label in (label for label in labels if label not in numbers):
+        spelt, remarks = unified(rows[label].tolist())
+        rows = rows.assign(**{label: spelt})
         notes += remarks
     if lost := len(given) - len(rows):
         notes.append(f"Left out {lost:,} rows with a missing value.")
