@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
-from schoolmarket.agents.vocabulary import Flags
 from schoolmarket.calibration.city.history.events import FEWEST_EVENTS, EventFit, Slack
 from schoolmarket.calibration.city.history.panel import Panel, panels_of, skipped_years
 from schoolmarket.calibration.city.history.peers import peer_evidence
@@ -141,10 +140,9 @@ def _on_gaps(observed: Observed, panels: list[Panel]) -> Iterator[str]:
     paused = []
     blank = 0
     for panel in panels:
-        is_between = _is_between(panel.is_open)
-        paused += np.array(panel.school_ids)[(is_between & ~panel.is_open).any(axis=0)].tolist()
-        has_students = panel.students > 0
-        blank += (_is_between(has_students) & ~has_students & panel.is_open[..., None]).sum()
+        has_paused = (panel.is_gap.any(axis=2) & ~panel.is_open).any(axis=0)
+        paused += np.array(panel.school_ids)[has_paused].tolist()
+        blank += int(panel.is_gap[panel.is_open].sum())
     if paused:
         yield f"Schools that paused are learnt from their open years: {listed(paused)}."
     if blank:
@@ -156,12 +154,6 @@ def _on_gaps(observed: Observed, panels: list[Panel]) -> Iterator[str]:
     ]
     if without:
         yield f"Markets with no two years in a row keep their intakes: {listed(without)}."
-
-
-def _is_between(is_there: Flags) -> Flags:
-    """Along the first axis, whether there is one at or before a place, and one at or after it."""
-    between: Flags = (is_there.cumsum(axis=0) > 0) & (is_there[::-1].cumsum(axis=0)[::-1] > 0)
-    return between
 
 
 def _warnings(observed: Observed) -> Iterator[str]:

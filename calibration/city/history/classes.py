@@ -66,9 +66,9 @@ def expected_students(panel: Panel, years: int, weights: Weights) -> Floats:
         )
     trend = weights.neighbourhood_weight * signals.neighbourhood_trend(panel)
     drift = np.exp(np.outer(np.arange(years + 1).clip(0, YEARS_FOLLOWED), trend))
-    drifted = students * drift[..., None]
-    students = drifted * _ratio(students.sum(axis=1), drifted.sum(axis=1))[:, None]
-    return students
+    drifted: Floats = students * drift[..., None]
+    drifted *= _ratio(students.sum(axis=1), drifted.sum(axis=1))[:, None]
+    return drifted
 
 
 def sector_ratios(panel: Panel, weights: Weights) -> Floats:

@@ -58,6 +58,15 @@ class Panel:
         return is_open
 
     @cached_property
+    def is_gap(self) -> Flags:
+        """By [year, school, grade], whether a class is empty between years in which it is not."""
+        has_students = self.students > 0
+        had = has_students.cumsum(axis=0) > 0
+        will_have = has_students[::-1].cumsum(axis=0)[::-1] > 0
+        is_gap: Flags = had & will_have & ~has_students
+        return is_gap
+
+    @cached_property
     def ages(self) -> Floats:
         """Years since each school's first fall; infinite if that is not known."""
         first = self.is_open.argmax(axis=0)

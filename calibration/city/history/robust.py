@@ -29,5 +29,7 @@ def robust_slope(predicted: Floats, surprise: Floats) -> Slope:
         counts = (_DEGREES + 1) / (_DEGREES + misses**2)
         slope = float((counts * predicted) @ surprise / ((counts * predicted) @ predicted))
     pulls = counts * predicted * misses * spread
-    error = float(np.linalg.norm(pulls) / ((counts * predicted) @ predicted))
+    bends = counts * (_DEGREES - misses**2) / (_DEGREES + misses**2)
+    curvature = (bends * predicted) @ predicted
+    error = float(np.linalg.norm(pulls) / curvature) if curvature > 0 else np.inf
     return Slope(slope, error, float(-(_DEGREES + 1) / 2 * np.log1p(misses**2 / _DEGREES).sum()))

@@ -5,7 +5,7 @@ import numpy as np
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.calibration.city.history.panel import PUBLIC, Panel
 from schoolmarket.calibration.city.history.totals import births_index, decay
-from schoolmarket.calibration.city.history.weights import Weights
+from schoolmarket.calibration.city.history.weights import YEARS_READ, Weights
 
 _MOST_CHANGE = 0.3  # in logs
 _NEIGHBOUR = 3  # a school's reach is measured to this nearest school with its lowest grade
@@ -42,22 +42,31 @@ def neighbourhood_trend(panel: Panel) -> Floats:
 
 
 def _feeders(panel: Panel, years: int, weights: Weights) -> Floats:
-    """The log of a coming cohort's share near a school, over that of the cohorts it has had."""
+    """The log of a coming cohort's share near a school, over that of the cohorts it has just had.
+
+    Cohorts are compared at the same age, as each grade's schools stand in places of their own.
+    """
     _, schools, grades = panel.students.shape
     changes = np.zeros((years + 1, schools, grades))
-    earlier = panel.steps[-2:] - 1
-    if not len(earlier):
-        return changes
     nearness = _nearness(panel)
-    used = panel.students[[*earlier, -1]]
-    shares = nearness @ used / np.maximum(used.sum(axis=1, keepdims=True), 1e-300)
-    usual = np.average(shares[:-1], axis=0, weights=decay(weights.entry_memory, len(earlier)))
+    last = len(panel.years) - 1
+    by_year = [np.zeros((schools, grades))]
+    for earlier in panel.students[:last][::-1][:YEARS_READ]:
+        is_listed = (earlier.sum(axis=1, keepdims=True) > 0) & (panel.is_open[last][:, None])
+        now, then = (nearness @ _shares(each * is_listed) for each in (panel.latest, earlier))
+        is_known = (now > 0) & (then > 0)
+        by_year.append(np.log(np.where(is_known, now, 1) / np.where(is_known, then, 1)))
     for year in range(1, min(years + 1, grades)):
-        coming = shares[-1][:, :-year]
-        past = usual[:, year - 1 : -1]
-        is_known = (coming > 0) & (past > 0)
-        changes[year, :, year:][is_known] = np.log(coming[is_known] / past[is_known])
+        # The latest class to enter was in the coming cohort's grade this many years ago.
+        compared = [by_year[min(each, len(by_year) - 1)] for each in (year + 1, year)]
+        change = np.average(compared, axis=0, weights=decay(weights.entry_memory, 2))
+        changes[year, :, year:] = change[:, :-year]
     return changes.clip(-_MOST_CHANGE, _MOST_CHANGE)
+
+
+def _shares(students: Floats) -> Floats:
+    shares: Floats = students / np.maximum(students.sum(axis=0), 1e-300)
+    return shares
 
 
 def _nearness(panel: Panel) -> Floats:

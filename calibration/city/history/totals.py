@@ -24,8 +24,9 @@ class Steps(NamedTuple):
 def steps_of(panel: Panel) -> Steps:
     """Return every step of the panel, the earliest first."""
     found = Steps(*np.zeros((2, len(panel.steps), panel.latest.shape[1])))
+    students = _with_gaps_filled(panel)
     for row, place in enumerate(panel.steps):
-        before, after = panel.students[place - 1 : place + 1]
+        before, after = students[place - 1 : place + 1]
         is_in_both = panel.is_open[place - 1] & panel.is_open[place]
         is_listed = np.bincount(panel.kinds, is_in_both, len(KINDS)) > 0
         covered = is_listed[panel.kinds]
@@ -35,6 +36,21 @@ def steps_of(panel: Panel) -> Steps:
         found.before[row] = before[covered].sum(axis=0)
         found.after[row] = after[covered].sum(axis=0)
     return found
+
+
+def _with_gaps_filled(panel: Panel) -> Floats:
+    """A class that paused sent its children elsewhere, but one that is blank took them along.
+
+    A year's gaps are therefore filled only in the grades whose total dips without them.
+    """
+    students = panel.students.copy()
+    for place in np.flatnonzero(panel.is_gap.any(axis=(1, 2))):
+        missing = students[place - 1] * panel.is_gap[place]
+        dip = students[[place - 1, place + 1]].sum(axis=1).mean(axis=0) - students[place].sum(
+            axis=0
+        )
+        students[place] += missing * (dip > missing.sum(axis=0) / 2)
+    return students
 
 
 def decay(memory: float, count: int) -> Floats:
