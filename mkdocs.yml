@@ -55,6 +55,7 @@ nav:
       - model.md
       - years.md
       - lives.md
+      - history.md
       - duopoly.md
       - metro.md
   - Reference:

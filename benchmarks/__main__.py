@@ -22,6 +22,7 @@ NAMES = (
     "cohorts",
     "closures_2013",
     "hindcast",
+    "history_weights",
     "backtest",
     "forecast",
 )

@@ -74,6 +74,7 @@ def rows():
         "The static model": modelled(city, receivers, spans, dynamics="static"),
         "Cohorts, with no pull": modelled(city, receivers, spans, merger_pull=0),
         "Cohorts, with the default pull (fitted)": modelled(city, receivers, spans),
+        "The same, learning from history": modelled(city, receivers, spans, history=True),
     }
     for method, predicted in methods.items():
         errors = predicted[names] - observed

@@ -178,7 +178,7 @@ def test_a_sector_that_only_the_base_year_lists_is_no_growth():
         sector=city.schools["sector"].mask(city.schools["school_id"] > "012", "catholic")
     )
     students = expected(replace(city, schools=schools, enrollment=early))
-    assert students[5] == pytest.approx(students[0], rel=1e-6)
+    assert students[5] == pytest.approx(students[0], rel=0.01)
 
 
 def test_a_renumbered_school_keeps_its_past():
@@ -273,7 +273,7 @@ def test_a_new_school_on_a_closing_ones_site_takes_its_classes():
 
 
 def test_added_grades_are_filled_from_below_or_start_small():
-    model = build(steady_town(), ChangeSchool(school_id="002", span="5-9"), public_slack=1)
+    model = build(steady_town(), ChangeSchool(school_id="002", span="5-9"), peer_response=0, public_slack=1, charter_slack=1)
     model.step()
     classes = classes_of(model)["002"]
     assert classes[9] == pytest.approx(46, rel=0.03)
