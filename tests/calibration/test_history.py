@@ -273,7 +273,13 @@ def test_a_new_school_on_a_closing_ones_site_takes_its_classes():
 
 
 def test_added_grades_are_filled_from_below_or_start_small():
-    model = build(steady_town(), ChangeSchool(school_id="002", span="5-9"), peer_response=0, public_slack=1, charter_slack=1)
+    model = build(
+        steady_town(),
+        ChangeSchool(school_id="002", span="5-9"),
+        peer_response=0,
+        public_slack=1,
+        charter_slack=1,
+    )
     model.step()
     classes = classes_of(model)["002"]
     assert classes[9] == pytest.approx(46, rel=0.03)
@@ -349,10 +355,11 @@ def test_planted_sizes_of_shocks_are_recovered():
         [np.ones(6000), random.normal(size=6000), random.integers(2, size=(6000, 2))]
     )
     planted = np.array([0.5, -0.1, -0.4, 0.6])
-    spread = random.uniform(0.05, 0.2, 6000)
+    passing, lasting = random.lognormal(-5, 1.5, (2, 6000))
+    spread = np.sqrt(passing + 0.5**2 * lasting)
     miss = spread * np.exp(traits @ planted) * random.normal(size=6000)
-    found = shocks.fit_terms(shocks.Errors(miss, spread, traits, np.ones(6000)))
-    assert found == pytest.approx(planted, abs=0.08)
+    found = shocks.fit_terms(shocks.Errors(miss, passing, lasting, traits, np.ones(6000)))
+    assert found == pytest.approx([*planted, np.log(0.5)], abs=0.12)
 
 
 def test_births_and_prekindergarten_are_read_and_written(tmp_path, generated):

@@ -24,9 +24,12 @@ PASSING = 0.23
 YOUNG = 5  # years
 _USUAL_SIZE = 400.0
 _INSIDE = 0.9
-# The log of the factor: a constant, and terms for log size, a charter, and a young school.
-_DEFAULT_TERMS = np.array([0.0, -0.35, 0.0, 0.15])
-_DEFAULT_SCHOOLS = 3.0  # how hard each term is pulled toward its default, in schools
+# The log of the factor has a constant, and terms for log size, a charter and a young school. The
+# last term is the log of a further factor on lasting shocks.
+_DEFAULT_TERMS = np.array([0.0, -0.35, 0.0, 0.15, 0.0])
+_PULL = np.array(
+    [0.7, 2.0, 2.0, 2.0, 1.0]
+)  # toward those, so that a short record moves them little
 _DEFAULT_YEARS = 3  # and how many years the defaults of the city's own shocks count for
 _CITY = ShockSizes(all_children=0.008, new_cohort=0.01, cohort_drift=0.03)
 _LEAST_RESPONSE = 0.2
@@ -37,7 +40,8 @@ class Errors(NamedTuple):
     """A row for each school, year forecast from, and horizon."""
 
     miss: Floats  # log of observed over expected
-    spread: Floats  # what shocks of the usual size would make its standard deviation
+    passing: Floats  # the variance that passing shocks of the usual size would give it
+    lasting: Floats
     traits: Floats  # [row, term]
     horizon: Floats
 
@@ -51,9 +55,10 @@ def fit_shocks(
     """Return the sizes. A school that has most of its neighbourhood needs larger shocks to move."""
     panels = [panel for panel in panels_of(observed) if len(panel.steps)]
     terms = fit_terms(past_errors(panels, weights, stay_rate))
+    lasting = LASTING * float(np.exp(terms[-1]))
     by_school = {}
     for panel in panels:
-        factors = np.exp(traits_of(panel) @ terms)
+        factors = np.exp(traits_of(panel) @ terms[:-1])
         for place in np.flatnonzero(panel.is_open[-1]):
             name = panel.school_ids[place]
             by_school[name] = float(factors[place] / max(1 - local_shares[name], _LEAST_RESPONSE))
@@ -62,7 +67,7 @@ def fit_shocks(
     by_chance = max(sum(panel.latest[:, 0].sum() for panel in panels), _FEWEST_CHILDREN) ** -0.5
     new_cohort = float(np.hypot(_CITY.new_cohort, by_chance))
     drift = max(kindergarten**2 - 2 * by_chance**2, (_CITY.cohort_drift / 2) ** 2) ** 0.5
-    return ShockSizes(LASTING, PASSING, all_children, new_cohort, drift, by_school)
+    return ShockSizes(lasting, PASSING, all_children, new_cohort, drift, by_school)
 
 
 def traits_of(panel: Panel) -> Floats:
@@ -73,12 +78,13 @@ def traits_of(panel: Panel) -> Floats:
 
 def past_errors(panels: list[Panel], weights: Weights, stay_rate: float) -> Errors:
     """Return those of every earlier year, for the classes that went on being taught."""
-    found = [Errors(np.empty(0), np.empty(0), np.empty((0, len(_DEFAULT_TERMS))), np.empty(0))]
+    none = np.empty(0)
+    found = [Errors(none, none, none, np.empty((0, len(_DEFAULT_TERMS) - 1)), none)]
     for panel in panels:
         for start in range(panel.steps[0], len(panel.years) - 1):
             past = panel.up_to(start)
             expected = expected_students(past, YEARS_FOLLOWED, weights)
-            spreads = _spreads(expected, stay_rate)
+            variances = _variances(expected, stay_rate)
             traits = traits_of(past)
             for end in range(start + 1, len(panel.years) - (not panel.is_last_usual)):
                 horizon = panel.years[end] - panel.years[start]
@@ -92,7 +98,8 @@ def past_errors(panels: list[Panel], weights: Weights, stay_rate: float) -> Erro
                 )
                 horizons = np.full(kept.sum(), horizon)
                 miss = np.log(actual / wanted)
-                found.append(Errors(miss, spreads[horizon, kept], traits[kept], horizons))
+                passing, lasting = variances[:, horizon, kept]
+                found.append(Errors(miss, passing, lasting, traits[kept], horizons))
     return Errors(*map(np.concatenate, zip(*found, strict=True)))
 
 
@@ -100,26 +107,29 @@ def fit_terms(errors: Errors) -> Floats:
     """A quantile regression of the log of each error's size, smoothed so that it has a gradient."""
     if not len(errors.miss):
         return _DEFAULT_TERMS
-    sizes = np.log(np.abs(errors.miss).clip(1e-6) / errors.spread / ndtri((1 + _INSIDE) / 2))
+    sizes = np.log(np.abs(errors.miss).clip(1e-6) / ndtri((1 + _INSIDE) / 2))
     counts = 1 / errors.horizon  # a school's errors at long horizons overlap
     smooth = 0.05
 
     def loss(terms: Floats) -> tuple[float, Floats]:
-        gaps = sizes - errors.traits @ terms
+        lasting = errors.lasting * np.exp(2 * terms[-1])
+        variance = errors.passing + lasting
+        gaps = sizes - errors.traits @ terms[:-1] - np.log(variance) / 2
         away = terms - _DEFAULT_TERMS
         value = counts @ ((_INSIDE - 1) * gaps + smooth * np.logaddexp(0, gaps / smooth))
-        slope = -(counts * (_INSIDE - 1 + expit(gaps / smooth))) @ errors.traits
-        return value + _DEFAULT_SCHOOLS * away @ away, slope + 2 * _DEFAULT_SCHOOLS * away
+        effects = np.column_stack([errors.traits, lasting / variance])
+        slope = -(counts * (_INSIDE - 1 + expit(gaps / smooth))) @ effects
+        return value + _PULL @ away**2, slope + 2 * _PULL * away
 
     terms: Floats = minimize(loss, _DEFAULT_TERMS, jac=True, method="BFGS").x
     return terms
 
 
-def _spreads(expected: Floats, stay_rate: float) -> Floats:
-    """By [year, school], the standard deviation of log size under shocks of the usual size."""
+def _variances(expected: Floats, stay_rate: float) -> Floats:
+    """By [passing or lasting, year, school], that of log size under shocks of the usual size."""
     years = len(expected)
     reached = np.zeros((years, *expected.shape[1:]))  # by each year's shock, in students
-    variance = np.zeros(expected.shape[:2])
+    variance = np.zeros((2, *expected.shape[:2]))
     for year in range(1, years):
         feeders = below(expected[year - 1])
         staying = stay_rate * np.minimum(feeders, expected[year])
@@ -127,8 +137,9 @@ def _spreads(expected: Floats, stay_rate: float) -> Floats:
         reached[year] = expected[year] - staying
         passing = reached.sum(axis=2) / np.maximum(expected[year].sum(axis=1), 1e-300)
         lasting = passing[::-1].cumsum(axis=0)[:-1]
-        variance[year] = PASSING**2 * (passing**2).sum(axis=0) + LASTING**2 * (lasting**2).sum(0)
-    return np.sqrt(variance)
+        variance[0, year] = PASSING**2 * (passing**2).sum(axis=0)
+        variance[1, year] = LASTING**2 * (lasting**2).sum(axis=0)
+    return variance
 
 
 def _city_spreads(panels: list[Panel], weights: Weights) -> tuple[float, float]:
