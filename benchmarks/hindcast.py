@@ -37,7 +37,7 @@ def observed(city: City) -> pd.DataFrame:
 
 def simulated(city: City, replication: int) -> pd.DataFrame:
     """Return the same table from one run of the baseline."""
-    model = sm.build(city=city, dynamics="cohorts", seed=replication)
+    model = sm.build(city=city, dynamics="cohorts", history=False, seed=replication)
     found = []
     for step in range(YEARS + 1):
         if step:

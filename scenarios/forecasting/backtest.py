@@ -1,5 +1,6 @@
 """Rolling hindcasts: forecasts from a city's earlier years, beside what then happened."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from functools import partial
@@ -126,7 +127,10 @@ def _each(
         return
     pool = ProcessPoolExecutor(min(workers, len(cuts)), timeout=_IDLE_SECONDS)
     try:
-        yield from pool.map(work, cuts)
+        with warnings.catch_warnings():
+            # loky replaces a worker that has grown, as one does that keeps several fits.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+            yield from pool.map(work, cuts)
     except BrokenExecutor:
         cause = "A worker process died, perhaps for lack of memory."
         raise SchoolmarketError(cause, "Use fewer workers.") from None
