@@ -19,13 +19,22 @@ LAST_YEAR = 2019
 REPLICATIONS = 20
 GROUPS = (SCHOOLS, "grades", "city by grade", "entrants", "near a closing")
 BANDED = (SCHOOLS, "small schools", "large schools", "public schools", "charter schools")
+# The weights that history_weights.py chooses on the other two cities, where they differ from the
+# defaults, which it chooses on all three.
+HELD_OUT = {
+    "dc-history": {"cohort_weight": 0.6},
+    "indianapolis": {"intake_memory": 0.5},
+    "chicago": {},
+}
 
 Row = dict[str, str]
 
 
 def hindcasts(name: str, replications: int, workers: int) -> pd.DataFrame:
     city = cut_at(load_city(SHARED / name), LAST_YEAR)
-    return predictions(city, usable_cuts(city), max(HORIZONS), {}, replications, workers)
+    return predictions(
+        city, usable_cuts(city), max(HORIZONS), HELD_OUT[name], replications, workers
+    )
 
 
 def with_both_bands(found: pd.DataFrame) -> pd.DataFrame:

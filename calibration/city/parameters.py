@@ -48,11 +48,11 @@ class CityParameters(PaperParameters):
     """The same for a school's entry class."""
     reversion: float = Field(0.1, ge=0, le=1)
     """How far each year a class, and a school, is expected to go back to its latest size."""
-    cohort_weight: float = Field(0.6, ge=0, le=1)
+    cohort_weight: float = Field(0.2, ge=0, le=1)
     """How far that size, and an entry class, follow the size of the city's cohort."""
-    feeder_weight: float = Field(0.3, ge=0, le=1)
+    feeder_weight: float = Field(0.5, ge=0, le=1)
     """How far an entry class follows the size of the coming cohort around its school."""
-    neighbourhood_weight: float = Field(0.45, ge=0, le=1)
+    neighbourhood_weight: float = Field(0.3, ge=0, le=1)
     """The share of its neighbours' recent growth at which a school goes on growing."""
     prek_weight: float = Field(0.2, ge=0, le=1)
     """The kindergartners whom one more child in pre-kindergarten brings."""

@@ -115,6 +115,8 @@ def test_kindergarten_follows_births_five_years_later():
     births = pd.DataFrame({"year": range(2008, 2018), "births": [500] * 7 + [450, 400, 600]})
     totals = expected_totals(panel_of(replace(steady_town(), births=births)), 5, WEIGHTS)
     assert totals[:, 0] / totals[0, 0] == pytest.approx([1, 0.9, 0.8, 1.2, 1.2, 1.2])
+    kindergartens = expected(replace(steady_town(), births=births))[..., 0].sum(axis=1)
+    assert kindergartens == pytest.approx(totals[:, 0], rel=0.01)
     assert totals[3, :4] / totals[0, :4] == pytest.approx([1.2, 0.8, 0.9, 1])
 
 

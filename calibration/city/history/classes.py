@@ -13,7 +13,7 @@ import numpy as np
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.calibration.city.history import signals
 from schoolmarket.calibration.city.history.panel import CHARTER, KINDS, Panel
-from schoolmarket.calibration.city.history.totals import decay, expected_totals
+from schoolmarket.calibration.city.history.totals import births_index, decay, expected_totals
 from schoolmarket.calibration.city.history.weights import YEARS_FOLLOWED, YEARS_READ, Weights
 
 FEWEST_STUDENTS = 0.5
@@ -47,6 +47,8 @@ def expected_students(panel: Panel, years: int, weights: Weights) -> Floats:
     latest = panel.latest
     totals = expected_totals(panel, years, weights)
     growth = _ratio(totals, totals[0]) ** weights.cohort_weight
+    if births_index(panel, panel.births, years, weights) is not None:
+        growth[:, 0] = _ratio(totals, totals[0])[:, 0]  # births are counts, and no projection
     continuing = _continuing(panel, weights)
     entering = _entering(panel, weights)
     is_entry = below(_without_strays(latest)) == 0
