@@ -2,7 +2,9 @@
 
 FILE_BYTES = 500 * 2**20  # a table, zipped or unzipped
 STREAM_BYTES = 8 * 2**30  # a national Common Core file, which is filtered as it is read
-ZIP_FILES = 100
+ZIP_FILES = 100  # tables and maps in one download, however its zips are nested
+ZIP_DEPTH = 3
+SHEETS = 200
 SETTINGS_BYTES = 2**20  # a TOML or JSON file of settings
 ROWS = 3_000_000
 COLUMNS = 5_000

@@ -25,7 +25,7 @@ from schoolmarket.calibration.city.catalogue import CityLike
 from schoolmarket.calibration.city.from_frames import city_folder
 from schoolmarket.calibration.folders import Folder
 from schoolmarket.calibration.frames import folder_of_frames, memory_note
-from schoolmarket.calibration.importing import importer
+from schoolmarket.calibration.importing import additions, importer
 from schoolmarket.calibration.importing.column_map import read_maps
 from schoolmarket.calibration.importing.selection import Selection
 from schoolmarket.calibration.tables.writing import write_csv
@@ -387,6 +387,10 @@ def import_city(
     year: Integer | None = None,
     name: str | None = None,
     columns: Folder | None = None,
+    first_year: Integer | None = None,
+    spring_years: bool = False,
+    accept_loss: bool = False,
+    add_to: Folder | None = None,
 ) -> str:
     """Write a new city folder from public downloads or a district's own tables.
 
@@ -397,15 +401,21 @@ def import_city(
         county: Keep those of these counties, given by name or FIPS code.
         city: Keep those whose address is in these cities.
         bbox: Keep those within west, south, east and north, in degrees.
-        year: The fall to take, where the files hold several.
+        year: The base year, by default the latest fall. Earlier years are kept as history.
         name: What results call the city; by default the folder's name.
         columns: A TOML file that says which column holds what.
+        first_year: The first fall of history to keep.
+        spring_years: Read a plain year, such as 2014, as the spring of 2013-14.
+        accept_loss: Go on though over a tenth of the chosen students are left out.
+        add_to: A city folder. `out` becomes a copy of it, with the scores, capacities, costs
+            or shares that the files give.
 
     Returns:
         A note of what was used and dropped.
 
     Raises:
-        InputError: If a file cannot be read, or the files do not make a sound city.
+        InputError: If a file cannot be read, a column is ambiguous, too many students would
+            be lost, or the files do not make a sound city.
 
     Example:
         ```python
@@ -422,11 +432,18 @@ def import_city(
         as_texts(city, "city"),
         None if bbox is None else ",".join(as_texts(bbox, "bbox")),
     )
-    maps = {} if columns is None else read_maps(as_path(columns, "columns"))
-    fall = None if year is None else as_integer(year, "year", 1900, 2200)
-    return importer.import_city(
-        paths, folder, selection, maps, fall, as_optional_text(name, "name")
+    request = importer.Request(
+        selection,
+        {} if columns is None else read_maps(as_path(columns, "columns")),
+        None if year is None else as_integer(year, "year", 1900, 2200),
+        None if first_year is None else as_integer(first_year, "first_year", 1900, 2200),
+        as_optional_text(name, "name"),
+        as_flag(spring_years, "spring_years"),
+        as_flag(accept_loss, "accept_loss"),
     )
+    if add_to is not None:
+        return additions.add_to_city(paths, as_path(add_to, "add_to"), folder, request)
+    return importer.import_city(paths, folder, request)
 
 
 def _overrides(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,135 +1,131 @@
 """The city's tables of schools and enrolment, with an account of every student left out."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from schoolmarket.calibration.city.places import sites_of
-from schoolmarket.calibration.importing.headings import GRADE_FIELDS, UNMODELLED
-from schoolmarket.calibration.importing.rosters import Roster, by_grade
+from schoolmarket.calibration.importing import losses
+from schoolmarket.calibration.importing.grades import COUNTS, SPREAD, by_grade
+from schoolmarket.calibration.importing.headings import GRADE_FIELDS, PRE_K
+from schoolmarket.calibration.importing.rosters import Roster
+from schoolmarket.calibration.importing.selection import Selection
+from schoolmarket.calibration.importing.shares import SHARES, shares_of
 from schoolmarket.calibration.tables.cells import key
 from schoolmarket.calibration.tables.table import listed
-from schoolmarket.errors import InputError
 
-_RACES = ("black", "hispanic", "white")
-_STRAY_MILES = 150  # from the middle of a county or city
+
+class Assembled(NamedTuple):
+    """Each of the first three tables has a `year`."""
+
+    schools: pd.DataFrame
+    enrollment: pd.DataFrame
+    prek: pd.DataFrame
+    account: pd.DataFrame  # students by roster and by what became of them
 
 
 def assemble(
     schools: pd.DataFrame,
-    chosen: "pd.Series[bool]",
-    is_local: bool,
+    selection: Selection,
     rosters: Sequence[Roster],
+    accept_loss: bool,
     notes: list[str],
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """Schools, enrolment, and the account: students by source and by what became of them."""
-    counts, _ = by_grade(schools)
-    given = schools.reindex(columns=["lat", "lon", "closed", "sector", "school_id", "nces_id"])
-    identifier = given["school_id"].astype(object).fillna(given["nces_id"].astype(object))
-    modelled = counts[list(GRADE_FIELDS)].sum(axis=1)
-    placed = given[["lat", "lon"]].fillna(0).ne(0).all(axis=1)
-    reasons = {
-        "outside the selection": ~chosen,
-        "closed, or dropped by the column map": given["closed"].eq(True)
-        | (given["sector"] == "drop"),
-        "listed twice": identifier.notna()
-        & pd.concat([identifier, schools["source"]], axis=1).duplicated(),
-        "with nobody in K-12": modelled == 0,
-        "without coordinates": ~placed,
-        "with coordinates far from the rest": _strays(given, chosen & placed) & is_local,
-    }
-    fate = pd.Series(np.select(list(reasons.values()), list(reasons), "imported"), schools.index)
-    kept = fate == "imported"
-    if not kept.any():
-        _refuse(fate)
-    names = schools.get("name", identifier).fillna(identifier)
-    for reason in list(reasons)[1:]:
-        if (lost := fate == reason).any():
-            notes.append(f"Left out {lost.sum():,} schools {reason}: {listed(names[lost])}.")
-    if spread := by_grade(schools[kept])[1]:
-        notes.append(f"{spread:,} schools give only a total, spread evenly over their grades.")
+) -> Assembled:
+    """`schools` has a row for each school and year."""
+    schools = _placed_by_areas(schools, notes)
+    counts = by_grade(schools)
+    fate = losses.fates_of(schools, counts, selection.keeps(schools, notes), selection.is_local)
+    students = losses.students_by_fate(counts, fate)
+    notes += losses.check_losses(schools, fate, students, accept_loss)
+    notes += losses.left_out(schools, fate, students)
+    account = students.groupby(schools["roster"]).sum().rename(index=lambda n: rosters[n].name)
 
-    table = _school_table(schools[kept], counts[kept], identifier[kept], notes)
-    wide = counts[kept][list(GRADE_FIELDS)].set_axis(range(len(GRADE_FIELDS)), axis=1)
-    enrollment = wide.assign(school_id=table["school_id"]).melt(
-        "school_id", var_name="grade", value_name="students"
-    )
-    return table, enrollment[enrollment["students"] > 0], _account(schools, counts, fate, rosters)
-
-
-def _strays(given: pd.DataFrame, usable: "pd.Series[bool]") -> "pd.Series[bool]":
-    sites = sites_of(given[usable])
-    miles = np.linalg.norm(sites - np.median(sites, axis=0), axis=1) if len(sites) else np.empty(0)
-    return pd.Series(miles > _STRAY_MILES, given.index[usable]).reindex(
-        given.index, fill_value=False
+    counts = counts[fate == losses.IMPORTED]
+    table = _school_table(schools[fate == losses.IMPORTED], counts, notes)
+    labels = table[["school_id", "year"]]
+    wide = counts[list(GRADE_FIELDS)].set_axis(range(len(GRADE_FIELDS)), axis=1)
+    enrollment = wide.join(labels).melt(list(labels), var_name="grade", value_name="students")
+    prek = labels.assign(students=counts[PRE_K])
+    return Assembled(
+        table, enrollment[enrollment["students"] > 0], prek[prek["students"] > 0], account
     )
 
 
-def _refuse(fate: "pd.Series[str]") -> None:
-    remedies = {
-        "without coordinates": "Add a file that places them, such as NCES's EDGE geocodes.",
-        "with nobody in K-12": "Add a file of enrolment, or check the column map with --propose.",
-    }
-    inside = fate[fate != "outside the selection"]
-    if inside.empty:
-        raise InputError(
-            "No school is in the selection.", "Check --state, --county, --city or --bbox."
+def _placed_by_areas(schools: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """A school that no file places may still have an attendance area."""
+    places = schools.reindex(columns=["lat", "lon", "area_lat", "area_lon"]).astype(float)
+    is_guessed = places["lat"].isna() & places["area_lat"].notna()
+    if is_guessed.any():
+        notes.append(
+            f"{schools['key'][is_guessed].nunique():,} schools have no coordinates, and are put "
+            "in the middle of their polygons. A table of their sites would be better."
         )
-    reason = str(inside.mode()[0])
-    raise InputError(
-        f"No school is left: they are {reason}.", remedies.get(reason, "Check the files.")
+    return schools.assign(
+        lat=places["lat"].fillna(places["area_lat"]), lon=places["lon"].fillna(places["area_lon"])
     )
 
 
-def _account(
-    schools: pd.DataFrame, counts: pd.DataFrame, fate: "pd.Series[str]", rosters: Sequence[Roster]
-) -> pd.DataFrame:
-    unmodelled = counts[UNMODELLED].where(fate == "imported", 0.0)
-    account = (
-        (counts.sum(axis=1) - unmodelled)
-        .groupby([schools["source"], fate])
-        .sum()
-        .unstack(fill_value=0)
+def _school_table(schools: pd.DataFrame, counts: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    in_grades = counts[list(GRADE_FIELDS)].sum(axis=1)
+    everyone = counts[COUNTS].sum(axis=1)
+    is_base = schools["year"] == schools["year"].max()
+    shares = pd.concat(
+        [
+            shares_of(schools[is_base], everyone[is_base], notes),
+            shares_of(schools[~is_base], everyone[~is_base], []),
+        ]
     )
-    account["pre-K, ungraded or adult"] = unmodelled.groupby(schools["source"]).sum()
-    own = {r.name: by_grade(r.schools)[0].to_numpy().sum() for r in rosters if r.has_students}
-    account = account.reindex(list(own), fill_value=0.0)
-    account["counted from another file"] = pd.Series(own) - account.sum(axis=1)
-    return account.assign(total=pd.Series(own))
-
-
-def _school_table(
-    schools: pd.DataFrame, counts: pd.DataFrame, identifier: "pd.Series[str]", notes: list[str]
-) -> pd.DataFrame:
-    groups = [*_RACES, "poor"]
-    numbers = schools.reindex(
-        columns=[*groups, *(f"share_{g}" for g in groups), "race_total"]
-    ).astype(float)
-    total = numbers["race_total"].where(numbers["race_total"] > 0, counts.sum(axis=1))
-    races = numbers[list(_RACES)].sum(axis=1)
+    sector = schools.reindex(columns=["sector"])["sector"].astype(object)
+    if spread := schools["key"][counts[SPREAD]].nunique():
+        notes.append(
+            f"{spread:,} schools give only a total or bands of grades, spread evenly over their "
+            "grades."
+        )
+    if unknown := schools["key"][sector.isna()].nunique():
+        notes.append(f"{unknown:,} schools have no sector: assumed public.")
     table = schools.assign(
-        students=counts[list(GRADE_FIELDS)].sum(axis=1), other_students=counts[UNMODELLED]
+        school_id=_identifiers(schools, notes),
+        sector=sector.where(sector.notna(), "public"),
+        students=in_grades,
+        other_students=everyone - in_grades,
+        **{name: shares[name] for name in SHARES},
     )
-    for group in groups:
-        share = numbers[group] / (total if group == "poor" else np.maximum(total, races))
-        table[f"share_{group}"] = share.fillna(numbers[f"share_{group}"]).clip(upper=1).round(4)
-    shares = [f"share_{race}" for race in _RACES]
-    if (unreported := (table[shares] == 0).all(axis=1)).any():
-        table.loc[unreported, shares] = np.nan
-        notes.append(
-            f"{unreported.sum():,} schools count nobody of any race: taken as not reported."
-        )
-    table["sector"] = schools.get("sector", pd.Series(np.nan, schools.index, object))
-    if (unknown := table["sector"].isna()).any():
-        notes.append(f"{unknown.sum():,} schools have no sector: assumed public.")
-    if identifier.isna().any():
-        notes.append(
-            f"{identifier.isna().sum():,} schools have no identifier: made from their names."
-        )
-        identifier = identifier.fillna(schools["name"].map(key, na_action="ignore"))
-    repeat = identifier.groupby(identifier).cumcount()
-    identifier = identifier.where(repeat == 0, identifier + "-" + (repeat + 1).astype(str))
-    return table.assign(
-        school_id=identifier, sector=table["sector"].astype(object).fillna("public")
-    )
+    notes += _survey_weights(table[is_base]) + _blanks(table[is_base])
+    return table
+
+
+def _identifiers(schools: pd.DataFrame, notes: list[str]) -> "pd.Series[str]":
+    """One for each school in all years, and no two alike."""
+    latest = schools.sort_values("year", ascending=False, kind="stable").drop_duplicates("key")
+    ids = latest["identifier"].astype(object)
+    if ids.isna().any():
+        notes.append(f"{ids.isna().sum():,} schools have no identifier: made from their names.")
+        ids = ids.where(ids.notna(), latest["name"].map(key, na_action="ignore"))
+    taken = set(ids)
+    for index in ids.index[ids.duplicated()]:
+        number = 2
+        while f"{ids[index]}-{number}" in taken:
+            number += 1
+        ids[index] = f"{ids[index]}-{number}"
+        taken.add(ids[index])
+    return schools["key"].map(ids.set_axis(latest["key"]))
+
+
+def _survey_weights(schools: pd.DataFrame) -> list[str]:
+    surveyed = schools[schools.reindex(columns=["weight"])["weight"].notna()]
+    if surveyed.empty:
+        return []
+    implied = (surveyed["students"] * surveyed["weight"]).sum()
+    return [
+        "The Private School Survey lists only the schools that responded. Its weights (PFNLWT) "
+        f"imply about {implied:,.0f} private students here, against the "
+        f"{surveyed['students'].sum():,.0f} imported. The weights are national, so that is rough. "
+        "Add the missing schools in a table, or raise the outside shares in city.toml."
+    ]
+
+
+def _blanks(schools: pd.DataFrame) -> list[str]:
+    """A file may have a column, and nothing in it for this place."""
+    given = schools.reindex(columns=[*SHARES, "proficiency"])
+    absent = given.columns[given.isna().all()]
+    return [f"No chosen school has a value for {listed(absent)}."] if len(absent) else []

@@ -2,16 +2,19 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
 from schoolmarket.calibration.city.places import sites_of
+from schoolmarket.calibration.importing import headings
 from schoolmarket.calibration.importing.sources import Source
+from schoolmarket.calibration.importing.years import year_of
 from schoolmarket.calibration.tables import cells
 from schoolmarket.calibration.tables.grid import Row
-from schoolmarket.calibration.tables.table import Table
+from schoolmarket.calibration.tables.table import TITLE_ROWS, Table
 from schoolmarket.errors import InputError, raise_all
 
 _IDS = ("geoid", "geo_id", "geoid20", "geoid10", "geo_id2")
@@ -33,15 +36,26 @@ _WEIGHTS = {
 _REACH_MILES = 2
 
 
-def read_tracts(source: Source) -> tuple[str, pd.DataFrame, Table] | None:
-    """What kind of census file it is and its columns by tract, or None if it is none."""
+class Tracts(NamedTuple):
+    name: str
+    year: int | None
+    table: pd.DataFrame  # by tract
+    notes: list[str]
+
+
+def read_tracts(source: Source) -> Tracts | None:
+    """None if it is no census file."""
+    top = (row for grid in source.grids for row in grid.rows[:TITLE_ROWS])
+    if not source.is_polygons and not any(cells.key(c) in _IDS for row in top for c in row.cells):
+        return None
     table = Table.among(source.grids, _IDS, source.name)
     column = next((name for name in _IDS if name in table), None)
     if column and not source.is_polygons and "latitude" in table:
         return None
     if column is None:
-        if source.is_polygons:
-            remedy = "Give census tracts or block groups, or schools as points."
+        fields = {field for heading in table.headings for field in headings.fields_of(heading)}
+        if source.is_polygons and fields.isdisjoint(headings.IDENTITY):
+            remedy = "Give census tracts or block groups, or shapes that name their schools."
             raise InputError("Its polygons have no GEOID.", remedy, source.name)
         return None
     is_places = source.is_polygons or "intptlat" in table
@@ -62,7 +76,15 @@ def read_tracts(source: Source) -> tuple[str, pd.DataFrame, Table] | None:
         raise InputError(
             "It has no tracts, or nothing about them that is used.", remedy, source.name
         )
-    return "census tracts" if is_places else "American Community Survey", found, table
+    return Tracts(source.name, _year(source.name), found, table.notes)
+
+
+def _year(name: str) -> int | None:
+    """The last year of a survey, from a name such as ACSDT5Y2022.B01001 or ACS_15_5YR_S1901."""
+    if found := re.findall(r"ACS[A-Z]{2,3}\dY(\d{4})|ACS_(\d\d)_\dYR|tl_(\d{4})_", name):
+        return int("".join(found[-1])) % 2000 + 2000
+    year = year_of(name)
+    return year.number if year else None
 
 
 def _labelled(source: Source, table: Table, column: str) -> Table:
@@ -90,6 +112,8 @@ def _labelled(source: Source, table: Table, column: str) -> Table:
 def _places(table: Table) -> pd.DataFrame:
     lat, lon = ("latitude", "longitude") if "latitude" in table else ("intptlat", "intptlong")
     found = pd.DataFrame({"lat": table.numbers(lat, -90, 90), "lon": table.numbers(lon, -180, 180)})
+    if land := next((name for name in table.columns if re.fullmatch(r"aland(\d\d)?", name)), ""):
+        found["land"] = table.numbers(land, 0)
     redistricting = ("p0010001", "p0030001", "p0020002", "p0020006")
     if all(name in table for name in redistricting):
         people, adults, hispanic, black = (pd.Series(table.numbers(name)) for name in redistricting)
@@ -127,13 +151,54 @@ def _survey(table: Table) -> pd.DataFrame:
     return found
 
 
+def _combined(
+    parts: Sequence[Tracts], year: int, used: list[str], notes: list[str]
+) -> pd.DataFrame:
+    """Each county takes each column from one year: the nearest that has it.
+
+    Tracts are redrawn for each census, so boundaries are taken from the file that has the most
+    of the tables' tracts.
+    """
+    tracts = pd.DataFrame()
+    dates: dict[tuple[str, str], int | None] = {}  # by county and column
+
+    def add(part: Tracts, kind: str) -> None:
+        nonlocal tracts
+        table = part.table.copy()
+        counties = table.index.str[:5]
+        for column in table.columns:
+            given = counties[table[column].notna()].unique()
+            taken = [c for c in given if dates.setdefault((c, column), part.year) != part.year]
+            table.loc[counties.isin(taken), column] = np.nan
+        table = table.dropna(axis=1, how="all")
+        if table.columns.empty:
+            notes.append(f"{part.name} is not used: a file of another year fits {year} better.")
+            return
+        when = f" of {part.year}" if part.year else ""
+        used.append(f"{part.name}: {kind}{when}, for {', '.join(table.columns)}.")
+        is_superseded = table.isna().all(axis=1) & part.table.notna().any(axis=1)
+        tracts = tracts.combine_first(table[~is_superseded])
+
+    by_year = sorted(parts, key=lambda part: abs((part.year or 0) - year - 0.1))
+    for part in by_year:
+        if "lat" not in part.table:
+            add(part, "American Community Survey")
+    maps = [part for part in by_year if "lat" in part.table]
+    for part in sorted(maps, key=lambda part: -len(part.table.index.intersection(tracts.index))):
+        add(part, "census tracts")
+    return tracts
+
+
 def census_zones(
-    parts: Sequence[pd.DataFrame], schools: pd.DataFrame, only_near: bool, notes: list[str]
+    parts: Sequence[Tracts],
+    schools: pd.DataFrame,
+    year: int,
+    only_near: bool,
+    used: list[str],
+    notes: list[str],
 ) -> pd.DataFrame | None:
     """None if no file places the tracts among the schools."""
-    tracts = pd.DataFrame()
-    for part in sorted(parts, key=lambda part: "lat" in part):
-        tracts = tracts.combine_first(part)
+    tracts = _combined(parts, year, used, notes)
     placed = tracts.reindex(columns=["lat", "lon"]).notna().all(axis=1)
     if not placed.any():
         notes.append("The census tables are not used: no boundary or Gazetteer file places them.")
@@ -161,6 +226,11 @@ def census_zones(
 def _children(tracts: pd.DataFrame, notes: list[str]) -> "pd.Series[float]":
     """The best count that each tract has, scaled to the best of all where both are known."""
     children = pd.Series(np.nan, tracts.index)
+    # The Census Bureau numbers tracts that are all water from 9900.
+    is_water = (tracts.reindex(columns=["land"])["land"] == 0) | (tracts.index.str[5:7] == "99")
+    if is_water.any():
+        notes.append(f"{is_water.sum():,} tracts are all water, and have no children.")
+        return _children(tracts[~is_water], notes).reindex(tracts.index, fill_value=0.0)
     for column in (column for column in _WEIGHTS if column in tracts):
         both = children.notna() & (tracts[column] > 0)
         scale = children[both].sum() / tracts[column][both].sum() if both.any() else 1.0

@@ -1,8 +1,7 @@
-"""Which of a table's columns holds what: proposed from its headings, and open to editing."""
+"""Which of a table's columns holds what, as the user may edit it."""
 
-import math
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Literal
 
@@ -13,7 +12,6 @@ from schoolmarket.agents.vocabulary import Sector
 from schoolmarket.calibration.city.data import check_format
 from schoolmarket.calibration.files import read_toml
 from schoolmarket.calibration.importing import headings
-from schoolmarket.calibration.tables.table import Table
 from schoolmarket.calibration.validation import Settings
 from schoolmarket.errors import InputError, suggest
 
@@ -30,13 +28,34 @@ class ColumnMap(Settings):
     percent: dict[str, bool] = Field(default_factory=dict)
     sector: Sector | None = None
     """Of every school in a table that has no such column."""
+    constants: dict[str, str] = Field(default_factory=dict)
+    """Fields that are the same for every school, written as a cell would be."""
+    closed: list[str] | None = None
+    """The values of the closed column that mean closed."""
+    spring_years: bool | None = None
+    """Whether a plain year, such as 2014, is the spring of 2013-14."""
+    crs: str | None = None
+    """The coordinate system of lon (x) and lat (y), such as EPSG:3435, if they are not degrees."""
 
-    @field_validator("columns")
+    @field_validator("columns", "constants")
     @classmethod
-    def _check_fields(cls, columns: dict[str, str | list[str]]) -> dict[str, str | list[str]]:
+    def _check_fields(cls, columns: dict[str, object]) -> dict[str, object]:
         for name in columns.keys() - headings.FIELDS:
             raise InputError(f"'{name}' is not a field.", suggest(name, headings.FIELDS))
         return columns
+
+    @property
+    def named(self) -> list[str]:
+        return [heading for field in self.columns for heading in self.of(field)]
+
+    def over(self, proposed: "ColumnMap") -> "ColumnMap":
+        """This map, with the proposed columns if it names none."""
+        if self.columns:
+            return self
+        own = {name: getattr(self, name) for name in self.model_fields_set - {"columns"}}
+        own["percent"] = proposed.percent | self.percent
+        own["sectors"] = proposed.sectors | self.sectors
+        return proposed.model_copy(update=own)
 
     def of(self, field: str) -> list[str]:
         found = self.columns.get(field, [])
@@ -55,59 +74,16 @@ def read_maps(path: Path) -> dict[str, ColumnMap]:
     return {name: ColumnMap.parse(table, f"{path}, {name}") for name, table in files.items()}
 
 
-def maps_text(maps: Mapping[str, ColumnMap]) -> str:
+def map_for(maps: Mapping[str, ColumnMap], table: str, file: str) -> str | None:
+    """The name of the map that serves a table: its own, its workbook's, or a pattern with *."""
+    exact = [name for name in (table, file) if name in maps]
+    patterns = [name for name in maps if fnmatchcase(table, name) or fnmatchcase(file, name)]
+    return next(iter(exact + patterns), None)
+
+
+def maps_text(maps: Mapping[str, ColumnMap], questions: Sequence[str] = ()) -> str:
     files = {
         name: each.model_dump(mode="json", exclude_defaults=True) for name, each in maps.items()
     }
-    return _PREFACE + tomli_w.dumps({"format": 1, "files": files})
-
-
-def propose(table: Table) -> ColumnMap:
-    by_key = {headings.key_of(heading): heading for heading in reversed(table.headings)}
-    columns: dict[str, list[str]] = {}
-    for field, patterns in headings.PATTERNS.items():
-        found = [
-            by_key[key] for pattern in patterns for key in by_key if re.fullmatch(pattern, key)
-        ]
-        if field == "sector":
-            found = [heading for heading in found if _tells_sectors(table, heading)]
-        if found:
-            columns[field] = list(dict.fromkeys(found))[: None if field in headings.SCALED else 1]
-    for heading in table.headings:
-        if field_name := headings.grade_field(heading):
-            columns.setdefault(field_name, []).append(heading)
-    lunch = [heading for key, heading in by_key.items() if re.fullmatch(headings.LUNCH, key)]
-    if lunch and "poor" not in columns:
-        columns["poor"] = lunch
-    for group in ("black", "hispanic", "white", "poor"):
-        if any("%" in cell for heading in columns.get(group, ()) for cell in table.raw(heading)):
-            columns[f"share_{group}"] = columns.pop(group)
-        elif group in columns:
-            columns.pop(f"share_{group}", None)
-    sector = columns.get("sector", [""])[0]
-    return ColumnMap(
-        columns={field: found[0] if len(found) == 1 else found for field, found in columns.items()},
-        sectors={v: headings.sector_of(v, sector) for v in sorted(set(table.raw(sector)) - {""})}
-        if sector
-        else {},
-        percent={f: _is_percent(table, columns[f]) for f in headings.SCALED if f in columns},
-    )
-
-
-def _tells_sectors(table: Table, heading: str) -> bool:
-    sectors = {headings.sector_of(value, heading) for value in set(table.raw(heading))}
-    return sectors != {Sector.PUBLIC} or "type" not in heading.lower()
-
-
-def _is_percent(table: Table, columns: list[str]) -> bool:
-    cells = [cell for heading in columns for cell in table.raw(heading)]
-    values = [
-        value for heading in columns for value in table.numbers(heading) if not math.isnan(value)
-    ]
-    is_percent = max(values, default=2) > 1 or any("%" in cell for cell in cells)
-    if not is_percent:
-        table.note(
-            f"{columns[0]} is never above 1, so 0.8 is read as 80%. "
-            "If it means 0.8%, set [percent] in the column map."
-        )
-    return is_percent
+    asked = "".join(f"# TO DECIDE: {' '.join(question.split())}\n" for question in questions)
+    return _PREFACE + asked + tomli_w.dumps({"format": 1, "files": files})

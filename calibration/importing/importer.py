@@ -1,6 +1,5 @@
 """`city import`: from files to a city folder with a note of what was used, dropped and assumed."""
 
-import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,16 +12,17 @@ from schoolmarket.calibration.city.data import City, CitySettings
 from schoolmarket.calibration.city.folder import fill_folder, read_city
 from schoolmarket.calibration.city.places import nearest, sites_of
 from schoolmarket.calibration.folders import whole_folder
-from schoolmarket.calibration.importing.assembly import assemble
-from schoolmarket.calibration.importing.census import census_zones, read_tracts
-from schoolmarket.calibration.importing.column_map import ColumnMap, maps_text, propose
+from schoolmarket.calibration.importing.assembly import Assembled, assemble
+from schoolmarket.calibration.importing.census import census_zones
+from schoolmarket.calibration.importing.column_map import ColumnMap, maps_text
 from schoolmarket.calibration.importing.derived_zones import derived_zones
+from schoolmarket.calibration.importing.fields import first_given
 from schoolmarket.calibration.importing.joining import joined
-from schoolmarket.calibration.importing.nces import recognise
-from schoolmarket.calibration.importing.rosters import Roster, read_roster
+from schoolmarket.calibration.importing.panel import panel_of
+from schoolmarket.calibration.importing.reading import Files, read_files
 from schoolmarket.calibration.importing.selection import Selection
-from schoolmarket.calibration.importing.sources import open_sources
-from schoolmarket.errors import InputError, suggest
+from schoolmarket.calibration.importing.timeline import timeline_of
+from schoolmarket.errors import InputError
 
 # The Bureau of Labor Statistics' CPI-U, yearly means from 2000.
 _PRICES = (
@@ -32,95 +32,67 @@ _PRICES = (
 _WIDEST_MILES = 120  # of one market
 
 
-@dataclass
-class Files:
-    """What the inputs hold."""
+@dataclass(frozen=True)
+class Request:
+    """The options of `sm.import_city`, checked."""
 
-    rosters: list[Roster] = field(default_factory=list)
-    tracts: list[pd.DataFrame] = field(default_factory=list)
-    maps: dict[str, ColumnMap] = field(default_factory=dict)
-    used: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-
-def proposed_maps(paths: Sequence[Path], state: str | None, year: int | None) -> str:
-    sources = [source for path in paths for source in open_sources(path, state)]
-    found = [recognise(source, year) for source in sources if read_tracts(source) is None]
-    return maps_text({each.table.name: each.columns or propose(each.table) for each in found})
+    selection: Selection = field(default_factory=Selection)
+    maps: Mapping[str, ColumnMap] = field(default_factory=dict)
+    year: int | None = None
+    first_year: int | None = None
+    name: str | None = None
+    spring_years: bool = False
+    accept_loss: bool = False
 
 
-def import_city(
-    paths: Sequence[Path],
-    folder: Path,
-    selection: Selection,
-    maps: Mapping[str, ColumnMap],
-    year: int | None,
-    name: str | None,
-) -> str:
+def import_city(paths: Sequence[Path], folder: Path, request: Request) -> str:
     """Returns the note."""
     with whole_folder(folder) as draft:
-        files = _read(paths, selection.state, maps, year)
+        files = read_files(paths, request.selection.state, request.maps, request.spring_years)
         notes = files.notes
-        schools = joined(files.rosters, notes)
-        chosen = selection.keeps(schools, notes)
-        schools, enrollment, account = assemble(
-            schools, chosen, selection.is_local, files.rosters, notes
-        )
-        zones = _zones(files.tracts, schools, selection, notes)
-        settings = _settings(name or folder.resolve().name, year, files.rosters, account, notes)
-        fill_folder(City(settings, schools, enrollment, zones), draft)
-        try:
-            read_city(draft)
-        except InputError as error:
-            cause = f"The files do not make a sound city. {error}".replace(f"{draft}/", "the new ")
-            raise InputError(cause, "Check the column map with --propose.") from None
-        note = _note(files, schools, account)
+        if not any(roster.has_students for roster in files.rosters):
+            raise InputError(
+                "None of the files counts students in schools.",
+                "Add a file of enrolment, or check the column map with --propose. To add scores "
+                "or capacities to a city that you have, use --add-to.",
+            )
+        rows = joined(files.rosters, notes)
+        timeline = timeline_of(files.rosters, rows, request.year, request.first_year, notes)
+        panel = panel_of(files.rosters, rows, timeline, notes)
+        tables = assemble(panel, request.selection, files.rosters, request.accept_loss, notes)
+        zones = _zones(files, tables.schools, request.selection)
+        settings = _settings(request.name or folder.resolve().name, timeline.base, notes)
+        fill_folder(_city(settings, tables, zones), draft)
+        check_sound(draft)
+        note = _note(files, tables)
         (draft / "import-note.txt").write_text(note, encoding="utf-8")
         (draft / "columns.toml").write_text(maps_text(files.maps), encoding="utf-8")
     return note
 
 
-def _read(
-    paths: Sequence[Path], state: str | None, maps: Mapping[str, ColumnMap], year: int | None
-) -> Files:
-    files = Files()
-    for source in (source for path in paths for source in open_sources(path, state)):
-        if census := read_tracts(source):
-            kind, tracts, table = census
-            files.tracts.append(tracts)
-            files.used.append(f"{source.name}: {kind}, for {', '.join(tracts.columns)}.")
-        else:
-            kind, table, columns, own_year = recognise(source, year)
-            if table.name in files.maps:
-                raise InputError(
-                    "Two inputs have this name.", "Rename or leave out one.", table.name
-                )
-            columns = files.maps[table.name] = maps.get(table.name) or columns or propose(table)
-            files.rosters.append(read_roster(table, columns, own_year, year))
-            fields = ", ".join(name for name in columns.columns if not name.startswith("grade_"))
-            grades = ", and each grade" * any(name.startswith("grade_") for name in columns.columns)
-            files.used.append(f"{table.name}: {kind}, for {fields}{grades}.")
-            if kind == "table" and len(columns.sectors) > 1:
-                meanings = ", ".join(
-                    f"'{value}' as {sector}" for value, sector in columns.sectors.items()
-                )
-                table.note(f"read {meanings}.")
-        files.notes += table.notes
-    for unknown in maps.keys() - files.maps.keys():
-        raise InputError(
-            f"The column map is for '{unknown}', which is no input.", suggest(unknown, files.maps)
-        )
-    if not any(roster.has_students for roster in files.rosters):
-        remedy = "Add a file of enrolment, or check the column map with --propose."
-        raise InputError("None of the files counts students in schools.", remedy)
-    return files
+def check_sound(draft: Path) -> None:
+    try:
+        read_city(draft)
+    except InputError as error:
+        cause = f"The files do not make a sound city. {error}".replace(f"{draft}/", "the new ")
+        raise InputError(cause, "Check the column map with --propose.") from None
 
 
-def _zones(
-    tracts: list[pd.DataFrame], schools: pd.DataFrame, selection: Selection, notes: list[str]
-) -> pd.DataFrame:
+def _city(settings: CitySettings, tables: Assembled, zones: pd.DataFrame) -> City:
+    if tables.schools["year"].nunique() > 1:
+        return City(settings, tables.schools, tables.enrollment, zones, prek=tables.prek)
+    schools = tables.schools.drop(columns="year")
+    return City(settings, schools, tables.enrollment.drop(columns="year"), zones)
+
+
+def _zones(files: Files, panel: pd.DataFrame, selection: Selection) -> pd.DataFrame:
+    notes = files.notes
+    year = int(panel["year"].max())
+    schools = panel[panel["year"] == year]
     only_near = bool(selection.cities or selection.box)
-    zones = census_zones(tracts, schools, only_near, notes) if tracts else None
+    zones = None
+    if files.tracts:
+        zones = census_zones(files.tracts, schools, year, only_near, files.used, notes)
     if zones is None:
         zones = derived_zones(schools)
         notes.append(
@@ -129,12 +101,7 @@ def _zones(
         )
     miles = np.linalg.norm(np.ptp(sites_of(schools), axis=0))
     if miles > _WIDEST_MILES or len(zones) * len(schools) > limits.MARKET_PAIRS:
-        counties = (
-            schools.reindex(columns=["county_fips", "county"])
-            .astype(object)
-            .bfill(axis=1)
-            .iloc[:, 0]
-        )
+        counties = first_given(schools.reindex(columns=["county_fips", "county"]))
         if counties.isna().all() or schools.get("state", counties[:0]).nunique() > 3:
             cause = f"The schools are spread over {miles:,.0f} miles, which is no one city."
             raise InputError(cause, "Choose with --state, --county, --city or --bbox.")
@@ -144,28 +111,15 @@ def _zones(
     return zones
 
 
-def _settings(
-    name: str, year: int | None, rosters: Sequence[Roster], account: pd.DataFrame, notes: list[str]
-) -> CitySettings:
-    """The base year is that of the source with the most students."""
-    years = {roster.name: roster.year for roster in rosters if roster.year and roster.has_students}
-    by_size = account["imported"].sort_values(ascending=False).index
-    if year is None:
-        year = next((years[source] for source in by_size if source in years), None)
-        source = "the files' year, read as a fall" if year else "this year, as no file says"
-        year = year or datetime.date.today().year
-        notes.append(f"The base year is {year}: {source}. --year sets another.")
-    notes += [
-        f"{source} is of {own}, and is used for {year}."
-        for source, own in years.items()
-        if own != year
-    ]
+def _settings(name: str, year: int, notes: list[str]) -> CitySettings:
     level = round(_PRICES[min(max(year - 2000, 0), len(_PRICES) - 1)] / _PRICES[0], 2)
     notes.append(f"price_level is {level}, from national consumer prices (2000 to 2024).")
     return CitySettings(name=name, year=year, price_level=level)
 
 
-def _note(files: Files, schools: pd.DataFrame, account: pd.DataFrame) -> str:
+def _note(files: Files, tables: Assembled) -> str:
+    years = sorted(tables.schools["year"].unique())
+    schools = tables.schools[tables.schools["year"] == years[-1]]
     sectors = ", ".join(
         f"{count:,} {sector}" for sector, count in schools["sector"].value_counts().items()
     )
@@ -173,14 +127,11 @@ def _note(files: Files, schools: pd.DataFrame, account: pd.DataFrame) -> str:
         f"Imported {schools['students'].sum():,.0f} students in {len(schools):,} schools:",
         f"{sectors}.",
     ]
+    if len(years) > 1:
+        lines.append(f"That is the fall of {years[-1]}, the last of {len(years)} from {years[0]}.")
     lines += ["", "Used", *(f"- {line}" for line in files.used), "", "Students"]
-    for source, row in account.iterrows():
-        lines.append(f"- {source}: {row['total']:,.0f}, of whom")
-        lines += [
-            f"    {count:>10,.0f} {fate}"
-            for fate, count in row.drop("total").items()
-            if round(count)
-        ]
-    return "\n".join(
-        [*lines, "", "Dropped and assumed", *(f"- {note}" for note in files.notes), ""]
-    )
+    for source, row in tables.account.iterrows():
+        lines.append(f"- {source}: {row.sum():,.0f}, of whom")
+        lines += [f"    {count:>10,.0f} {fate}" for fate, count in row.items() if round(count)]
+    notes = (f"- {note}" for note in dict.fromkeys(files.notes))
+    return "\n".join([*lines, "", "Dropped and assumed", *notes, ""])

@@ -1,84 +1,101 @@
-"""Finding the same school in several sources."""
+"""Finding the same school in several files and years."""
 
-import re
-from collections.abc import Iterator, Sequence
+import itertools
+from collections import defaultdict
+from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
+from scipy.sparse.csgraph import connected_components
 
-from schoolmarket.calibration.importing.rosters import BY_GRADE, Roster
-from schoolmarket.calibration.tables.cells import key
+from schoolmarket.calibration.importing.matching import Keys, Match, by_identifier, by_name
+from schoolmarket.calibration.importing.rosters import Roster
 
-_IDS = ("nces_id", "school_id")
-_STUDENTS = [*BY_GRADE, "students"]
-_SHORTEST_ENDING = 4
+
+class _Schools:
+    """Rows gathered into schools. No school has two rows of one roster."""
+
+    def __init__(self, rosters: Sequence[Roster]) -> None:
+        sizes = [len(roster.schools) for roster in rosters]
+        self.starts = np.cumsum([0, *sizes])
+        self.school = np.arange(self.starts[-1])  # of each row
+        self._rows: dict[int, list[int]] = {}  # of each school that has several
+        # For each school, a bit for each roster that lists it.
+        self._listed = [1 << number for number, size in enumerate(sizes) for _ in range(size)]
+        self._counting = sum(1 << n for n, roster in enumerate(rosters) if roster.has_students)
+
+    def join(self, left: int, right: int, match: Match, *, keep_counts_apart: bool) -> np.ndarray:
+        """Returns the rows of `right` that are now matched."""
+        ours = match.pairs.index.to_numpy(int) + self.starts[left]
+        theirs = match.pairs.to_numpy(int) + self.starts[right]
+        apart = self.school[ours] != self.school[theirs]
+        for one, other in zip(ours[apart], theirs[apart], strict=True):
+            kept, merged = int(self.school[one]), int(self.school[other])
+            are_counted = all(self._listed[each] & self._counting for each in (kept, merged))
+            if self._listed[kept] & self._listed[merged] or (are_counted and keep_counts_apart):
+                continue
+            rows = self._rows.pop(merged, [merged])
+            self._rows.setdefault(kept, [kept]).extend(rows)
+            self._listed[kept] |= self._listed[merged]
+            self.school[rows] = kept
+        matched: np.ndarray = theirs[self.school[ours] == self.school[theirs]]
+        return matched
 
 
 def joined(rosters: Sequence[Roster], notes: list[str]) -> pd.DataFrame:
-    """One row a school. `source` names the roster that its students come from."""
-    # Counts by grade come before mere totals, and both before sources that only describe.
-    ordered = sorted(
-        rosters, key=lambda r: (not r.schools.columns.isin(BY_GRADE).any(), not r.has_students)
-    )
-    schools = ordered[0].schools.assign(source=ordered[0].name)
-    for roster in ordered[1:]:
-        other = roster.schools
-        how, pairs = max(
-            _matches(schools, other), key=lambda found: len(found[1]), default=("", pd.Series())
-        )
-        # Two lists of students that share only a few names or numbers are of different schools.
-        if roster.has_students and len(pairs) < min(len(schools), len(other)) / 2:
-            pairs = pairs.iloc[:0]
-        if len(pairs):
-            notes.append(
-                f"{roster.name}: {len(pairs):,} of its {len(other):,} schools are matched {how}."
-            )
-            extra = other.loc[pairs.to_numpy()].set_axis(pairs.index)
-            if roster.has_students:
-                notes.append(
-                    f"{roster.name}: where another file counts a school too, that count is used."
-                )
-                counted = schools.reindex(columns=_STUDENTS).loc[pairs.index].notna().any(axis=1)
-                extra.loc[counted, extra.columns.intersection(_STUDENTS)] = float("nan")
-                schools.loc[pairs.index[~counted], "source"] = roster.name
-            schools = schools.combine_first(extra)
-        elif not roster.has_students:
-            notes.append(
-                f"{roster.name}: none of its schools matches another file's, so it is not used."
-            )
-        if roster.has_students:
-            rest = other.drop(index=pairs.tolist()).assign(source=roster.name)
-            schools = pd.concat([schools, rest], ignore_index=True)
-    return schools
+    """All rosters' rows, with the number of their `roster` and a `key` that is one school's.
+
+    Each pair of rosters is matched on its own best key. Identifiers go first, so that a name
+    never undoes what they say.
+    """
+    keys = [Keys(roster) for roster in rosters]
+    schools = _Schools(rosters)
+    order = sorted(range(len(rosters)), key=lambda number: not rosters[number].has_students)
+    pairs = list(itertools.combinations(order, 2))
+    matched: dict[tuple[str, str, str], set[int]] = defaultdict(set)
+
+    def join(left: int, right: int, match: Match, keep_counts_apart: bool = False) -> None:
+        rows = schools.join(left, right, match, keep_counts_apart=keep_counts_apart)
+        if len(rows) and rosters[left].file != rosters[right].file:
+            matched[rosters[right].file, match.how, rosters[left].file].update(rows.tolist())
+
+    is_linked = np.zeros((len(rosters), len(rosters)), bool)
+    for left, right in pairs:
+        if match := by_identifier(keys[left], keys[right]):
+            join(left, right, match)
+            is_linked[left, right] = True
+    family = connected_components(is_linked, directed=False)[1]
+    for left, right in pairs:
+        # Files that share no identifier may each share one with a third.
+        if match := by_name(keys[left], keys[right], family[left] == family[right]):
+            # A directory's name must not make one school of a public and a private namesake.
+            join(left, right, match, keep_counts_apart=not rosters[right].has_students)
+
+    rows = pd.concat(
+        [roster.schools.assign(roster=number) for number, roster in enumerate(rosters)],
+        ignore_index=True,
+    ).assign(key=schools.school)
+    notes += _remarks(rosters, rows, matched)
+    return rows
 
 
-def _matches(left: pd.DataFrame, right: pd.DataFrame) -> Iterator[tuple[str, "pd.Series[int]"]]:
-    """Ways to match, the surest first: for rows of `left`, rows of `right`."""
-    columns = [
-        (left[a].dropna(), right[b].dropna()) for a in _IDS if a in left for b in _IDS if b in right
+def _remarks(
+    rosters: Sequence[Roster], rows: pd.DataFrame, matched: dict[tuple[str, str, str], set[int]]
+) -> list[str]:
+    files = rows["roster"].map(lambda number: rosters[number].file)
+    counted = rows["key"][rows["roster"].map(lambda number: rosters[number].has_students)]
+    best: dict[tuple[str, str], tuple[int, str]] = {}
+    for (file, how, other), found in matched.items():
+        count = rows["key"].iloc[list(found)].nunique()
+        if count > best.get((file, how), (0, ""))[0]:
+            best[file, how] = count, other
+    remarks = [
+        f"{file}: {count:,} of its {rows['key'][files == file].nunique():,} schools are matched "
+        f"{how} with {other}."
+        for (file, how), (count, other) in best.items()
     ]
-    for ours, theirs in columns:
-        yield (
-            "by identifier",
-            _paired(*(ids.astype(str).str.lstrip("0").str.upper() for ids in (ours, theirs))),
-        )
-    for ours, theirs in columns:
-        # New York's 01M015 is M015 with its district in front.
-        length = min(int(ids.str.len().median()) if len(ids) else 0 for ids in (ours, theirs))
-        pairs = _paired(ours.str[-length:], theirs.str[-length:]) if length else pd.Series()
-        if length >= _SHORTEST_ENDING and len(pairs) > min(len(ours), len(theirs)) / 2:
-            yield f"by the last {length} characters of their identifiers", pairs
-    if "name" in left and "name" in right:
-        yield (
-            "by name",
-            _paired(*(table["name"].dropna().map(_plain_name) for table in (left, right))),
-        )
-
-
-def _paired(left: "pd.Series[str]", right: "pd.Series[str]") -> "pd.Series[int]":
-    """Only keys that occur once on each side."""
-    left, right = left.drop_duplicates(keep=False), right.drop_duplicates(keep=False)
-    return left.map(pd.Series(right.index, index=right.to_numpy())).dropna().astype(int)
-
-
-def _plain_name(name: str) -> str:
-    return re.sub(r"^the_|_school$|_", "", key(name.replace("&", " and ")))
+    is_used = rows["key"].isin(counted).groupby(files, sort=False).any()
+    return remarks + [
+        f"{file}: none of its schools matches another file's, so it is not used."
+        for file in is_used.index[~is_used]
+    ]

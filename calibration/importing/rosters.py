@@ -1,208 +1,185 @@
-"""One source's schools in one year, read through its column map."""
+"""One table's schools in one year."""
 
 import math
-import re
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from schoolmarket.calibration import limits
 from schoolmarket.calibration.importing import states
 from schoolmarket.calibration.importing.column_map import ColumnMap
-from schoolmarket.calibration.importing.headings import GRADE_FIELDS, SCALED, UNMODELLED
-from schoolmarket.calibration.rounding import apportion
-from schoolmarket.calibration.tables import cells
-from schoolmarket.calibration.tables.table import Table
-from schoolmarket.errors import InputError, raise_all, suggest
-
-BY_GRADE = [*GRADE_FIELDS, UNMODELLED]
-_TEXT = (
-    "school_id",
-    "nces_id",
-    "name",
-    "state",
-    "county",
-    "county_fips",
-    "city",
-    "district",
-    "closed",
+from schoolmarket.calibration.importing.fields import first_given, read_fields
+from schoolmarket.calibration.importing.grades import student_fields
+from schoolmarket.calibration.importing.headings import (
+    FIXED,
+    GRADE_FIELDS,
+    IDENTITY,
+    OUT_OF_ENROLMENT,
+    key_of,
 )
-_COUNTS = (
-    *BY_GRADE,
-    "students",
-    "race_total",
-    "black",
-    "hispanic",
-    "white",
-    "poor",
-    "capacity",
-    "tuition",
-)
-_MISSING_CODE = re.compile(r"-[1-9](\.0*)?|M")  # the Common Core's
-_SHUT = re.compile(r"1(_0)?|y|yes|true|(\d_)?(closed|inactive|future).*")
+from schoolmarket.calibration.importing.recognising import Recognised
+from schoolmarket.calibration.importing.years import SPRING_HEADING, Year
+from schoolmarket.calibration.tables.table import Table, listed
+from schoolmarket.errors import InputError, raise_all
+
+PRIVATE = ("catholic", "other_religious", "nonsectarian")
+PLAIN_YEARS = "a plain year is read as a fall. If 2014 means 2013-14, add --spring-years."
+_NUMBERS = ("opened", "low_grade", "high_grade", "closed", "virtual")
 
 
-class Roster(NamedTuple):
-    """`schools` has a column for each field that the source holds; a blank is NaN."""
+@dataclass(frozen=True, eq=False)
+class Roster:
+    """`schools` has a column for each field that the table holds that year; a blank is NaN."""
 
     name: str
+    file: str
     year: int | None
     schools: pd.DataFrame
 
+    @cached_property
+    def students(self) -> float:
+        """Roughly: enough to tell the larger of two rosters."""
+        counts = self.schools[student_fields(self.schools)].sum()
+        return float(max(counts.get("students", 0), counts.drop("students", errors="ignore").sum()))
+
     @property
     def has_students(self) -> bool:
-        return bool(self.schools.columns.isin([*BY_GRADE, "students"]).any())
+        return self.students > 0
+
+    @property
+    def has_grades(self) -> bool:
+        return self.has_students and bool(self.schools.columns.isin(GRADE_FIELDS).any())
+
+    @property
+    def is_private(self) -> bool:
+        return "sector" in self.schools and bool(self.schools["sector"].isin(PRIVATE).all())
 
 
-def read_roster(table: Table, columns: ColumnMap, year: int | None, wanted: int | None) -> Roster:
-    """`year` is the source's own, if it says; `wanted` picks among several."""
-    for heading in (heading for field in columns.columns for heading in columns.of(field)):
-        if heading not in table:
-            cause = f"The column map names '{heading}', which is not a column here."
-            raise InputError(cause, suggest(heading, filter(None, table.headings)), table.name)
-    for heading in (*columns.of("school_id"), *columns.of("nces_id")):
-        _check_undamaged(table, heading)
-    schools = pd.DataFrame(
-        {field: _column(table, columns, field) for field in columns.columns if columns.of(field)}
-    )
-    raise_all(table.errors)
-    if columns.sector:
-        schools["sector"] = str(columns.sector)
-    identity = [field for field in ("school_id", "nces_id", "name") if field in schools]
+def read_rosters(found: Recognised, columns: ColumnMap) -> Iterator[Roster]:
+    """A roster for each year in the table."""
+    table = found.table
+    schools = read_fields(table, columns)
+    identity = [field for field in IDENTITY if field in schools]
     if not identity:
         raise InputError(
             "No column names or identifies a school.",
             "If it is a table of schools, say which column does: see --propose and --columns.",
             table.name,
         )
-    schools = schools.dropna(subset=identity, how="all")
-    if "year" in schools and schools["year"].notna().any():
-        years = sorted(schools["year"].dropna().astype(int).unique())
-        year = min(years, key=lambda each: abs(each - (wanted or 9999) - 0.1))
-        schools = _in_year(table, schools, year, identity[0])
+    schools = _without_subtotals(table, schools.dropna(subset=identity, how="all"))
+    if found.is_polygons:
+        schools = schools.rename(columns={"lat": "area_lat", "lon": "area_lon"})
+    years = _falls(found, columns, schools)
+    schools = _tidied(schools.drop(columns="year", errors="ignore"))
+    each_year = sorted(years.unique())
+    if len(each_year) > limits.YEARS:
+        cause = f"It covers {len(each_year)} years, and the limit is {limits.YEARS}."
+        raise InputError(cause, "Keep the latest ones.", table.name)
+    for year in each_year:
+        own = schools[years == year]
+        if "grade" in own:
+            own = _widened(table, own)
+        own = own.dropna(axis=1, how="all")
+        if not student_fields(own):
+            own = _one_row_each(table, own)
+        name = f"{table.name}, {year}" if len(each_year) > 1 else table.name
+        yield Roster(name, found.file, int(year) or None, own.reset_index(drop=True))
+
+
+def _without_subtotals(table: Table, schools: pd.DataFrame) -> pd.DataFrame:
+    """Rows such as "North Network Total", which have no identifier of their own."""
+    texts = schools.reindex(columns=IDENTITY).astype(object).fillna("").astype(str)
+    is_total = texts.apply(lambda column: column.str.contains(r"(?i)\b(?:sub)?totals?:?$"))
+    is_subtotal: pd.Series[bool] = is_total.any(axis=1) & (is_total | (texts == ""))[
+        ["school_id", "nces_id"]
+    ].all(axis=1)
+    if is_subtotal.any():
+        numbers = [table.rows[index].number for index in schools.index[is_subtotal]]
+        table.note(f"left out the subtotals in row {listed(dict.fromkeys(numbers))}.")
+    return schools[~is_subtotal]
+
+
+def _falls(found: Recognised, columns: ColumnMap, schools: pd.DataFrame) -> "pd.Series[int]":
+    """Each row's year; 0 if nothing says."""
+    table = found.table
+    given: list[Any] = [None] * len(schools)
+    if "year" in schools:
+        given = schools["year"].tolist()
+    elif found.row_years:
+        given = [found.row_years[index] for index in schools.index]
+    stated = {year for year in given if isinstance(year, Year)}
+    if len(stated) > 1:
+        for index, year in zip(schools.index, given, strict=True):
+            if not isinstance(year, Year) and len(table.errors) < 5:
+                table.complain(index, "", "It has no year, among rows of several.", "Fill it in.")
+        raise_all(table.errors)
+    usual = max(stated, default=found.year)
+    if usual is None:
+        return pd.Series(0, schools.index)
+    is_spring = columns.spring_years
+    if is_spring is None and any(SPRING_HEADING.fullmatch(key_of(h)) for h in columns.of("year")):
+        is_spring = True
     # A file called 2014-15 is of the fall of 2014, though its rows may give the spring's year.
-    named = re.search(r"(?<!\d)(20\d\d)[-_](\d\d)(?!\d)", table.name)
-    if named and int(named[2]) == (int(named[1]) + 1) % 100 and year in (None, int(named[1]) + 1):
-        year = int(named[1])
-    if "grade" in schools:
-        schools = _widened(table, schools, identity)
-    return Roster(table.name, year, _tidied(schools))
+    if is_spring is None and found.year and not found.year.is_bare:
+        is_spring = usual.number == found.year.number + 1 or None
+    if is_spring is None and usual.is_bare:
+        table.note(PLAIN_YEARS)
+    falls = [(year if isinstance(year, Year) else usual).fall(bool(is_spring)) for year in given]
+    return pd.Series(falls, schools.index, dtype=int)
 
 
-def _column(table: Table, columns: ColumnMap, field: str) -> "pd.Series":
-    heading = columns.of(field)[0]
-    if field in _COUNTS or field in SCALED:
-        parts = pd.DataFrame([_numbers(table, each, field) for each in columns.of(field)]).T
-        if field in _COUNTS:
-            return parts.sum(axis=1, min_count=1)
-        shares = parts.bfill(axis=1).iloc[:, 0] / (100 if columns.percent.get(field, True) else 1)
-        for index in shares.index[shares > 1.005]:
-            table.complain(index, heading, "It is over 100%.", "Correct it, or the column map.")
-        return shares.clip(upper=1) * (100 if field == "proficiency" else 1)
-    if field in ("lat", "lon"):
-        return pd.Series(table.numbers(heading, -180, 180))
-    readers: dict[str, Callable[[str], object]] = {
-        **dict.fromkeys(_TEXT, _text),
-        **dict.fromkeys(("school_id", "nces_id"), _identifier),
-        **dict.fromkeys(("year", "opened"), cells.year),
-        **dict.fromkeys(("low_grade", "high_grade"), _end_of_span),
-        "span": _span,
-        "grade": lambda cell: BY_GRADE[-1 if (grade := cells.grade(cell)) is None else grade],
-        "sector": lambda cell: _sector(cell, columns),
-    }
-    return pd.Series(table.values(heading, readers[field]), dtype=object).fillna(math.nan)
+def _key(rows: pd.DataFrame) -> "pd.Series[str]":
+    return first_given(rows.reindex(columns=IDENTITY)).rename("key")
 
 
-def _numbers(table: Table, heading: str, field: str) -> list[float]:
-    place = table.place(heading)
-    for row in table.rows:
-        if _MISSING_CODE.fullmatch(row.cells[place]):
-            row.cells[place] = "n/a"
-    return table.counts(heading, 1e9) if field in _COUNTS else table.numbers(heading, 0)
-
-
-def _text(cell: str) -> str | None:
-    return None if (cells.is_withheld(cell) and len(cell) != 1) or cell in "†‡\u2013-" else cell
-
-
-def _check_undamaged(table: Table, heading: str) -> None:
-    for index, cell in enumerate(table.raw(heading)):
-        if re.fullmatch(r"\d([.,]\d+)?E\+\d+", cell, re.IGNORECASE):
-            raise InputError(
-                f"A spreadsheet has destroyed the identifiers: '{cell}' has lost its last digits.",
-                "Download the file again (NCES's geocodes are at nces.ed.gov/programs/edge), and "
-                "give it to this command without opening and saving it in a spreadsheet.",
-                table.where(index, heading),
-            )
-
-
-def _identifier(cell: str) -> str | None:
-    return _text(cell.removesuffix(".0"))
-
-
-def _end_of_span(cell: str) -> int | None:
-    """-1 is pre-kindergarten and 13 is beyond high school; None is no grade at all."""
-    word = cells.key(cell)
-    if word in ("un", "gr", "ae", "m", "n"):
-        return None
-    grade = cells.grade(cell)
-    return grade if grade is not None else 13 if "13" in word else -1 if word[0] in "pt34" else None
-
-
-def _span(cell: str) -> tuple[int | None, int | None]:
-    ends = re.split(r"\s*(?:[-\u2013:]|\bto\b)\s*", re.sub(r"(?i)pre-k", "PK", cell))
-    if (
-        re.search(r"[A-Za-z]{3}", cell)
-        and re.search(r"(?i)jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", cell)
-    ) or len(ends) > 2:
-        raise InputError(
-            f"'{cell}' is no span; a spreadsheet may have made it a date.", "Write K-5."
-        )
-    return _end_of_span(ends[0]), _end_of_span(ends[-1])
-
-
-def _sector(cell: str, columns: ColumnMap) -> str:
-    if cell not in columns.sectors:
-        raise InputError(f"'{cell}' is not a known sector.", "Add it to the column map's sectors.")
-    return str(columns.sectors[cell])
-
-
-def _in_year(table: Table, schools: pd.DataFrame, year: int, key: str) -> pd.DataFrame:
-    """Students come from that year alone; a place may come from the nearest year that has one."""
-    if schools["year"].nunique() > 1:
-        table.note(f"it covers several years; the fall of {year} is used.")
-    if schools.columns.isin([*BY_GRADE, "students"]).any():
-        return schools[schools["year"].fillna(year) == year]
-    order = (schools["year"].astype(float) - year - 0.1).abs().sort_values(kind="stable").index
-    return schools.loc[order].groupby(key, as_index=False).first()
-
-
-def _widened(table: Table, rows: pd.DataFrame, identity: list[str]) -> pd.DataFrame:
+def _widened(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     if "students" not in rows:
         raise InputError("It has grades but no counts.", "Map a column to students.", table.name)
-    key = rows[identity[0]].fillna("").rename("key")
-    for index in rows.index[
-        pd.concat([key, rows["grade"]], axis=1).duplicated() & rows["grade"].isin(GRADE_FIELDS)
-    ]:
+    key = _key(rows)
+    is_repeat = pd.concat([key, rows["grade"]], axis=1).duplicated()
+    for index in rows.index[is_repeat & rows["grade"].isin(GRADE_FIELDS)]:
         table.complain(index, "", "This school and grade have a row already.", "Keep one row each.")
     raise_all(table.errors)
-    summed = [
-        field for field in ("students", "black", "hispanic", "white", "poor") if field in rows
-    ]
+    summed = [field for field in ("students", *OUT_OF_ENROLMENT) if field in rows]
     schools = rows.drop(columns="grade").groupby(key).first()
     schools[summed] = rows[summed].groupby(key).sum(min_count=1)
     by_grade = rows["students"].groupby([key, rows["grade"]]).sum().unstack()
-    return schools.join(by_grade).reset_index(drop=True)
+    return by_grade.combine_first(schools).reset_index(drop=True)
+
+
+def _one_row_each(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
+    """Where rows of one identifier disagree, as scores by subject do, none of them is taken."""
+    rows = rows.drop_duplicates()
+    key = _key(rows)
+    has_id = rows.reindex(columns=["school_id", "nces_id"]).notna().any(axis=1)
+    is_repeated = key.duplicated(keep=False) & has_id
+    if not is_repeated.any():
+        return rows
+    groups = rows[is_repeated].groupby(key[is_repeated])
+    merged = groups.first()
+    for field in merged.columns.difference(list(FIXED)):
+        if (differs := groups[field].nunique() > 1).any():
+            merged[field] = merged[field].mask(differs)
+            table.note(
+                f"{differs.sum():,} schools have several values of {field}, so none is used. "
+                "Keep one row for each school and year."
+            )
+    return pd.concat([rows[~is_repeated], merged], ignore_index=True)
 
 
 def _tidied(schools: pd.DataFrame) -> pd.DataFrame:
-    schools = schools.drop(columns="year", errors="ignore").reset_index(drop=True)
     if "span" in schools:
         ends = [each if isinstance(each, tuple) else (None, None) for each in schools.pop("span")]
         schools[["low_grade", "high_grade"]] = np.array(ends, float).reshape(-1, 2)
-    if "closed" in schools:
-        schools["closed"] = [bool(_SHUT.fullmatch(cells.key(str(v)))) for v in schools["closed"]]
+    schools = schools.astype({field: float for field in _NUMBERS if field in schools})
+    if "lat" in schools and "lon" in schools:
+        # Zeros stand for no place, and half a place would be completed from another file.
+        is_placed = schools[["lat", "lon"]].fillna(0).ne(0).all(axis=1)
+        schools.loc[~is_placed, ["lat", "lon"]] = math.nan
     if "state" in schools:
         schools["state"] = (
             schools["state"]
@@ -223,22 +200,3 @@ def _tidied(schools: pd.DataFrame) -> pd.DataFrame:
             schools["state"].fillna(from_county) if "state" in schools else from_county
         )
     return schools
-
-
-def by_grade(schools: pd.DataFrame) -> tuple[pd.DataFrame, int]:
-    """Counts for `BY_GRADE`, and how many schools' totals were spread evenly over their span.
-
-    Students whom a total counts and no grade does are ungraded.
-    """
-    given = schools.reindex(columns=[*BY_GRADE, "students", "low_grade", "high_grade"]).astype(
-        float
-    )
-    counts = given[BY_GRADE].fillna(0.0)
-    total, low, high = given["students"].fillna(0.0), given["low_grade"], given["high_grade"]
-    spread = (counts.sum(axis=1) == 0) & (total > 0) & (low <= high)
-    for index in counts.index[spread]:
-        grades = np.arange(low[index], high[index] + 1).astype(int)
-        shares = apportion(np.ones(len(grades)), round(total[index]))
-        counts.loc[index] = np.bincount(np.where(grades < 0, 13, grades), shares, len(BY_GRADE))
-    counts[UNMODELLED] += (total - counts.sum(axis=1)).clip(lower=0)
-    return counts, int(spread.sum())

@@ -9,11 +9,15 @@ from scipy.spatial import KDTree
 
 from schoolmarket.calibration.city.places import sites_of
 from schoolmarket.calibration.importing import states
+from schoolmarket.calibration.importing.rosters import PRIVATE
 from schoolmarket.calibration.tables.cells import key
 from schoolmarket.calibration.tables.table import listed
 from schoolmarket.errors import InputError, suggest
 
 _NEAR_MILES = 2
+_RECODED_MILES = 5
+# Since 2022 Connecticut's planning regions have taken the place of its counties.
+_CONNECTICUT = (r"090\d\d", r"091\d\d")
 
 
 @dataclass(frozen=True)
@@ -54,13 +58,18 @@ class Selection:
             silent = ~known.groupby(schools["source"]).transform("any")
             for source in schools["source"][silent].unique():
                 notes.append(f"{source}: it gives no {what}, so that choice leaves it whole.")
+            if unknown := schools["key"][~known & ~silent].nunique():
+                notes.append(
+                    f"No file gives the {what} of {unknown:,} schools, so they are outside."
+                )
             kept &= inside | silent
 
         if self.state:
             narrow(places["state"] == self.state, places["state"].notna(), "state")
         if self.counties:
             known = places[["county", "county_fips"]].notna().any(axis=1)
-            narrow(self._in_counties(places, kept), known, "county")
+            inside = self._in_counties(places, kept)
+            narrow(inside | _recoded(places, inside, notes), known, "county")
         if self.cities:
             narrow(self._named(places, "city", self.cities, kept), places["city"].notna(), "city")
         if self.box:
@@ -95,6 +104,26 @@ class Selection:
         return keys.isin([_place_key(name) for name in names])
 
 
+def _recoded(
+    places: pd.DataFrame, inside: "pd.Series[bool]", notes: list[str]
+) -> "pd.Series[bool]":
+    """Schools under Connecticut's other set of codes whose nearest neighbour is chosen."""
+    found = pd.Series(False, places.index)
+    placed = places.dropna(subset=["lat", "lon", "county_fips"])
+    sets = [
+        placed[placed["county_fips"].astype(str).str.fullmatch(codes)] for codes in _CONNECTICUT
+    ]
+    for ours, theirs in (sets, sets[::-1]):
+        if len(theirs) and inside[ours.index].any() and not inside[theirs.index].any():
+            miles, nearest = KDTree(sites_of(ours)).query(sites_of(theirs))
+            found[theirs.index] = inside[ours.index].to_numpy()[nearest] & (miles < _RECODED_MILES)
+            notes.append(
+                "The files' county codes differ: some give Connecticut's counties, and some its "
+                f"planning regions. {found.sum():,} schools are kept for lying among the chosen."
+            )
+    return found
+
+
 def _split(values: Sequence[str]) -> tuple[str, ...]:
     several = [values] if isinstance(values, str) else values
     return tuple(part.strip() for value in several for part in value.split(",") if part.strip())
@@ -123,7 +152,7 @@ def _far_private(schools: pd.DataFrame, notes: list[str]) -> "pd.Series[bool]":
     placed = schools.reindex(columns=["lat", "lon", "sector", "county", "state"]).dropna(
         subset=["lat", "lon"]
     )
-    is_private = placed["sector"].isin(["catholic", "other_religious", "nonsectarian"])
+    is_private = placed["sector"].isin(PRIVATE)
     private, others = placed[is_private], placed[~is_private]
     if private["county"].isna().all() or others.empty:
         return pd.Series(dtype=bool)

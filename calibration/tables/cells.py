@@ -39,6 +39,8 @@ def key(text: str) -> str:
 
 def text(cell: str) -> str:
     """Without the guards that keep a spreadsheet from changing it."""
+    if not cell.startswith(("=", "'")):
+        return cell
     guarded = re.fullmatch(r'="(.*)"', cell)
     return guarded[1].strip() if guarded else unescaped(cell)
 

@@ -1,4 +1,4 @@
-"""A file's cells as text: CSV with any usual separator, xlsx, or an HTML table."""
+"""A file's cells as text: CSV with any usual separator, xlsx, xls, or an HTML table."""
 
 import csv
 import io
@@ -30,6 +30,7 @@ class Grid(NamedTuple):
     name: str
     rows: list[Row]
     separator: str  # "" unless it is delimited text
+    sheet: str = ""  # its title, in a workbook
 
 
 def read_grids(name: str, data: bytes) -> list[Grid]:
@@ -37,7 +38,7 @@ def read_grids(name: str, data: bytes) -> list[Grid]:
     if data.startswith(b"PK\x03\x04"):
         return list(_sheets(name, data))
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("It is an old or locked Excel file.", "Save it as .xlsx or CSV.", name)
+        return list(_old_sheets(name, data))
     text = decode(name, data)
     if text.lstrip().startswith("<") and re.search("<t[dh][ >]", text, re.IGNORECASE):
         parser = _HtmlRows()
@@ -48,7 +49,18 @@ def read_grids(name: str, data: bytes) -> list[Grid]:
         separator, text = declared[1], text[declared.end() :]
     else:
         separator = max(_SEPARATORS, key=lambda candidate: _regularity(text[:500_000], candidate))
-    return [Grid(name, _filled(name, _delimited(name, text, separator)), separator)]
+    try:
+        rows = _filled(name, _delimited(name, text, separator))
+    except InputError:
+        rows = _filled(name, _delimited(name, _with_quotes_kept(text, separator), separator))
+    return [Grid(name, rows, separator)]
+
+
+def _with_quotes_kept(text: str, separator: str) -> str:
+    """Guard cells that only begin with a quotation, such as `"The Nest" Center`."""
+    end = rf"{re.escape(separator)}\n"
+    cell = re.compile(rf'(?<![^{end}])"[^"{end}]+" *[^" {end}][^{end}]*')
+    return cell.sub(lambda found: '"' + found[0].replace('"', '""') + '"', text)
 
 
 def _regularity(sample: str, separator: str) -> tuple[int, int]:
@@ -101,10 +113,12 @@ def _sheets(name: str, data: bytes) -> Iterator[Grid]:
             check_size(f"{name}, unzipped", sum(item.file_size for item in archive.infolist()))
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            _check_sheets(name, len(book.worksheets))
             for sheet in book.worksheets:
                 sheet.reset_dimensions()
                 label = name if len(book.worksheets) == 1 else f"{name}, sheet {sheet.title}"
-                yield Grid(label, _filled(label, (map(_shown, row) for row in sheet.rows)), "")
+                rows = _filled(label, (map(_shown, row) for row in sheet.rows))
+                yield Grid(label, rows, "", sheet.title)
     except InputError:
         raise
     except Exception:  # openpyxl raises whatever its zip and XML parsers do
@@ -115,14 +129,45 @@ def _sheets(name: str, data: bytes) -> Iterator[Grid]:
         ) from None
 
 
+def _old_sheets(name: str, data: bytes) -> Iterator[Grid]:
+    """The sheets of an Excel 97-2003 file. Its number formats are not read."""
+    from python_calamine import CalamineWorkbook
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = [book.get_sheet_by_name(title) for title in book.sheet_names]
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException:  # a panic in the reader's Rust is no Exception
+        raise InputError(
+            "It is a damaged or locked Excel file, or another kind of Office file.",
+            "Open it, and save it without a password as .xlsx or CSV.",
+            name,
+        ) from None
+    _check_sheets(name, len(sheets))
+    for sheet in sheets:
+        label = name if len(sheets) == 1 else f"{name}, sheet {sheet.name}"
+        values = sheet.to_python(skip_empty_area=False)
+        yield Grid(label, _filled(label, (map(_as_text, row) for row in values)), "", sheet.name)
+
+
+def _check_sheets(name: str, count: int) -> None:
+    if count > limits.SHEETS:
+        cause = f"It has {count:,} sheets, and the limit is {limits.SHEETS}."
+        raise InputError(cause, "Keep only those that you need.", name)
+
+
 def _shown(cell: Any) -> str:
+    return _as_text(cell.value, cell.number_format or "")
+
+
+def _as_text(value: object, style: str = "") -> str:
     """A cell's value, with the percent sign or leading zeros that its format adds."""
-    value, style = cell.value, cell.number_format or ""
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value)
     if "%" in style:
         return f"{100 * value:.15g}%"
-    if value == int(value):
+    if value % 1 == 0:
         return str(int(value)).zfill(len(style) if set(style) == {"0"} else 0)
     return repr(value)
 

@@ -65,6 +65,12 @@ class Table:
         names = self.headings if column in self.headings else self.columns
         return names.index(column if column in self.headings else cells.key(column))
 
+    def replace(self, headings: list[str], rows: list[Row]) -> None:
+        """Take other columns and rows, and keep the notes and errors so far."""
+        self.headings = headings
+        self.columns = [cells.key(heading) for heading in headings]
+        self.rows = rows
+
     def where(self, index: int, column: str = "") -> str:
         place = f"{self.name}, row {self.rows[index].number}"
         return f"{place}, column {column}" if column else place
@@ -96,11 +102,21 @@ class Table:
         """A column's text; blanks if the table lacks it."""
         if column not in self:
             return [""] * len(self)
-        if max(self.columns.count(column), self.headings.count(column)) > 1:
+        if self._count(column) > 1:
             cause = f"Two columns are called '{column}'."
             self.errors.append(InputError(cause, "Remove or rename one.", self.name))
         place = self.place(column)
         return [cells.text(row.cells[place]) for row in self.rows]
+
+    def _count(self, column: str) -> int:
+        """How many columns have this name. "% black" is not a second "black"."""
+        if column not in self.headings:
+            return self.columns.count(column)
+        pairs = zip(self.headings, self.columns, strict=True)
+        return sum(
+            column == (heading if "%" in heading else key) or column == heading
+            for heading, key in pairs
+        )
 
     def values(
         self, column: str, read: Callable[[str], T], *, required: bool = False

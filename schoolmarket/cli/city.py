@@ -54,18 +54,31 @@ def import_(
     county: Annotated[list[str] | None, Option(help="A name or FIPS code. Repeatable.")] = None,
     city: Annotated[list[str] | None, Option(help="As in schools' addresses. Repeatable.")] = None,
     bbox: Annotated[str | None, Option(metavar="WEST,SOUTH,EAST,NORTH", help="In degrees.")] = None,
-    year: Annotated[int | None, Option(min=1900, max=2200, help="The fall to use.")] = None,
+    year: Annotated[int | None, Option(min=1900, max=2200, help="The base year's fall.")] = None,
     name: Annotated[str | None, Option(help="The city's name; by default the folder's.")] = None,
     columns: Annotated[Path | None, Option(metavar="FILE", help="An edited column map.")] = None,
     propose: Annotated[bool, Option("--propose", help="Only print the column map.")] = False,
+    first_year: Annotated[
+        int | None, Option(min=1900, max=2200, help="The first fall of history to keep.")
+    ] = None,
+    spring_years: Annotated[
+        bool, Option("--spring-years", help="Read a plain 2014 as 2013-14.")
+    ] = False,
+    accept_loss: Annotated[
+        bool, Option("--accept-loss", help="Go on though over a tenth of students are left out.")
+    ] = False,
+    add_to: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Copy this city, with the files' scores or capacities."),
+    ] = None,
 ) -> None:
     """Make a city folder from downloads, each recognised by its contents."""
     from schoolmarket import api
-    from schoolmarket.calibration.importing.importer import proposed_maps
+    from schoolmarket.calibration.importing.reading import proposed_maps
     from schoolmarket.calibration.importing.selection import Selection
 
     if propose:
-        print(proposed_maps(files, Selection.of(state, (), (), None).state, year), end="")
+        print(proposed_maps(files, Selection.of(state, (), (), None).state), end="")
         return
     if out is None:
         raise InputError("The city needs a folder.", "Add --out DIR.")
@@ -79,6 +92,10 @@ def import_(
         year=year,
         name=name,
         columns=columns,
+        first_year=first_year,
+        spring_years=spring_years,
+        accept_loss=accept_loss,
+        add_to=add_to,
     )
     for line in note.splitlines():
         say(line)

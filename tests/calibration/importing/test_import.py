@@ -2,7 +2,6 @@
 
 import io
 import json
-import zipfile
 
 import numpy as np
 import pandas as pd
@@ -14,35 +13,13 @@ from schoolmarket.calibration import limits
 from schoolmarket.calibration.city.data_warnings import data_warnings
 from schoolmarket.calibration.city.folder import read_city
 from schoolmarket.calibration.city.observed import observe
+from tests.calibration.importing.support import counts, zipped
 from tests.support import contents, series, set_cell
 
 
 @pytest.fixture
 def raw(real_data):
     return real_data / "raw"
-
-
-@pytest.fixture
-def bring(tmp_path):
-    def bring(files, **options):
-        for name, data in files.items():
-            (tmp_path / name).write_bytes(data if isinstance(data, bytes) else data.encode())
-        note = sm.import_city([tmp_path / name for name in files], tmp_path / "city", **options)
-        return read_city(tmp_path / "city"), note
-
-    return bring
-
-
-def zipped(files):
-    data = io.BytesIO()
-    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return data.getvalue()
-
-
-def counts(city):
-    return {(row.school_id, row.grade): row.students for row in city.enrollment.itertuples()}
 
 
 def students_in(city, sectors):
@@ -60,7 +37,9 @@ def assert_it_runs_ten_years(folder):
 
 
 def test_new_york_from_the_raw_files(raw, tmp_path):
-    sm.import_city([*raw.glob("nyc_*"), raw / "pss1314_national.csv.zip"], tmp_path / "nyc")
+    sm.import_city(
+        [*raw.glob("nyc_*"), raw / "pss1314_national.csv.zip"], tmp_path / "nyc", first_year=2011
+    )
     city = read_city(tmp_path / "nyc")
     source = pd.read_csv(raw / "nyc_demographic_snapshot_2006_2012.csv", sep=";", dtype=str)
     placed = pd.read_csv(raw / "nyc_school_coordinates_2010_2012.csv")["BNLONG"]
@@ -270,7 +249,7 @@ def test_inputs_and_cities_are_never_changed_and_a_zip_writes_nothing(bring, tmp
     assert not (tmp_path.parent / "escape.csv").exists()
     before = contents(tmp_path)
     with pytest.raises(sm.InputError, match="not empty"):
-        bring(files)
+        sm.import_city(tmp_path / "z.zip", tmp_path / "city")
     assert contents(tmp_path) == before
 
 
