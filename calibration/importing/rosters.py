@@ -70,7 +70,11 @@ def read_rosters(found: Recognised, columns: ColumnMap) -> Iterator[Roster]:
             "If it is a table of schools, say which column does: see --propose and --columns.",
             table.name,
         )
-    schools = _without_subtotals(table, schools.dropna(subset=identity, how="all"))
+    schools = schools.dropna(subset=identity, how="all")
+    if schools.empty:
+        table.note("it lists no schools, so it is not used.")
+        return
+    schools = _without_subtotals(table, schools)
     if found.is_polygons:
         schools = schools.rename(columns={"lat": "area_lat", "lon": "area_lon"})
     years = _falls(found, columns, schools)

@@ -69,6 +69,12 @@ def test_a_subtotal_with_a_name_is_no_school(bring):
     assert counts(city) == {("101", 0): 50, ("102", 0): 30}
 
 
+def test_a_file_of_headings_alone_is_passed_over(bring):
+    city, note = bring({"s.csv": TWO, "t.csv": "id,seats\n"})
+    assert len(city.schools) == 2
+    assert "t.csv: it lists no schools" in note
+
+
 def test_constants_and_fixed_costs(bring):
     files = {"s.csv": 'name,lat,lon,students,Fixed Cost\nOak,39,-77,60,"$900,000"\n'}
     constants = '[files."s.csv".constants]\nspan = "K-1"\nyear = "FY14"\nsector = "charter"\n'
