@@ -43,6 +43,7 @@ nav:
       - forecast.md
       - scenarios.md
       - results.md
+      - reports.md
       - cities.md
       - importing.md
       - seats.md

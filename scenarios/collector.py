@@ -2,7 +2,7 @@
 
 import csv
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from schoolmarket.calibration.tables.writing import escaped, write_csv
+from schoolmarket.scenarios.figure_inputs import BASIS, lacking, mark_of, marked
 from schoolmarket.scenarios.plan import Plan
 from schoolmarket.scenarios.spec import Outcome, Study, Tally
 from schoolmarket.scenarios.statistics import Moments, Spread, long_table
@@ -29,11 +30,19 @@ def replication_rows(
     years: Iterable[int],
     metrics: Iterable[str],
     values: list[list[float]],
+    lacks: Collection[str] = (),
 ) -> Iterator[tuple[object, ...]]:
+    """Yield the rows of replications.csv; where inputs are lacking, each ends in its mark."""
     label = escaped(name)
+    marks = {metric: [mark_of(metric, lacks)] if lacks else [] for metric in metrics}
     for year, row in zip(years, values, strict=True):
         for metric, value in zip(metrics, row, strict=True):
-            yield label, replication, year, metric, "" if math.isnan(value) else value
+            cell = "" if math.isnan(value) else value
+            yield label, replication, year, metric, cell, *marks[metric]
+
+
+def replication_columns(lacks: Collection[str]) -> tuple[str, ...]:
+    return (*STREAMED["replications"], BASIS) if lacks else STREAMED["replications"]
 
 
 class _Averages:
@@ -91,8 +100,10 @@ class Collector(ExitStack):
             zip(self._studies, tallies or [s.tally() for s in studies], strict=True)
         )
         self._records: dict[str, Any] = {}
+        self._lacks = lacking(study.provenance for study in studies)
         self._streams = {}
-        for name, columns in STREAMED.items():
+        headings = STREAMED | {"replications": replication_columns(self._lacks)}
+        for name, columns in headings.items():
             file = self.enter_context(
                 (folder / f"{name}.csv").open("w", encoding="utf-8", newline="")
             )
@@ -114,7 +125,7 @@ class Collector(ExitStack):
     def _stream(self, name: str, replication: int, outcome: Outcome) -> None:
         study, label = self._studies[name], escaped(name)
         values = replication_rows(
-            name, replication, study.years, study.metrics, outcome.metrics.tolist()
+            name, replication, study.years, study.metrics, outcome.metrics.tolist(), self._lacks
         )
         self._streams["replications"].writerows(values)
         self._streams["events"].writerows(
@@ -145,4 +156,4 @@ class Collector(ExitStack):
             table = pd.concat(by_arm, names=["scenario"]).reset_index("scenario")
             if len(grid) and name in ("summary", "differences"):
                 table = table.join(grid, on="scenario")
-            write_csv(table, self._folder / f"{name}.csv")
+            write_csv(marked(table, self._lacks), self._folder / f"{name}.csv")

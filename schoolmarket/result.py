@@ -277,7 +277,7 @@ class Result:
     def _repr_html_(self) -> str:
         found = self._findings()
         # Notebooks typeset whatever lies between two dollar signs, unless told not to.
-        text = "".join(f"<p>{html.escape(line)}</p>" for line in found.lead)
+        text = "".join(f"<p>{html.escape(line)}</p>" for line in found.paragraphs)
         table = found.table.to_html(index=False, border=0)
         ignored = "tex2jax_ignore mathjax_ignore"
         return f'<div class="{ignored}"><h3>{html.escape(found.title)}</h3>{text}{table}</div>'

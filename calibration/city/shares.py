@@ -17,7 +17,10 @@ _NEIGHBOURS = 12
 
 def fill_mixes(schools: pd.DataFrame, zones: pd.DataFrame, notes: list[str]) -> None:
     """Add the columns of `MIX` to both tables."""
-    in_schools, in_zones = _given(schools, "schools", notes), _given(zones, "zones", notes)
+    in_schools, in_zones = (
+        given_mixes(schools, "schools", notes),
+        given_mixes(zones, "zones", notes),
+    )
     size, children = schools["students"].to_numpy(), zones["children"].to_numpy()
     for trait, column in enumerate(_COLUMNS):
         if np.isnan(in_schools[:, trait]).all() and np.isnan(in_zones[:, trait]).all():
@@ -49,7 +52,8 @@ def predicted(values: Floats, features: Floats) -> Floats:
     return fitted.clip(values[known].min(), values[known].max())
 
 
-def _given(places: pd.DataFrame, noun: str, notes: list[str]) -> Floats:
+def given_mixes(places: pd.DataFrame, noun: str, notes: list[str]) -> Floats:
+    """Return [place, trait], with NaN for what the file does not give."""
     races = places[["share_black", "share_white", "share_hispanic"]]
     unreported = (races == 0).all(axis=1)
     black, white, hispanic = (races[name].mask(unreported) for name in races)

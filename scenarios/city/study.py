@@ -26,9 +26,11 @@ from schoolmarket.calibration.city.calibrate import calibrate
 from schoolmarket.calibration.city.catalogue import BUILT_IN, load_city
 from schoolmarket.calibration.city.observed import observe
 from schoolmarket.calibration.city.parameters import CityParameters
+from schoolmarket.calibration.city.provenance import described
 from schoolmarket.calibration.files import read_bytes
 from schoolmarket.errors import InputError
 from schoolmarket.scenarios.city import funding
+from schoolmarket.scenarios.city.cuts import check_cuts
 from schoolmarket.scenarios.city.grades import possible_classes
 from schoolmarket.scenarios.city.idle_policies import idle_policies
 from schoolmarket.scenarios.city.records import RECORDERS
@@ -97,6 +99,7 @@ class CityStudy:
             for opening in rules.openings
         }
         self.listed = (*self.calibrated.schools, *openings.values())  # the rows of schools.csv
+        check_cuts(self.calibrated, self.listed, yearly, scenario.name)
         self._classes = possible_classes(self.listed, yearly)
         names = [school.school_id for school in self.listed]
         self._winners = {
@@ -110,6 +113,7 @@ class CityStudy:
             data_hash(city.full_fingerprint if calibration.learnt else city.fingerprint, scenario),
             self.parameters,
         ) | {"fitted": calibration.fitted, "defaults": list(calibration.notes)}
+        self.provenance |= described(city, self.parameters, calibration.fitted)
         if calibration.learnt:
             self.provenance["learnt"] = list(calibration.learnt)
 

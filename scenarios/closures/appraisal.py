@@ -54,10 +54,16 @@ class Appraiser:
         self.sizes = {name: float(row.sum()) for name, row in by_id.items()}
         self._known: dict[frozenset[str], Appraisal] = {}
 
+    def seats(self, school_ids: Collection[str]) -> float:
+        """Return the schools' seats; one with no capacity counts its students."""
+        schools = [self.schools[name] for name in sorted(school_ids)]
+        year = self.calibrated.base_year
+        return float(sum(np.nan_to_num(s.capacity, nan=s.observed[year]) for s in schools))
+
     def saving(self, school: Profile) -> float:
         if school.fixed_cost is not None:
             return school.fixed_cost
-        seats = np.nan_to_num(school.capacity, nan=school.observed[self.calibrated.base_year])
+        seats = self.seats([school.school_id])
         return float(
             _OFFICE * self._price_level + _FIXED_SHARE * self.calibrated.public_cost * seats
         )

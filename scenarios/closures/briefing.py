@@ -15,6 +15,7 @@ from schoolmarket.agents.vocabulary import GROUPS, Sector, grades_in_words
 from schoolmarket.calibration.city.calibrate import calibrate
 from schoolmarket.calibration.city.catalogue import DEFAULT_CITY, CitySource
 from schoolmarket.calibration.city.observed import observe
+from schoolmarket.calibration.city.provenance import savings_input
 from schoolmarket.calibration.frames import memory_note
 from schoolmarket.calibration.tables.table import listed
 from schoolmarket.calibration.validation import Settings, Several
@@ -89,19 +90,25 @@ def write_briefing(
         "ranges": ("Under other assumptions", ranges),
         "tried": (
             "",
-            pd.DataFrame([(p.saving, p.harm) for p in tried], columns=["saving", "harm"]),
+            pd.DataFrame(
+                [(p.saving, p.harm, appraise.seats(p.closed)) for p in tried],
+                columns=["saving", "harm", "seats"],
+            ),
         ),
     }
     title = f"Closing schools in {study.city.name}"
     about = {"question": question.model_dump()}
-    about |= {key: study.provenance[key] for key in ("data", "fitted", "defaults")}
+    about |= {key: study.provenance[key] for key in ("data", "fitted", "defaults", "place")}
+    considered = {name for plan in (*tried, *plans.values()) for name in plan.closed}
+    savings = savings_input(observe(study.city), considered)
+    about["inputs"] = study.provenance["inputs"] | {"savings": savings._asdict()}
     if not isinstance(question.city, str):
         about["in_memory"] = memory_note("city")
     write_tables(
         folder,
         "closures",
         title,
-        list(_lead(study, plans)),
+        list(_lead(study, plans, savings.is_supported)),
         tables,
         about,
         "Ferreyra and Kosenok (2016)",
@@ -161,6 +168,8 @@ def _summary(
             "displaced": plan.displaced,
             "leave_district": plan.leaving,
             "extra_miles": plan.extra_miles,
+            "seats": appraise.seats(plan.closed),
+            "count": len(plan.closed),
         }
         for name, plan in plans.items()
     )
@@ -248,26 +257,36 @@ def _ranges(study: CityStudy, plans: dict[str, Appraisal]) -> pd.DataFrame:
     return table.sort_values("plan", kind="stable", key=lambda names: names.map(list(plans).index))
 
 
-def _lead(study: CityStudy, plans: dict[str, Appraisal]) -> Iterator[str]:
-    (name, best), usual = next(iter(plans.items())), plans.get("emptiest")
-    against = f" Closing the emptiest would cost them ${usual.ratio:.2f}." if usual else ""
-    yield (
-        f"{name.capitalize()} saves ${best.saving:,.0f} a year and displaces {best.displaced:,.0f} "
-        f"children. It costs families ${best.ratio:.2f} for each dollar saved.{against}"
-    )
+def plan_name(plan: str) -> str:
+    """Return a plan's name as a board would say it."""
+    names = {"given": "This plan", "emptiest": "Closing the emptiest"}
+    return names.get(plan) or plan.replace("plan-", "Plan ")
+
+
+def _lead(study: CityStudy, plans: dict[str, Appraisal], has_savings: bool) -> Iterator[str]:
+    """The report writes its own first paragraph, from the table of plans."""
+    name, best = next(iter(plans.items()))
+    yield f"{plan_name(name)} displaces {best.displaced:,.0f} children."
     for name, plan in plans.items():
         if plan.short_grades:
             grades = grades_in_words(plan.short_grades)
-            yield f"{name.capitalize()} leaves too few public seats in {grades}."
+            yield f"{plan_name(name)} leaves too few public seats in {grades}."
     unknown = sum(
         math.isnan(s.capacity) for s in study.calibrated.schools if s.sector is Sector.PUBLIC
     )
-    yield (
+    sentences = [
         f"Figures are dollars a year for the children of {study.calibrated.base_year + 1}, once "
         "every family has chosen again. The displaced are all who would have attended. Harm is "
-        "what families would pay to keep the schools. "
-        "Savings are each school's fixed_cost, or an "
-        "assumed cost by the seat; they leave out money that follows children elsewhere. "
-        + f"{unknown} public schools have no capacity, and are taken to have room. " * bool(unknown)
-        + study.city.settings.reconstruction
-    ).strip()
+        "what families would pay to keep the schools."
+    ]
+    if has_savings:
+        sentences.append(
+            "Savings are the schools' fixed costs; they leave out money that follows children "
+            "elsewhere."
+        )
+    elif len(plans) > 1:
+        sentences.append("Plans are ranked as if a school's fixed cost grew with its seats.")
+    if unknown:
+        which = "One public school has" if unknown == 1 else f"{unknown:,} public schools have"
+        sentences.append(f"{which} no listed capacity, and so no limit on seats.")
+    yield " ".join([*sentences, study.city.settings.reconstruction]).strip()

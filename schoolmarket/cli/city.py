@@ -14,7 +14,7 @@ from schoolmarket.cli.options import (
     Workers,
     parameter_values,
 )
-from schoolmarket.cli.output import saved_in, say, show_result, show_table
+from schoolmarket.cli.output import saved_in, say, show_findings, show_result
 from schoolmarket.errors import InputError
 
 app = Typer(no_args_is_help=True, help="Import, check, backtest and export cities.")
@@ -31,11 +31,8 @@ def check(city: CityName, out: Out = None) -> None:
 
     check_out(out)
     loaded = load_city(city)
-    (title, lead, table), lists = city_findings(loaded)
-    say(title, "bold")
-    for line in lead:
-        say(line)
-    show_table(table.columns, table.to_numpy().tolist())
+    found, lists = city_findings(loaded)
+    show_findings(found)
     for heading, points in lists.items():
         say(heading, "bold")
         for point in points:
@@ -74,6 +71,7 @@ def import_(
 ) -> None:
     """Make a city folder from downloads, each recognised by its contents."""
     from schoolmarket import api
+    from schoolmarket.calibration.city.catalogue import load_city
     from schoolmarket.calibration.importing.reading import proposed_maps
     from schoolmarket.calibration.importing.selection import Selection
 
@@ -99,6 +97,11 @@ def import_(
     )
     for line in note.splitlines():
         say(line)
+    if load_city(out).settings.reimbursement is None:
+        say(
+            f"What does the city spend on a student in a year? Add it to {out / 'city.toml'} "
+            "as reimbursement, or reports will leave out costs."
+        )
     print(f"Wrote {out}. Next: schoolmarket city check {out}", file=sys.stderr)
 
 

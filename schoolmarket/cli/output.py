@@ -12,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 if TYPE_CHECKING:
+    from schoolmarket.report.findings import Findings
     from schoolmarket.result import Result
 
 _PIPED_WIDTH = 120
@@ -32,7 +33,7 @@ def say(words: str, style: str = "") -> None:
 def show_table(columns: Iterable[object], rows: Sequence[Sequence[object]]) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, padding=(0, 1, 0, 0))
     for place, name in enumerate(columns):
-        numeric = all(re.match(r"[-+]?\$?\d|n/a", str(row[place])) for row in rows)
+        numeric = all(re.match(r"[-+]?\$?\d|n/a|$", str(row[place])) for row in rows)
         heading = _text(name)
         if numeric:
             heading = Text(heading.plain.replace(" per ", " per\xa0").replace(" ", "\n"))
@@ -42,14 +43,17 @@ def show_table(columns: Iterable[object], rows: Sequence[Sequence[object]]) -> N
     _console().print(table)
 
 
+def show_findings(found: "Findings") -> None:
+    say(found.title, "bold")
+    for line in found.paragraphs:
+        say(line)
+    show_table(found.table.columns, found.table.to_numpy().tolist())
+
+
 def show_result(result: "Result", out: Path | None) -> None:
     from schoolmarket.report.findings import findings
 
-    title, lead, table = findings(result.store)
-    say(title, "bold")
-    for line in lead:
-        say(line)
-    show_table(table.columns, table.to_numpy().tolist())
+    show_findings(findings(result.store))
     hint = "Add --out DIR to save the tables and a report, or --out FILE.xlsx for a workbook."
     print(saved_in(out) if out else hint, file=sys.stderr)
 

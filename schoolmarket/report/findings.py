@@ -1,60 +1,134 @@
 """The answer in plain words and one short table, for the terminal, a notebook and the report."""
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
 from schoolmarket.calibration.tables.table import listed
-from schoolmarket.report import numbers
+from schoolmarket.report import cautions, numbers, orders
+from schoolmarket.report.basis import EVERY_FIGURE, Line, basis_of
 from schoolmarket.report.reading import Reading
-from schoolmarket.report.stories import STORIES, backtest, forecast
-from schoolmarket.report.stories.closures import plans_table
+from schoolmarket.report.stories import STORIES, backtest, closures, forecast
 from schoolmarket.report.stories.forecast_outlook import outlook_of
 from schoolmarket.scenarios.extension_keys import in_words
+from schoolmarket.scenarios.figure_inputs import lacking, supported
 from schoolmarket.scenarios.store import Store
+
+_DATA = {
+    "duopoly": "Each market's size, students and school resources.",
+    "metro": "The districts, their neighbourhoods and their houses.",
+}
 
 
 class Findings(NamedTuple):
     title: str
     lead: list[str]
     table: pd.DataFrame  # of text
+    basis: Sequence[Line] = ()  # what the answer rests on
+    cautions: Sequence[str] = ()
+    subtitle: str = ""  # what was run
+
+    @property
+    def paragraphs(self) -> list[str]:
+        """All that comes between the title and the table, for where there is only plain text."""
+        caution = f"Caution. {' '.join(self.cautions)}" if self.cautions else ""
+        lines = [self.subtitle, *self.lead[:1], caution, *self.lead[1:], *map(str, self.basis)]
+        return [line for line in lines if line]
 
     def __str__(self) -> str:
-        return "\n\n".join([self.title, *self.lead, self.table.to_string(index=False)])
+        return "\n\n".join([self.title, *self.paragraphs, self.table.to_string(index=False)])
 
 
 def findings(store: Store) -> Findings:
     command = store.run["command"]
     if command == "forecast":
-        outlook = outlook_of(store)
-        return Findings(forecast.title(outlook), forecast.lead(outlook), forecast.table(outlook))
+        return _forecast(store)
     if command == "closures":
-        return Findings(
-            store.run["summary"]["title"], store.run["summary"]["lead"], plans_table(store)
-        )
+        return _closures(store)
     if command == "backtest" and store.has("scores"):
         table = backtest.headline_table(store.table("scores"))
         return Findings(store.run["summary"]["title"], store.run["summary"]["lead"], table)
     if summary := store.run.get("summary"):
-        return Findings(
-            summary["title"], summary["lead"], as_text(store.table(next(iter(summary["tables"]))))
-        )
+        table = supported(store.table(next(iter(summary["tables"]))), lacking([store.run]))
+        basis = basis_of([store.run]) if "inputs" in store.run else []
+        return Findings(summary["title"], summary["lead"], as_text(table), basis)
     if command == "replicate":
         return _replication(store)
     reading = Reading(store)
-    names = list(store.arms)
-    notes = [*_additions(reading), _setting(reading)]
-    if command == "sweep":
-        keys = ", ".join(
-            dict.fromkeys(key for point in store.run["grid"].values() for key in point)
-        )
-        return Findings(f"A sweep of {keys}", [_range(reading), *notes], _sweep_table(reading))
-    lead = [_answer(reading, name) for name in reading.subjects]
-    if command == "compare":
-        title = f"{', '.join(names[1:])} against {names[0]}"
-        return Findings(title, [*lead, *notes], _effects_table(reading))
-    return Findings(names[0], [*lead, *notes], _years_table(reading, names[0]))
+    found = _sweep(reading) if command == "sweep" else _scenarios(reading)
+    doubts = cautions.of_scenarios(reading)
+    return found._replace(
+        title=cautions.flagged(found.title, doubts),
+        lead=[*found.lead, *_additions(reading), _setting(reading)],
+        basis=_basis(reading),
+        cautions=doubts,
+    )
+
+
+def _forecast(store: Store) -> Findings:
+    outlook = outlook_of(store)
+    # With no plan, children go where they have gone, however far that is.
+    doubts = list(cautions.of_place(store.run)) if store.run["policies"] else []
+    basis = basis_of([store.run], (), (*EVERY_FIGURE, "income", "tuition", "prices"))
+    title = cautions.flagged(forecast.title(outlook), doubts)
+    return Findings(title, forecast.lead(outlook), forecast.table(outlook), basis, doubts)
+
+
+def _closures(store: Store) -> Findings:
+    best = store.table("plans").iloc[0]
+    doubts = list(cautions.of_closures(store.run, best["harm"], best["displaced"]))
+    basis = basis_of([store.run], ("race", "poverty", "savings"), ("proficiency", "spending"))
+    title = cautions.flagged(closures.title(store), doubts)
+    table = closures.plans_table(store)
+    return Findings(
+        title, closures.lead(store), table, basis, doubts, store.run["summary"]["title"]
+    )
+
+
+def _sweep(reading: Reading) -> Findings:
+    grid = reading.store.run["grid"]
+    keys = ", ".join(dict.fromkeys(key for point in grid.values() for key in point))
+    return Findings(
+        f"A sweep of {keys}", [_range(reading)], _sweep_table(reading), subtitle=_places(reading)
+    )
+
+
+def _scenarios(reading: Reading) -> Findings:
+    story = STORIES[reading.spec.name]
+    first, *others = reading.store.arms
+    what = f"{', '.join(others)} against {first}" if reading.bases else first
+    table = _effects_table(reading) if reading.bases else _years_table(reading, first)
+    policies = {
+        name: orders.summary(reading.store, name, reading.first_year + 1)
+        for name in reading.subjects
+    }
+    if len(policies) > 1:
+        lead = [
+            " ".join(filter(None, [f"{name}:", text, story.answer(reading, name)]))
+            for name, text in policies.items()
+        ]
+        return Findings(what, lead, table, subtitle=_places(reading))
+    (name,) = policies
+    subtitle = f"{_places(reading)}: {what}. {policies[name]}".strip()
+    lead = [story.answer(reading, name)]
+    return Findings(story.title(reading, name), lead, table, subtitle=subtitle)
+
+
+def _places(reading: Reading) -> str:
+    return " and ".join(dict.fromkeys(arm["data"]["name"] for arm in reading.store.arms.values()))
+
+
+def _basis(reading: Reading) -> list[Line]:
+    if reading.spec.name == "city":
+        return basis_of(list(reading.store.arms.values()))
+    is_made_up = reading.store.run["data"]["reconstruction"]
+    return [
+        Line(
+            "Made up for this example" if is_made_up else "From the files", _DATA[reading.spec.name]
+        ),
+        Line("Borrowed", f"Tastes and how schools work, from {reading.spec.citation}."),
+    ]
 
 
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
@@ -68,25 +142,21 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _setting(reading: Reading) -> str:
-    run, count = reading.store.run, reading.settings["replications"]
-    arms = reading.store.arms.values()
-    cities = " and ".join(dict.fromkeys(arm["data"]["name"] for arm in arms))
-    recipes = " and ".join(
-        dict.fromkeys(arm["parameters"].get("calibration", "published") for arm in arms)
-    )
-    if not STORIES[reading.spec.name].luck:
-        draws = (
-            f", as means of {count:,} draws of the estimates" * reading.settings["draw_estimates"]
+    story = STORIES[reading.spec.name]
+    count = reading.settings["replications"]
+    if story.luck:
+        futures = (
+            f"means of {count:,} simulated futures" if count > 1 else "from one simulated future"
         )
-        return f"The equilibria of {cities}{draws}. {run['data']['reconstruction']}".strip()
-    futures = f"Means of {count:,} simulated futures" if count > 1 else "One simulated future"
-    setting = STORIES[reading.spec.name].setting
-    sentences = (
-        f"{futures} of {cities} with seed {run['seed']}, under the {recipes} calibration.",
-        setting(reading) if setting else "",
-        run["data"]["reconstruction"],
-    )
-    return " ".join(filter(None, sentences))
+        opening = f"These figures are {futures}."
+    elif reading.settings["draw_estimates"]:
+        opening = (
+            f"The equilibria of {_places(reading)}, as means of {count:,} draws of the estimates."
+        )
+    else:
+        opening = f"The equilibria of {_places(reading)}."
+    setting = story.setting(reading) if story.setting else ""
+    return " ".join(filter(None, [opening, setting, reading.store.run["data"]["reconstruction"]]))
 
 
 def _additions(reading: Reading) -> list[str]:
@@ -114,23 +184,37 @@ def _unused(label: str, metric: str, taken: Container[object]) -> str:
     return f"{label} ({metric})" if label in taken else label
 
 
-def _answer(reading: Reading, name: str) -> str:
-    label = [f"{name}:"] * (len(reading.subjects) > 1)
-    answer = STORIES[reading.spec.name].answer(reading, name)
-    return " ".join([*label, *reading.store.arms[name]["policies"], answer])
-
-
 def _range(reading: Reading) -> str:
-    metric, paired = reading.spec.trends[0], _is_paired_sweep(reading)
-    label, unit, _ = reading.metrics[metric]
-    if paired:
-        values = [reading.effect(name, metric).mean for name in reading.subjects]
-    else:
-        values = [reading.level(name, metric) for name in reading.store.arms]
-    low, high = (
-        (numbers.change if paired else numbers.level)(end(values), unit) for end in (min, max)
-    )
-    return f"{label}{', the difference' * paired} in {reading.when}: from {low} to {high}."
+    metric = next(iter(reading.shown(reading.spec.trends)), reading.spec.trends[0])
+    names = reading.subjects if _is_paired_sweep(reading) else reading.store.arms
+    points = sorted((_point(reading, name, metric) for name in names), key=lambda each: each[0])
+    label = reading.label(metric)
+    if _is_paired_sweep(reading):
+        label += ", the difference"
+    return f"{label} in {reading.when}: from {points[0][1]} to {points[-1][1]}."
+
+
+def _point(reading: Reading, name: str, metric: str) -> tuple[float, str]:
+    """Return one point of a sweep, as a number and as text."""
+    unit = reading.metrics[metric].unit
+    if _is_paired_sweep(reading):
+        effect = reading.effect(name, metric).mean
+        return effect, numbers.change(effect, unit)
+    level = reading.level(name, metric)
+    if reading.has_no_level(metric):
+        gain = level - reading.level(name, metric, reading.first_year)
+        return gain, numbers.change(gain, unit)
+    return level, numbers.level(level, unit)
+
+
+def _heading(reading: Reading, metric: str) -> str:
+    """Return the label of a metric's level, or of its change if it has none."""
+    since = f" since {reading.first_year}" if reading.has_no_level(metric) else ""
+    return reading.label(metric) + since
+
+
+def _headline(reading: Reading) -> list[str]:
+    return [*reading.shown(reading.spec.headline), *reading.own_metrics]
 
 
 def _is_paired_sweep(reading: Reading) -> bool:
@@ -138,24 +222,28 @@ def _is_paired_sweep(reading: Reading) -> bool:
 
 
 def _years_table(reading: Reading, name: str) -> pd.DataFrame:
-    years = range(reading.first_year, reading.last_year + 1)
-    table = pd.DataFrame({"Year": map(str, years)})
-    for metric in (*reading.spec.headline, *reading.own_metrics):
-        label, unit, _ = reading.metrics[metric]
-        means = reading.rows("summary", scenario=name, metric=metric)["mean"]
-        table[_unused(label, metric, table.columns)] = [numbers.level(mean, unit) for mean in means]
+    table = pd.DataFrame({"Year": map(str, reading.years)})
+    for metric in _headline(reading):
+        unit = reading.metrics[metric].unit
+        rows = reading.series("summary", metric)
+        write = numbers.change if reading.has_no_level(metric) else numbers.level
+        cells = [write(mean, unit) for mean in rows["mean"][rows["scenario"] == name]]
+        table[_unused(_heading(reading, metric), metric, table.columns)] = cells
     return table
 
 
 def _effects_table(reading: Reading) -> pd.DataFrame:
     rows = []
     for name, base in reading.bases.items():
-        for metric in (*reading.spec.headline, *reading.own_metrics):
-            label, unit, _ = reading.metrics[metric]
+        for metric in _headline(reading):
+            unit = reading.metrics[metric].unit
             effect = reading.effect(name, metric)
-            levels = (numbers.level(reading.level(arm, metric), unit) for arm in (base, name))
+            levels = [numbers.level(reading.level(arm, metric), unit) for arm in (base, name)]
+            if reading.has_no_level(metric):
+                levels = ["", ""]
             se = numbers.size(effect.se, unit).removesuffix(" points")
-            rows.append((name, label, *levels, numbers.change(effect.mean, unit), se))
+            change = numbers.change(effect.mean, unit)
+            rows.append((name, reading.label(metric), *levels, change, se))
     columns = ["Scenario", f"In {reading.when}", "Base", "Policy", "Difference", "Std. error"]
     table = pd.DataFrame(rows, columns=columns).iloc[:, int(len(reading.bases) == 1) :]
     if reading.settings["replications"] == 1:
@@ -171,7 +259,7 @@ def _first_effects(reading: Reading) -> dict[str, list[str]]:
         return {}
     cells = []
     for name, year in years.items():
-        for metric in (*reading.spec.headline, *reading.own_metrics):
+        for metric in _headline(reading):
             effect = reading.effect(name, metric, year or min(known))
             cells.append(numbers.change(effect.mean, reading.metrics[metric].unit))
     when = known.pop() if len(known) == 1 else "its first year"
@@ -179,16 +267,13 @@ def _first_effects(reading: Reading) -> dict[str, list[str]]:
 
 
 def _sweep_table(reading: Reading) -> pd.DataFrame:
-    paired, rows = _is_paired_sweep(reading), []
+    paired = _is_paired_sweep(reading)
+    rows = []
     for name in reading.subjects if paired else reading.store.arms:
         row = {key: str(value) for key, value in reading.store.run["grid"][name].items()}
-        for metric in (*reading.spec.trends, *reading.own_metrics):
-            label, unit, _ = reading.metrics[metric]
-            label = _unused(label, metric, row)
-            if paired:
-                row[label] = numbers.change(reading.effect(name, metric).mean, unit)
-            else:
-                row[label] = numbers.level(reading.level(name, metric), unit)
+        for metric in (*reading.shown(reading.spec.trends), *reading.own_metrics):
+            label = reading.label(metric) if paired else _heading(reading, metric)
+            row[_unused(label, metric, row)] = _point(reading, name, metric)[1]
         rows.append(row)
     return pd.DataFrame(rows)
 

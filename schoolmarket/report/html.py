@@ -6,8 +6,9 @@ from typing import Any
 import pandas as pd
 from markupsafe import Markup
 
+from schoolmarket.report.basis import HEADING
 from schoolmarket.report.findings import Findings, findings
-from schoolmarket.report.parts import Part, Section
+from schoolmarket.report.parts import Folded, Panels, Part, Section
 from schoolmarket.report.sections import sections
 from schoolmarket.report.style import Chart, alt_text, encoded
 from schoolmarket.report.templates import TEMPLATES
@@ -24,6 +25,10 @@ def page(
 ) -> str:
     return TEMPLATES.get_template(template).render(
         title=found.title,
+        subtitle=found.subtitle,
+        cautions=found.cautions,
+        basis=found.basis,
+        basis_heading=HEADING,
         lead=found.lead,
         table=_part(found.table),
         sections=[(heading, [_part(part) for part in parts]) for heading, parts in body],
@@ -34,6 +39,10 @@ def page(
 def _part(part: Part) -> dict[str, Any]:
     if isinstance(part, Markup):
         return {"html": part}
+    if isinstance(part, Panels):
+        return {"panels": [_part(chart) for chart in part.charts]}
+    if isinstance(part, Folded):
+        return {"summary": part.summary, "folded": part.lines}
     if isinstance(part, Chart):
         return {
             "image": encoded(part),
@@ -42,6 +51,6 @@ def _part(part: Part) -> dict[str, Any]:
         }
     if isinstance(part, pd.DataFrame):
         text = part.astype(str)
-        numeric = [bool(text[c].str.match(r"[-+]?\$?\d|n/a").all()) for c in text.columns]
+        numeric = [bool(text[c].str.match(r"[-+]?\$?\d|n/a|$").all()) for c in text.columns]
         return {"columns": list(part.columns), "rows": text.to_numpy().tolist(), "numeric": numeric}
     return {"points": part} if isinstance(part, list) else {"text": part}

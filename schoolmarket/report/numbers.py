@@ -1,6 +1,7 @@
 """How each unit is written."""
 
 import math
+import re
 from typing import NamedTuple
 
 
@@ -28,13 +29,39 @@ _NONE = "n/a"
 
 def level(value: float, unit: str) -> str:
     style = UNITS[unit]
-    decimals = 0 if unit == "count" and abs(value) >= 1000 else style.decimals
+    decimals = _of_count(value) if unit == "count" else style.decimals
     return _written(value * style.scale, decimals, style.level, "")
 
 
 def change(value: float, unit: str, plus: str = "+") -> str:
     style = UNITS[unit]
-    return _written(value * style.scale, style.decimals + (style.decimals == 1), style.change, plus)
+    decimals = style.decimals + (style.decimals == 1)
+    if unit == "count":
+        decimals = _of_count(value)
+    return _written(value * style.scale, decimals, style.change, plus)
+
+
+def _of_count(value: float) -> int:
+    """A mean of a few things a year needs its decimal; 87.4 charters do not."""
+    return 1 if abs(value) < 10 and round(value, 1) % 1 else 0
+
+
+def resolution(unit: str) -> float:
+    """Return the least difference that is written, in the unit of an axis."""
+    return 10.0 ** -UNITS[unit].decimals
+
+
+def is_nothing(difference: float, unit: str) -> bool:
+    """Whether it would be written as zero."""
+    return not re.search("[1-9]", change(difference, unit)) and not math.isnan(difference)
+
+
+def rounded_dollars(value: float) -> str:
+    """Write a large sum to three digits, as a sentence should."""
+    if abs(value) >= 999_500:
+        millions = float(f"{value / 1e6:.3g}")
+        return f"{'-' if value < 0 else ''}${abs(millions):,g} million"
+    return level(float(f"{value:.3g}"), "dollars")
 
 
 def size(value: float, unit: str) -> str:

@@ -8,8 +8,22 @@ import pandas as pd
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.style import Chart
 
+
+class Panels(NamedTuple):
+    """Small figures that stand side by side, or on a phone one below the other."""
+
+    charts: list[Chart]
+
+
+class Folded(NamedTuple):
+    """A list for the analyst, which is closed until it is asked for."""
+
+    summary: str
+    lines: list[str]
+
+
 # A paragraph, a list, a table of text, a figure. Text that is `Markup` is placed as it is.
-Part = str | list[str] | pd.DataFrame | Chart
+Part = str | list[str] | pd.DataFrame | Chart | Panels | Folded
 
 
 class Section(NamedTuple):
@@ -26,4 +40,5 @@ class Story(NamedTuple):
     luck: Callable[[Reading], str] | None  # what differs between replications, if anything does
     left_out: tuple[str, ...]
     basis: str
+    title: Callable[[Reading, str], str]  # the answer in a line
     setting: Callable[[Reading], str] | None = None  # how its years follow from each other

@@ -1,17 +1,22 @@
 """Picking figures out of a result of scenarios."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import pandas as pd
 from scipy.special import stdtrit
 
+from schoolmarket.abm.city.results.metrics import NET_BENEFITS
 from schoolmarket.report import numbers
 from schoolmarket.scenarios.extension_keys import SAVED_KEY
+from schoolmarket.scenarios.figure_inputs import REPEATS, lacking
 from schoolmarket.scenarios.models import spec_of
 from schoolmarket.scenarios.store import Store
 
 _NOTHING = 1e-4  # a difference that is only the solver's tolerance
+# A city's welfare has no zero, so only its changes mean anything.
+_CHANGES = {"welfare_per_student": "Families' gain per child"} | dict.fromkeys(NET_BENEFITS, "")
 
 
 class Estimate(NamedTuple):
@@ -41,6 +46,8 @@ class Reading:
         years = store.table("summary")["year"]
         self.first_year, self.last_year = int(years.min()), int(years.max())
         self.when = "year " * (self.first_year == 0) + str(self.last_year)
+        self.years = range(self.first_year, self.last_year + 1)
+        self.lacks = lacking(store.arms.values())
         self.subjects = list(self.bases or store.arms)
         self.to_margin = float(stdtrit(self.settings["replications"] - 1, 0.975))
 
@@ -54,6 +61,47 @@ class Reading:
         lists = (self.additions(name).get("metrics", []) for name in self.store.arms)
         names = dict.fromkeys(metric for listed in lists for metric in listed)
         return [name for name in names if name in self.metrics]
+
+    def policies(self, scenario: str) -> list[dict[str, Any]]:
+        """The scenario's policies that its base does not have too."""
+        arms = self.store.arms
+        shared = arms[self.bases[scenario]]["scenario"]["policy"] if scenario in self.bases else []
+        return [policy for policy in arms[scenario]["scenario"]["policy"] if policy not in shared]
+
+    def shows(self, metric: str) -> bool:
+        """Whether the data support it, so that it is no mere repeat of a borrowed input."""
+        return REPEATS.get(metric) not in self.lacks or metric in self.own_metrics
+
+    def has_no_level(self, metric: str) -> bool:
+        """Whether only its changes may be shown."""
+        return self.spec.name == "city" and metric in _CHANGES
+
+    def label(self, metric: str) -> str:
+        own = _CHANGES[metric] if self.has_no_level(metric) else ""
+        return own or self.metrics[metric].label
+
+    def shown(self, metrics: Iterable[str]) -> list[str]:
+        """Those that the data support, less the figures of a sector that a city never has."""
+        return [
+            metric
+            for metric in metrics
+            if self.shows(metric)
+            and (self.spec.name != "city" or self.rows("summary", metric=metric)["mean"].any())
+        ]
+
+    def series(self, table: str, metric: str) -> pd.DataFrame:
+        """Rows of "summary" or "differences"; a metric with no level is given from its start."""
+        rows = self.rows(table, metric=metric)
+        if table != "summary" or not self.has_no_level(metric):
+            return rows
+        start = rows.groupby("scenario")["mean"].transform("first")
+        return rows.assign(**{column: rows[column] - start for column in ("mean", "p05", "p95")})
+
+    def varies(self, table: str, metric: str) -> bool:
+        """Whether a chart of it would show anything but a flat line and rounding noise."""
+        means = self.series(table, metric)["mean"].dropna()
+        unit = self.metrics[metric].unit
+        return len(means) > 0 and not numbers.is_nothing(means.max() - means.min(), unit)
 
     def has(self, table: str, metric: str) -> bool:
         return self.store.has(table) and not self.rows(table, metric=metric).empty
@@ -108,9 +156,10 @@ class Reading:
     ) -> str:
         """The effect as a phrase that goes on from `subject`."""
         effect, unit = self.effect(scenario, metric, year), self.metrics[metric].unit
+        if numbers.is_nothing(effect.mean, unit):
+            return f"{subject} {'no better or worse off' if up == 'better off' else 'unchanged'}"
         if not effect.is_clear:
-            is_nothing = abs(effect.mean) < 1e-7
-            return f"{subject} unchanged" if is_nothing else f"{subject} not clearly {up} or {down}"
+            return f"{subject} not clearly {up} or {down}"
         direction = up if effect.mean > 0 else down
         return f"{subject} {numbers.size(effect.mean, unit)} {direction}{_interval(effect, unit)}"
 

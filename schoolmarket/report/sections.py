@@ -1,20 +1,26 @@
 """What a report says after its lead, and the figures that can be asked for by name."""
 
+import re
 from collections.abc import Iterator
 
-import pandas as pd
-
 from schoolmarket.errors import InputError, suggest
-from schoolmarket.report import plots
+from schoolmarket.report import orders, plots
 from schoolmarket.report.findings import as_text, side_by_side
-from schoolmarket.report.parts import Section
+from schoolmarket.report.fitted_words import in_sentences
+from schoolmarket.report.parts import Folded, Section
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.stories import STORIES, backtest, closures, forecast
+from schoolmarket.report.stories.city_plots import whiskers
 from schoolmarket.report.stories.estimates import figure_named, figures_of
 from schoolmarket.report.stories.forecast_outlook import outlook_of
 from schoolmarket.report.style import Chart
+from schoolmarket.report.words import joined
 from schoolmarket.scenarios.extension_keys import in_words
+from schoolmarket.scenarios.figure_inputs import lacking, supported
 from schoolmarket.scenarios.store import Store
+
+_MOST_POLICIES = 12  # in an open list
+_CODE = re.compile(r"[a-z]_[a-z]| = ")  # a warning with a parameter's name is for the analyst
 
 
 def plot(store: Store, what: str, difference: bool) -> Chart:
@@ -58,7 +64,9 @@ def sections(store: Store) -> Iterator[Section]:
         yield from figures_of(store)
         for name, heading in summary["tables"].items():
             if heading:
-                yield Section(heading, [as_text(store.table(name))])
+                yield Section(
+                    heading, [as_text(supported(store.table(name), lacking([store.run])))]
+                )
         return
     if store.run["command"] == "replicate":
         for name, rows in store.table("replication").groupby("table", sort=False):
@@ -66,10 +74,10 @@ def sections(store: Store) -> Iterator[Section]:
         return
     reading = Reading(store)
     if store.run["command"] == "sweep":
-        bars = "Bars are 95% confidence intervals for the mean."
-        yield Section("Across the grid", [plots.grid(reading, reading.spec.trends, False), bars])
+        charts = plots.small_grids(reading, reading.shown(reading.spec.trends))
+        yield Section("Across the grid", [charts, whiskers(reading)])
     else:
-        if STORIES[reading.spec.name].luck:
+        if STORIES[reading.spec.name].luck and (reading.bases or len(reading.years) > 1):
             yield _trends(reading)
         for name in reading.subjects:
             for section in STORIES[reading.spec.name].sections(reading, name):
@@ -88,11 +96,18 @@ def _heading(table: str) -> str:
 
 
 def _trends(reading: Reading) -> Section:
-    bands = "Lines are means. Nine simulated futures in ten lie within the bands."
-    section = Section("Trends", [bands, plots.trends(reading, reading.spec.trends, False)])
-    if reading.bases:
+    metrics = reading.shown(reading.spec.trends)
+    levels = plots.small_trends(reading, metrics, False)
+    section = Section("Trends", [])
+    if levels.charts and reading.settings["replications"] > 1:
+        section.parts.append("Lines are means. Nine simulated futures in ten lie within the bands.")
+    section.parts.append(levels)
+    if flat := [reading.label(m).lower() for m in metrics if not reading.varies("summary", m)]:
+        section.parts.append(f"Unchanged throughout, and so not drawn: {joined(flat)}.")
+    has_path = bool(reading.bases) and len(reading.years) > 2  # one year's is in the first table
+    if has_path and (effects := plots.small_trends(reading, metrics, True)).charts:
         paired = "Each future is played under every scenario, so their differences are the effect."
-        section.parts.extend([paired, plots.trends(reading, reading.spec.trends, True)])
+        section.parts.extend([paired, effects])
     return section
 
 
@@ -102,53 +117,82 @@ def _own_metrics(reading: Reading) -> Section:
     section = Section("Your metrics", [[f"{n}: {reading.metrics[n].meaning}." for n in names]])
     if reading.store.run["command"] == "sweep":
         if shown := paired if reading.store.run["against"] else names:
-            section.parts.append(plots.grid(reading, shown, False))
+            section.parts.append(plots.small_grids(reading, shown))
         return section
-    section.parts.append(plots.trends(reading, names, False))
+    section.parts.append(plots.small_trends(reading, names, False))
     if paired:
-        section.parts.append(plots.trends(reading, paired, True))
+        section.parts.append(plots.small_trends(reading, paired, True))
     return section
 
 
 def _uncertainty(reading: Reading) -> Section:
     story = STORIES[reading.spec.name]
-    covered = "No luck enters."
-    if story.luck:
-        covered = f"Bands and errors cover luck: {story.luck(reading)}."
+    covered = f"Bands and errors cover luck: {story.luck(reading)}." if story.luck else ""
+    drawn = ""
     left_out = ["Errors in the data, and in the assumptions below.", *story.left_out]
     if reading.settings["draw_estimates"]:
+        drawn = " Errors cover those of the published estimates, drawn one by one."
         covered += " They also cover the published estimates' standard errors, drawn one by one."
     else:
-        left_out.insert(0, "Error in the published estimates; --draw-estimates adds it.")
+        left_out.insert(0, "Error in the published estimates.")
     interval = "“Give or take” is a 95% confidence interval for the mean, and narrows with more "
-    interval += "replications. Bands show how far single futures differ, and do not."
+    interval += "simulated futures. Bands show how far single futures differ, and do not."
+    if reading.settings["replications"] == 1:
+        covered = "Only one future was simulated, so this report shows no ranges."
+        interval = ""
     return Section(
         "What the uncertainty covers",
-        [f"{covered} {interval * bool(story.luck)}", "Left out:", left_out],
+        [
+            f"{covered} {interval}" if story.luck else "No luck enters." + drawn,
+            "Not covered:",
+            left_out,
+        ],
     )
 
 
 def _assumptions(reading: Reading) -> Section:
-    run, arms = reading.store.run, reading.store.arms
-    changed = [
-        (name, " ".join(arm["policies"]) or "None.", _settings(arm["scenario"]["parameters"]))
-        for name, arm in arms.items()
-    ]
-    notes = [note for arm in arms.values() for note in (*arm["warnings"], *arm["defaults"])]
-    fitted = _settings(run["fitted"])
-    table = pd.DataFrame(changed, columns=["Scenario", "Policies", "Parameters changed"])
-    additions = [in_words(reading.additions(name)) for name in arms]
-    if any(additions):
-        table["Added in Python"] = [words or "None" for words in additions]
-    section = Section("Assumptions", [table, STORIES[reading.spec.name].basis])
-    if run["fitted"]:
-        section.parts.append(f"Fitted or derived for these data: {fitted}.")
-    if notes:
-        section.parts.extend(
-            ["Warnings, and what is assumed where the files are silent:", [*dict.fromkeys(notes)]]
-        )
+    arms = reading.store.arms
+    section = Section("Assumptions", [STORIES[reading.spec.name].basis])
+    for name in arms if reading.store.run["command"] != "sweep" else ():
+        policies = orders.sentences(reading.store, name, reading.first_year + 1)
+        if len(policies) > _MOST_POLICIES:
+            section.parts.append(Folded(f"The {len(policies):,} policies of {name}", policies))
+        elif policies:
+            section.parts.extend([f"The policies of {name}:", policies])
+    warnings = list(dict.fromkeys(text for arm in arms.values() for text in arm["warnings"]))
+    if plain := [text for text in warnings if not _CODE.search(text)]:
+        section.parts.extend(["Warnings:", plain])
+    if reading.spec.name == "city":
+        sectors = ("charter", "private")
+        absent = tuple(each for each in sectors if not reading.shown([f"share_{each}"]))
+        fitted = in_sentences(reading.store.run["fitted"], absent)
+        section.parts.append(Folded("What the model takes to be true of this city", fitted))
+    learnt = dict.fromkeys(text for arm in arms.values() for text in arm.get("learnt", ()))
+    section.parts.append(Folded("What was learnt from its earlier years", list(learnt)))
+    notes = [*(text for text in warnings if text not in plain), *_technical(reading)]
+    section.parts.append(Folded("Technical notes, for the analyst", list(dict.fromkeys(notes))))
     return section
 
 
+def _technical(reading: Reading) -> Iterator[str]:
+    run = reading.store.run
+    for name, arm in reading.store.arms.items():
+        recipe = arm["parameters"].get("calibration", "published")
+        changed = _settings(arm["scenario"]["parameters"])
+        yield f"{name}: seed {run['seed']}, {recipe} calibration. Parameters changed: {changed}."
+        if run["command"] == "sweep" and arm["policies"]:
+            yield f"{name}: {' '.join(arm['policies'])}"
+        if words := in_words(reading.additions(name)):
+            yield f"{name}: added in Python: {words}."
+    if run["fitted"]:
+        yield f"Fitted or derived for these data: {_settings(run['fitted'])}."
+    for arm in reading.store.arms.values():
+        yield from arm["defaults"]
+    if not reading.settings["draw_estimates"]:
+        yield "--draw-estimates adds the error in the published estimates to the ranges."
+    if reading.store.has("transfers") and len(reading.store.table("transfers")):
+        yield "schoolmarket closures --close gives a closure's long run under several assumptions."
+
+
 def _settings(values: dict[str, object]) -> str:
-    return ", ".join(f"{key} = {value}" for key, value in values.items()) or "None"
+    return ", ".join(f"{key} = {value}" for key, value in values.items()) or "none"

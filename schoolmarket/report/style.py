@@ -23,6 +23,8 @@ SERIES = (BLUE, ORANGE, GREEN, PINK, RED, SKY)
 DASHES = ("-", "--", "-.", ":")
 SECTOR_COLOURS = {"public": BLUE, "charter": ORANGE, "private": GREEN}
 DIVERGING, SEQUENTIAL = "RdBu", "Purples"
+# Inches. A phone shows these at three quarters of their size or more, so their text is legible.
+SMALL, PHONE_WIDTH = (3.5, 2.9), 4.6
 
 
 class Chart(Figure):
@@ -74,8 +76,9 @@ def dress(axes: Axes, title: str, x: str, y: str) -> None:
 
 
 def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
-    columns = 4 if max(map(len, labels)) < 22 else 2
-    shown = [plain(label) for label in labels]
+    letters = int(12 * figure.get_figwidth())  # that fit in a line
+    shown = [plain(label, min(60, letters - 6)) for label in labels]
+    columns = max(1, min(4, letters // (max(map(len, shown)) + 7)))
     figure.legend(
         handles, shown, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
     )

@@ -75,7 +75,7 @@ def chart(
 
 def _ticks(low: float, high: float, count: int, tick: Callable[[float], str]) -> Floats:
     """A flat line gets a wider range, until no two labels read the same."""
-    for pad in max(0.002 * abs(high), 1e-3) * 2.0 ** np.arange(12):
+    for pad in max(0.002 * abs(high), 1e-3) * 2.0 ** np.arange(16):
         ticks = np.array(MaxNLocator(count).tick_values(low - pad * (low != 0), high + pad))
         if len(set(map(tick, ticks))) == len(ticks):
             break
@@ -95,15 +95,22 @@ def trends(session: Session, metrics: Sequence[str] | None = None) -> list[Chart
     """Return a chart for each metric: by default the scenario's own, and then the usual ones."""
     if metrics is None:
         metrics = [*session.study.scenario.metrics, *_TRENDS]
-    found = []
-    for name in metrics:
-        label, unit, _ = session.study.metrics[name]
-        values = [results.metrics[name] for results in session.model.history]
-        lines = [Line(values, BLUE)]
-        note = numbers.level(values[-1], unit).removesuffix(".0")
-        if session.baseline:
-            base = [results.metrics[name] for results in session.baseline.history]
-            lines.insert(0, Line(base, GREY, dashed=True))
-            note += f" ({numbers.change(values[-1] - base[-1], unit).removesuffix('.00')})"
-        found.append(chart(label, note, years_shown(session), lines, partial(_tick, unit)))
-    return found
+    return [_trend(session, name) for name in metrics if session.shows(name)]
+
+
+def _trend(session: Session, name: str) -> ChartView:
+    label, unit, _ = session.study.metrics[name]
+    start = 0.0
+    write: Callable[[float, str], str] = numbers.level
+    if name == "welfare_per_student":  # it has no zero, so only its changes mean anything
+        start = session.model.history[0].metrics[name]
+        label = f"Welfare change since {session.model.base_year}"
+        write = numbers.change
+    values = [results.metrics[name] - start for results in session.model.history]
+    lines = [Line(values, BLUE)]
+    note = write(values[-1], unit)
+    if session.baseline:
+        base = [results.metrics[name] - start for results in session.baseline.history]
+        lines.insert(0, Line(base, GREY, dashed=True))
+        note += f" ({numbers.change(values[-1] - base[-1], unit)})"
+    return chart(label, note, years_shown(session), lines, partial(_tick, unit))

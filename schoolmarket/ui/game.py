@@ -11,7 +11,7 @@ from schoolmarket.ui.views import Application, GameView
 
 # Each row's label and metric, and the years over which its mean is added up.
 _SCORED = (
-    ("Welfare per child", "welfare_per_student", 1),
+    ("Welfare change per child", "welfare_per_student", 1),
     ("Cost per child", "cost_per_student", 1),
     ("Charters opened", "charter_openings", ROUNDS),
     ("Charters closed", "charter_closings", ROUNDS),
@@ -32,7 +32,7 @@ def game_view(session: Session) -> GameView:
         title=f"Year {session.round + 1} of {ROUNDS}",
         note=_caveat(session),
         marked=list(marked),
-        applications=[_application(applicant) for applicant in session.model.applicants],
+        applications=[_application(session, applicant) for applicant in session.model.applicants],
     )
 
 
@@ -49,13 +49,14 @@ def _caveat(session: Session) -> str:
     return ""
 
 
-def _application(applicant: CharterApplicant) -> Application:
+def _application(session: Session, applicant: CharterApplicant) -> Application:
+    profit = numbers.change(applicant.expected_profit / 1000, "dollars") + "k"
     return Application(
         id=applicant.school_id,
         name=f"{applicant.focus.capitalize()}, {applicant.span}",
         area=applicant.area,
         students=f"{applicant.expected_students:,.0f}",
-        profit=numbers.change(applicant.expected_profit / 1000, "dollars") + "k",
+        profit=profit if session.shows("expected_profit") else "n/a",
     )
 
 
@@ -71,9 +72,14 @@ def _score(session: Session) -> GameView:
     rows = []
     for label, metric, years in _SCORED:
         unit = session.study.metrics[metric].unit
-        shown = [numbers.level(years * mean, unit) for mean in _means(session, metric)]
-        rows.append([label, *(text.removesuffix(".0") for text in shown)])
-    yours, theirs = _means(session, "net_benefit")
+        means = _means(session, metric)
+        if metric == "welfare_per_student":
+            start = session.model.history[0].metrics[metric]
+            rows.append([label, *(numbers.change(mean - start, unit) for mean in means)])
+        elif session.shows(metric):
+            rows.append([label, *(numbers.level(years * mean, unit) for mean in means)])
+    has_costs = session.shows("net_benefit")
+    yours, theirs = _means(session, "net_benefit" if has_costs else "welfare_per_student")
     if np.isnan(yours - theirs):
         return GameView(state="over", verdict="With no children there is no score.", rows=rows)
     gap = numbers.size(yours - theirs, "dollars")
@@ -84,4 +90,5 @@ def _score(session: Session) -> GameView:
     note = ""
     if session.model.city.dynamics:
         note = "A new school takes years to fill, so your last approvals count for little."
-    return GameView(state="over", verdict=f"{verdict}, in welfare less cost.", note=note, rows=rows)
+    measure = "welfare less cost" if has_costs else "welfare"
+    return GameView(state="over", verdict=f"{verdict}, in {measure}.", note=note, rows=rows)

@@ -14,14 +14,15 @@ from schoolmarket.agents.market import Chooser
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.schools import CharterSchool, School
 from schoolmarket.agents.vocabulary import GRADES, GROUPS, Floats
+from schoolmarket.calibration.city.observed import observe
+from schoolmarket.calibration.city.provenance import assumed_tuition
 from schoolmarket.report import numbers
 from schoolmarket.ui.child import Child, typical_zone
-from schoolmarket.ui.map_view import MEASURES, area_values, colour_of
+from schoolmarket.ui.map_view import area_values, colour_of, measures_of
 from schoolmarket.ui.session import Session
 from schoolmarket.ui.views import Bar, Bars, Card, ChildPicker, Fact, OptionRow, Rival, Rivals
 
 _RACES = {"black": "Black", "white_other": "white or other", "hispanic": "Hispanic"}
-GROUP_NAMES = [f"{_RACES[group.race]}, {'poor' if group.poor else 'not poor'}" for group in GROUPS]
 _BUILT_IN_TERMS = {*BUILT_IN_TERMS, *ROUTE_TERMS, MERGER, RATIONING, *INTAKE_TERMS}
 _DECISIONS = {None: "Not yet decided.", True: "Approved.", False: "Rejected."}
 _MOST_RIVALS = 6
@@ -32,6 +33,22 @@ _FOR_A_CHOOSER = (
     "These are the chances of a child who chooses this fall. "
     "Quality includes how open the grade is to newcomers."
 )
+
+
+def group_names(session: Session) -> list[str]:
+    """Name each group by what the data hold; one that then repeats another is blank."""
+    names = [_group_name(session, group) for group in range(len(GROUPS))]
+    return ["" if name in names[:place] else name for place, name in enumerate(names)]
+
+
+def _group_name(session: Session, group: int) -> str:
+    parts = {
+        "race": _RACES[GROUPS[group].race],
+        "poverty": "poor" if GROUPS[group].poor else "not poor",
+    }
+    return (
+        ", ".join(text for name, text in parts.items() if name not in session.lacks) or "a family"
+    )
 
 
 def _dollars(value: float) -> str:
@@ -91,11 +108,12 @@ def school_card(session: Session, school_id: str) -> Card | None:
         card["facts"] = _quality(school)
         return card
     card["closable"] = None if session.is_game else school_id
-    card["facts"] = _school_facts(model, school)
+    card["facts"] = _school_facts(session, school)
     if isinstance(school, CharterSchool) and profile.full_span != profile.span:
         card.setdefault("note", _AT_FULL_SPAN)
     if homes.sum() > 0:
-        card["bars"] = [_grade_bars(model, school), _mix_bars(school), _home_bars(model, homes)]
+        bars = [_grade_bars(model, school), _mix_bars(session, school), _home_bars(model, homes)]
+        card["bars"] = [each for each in bars if each["rows"]]
         card["rivals"] = _rivals(*solved, _LONG_RUN if model.city.dynamics else "")
     return card
 
@@ -130,14 +148,13 @@ def _grade_bars(model: CitySimulation, school: School) -> Bars:
     return bars
 
 
-def _mix_bars(school: School) -> Bars:
+def _mix_bars(session: Session, school: School) -> Bars:
     white, hispanic, nonpoor = school.mix
-    mix = {
-        "Black": 1 - white - hispanic,
-        "Hispanic": hispanic,
-        "White, other": white,
-        "Poor": 1 - nonpoor,
-    }
+    mix = {}
+    if session.shows("share_black"):
+        mix = {"Black": 1 - white - hispanic, "Hispanic": hispanic, "White, other": white}
+    if session.shows("share_poor"):
+        mix["Poor"] = 1 - nonpoor
     return _bars("Its students", mix)
 
 
@@ -151,12 +168,11 @@ def _quality(school: School) -> list[Fact]:
     return [("Added quality", f"{school.quality:+.3g}")] if school.quality else []
 
 
-def _school_facts(model: CitySimulation, school: School) -> list[Fact]:
-    facts = [
-        ("Students", f"{school.expected_students:,.0f}"),
-        ("Proficiency", numbers.level(school.proficiency, "percent")),
-        *_quality(school),
-    ]
+def _school_facts(session: Session, school: School) -> list[Fact]:
+    facts = [("Students", f"{school.expected_students:,.0f}")]
+    if session.shows("proficiency"):
+        facts.append(("Proficiency", numbers.level(school.proficiency, "percent")))
+    facts += _quality(school)
     seats = school.profile.capacity
     if seats > 0:
         filled = school.expected_students + school.profile.other_students
@@ -164,18 +180,18 @@ def _school_facts(model: CitySimulation, school: School) -> list[Fact]:
     if school.profile.seats_per_grade > 0:
         facts.append(("Planned seats a grade", f"{school.profile.seats_per_grade:,.0f}"))
     if isinstance(school, CharterSchool):
-        return facts + _charter_money(model, school)
-    return facts + _other_money(model, school)
+        return facts + _charter_money(session, school)
+    return facts + _other_money(session, school)
 
 
-def _charter_money(model: CitySimulation, school: CharterSchool) -> list[Fact]:
-    revenue = school.expected_students * school.reimbursement(model.rules)
-    profit = school.profit(model.rules)
-    facts = [
-        ("Revenue", _dollars(revenue)),
-        ("Costs", _dollars(revenue - profit)),
-        ("Profit", _dollars(profit)),
-    ]
+def _charter_money(session: Session, school: CharterSchool) -> list[Fact]:
+    model = session.model
+    facts: list[Fact] = []
+    if session.shows("expected_profit"):
+        revenue = school.expected_students * school.reimbursement(model.rules)
+        profit = school.profit(model.rules)
+        amounts = {"Revenue": revenue, "Costs": revenue - profit, "Profit": profit}
+        facts = [(label, _dollars(amount)) for label, amount in amounts.items()]
     if not math.isnan(school.proficiency):
         is_reviewed = model.regulator and model.next_rules.closing
         risk = school.closing_chance if is_reviewed else 0.0
@@ -183,14 +199,18 @@ def _charter_money(model: CitySimulation, school: CharterSchool) -> list[Fact]:
     return facts
 
 
-def _other_money(model: CitySimulation, school: School) -> list[Fact]:
+def _other_money(session: Session, school: School) -> list[Fact]:
     if school.sector.is_private:
         label = "Tuition"
         price = school.tuition
+        is_known = price != assumed_tuition(observe(session.study.city)).get(school.school_id)
     else:
         label = "Funding a student"
-        price = model.city.public_cost + school.profile.extra_funding
-    facts = [(label, _dollars(price)), ("Revenue", _dollars(school.expected_students * price))]
+        price = session.model.city.public_cost + school.profile.extra_funding
+        is_known = session.shows("spending_per_public_student")
+    facts: list[Fact] = []
+    if is_known:
+        facts = [(label, _dollars(price)), ("Revenue", _dollars(school.expected_students * price))]
     if school.fewest_students:
         facts.append(("Closes below", f"{school.fewest_students:,.0f} students"))
     return facts
@@ -214,7 +234,8 @@ def _rivals(choices: Choices, index: int, note: str) -> Rivals:
     return Rivals(colour=colour_of(schools[index]), nodes=nodes, note=note)
 
 
-def applicant_card(model: CitySimulation, school_id: str) -> Card | None:
+def applicant_card(session: Session, school_id: str) -> Card | None:
+    model = session.model
     applicant = next((a for a in model.applicants if a.school_id == school_id), None)
     if applicant is None:
         return None
@@ -224,6 +245,11 @@ def applicant_card(model: CitySimulation, school_id: str) -> Card | None:
     if model.city.lives.plans:
         note += " The figures are for all its grades; it would open with the lowest."
     chance = applicant.approval_chance if model.regulator else 0.0
+    money = [
+        ("Revenue", _dollars(applicant.expected_revenue)),
+        ("Costs", _dollars(applicant.expected_cost)),
+        ("Profit", _dollars(applicant.expected_profit)),
+    ]
     return Card(
         title=f"Application: {applicant.focus}, grades {applicant.span}",
         about=f"To open in {applicant.area} in {model.year + 1}.",
@@ -231,9 +257,7 @@ def applicant_card(model: CitySimulation, school_id: str) -> Card | None:
         facts=[
             ("Expected students", f"{applicant.expected_students:,.0f}"),
             ("The regulator counts on", f"{applicant.counted_students:,.0f}"),
-            ("Revenue", _dollars(applicant.expected_revenue)),
-            ("Costs", _dollars(applicant.expected_cost)),
-            ("Profit", _dollars(applicant.expected_profit)),
+            *(money if session.shows("expected_profit") else []),
             ("Chance of approval", f"{chance:.0%}"),
         ],
     )
@@ -249,9 +273,11 @@ def area_card(session: Session, name: str, grade: int, group: int) -> Card | Non
         about="A neighbourhood. The options are those of its largest zone.",
         facts=[
             (label, numbers.level(area_values(session, measure)[place], unit))
-            for measure, (label, unit) in MEASURES.items()
+            for measure, (label, unit) in measures_of(session).items()
         ],
-        who=ChildPicker(grades=GRADES, groups=GROUP_NAMES, grade=grade, group=group, area=name),
+        who=ChildPicker(
+            grades=GRADES, groups=group_names(session), grade=grade, group=group, area=name
+        ),
         options=_options(session, Chooser(typical_zone(model, name), grade, group)),
         options_note=_options_note(model),
     )
@@ -262,12 +288,13 @@ def child_card(session: Session, child: Child) -> Card:
     columns = ["Fall", "Grade", "School"]
     if session.baseline:
         columns.append("In the baseline")
-    means = f"The family earns {_dollars(child.income)}"
-    if child.has_scholarship:
-        means += " and holds aid"
+    about = f"{_group_name(session, child.group).capitalize()}."
+    if session.shows("income"):
+        aid = " and holds aid" if child.has_scholarship else ""
+        about += f" The family earns {_dollars(child.income)}{aid}."
     return Card(
         title=f"A child in {child.area}",
-        about=f"{GROUP_NAMES[child.group].capitalize()}. {means}.",
+        about=about,
         note=_how_it_chooses(session.model) if chooser else "It has graduated.",
         table=[columns, *([str(year), *row] for year, row in child.record.items())],
         options=_options(session, chooser) if chooser else [],

@@ -2,11 +2,14 @@
 
 from schoolmarket.abm.city.results.metrics import LEDGER_METRICS
 from schoolmarket.report import numbers
+from schoolmarket.report.basis import left_out
 from schoolmarket.ui.session import Session
 from schoolmarket.ui.views import Card
 
 
 def ledger_card(session: Session) -> Card:
+    if "spending" in session.lacks:
+        return Card(about=f"Left out: {left_out(['spending'])}")
     headings = ["Policy", "Baseline"] if session.baseline else ["Amount"]
     results = [model.history[-1] for model in session.models]
     rows = [

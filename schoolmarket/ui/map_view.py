@@ -102,6 +102,15 @@ def colour_of(school: Profile) -> str:
     return SECTOR_COLOURS["private" if school.sector.is_private else school.sector]
 
 
+def measures_of(session: Session) -> dict[str, tuple[str, str]]:
+    """Return the measures that the city's data support."""
+    is_known = {
+        "poverty": session.shows("share_poor"),
+        "utilization_public": "utilization_public" in session.study.metrics,
+    }
+    return {name: each for name, each in MEASURES.items() if is_known.get(name, True)}
+
+
 def area_values(session: Session, measure: str) -> Floats:
     model = session.model
     if measure == "poverty":
@@ -131,7 +140,10 @@ def map_view(session: Session, measure: str, homes: Floats | None) -> MapView:
     """`homes`, a school's students by area, takes the place of the measure."""
     model = session.model
     canvas = canvas_of(session)
-    label, unit = MEASURES[measure]
+    measures = measures_of(session)
+    if measure not in measures:
+        measure = next(iter(measures))
+    label, unit = measures[measure]
     if measure == "welfare_change":
         label += f" against {'the baseline' if session.baseline else model.base_year}"
     values = area_values(session, measure)
@@ -154,7 +166,7 @@ def map_view(session: Session, measure: str, homes: Floats | None) -> MapView:
         scale=scale,
         mark=round(min(1.0, max(0.5, 2.4 * canvas.dot)), 2),
         sectors=SECTOR_COLOURS,
-        measures={name: text for name, (text, _) in MEASURES.items()},
+        measures={name: text for name, (text, _) in measures.items()},
         measure=measure,
         selected=("", ""),
     )

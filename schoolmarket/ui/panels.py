@@ -7,6 +7,8 @@ from mesa.visualization import Slider
 from mesa.visualization.solara_viz import UserInputs
 
 from schoolmarket.calibration.city.parameters import CityParameters
+from schoolmarket.report.basis import HEADING, basis_of
+from schoolmarket.report.cautions import of_place
 from schoolmarket.report.stories import money
 from schoolmarket.ui import components as c
 from schoolmarket.ui import inspectors
@@ -96,6 +98,11 @@ def _trends(controller: AppController, act: Act) -> None:
     elif session.baseline:
         key = ("Policy", "Baseline")
     c.Charts(view=ChartsView(charts=trends(session), key=key))
+    solara.HTML("h3", HEADING)
+    for doubt in of_place(session.study.provenance):
+        solara.Text(f"Caution. {doubt}", classes=["sm-note", "sm-help"])
+    for line in basis_of([session.study.provenance]):
+        solara.Text(str(line), classes=["sm-help"])
 
 
 def _ledger(controller: AppController, act: Act) -> None:
@@ -122,13 +129,13 @@ def _selected_card(controller: AppController) -> Card | None:
     if what == "child":
         return inspectors.child_card(session, controller.child) if controller.child else None
     # An applicant that is approved becomes a school of the same name.
-    return inspectors.applicant_card(session.model, name) or inspectors.school_card(session, name)
+    return inspectors.applicant_card(session, name) or inspectors.school_card(session, name)
 
 
 def _peers(controller: AppController, act: Act) -> None:
     markets = controller.session.model.solver.equilibria.values()
     largest = max(markets, key=lambda solved: len(solved.beliefs))
-    view, charts = peers_view(largest, controller.trial_response)
+    view, charts = peers_view(largest, controller.trial_response, controller.session.lacks)
     c.Peers(view=view, event_act=act)
     c.Charts(view=ChartsView(charts=charts, key=None))
 

@@ -1,12 +1,14 @@
 """The peer equilibrium, round by round."""
 
 import itertools
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium
 from schoolmarket.abm.city.choice.model import ChoiceModel
+from schoolmarket.report.basis import left_out
 from schoolmarket.report.style import BLUE, SERIES
 from schoolmarket.ui.charts import Line, chart
 from schoolmarket.ui.link import SLIDERS
@@ -18,13 +20,18 @@ _RUMOUR = 0.05  # how wrong the first beliefs are
 _TIPPED = 0.1  # a share that ends this far from where it was
 
 
-def peers_view(solved: Equilibrium, response: float | None) -> tuple[PeersView, list[ChartView]]:
+def peers_view(
+    solved: Equilibrium, response: float | None, lacks: Collection[str] = ()
+) -> tuple[PeersView, list[ChartView]]:
     """Families start a little wrong about each school, and believe each round's outcome next."""
     now = solved.model
     response = now.tastes.peer_response if response is None else response
     most_response = SLIDERS["peer_response"].high
     if not now.schools or not now.population.children.any():
         text = "With no schools or no children, there are no beliefs to settle."
+        return PeersView(response=response, most=most_response, text=text), []
+    if "race" in lacks:
+        text = f"Left out: {left_out(['race'])}"
         return PeersView(response=response, most=most_response, text=text), []
     tastes = replace(now.tastes, peer_response=response)
     demand = ChoiceModel(

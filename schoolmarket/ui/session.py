@@ -16,7 +16,8 @@ from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Rules
 from schoolmarket.errors import InputError
 from schoolmarket.scenarios.city.study import CityStudy
-from schoolmarket.scenarios.collector import STREAMED, replication_rows
+from schoolmarket.scenarios.collector import replication_columns, replication_rows
+from schoolmarket.scenarios.figure_inputs import REPEATS, lacking
 from schoolmarket.scenarios.manifest import as_table
 from schoolmarket.scenarios.plan import adjusted
 from schoolmarket.scenarios.policies.base import Policy
@@ -62,6 +63,7 @@ class Session:
         self.is_game = link.game is not None
         scenario = _scenario_of(opening, link)
         self.study = CityStudy(scenario)
+        self.lacks = lacking([self.study.provenance])  # the inputs that support no figure
         city = self.study.city.fingerprint[:8]
         if link.city not in ("", city):
             raise InputError("This link was made for another city.", "Open it where that runs.")
@@ -88,6 +90,10 @@ class Session:
     def models(self) -> list[CitySimulation]:
         """The scenario's model, and then the baseline's if there is one."""
         return [self.model, self.baseline] if self.baseline else [self.model]
+
+    def shows(self, figure: str) -> bool:
+        """Whether the data support a metric, so that it is no mere repeat of a borrowed input."""
+        return REPEATS.get(figure) not in self.lacks
 
     @property
     def last_whole_year(self) -> int:
@@ -218,9 +224,9 @@ class Session:
         model, study = self._arm(baseline)
         years = [results.year for results in model.history]
         values = [[float(year.metrics[name]) for name in study.metrics] for year in model.history]
-        rows = replication_rows(study.scenario.name, 0, years, study.metrics, values)
+        rows = replication_rows(study.scenario.name, 0, years, study.metrics, values, self.lacks)
         text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows([STREAMED["replications"], *rows])
+        csv.writer(text, lineterminator="\n").writerows([replication_columns(self.lacks), *rows])
         return text.getvalue()
 
     def _arm(self, baseline: bool) -> tuple[CitySimulation, CityStudy]:

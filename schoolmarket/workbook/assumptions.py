@@ -13,12 +13,12 @@ from schoolmarket.workbook import formats
 from schoolmarket.workbook.sheet import Sheet
 
 _KINDS = (
-    *("Input", "Policy", "Parameter set", "Warning", "Learnt", "Assumed", "Fitted"),
+    *("Input", "Origin", "Policy", "Parameter set", "Warning", "Learnt", "Assumed", "Fitted"),
     *("Default", "Published estimate", "Source"),
 )
 _NOT_INPUTS = (
     *("format", "program", "summary", "files", "corrections", "versions", "cite", "hashes"),
-    *("fitted", "defaults", "warnings", "findings"),
+    *("fitted", "defaults", "warnings", "findings", "inputs", "place"),
 )
 _CHECK_LISTS = {"Assumed": "Assumed", "Worth a look": "Warning", "Fitted or derived": "Fitted"}
 
@@ -97,6 +97,8 @@ def _of_command(run: Mapping[str, Any]) -> Iterator[Assumption]:
 
 
 def _learnt(run: Mapping[str, Any], meanings: Mapping[str, str]) -> Iterator[Assumption]:
+    for name, each in run.get("inputs", {}).items():
+        yield Assumption("Origin", name, each["source"], each["note"])
     for name, value in run.get("fitted", {}).items():
         yield Assumption("Fitted", name, _cell(value), meanings.get(name, ""))
     yield from (Assumption("Learnt", note=note) for note in run.get("learnt", ()))

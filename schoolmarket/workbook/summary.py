@@ -20,7 +20,9 @@ def summary_sheet(store: Store) -> Sheet:
     if not store.has("codebook"):  # a check of a city, saved by the first release
         rows = pd.DataFrame({"City": [store.run["city"]]})
         return Sheet("Summary", _ABOUT, rows, title="A check of a city")
-    title, lead, _ = findings(store)
+    found = findings(store)
+    title = found.title
+    lead = found.paragraphs
     if "scenario" in store.run and store.has("history"):
         return replace(_forecast(store), title=title, paragraphs=lead)
     if "scenario" in store.run and store.has("summary"):
@@ -48,7 +50,7 @@ def _forecast(store: Store) -> Sheet:
 
 def _headline(reading: Reading) -> Sheet:
     """Return the headline metrics by year: each difference from a base, then each scenario's."""
-    wanted = [*reading.spec.headline, *reading.own_metrics]
+    wanted = [*filter(reading.shows, reading.spec.headline), *reading.own_metrics]
     if reading.spec.name == "city":
         wanted.insert(0, "students")
     blocks = [("differences", name, f"{name} less {base}") for name, base in reading.bases.items()]
@@ -58,13 +60,17 @@ def _headline(reading: Reading) -> Sheet:
     rows = []
     styles = []
     for table, name, caption in blocks:
-        found = reading.rows(table, scenario=name)
         for metric in dict.fromkeys(wanted):
-            means = found[found["metric"] == metric].set_index("year")["mean"].rename(years)
+            found = reading.series(table, metric)
+            means = found[found["scenario"] == name].set_index("year")["mean"].rename(years)
             if means.empty:
                 continue
-            label, unit, _ = reading.metrics[metric]
+            label = reading.label(metric)
+            unit = reading.metrics[metric].unit
             style = formats.level(unit) if table == "summary" else formats.change(unit)
+            if table == "summary" and reading.has_no_level(metric):
+                label += f" since {reading.first_year}"
+                style = formats.change(unit)
             if table == "summary" and metric == "students":
                 means = (means + 0.5) // 1  # as on the sheets of schools and grades
                 style = formats.WHOLE

@@ -6,6 +6,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from schoolmarket.calibration.tables.writing import unescaped
+from schoolmarket.scenarios.figure_inputs import lacking, supported
 from schoolmarket.scenarios.forecasting.scoring import TOTAL
 from schoolmarket.scenarios.store import Store
 from schoolmarket.workbook import formats
@@ -44,12 +45,12 @@ def table_sheets(store: Store) -> Iterator[Sheet]:
     present = sorted(path.stem for path in store.folder.glob("*.csv") if path.name not in omitted)
     promised = store.run.get("summary", {}).get("tables", {})
     for name in dict.fromkeys([*promised, *_KNOWN, *present]):
-        if name in present and len(store.table(name)):
-            yield table_sheet(store, name)
+        if name in present and len((sheet := table_sheet(store, name)).rows):
+            yield sheet
     for path in sorted(store.folder.glob("records/*.parquet")):
         # Millions of children would take an hour to write, and Excel could not work with them.
         if 0 < pq.read_metadata(path).num_rows < limits.MOST_ROWS:
-            rows = pd.read_parquet(path)
+            rows = supported(pd.read_parquet(path), _lacks(store))
             file = f"records/{path.name}"
             about = f"The records of {path.stem}, by replication and year."
             yield _sheet(store, file, f"Records of {path.stem}", about, rows)
@@ -79,11 +80,15 @@ def table_sheet(store: Store, name: str) -> Sheet:
     if "summary" in store.run:  # its tables only share their names with those of a run
         title = _heading(name)
         about = f"{described}." if described else f"The table {name}.csv."
-    rows = _with_text_intact(store, name)
+    rows = supported(_with_text_intact(store, name), _lacks(store))
     if name == "hindcasts":  # by grade, a large city's has a million rows
         rows = rows[rows["grade"] == TOTAL].drop(columns="grade")
         about = "Each school's total, observed and forecast. A folder has its grades too."
     return _sheet(store, f"{name}.csv", title, about, rows)
+
+
+def _lacks(store: Store) -> set[str]:
+    return lacking(store.arms.values() if "others" in store.run else [store.run])
 
 
 def _units(store: Store, file: str) -> dict[str, str]:

@@ -37,7 +37,7 @@ def test_tables_have_the_promised_columns_and_a_codebook(result):
     }
     for name, columns in promised.items():
         table = result.table(name)
-        assert list(table) == columns.split()
+        assert [column for column in table if column != "basis"] == columns.split()
         assert {*table, *table.get("metric", [])} <= set(result.codebook["name"])
 
 
@@ -120,7 +120,7 @@ def test_the_report_tells_how_the_years_follow_and_who_is_displaced(town, dynami
     assert ("Switching" in page) == has_cohorts
     if has_cohorts:
         displaced = result.summary.query("metric == 'children_displaced'")["mean"].sum()
-        assert page.count(f"closures displace {displaced:,.0f} children") == 2
+        assert f"<h1>Closing School 1 would displace {displaced:,.0f} children</h1>" in page
 
 
 def test_users_text_stays_text(own_town, tmp_path):
@@ -143,9 +143,10 @@ def test_users_text_stays_text(own_town, tmp_path):
 def test_a_city_without_charters_is_not_told_their_share(result, tmp_path):
     write_city(make_town(sectors=["public"] * 6), tmp_path / "plain")
     text = str(sm.run("frozen", city=tmp_path / "plain", years=1, replications=1))
-    assert "and no charter is open. Compared with 2020, families are" in text
+    assert "No charter is open. Per child in the city and per year, against 2020," in text
+    assert "Charter" not in text
     assert "no district action" in text
-    assert "no charter is open. Compared with baseline, the charter share is" in str(result)
+    assert "No charter is open in 2022. Under baseline they enrol" in str(result)
 
 
 def test_grades_are_named_by_their_ranges():

@@ -128,7 +128,7 @@ def test_numbers_have_formats_and_headings_stay_in_view(compared, book):
     assert plain == {"Assumptions"}
     last = {(row[0].value, row[1].value): row[5] for row in book["Summary"]}
     assert last["baseline", "Charter share"].number_format == "0.0%"
-    gain = last["closing less baseline", "Welfare per student"]
+    gain = last["closing less baseline", "Families' gain per child"]
     assert gain.number_format.startswith('+"$"')
     true = compared.differences.query("metric == 'welfare_per_student'")["mean"].iloc[-1]
     assert gain.value == pytest.approx(true)
@@ -188,11 +188,13 @@ def test_a_users_text_stays_text(own_town, tmp_path):
         schools.loc[: len(names), "name"] = [*names, "\U0001f3eb" * 20_000]
 
     edit(own_town / "schools.csv", rename)
-    result = sm.run(sm.Scenario(name="=2+2"), city=own_town, years=0, replications=1)
+    better = sm.policies.ChangeSchool(school_id="001", quality=1)
+    scenario = sm.Scenario(name="=2+2", extends="frozen", policies=[better])
+    result = sm.run(scenario, city=own_town, years=1, replications=1)
     book = opened(result, tmp_path)
     cells = [cell for page in book for row in page for cell in row]
     assert not any(cell.data_type == "f" or cell.hyperlink for cell in cells)
-    assert book["Summary"]["A1"].value == "=2+2"
+    assert book["Summary"]["A1"].value.startswith("=1+1 would gain")
     schools = table(book, "Schools").set_index("School ID")["School"].map(unescape)
     kept = result.schools.set_index("school_id")["name"]
     assert set(names) - {"a\x07b"} <= set(kept)

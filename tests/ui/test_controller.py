@@ -33,9 +33,7 @@ def do(controller, name, value=None, times=1):
 def look_at_everything(session):
     views = [strip(session), *(map_view(session, measure, None) for measure in MEASURES)]
     views += [inspectors.school_card(session, name) for name in session.profiles]
-    views += [
-        inspectors.applicant_card(session.model, a.school_id) for a in session.model.applicants
-    ]
+    views += [inspectors.applicant_card(session, a.school_id) for a in session.model.applicants]
     views += [inspectors.area_card(session, area, 3, 1) for area in session.model.city.area_index]
     return json.dumps(views, allow_nan=False)
 

@@ -8,11 +8,12 @@ import pandas as pd
 from schoolmarket.abm.city.results.metrics import NET_BENEFITS
 from schoolmarket.agents.vocabulary import SECTORS
 from schoolmarket.report import numbers
-from schoolmarket.report.parts import Part, Section, Story
-from schoolmarket.report.plots import trends
+from schoolmarket.report.parts import Panels, Part, Section, Story
+from schoolmarket.report.plots import small_trends
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.stories import city_plots as plots
-from schoolmarket.report.stories import money, years
+from schoolmarket.report.stories import money, questions, years
+from schoolmarket.report.words import children, counted
 from schoolmarket.scenarios.city.tally import ENTRANTS
 
 _SECTORS = {sector: sector.replace("_", " ") for sector in SECTORS} | {
@@ -22,43 +23,30 @@ _SECTORS = {sector: sector.replace("_", " ") for sector in SECTORS} | {
 _SHOWN = 10  # rows in a table of schools
 
 
-def _state(reading: Reading, name: str) -> str:
-    count = reading.level(name, "charters_open")
-    if not count:
-        students = numbers.whole(reading.level(name, "students"))
-        return f"In {reading.last_year}, {students} students are enrolled, and no charter is open."
-    share = numbers.level(reading.level(name, "share_charter"), "share")
-    shown = numbers.level(count, "count").removesuffix(".0")
-    charters = "1 charter enrols" if shown == "1" else f"{shown} charters enrol"
-    return f"In {reading.last_year}, {charters} {share} of students."
+def _title(reading: Reading, name: str) -> str:
+    return questions.answers(reading, name)[0].title
 
 
 def _answer(reading: Reading, name: str) -> str:
-    state = _state(reading, name)
-    if name not in reading.bases and reading.last_year == reading.first_year:
-        return state
-    opening = f"Compared with {reading.against(name)},"
-    if reading.level(name, "charters_open"):
-        families = f"{opening} {reading.moved(name, 'that share is', 'share_charter')}. Families"
-    elif abs(reading.effect(name, "share_charter").mean) > 0:
-        share = reading.moved(name, "the charter share is", "share_charter")
-        families = f"{opening} {share}. Families"
-    else:
-        families = f"{opening} families"
-    welfare = reading.moved(
-        name, f"{families} are", "welfare_per_student", "better off", "worse off"
-    )
-    cost = reading.moved(name, "the cost of schooling is", "cost_per_student")
-    sentences = (
-        state,
-        f"{welfare} and {cost}, per child and year.",
-        _verdict(reading, name),
-        _rationing(reading, name),
-        money.sentences(reading, name).strip(),
-        years.first_effect(reading, name),
-        years.displacement(reading, name),
-    )
+    sentences = [answer.text for answer in questions.answers(reading, name)]
+    if name in reading.bases or reading.last_year > reading.first_year:
+        sentences += [
+            _gain_and_cost(reading, name),
+            _verdict(reading, name),
+            _rationing(reading, name),
+            money.sentences(reading, name),
+            years.first_effect(reading, name),
+            years.displacement(reading, name),
+        ]
     return " ".join(filter(None, sentences))
+
+
+def _gain_and_cost(reading: Reading, name: str) -> str:
+    text = reading.moved(name, "families are", "welfare_per_student", "better off", "worse off")
+    if reading.shows("cost_per_student"):
+        text += f" and {reading.moved(name, 'the cost of schooling is', 'cost_per_student')}"
+    since = "" if name in reading.bases else f", against {reading.first_year}"
+    return f"Per child in the city and per year{since}, {text}."
 
 
 def _rationing(reading: Reading, name: str) -> str:
@@ -78,13 +66,20 @@ def _verdict(reading: Reading, name: str) -> str:
     """A voucher is in families' gain but in neither of the paper's costs, so all three count."""
     nets = [reading.effect(name, metric) for metric in NET_BENEFITS]
     signs = {math.copysign(1, net.mean) if net.is_clear else 0 for net in nets}
-    if name not in reading.bases or all(abs(net.mean) < 1e-7 for net in nets):
+    if name not in reading.bases or not reading.shows("net_benefit"):
         return ""
+    if all(numbers.is_nothing(net.mean, "dollars") for net in nets):
+        return ""
+    if money.is_cut(reading, name):
+        return (
+            "The saving is no measure of a gain: the model counts what families would pay to "
+            "avoid the cut, but not what it does to children's learning."
+        )
     if len(signs) > 1:
         net = numbers.change(nets[-1].mean, "dollars")
         return f"The net gain depends on which costs count; after taxpayers' costs it is {net}."
     if signs == {0}:
-        return "These replications cannot tell whether that is a net gain."
+        return "These simulated futures cannot tell whether that is a net gain."
     return f"That is a net {'gain' if signs == {1} else 'loss'} under each measure of cost."
 
 
@@ -92,28 +87,25 @@ def _effects(reading: Reading, name: str) -> Iterator[Section]:
     if name not in reading.bases and reading.first_year == reading.last_year:
         return
     yield from years.sections(reading, name)
-    if len(reading.effects("areas", name, "welfare_per_student")):
+    if maps := plots.small_maps(reading, name):
         where = f"Gains go by where families live, and are against {reading.against(name)}."
-        yield Section("Where", [where, plots.area_maps(reading, name)])
-    yield Section(
-        "Who gains and who loses", [_extremes(reading, name), plots.group_bars(reading, name)]
-    )
-    costs = (
-        "Cost I counts districts' spending, charters' reimbursement and private schools' "
-        "tuition. Cost II has public schools spend 20% more, and tuition cover two thirds of a "
-        "Catholic school's costs (Ferreyra and Kosenok 2016, Table 17). Families' gain is already "
-        "net of tuition, so only the taxpayers' row counts tuition once, and only it counts "
-        "what vouchers cost."
-    )
-    yield Section(
-        "Benefits against costs", [_costs(reading, name), plots.cost_bars(reading, name), costs]
-    )
+        yield Section("Where", [where, Panels(maps)])
+    yield from _groups(reading, name)
+    if reading.shows("net_benefit"):
+        yield from _benefits(reading, name)
     yield from money.sections(reading, name)
     if len(reading.rows("summary", scenario=name, metric="utilization_public")):
-        metrics = ("utilization_public", "students", "share_first_choice")
-        yield Section(
-            "Seats", [trends(reading, metrics, False), plots.utilization_map(reading, name)]
+        lines = small_trends(
+            reading, ("utilization_public", "students", "share_first_choice"), False
         )
+        filled = numbers.level(reading.level(name, "utilization_public"), "share")
+        seats: list[Part] = [
+            f"In {reading.last_year}, {filled} of the public schools' known seats are filled.",
+            lines,
+        ]
+        if len(reading.store.outlines) > 1:
+            seats.append(plots.utilization_map(reading, name))
+        yield Section("Seats", seats)
     if len(schools := _schools(reading, name)):
         note = f"The largest gains and losses in mean students, in {reading.last_year}."
         yield Section("The schools most affected", [note, schools])
@@ -121,17 +113,50 @@ def _effects(reading: Reading, name: str) -> Iterator[Section]:
         yield Section("Where the closed schools' students go", _transfers(reading, name, moves))
 
 
-def _extremes(reading: Reading, name: str) -> str:
-    rows = reading.effects("groups", name, "welfare_per_student").dropna(subset="mean")
-    rows = rows[(rows["school_level"] == "all") & (rows[["race", "poverty"]] != "all").all(axis=1)]
-    if rows["mean"].abs().max() < 0.5:
-        return "No group gains or loses as much as a dollar."
-    worst, best = (
-        f"{plots.RACES[row['race']].replace(', ', ' and ')} families who are "
-        f"{plots.POVERTY[row['poverty']]} ({numbers.change(row['mean'], 'dollars')})"
-        for row in rows.sort_values("mean").iloc[[0, -1]].to_dict("records")
+def _groups(reading: Reading, name: str) -> Iterator[Section]:
+    gains = plots.group_gains(reading, name)
+    if not gains["mean"].abs().max() >= 0.5:
+        return
+    parts: list[Part] = [_extremes(gains)]
+    if gains["mean"][gains["mean"].abs() >= 0.5].round().nunique() > 1:
+        parts += [plots.group_bars(reading, name), plots.whiskers(reading)]
+    yield Section("Who gains and who loses", parts)
+
+
+def _extremes(gains: pd.DataFrame) -> str:
+    if gains["group"].nunique() > 1:
+        rows = gains[gains["school_level"] == "all"]
+        names = [
+            plots.families(race, poverty) for race, poverty in rows[["race", "poverty"]].to_numpy()
+        ]
+    else:
+        rows = gains[gains["school_level"] != "all"]
+        names = [f"children in grades {plots.GRADES_OF[level]}" for level in rows["school_level"]]
+    ranked = sorted(zip(rows["mean"], names, strict=True))
+    (least, last), (most, first) = ranked[0], ranked[-1]
+    worst, best = (numbers.change(gain, "dollars") for gain in (least, most))
+    if worst == best:
+        return f"Per child and year, the change is {best} for every group."
+    if most < 0:
+        return f"Per child and year, {last} lose most ({worst}), and {first} least ({best})."
+    return f"Per child and year, {first} fare best ({best}), and {last} worst ({worst})."
+
+
+def _benefits(reading: Reading, name: str) -> Iterator[Section]:
+    metrics = ("welfare_per_student", *NET_BENEFITS.values())
+    if all(numbers.is_nothing(reading.effect(name, m).mean, "dollars") for m in metrics):
+        return
+    costs = (
+        "Cost I counts districts' spending, charters' reimbursement and private schools' "
+        "tuition. Cost II has public schools spend 20% more, and tuition cover two thirds of a "
+        "Catholic school's costs (Ferreyra and Kosenok 2016, Table 17). Families' gain is already "
+        "net of tuition, so only the taxpayers' row counts tuition once, and only it counts "
+        "what vouchers cost."
     )
-    return f"Per child and year, {best} fare best, and {worst} worst."
+    chart = plots.cost_bars(reading, name)
+    yield Section(
+        "Benefits against costs", [_costs(reading, name), chart, plots.whiskers(reading), costs]
+    )
 
 
 def _costs(reading: Reading, name: str) -> pd.DataFrame:
@@ -141,7 +166,8 @@ def _costs(reading: Reading, name: str) -> pd.DataFrame:
         means = (numbers.change(effect.mean, "dollars") for effect in effects)
         rows.append((label, *means, numbers.size(effects[-1].se, "dollars")))
     columns = ["Per child and year", "Families' gain", "Change in cost", "Net", "Std. error"]
-    return pd.DataFrame(rows, columns=columns)
+    table = pd.DataFrame(rows, columns=columns)
+    return table if reading.settings["replications"] > 1 else table.drop(columns="Std. error")
 
 
 def _schools(reading: Reading, name: str) -> pd.DataFrame:
@@ -179,29 +205,33 @@ def _transfers(reading: Reading, name: str, moves: pd.DataFrame) -> list[Part]:
     sectors = schools["sector"].to_dict() | {ENTRANTS: "charter", "": "none"}
     total = to["students"].sum()
     by_sector = to.groupby(sectors)["students"].sum().sort_values(ascending=False) / total
+    by_sector = by_sector[by_sector >= 0.005]
     shares = ", ".join(f"{share:.0%} {_SECTORS[str(s)]}" for s, share in by_sector.items())
-    top = to.nlargest(_SHOWN, "students")
+    top = to[to["students"] >= 0.5].nlargest(_SHOWN, "students")
     table = {
         "Goes to": [names[school] for school in top.index],
         "Students": top["students"].map("{:,.0f}".format),
-        "Longer trip": [numbers.change(m, "miles") for m in top["miles"] / top["students"]],
+        "Longer trip": [
+            numbers.change(miles, "miles") if school else ""
+            for school, miles in (top["miles"] / top["students"]).items()
+        ],
     }
     if years.has_cohorts(reading, name):
         who = (
-            f"A policy's closures displace {total:,.0f} children: those who would have gone up a "
+            f"A policy's closures displace {children(total)}: those who would have gone up a "
             "grade in their school. Its top grade leaves in any case, and the children who would "
             "have entered it are not counted. These are their moves in the fall of the closure."
         )
     else:
-        who = f"{total:,.0f} students who would have chosen a closed school choose another."
+        who = f"Closures move {counted(total, 'student')} who would have chosen those schools."
     return [
         f"{who} By their new sector: {shares}.",
         pd.DataFrame(table),
-        "The command schoolmarket closures --close gives the long run under several assumptions.",
     ]
 
 
 STORY = Story(
+    title=_title,
     answer=_answer,
     sections=_effects,
     views={
@@ -215,14 +245,14 @@ STORY = Story(
     left_out=(
         "Any response of test scores to money or competition, private entry, and moving house.",
         "District action. A public school closes only by a policy, or when it all but empties.",
-        "Demand hidden by schools that are full today. A listed capacity binds only with seats = "
-        "binding. A young charter's planned seats always do, as do private seats under vouchers.",
+        "Demand hidden by schools that are full today. Unless the scenario says so, a "
+        "building's capacity turns nobody away. A young charter's planned seats always do, as do "
+        "private seats under vouchers.",
     ),
     basis="Tastes, costs and the regulator's rules are the estimates of Ferreyra and Kosenok "
-    "(2016) for Washington; the value of funding, and demand = new_york, are those of Dinerstein "
-    "and Smith (2021). The base year is fitted; later years are predictions. "
-    "Welfare is "
-    "what the schools on offer are worth to families, and only its changes are meaningful. "
-    "peer_response is a choice made for stability, not an estimate.",
+    "(2016) for Washington; the value of funding, and any tastes of New York's, are those of "
+    "Dinerstein and Smith (2021). The base year is fitted; later years are predictions. Families' "
+    "gain is the change in what the schools on offer are worth to them. How strongly they respond "
+    "to a change in a school's mix of students is a choice made for stability, not an estimate.",
     setting=years.setting,
 )

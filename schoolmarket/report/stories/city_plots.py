@@ -1,98 +1,185 @@
 """The city model's own figures."""
 
-import itertools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from schoolmarket.abm.city.results.groups import LEVELS
 from schoolmarket.abm.city.results.metrics import NET_BENEFITS
+from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.errors import InputError
 from schoolmarket.report.maps import shade
+from schoolmarket.report.plots import widen
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.style import (
     BLUE,
+    DIVERGING,
+    FAINT,
     GREY,
     ORANGE,
+    PHONE_WIDTH,
     SERIES,
+    SMALL,
     Chart,
     dress,
     legend,
-    plain,
 )
+from schoolmarket.report.words import capitalised
 
 RACES = {"black": "Black", "hispanic": "Hispanic", "white_other": "White, other"}
 POVERTY = {"poor": "poor", "nonpoor": "not poor"}
 COSTS = dict(zip(NET_BENEFITS, ("Cost I", "Cost II", "Taxpayers' cost"), strict=True))
+GRADES_OF = dict(zip(LEVELS, ("K-6", "7-8", "9-12"), strict=True))
+_LEAST_SCHOOLS = 0.05  # openings or closings in an area that are worth a map
+
+
+class _Map(NamedTuple):
+    values: dict[Any, float]
+    title: str
+    unit: str
+    is_signed: bool
+    colours: str
+    least: float  # the smallest value that is more than noise
+
+
+def group_name(race: str, poverty: str) -> str:
+    """Return a label such as "Black, poor". Either part may be "all"."""
+    parts = filter(None, [RACES.get(race), POVERTY.get(poverty)])
+    return capitalised(", ".join(parts)) or "All families"
+
+
+def families(race: str, poverty: str) -> str:
+    """Return the same group as a sentence names it."""
+    who = (
+        f"{RACES[race].replace('White, ', 'white and ')} families" if race in RACES else "families"
+    )
+    return f"{who} who are {POVERTY[poverty]}" if poverty in POVERTY else who
+
+
+def whiskers(reading: Reading) -> str:
+    """Explain the thin lines on a chart, if there are any."""
+    if reading.settings["replications"] == 1:
+        return ""
+    return (
+        "The thin lines are 95% confidence intervals: how far each mean might move with more "
+        "simulated futures. They do not cover errors in the data or the model."
+    )
+
+
+def _maps(reading: Reading, name: str) -> list[_Map]:
+    gains = reading.effects("areas", name, "welfare_per_student")
+    if gains.empty:
+        return []
+    paired = name in reading.bases
+    title = f"Families' gain, {reading.last_year}"
+    values = dict(gains[["area", "mean"]].to_numpy())
+    maps = [_Map(values, title, "dollars a child and year", True, DIVERGING, 0.5)]
+    for metric, title in {"charter_openings": "Charter openings", "closings": "Closings"}.items():
+        rows = reading.rows("area_differences" if paired else "areas", scenario=name, metric=metric)
+        totals = rows.groupby("area")["mean"].sum().to_dict()
+        unit = "extra schools, over all years" if paired else "schools, over all years"
+        maps.append(_Map(totals, title, unit, paired, "PuOr", _LEAST_SCHOOLS))
+    return maps
+
+
+def _draw(axes: Axes, reading: Reading, each: _Map) -> None:
+    values = {area: 0.0 if abs(v) < each.least else v for area, v in each.values.items()}
+    outlines = reading.store.outlines
+    shade(
+        axes, outlines, values, each.title, each.unit, signed=each.is_signed, colours=each.colours
+    )
 
 
 def area_maps(reading: Reading, name: str) -> Chart:
     """Gains in the last year, and openings and closings over all years."""
-    chart, outlines, paired = Chart(10, 4.6), reading.store.outlines, name in reading.bases
-    gains = reading.effects("areas", name, "welfare_per_student")
-    if gains.empty:
+    maps = _maps(reading, name)
+    if not maps:
         raise InputError("The scenarios' areas differ, so there is no map.", "Use one city.")
-    panels = chart.subplots(1, 3)
-    title, unit = f"Families' gain, {reading.last_year}", "dollars a child and year"
-    shade(panels[0], outlines, dict(gains[["area", "mean"]].to_numpy()), title, unit, signed=True)
-    titles = {"charter_openings": "Charter openings", "closings": "Closings"}
-    for axes, (metric, title) in zip(panels[1:], titles.items(), strict=True):
-        rows = reading.rows("area_differences" if paired else "areas", scenario=name, metric=metric)
-        totals: dict[Any, float] = rows.groupby("area")["mean"].sum().to_dict()
-        unit = ("extra " * paired) + "schools, over all years"
-        shade(axes, outlines, totals, title, unit, signed=paired, colours="PuOr")
+    chart = Chart(10, 4.6)
+    for axes, each in zip(chart.subplots(1, len(maps)), maps, strict=True):
+        _draw(axes, reading, each)
     return chart
+
+
+def small_maps(reading: Reading, name: str) -> list[Chart]:
+    """The same maps one by one, without those that would be blank."""
+    charts = []
+    for each in _maps(reading, name):
+        if len(each.values) > 1 and any(abs(v) >= each.least for v in each.values.values()):
+            charts.append(Chart(SMALL[0], 4.2))
+            _draw(charts[-1].subplots(), reading, each)
+    return charts
 
 
 def utilization_map(reading: Reading, name: str) -> Chart:
     rows = reading.rows("areas", scenario=name, metric="utilization_public", year=reading.last_year)
-    chart, percents = Chart(5, 5), dict(zip(rows["area"], 100 * rows["mean"], strict=True))
+    chart = Chart(PHONE_WIDTH, 4.8)
+    percents = dict(zip(rows["area"], 100 * rows["mean"], strict=True))
     title = f"Public schools' utilization, {reading.last_year}"
-    shade(
-        chart.subplots(),
-        reading.store.outlines,
-        percents,
-        title,
-        "percent of seats (beige: unknown)",
-        signed=False,
-    )
+    unit = "percent of seats (beige: unknown)"
+    shade(chart.subplots(), reading.store.outlines, percents, title, unit, signed=False)
     return chart
+
+
+def group_gains(reading: Reading, name: str) -> pd.DataFrame:
+    """Return the gains of the finest groups that the data support, named in `group`."""
+    rows = reading.effects("groups", name, "welfare_per_student").dropna(subset="mean")
+    for column in ("race", "poverty"):
+        rows = rows[(rows[column] == "all") == (column in reading.lacks)]
+    return rows.assign(group=[group_name(*each) for each in rows[["race", "poverty"]].to_numpy()])
 
 
 def group_bars(reading: Reading, name: str) -> Chart:
     """Each group's gain in the last year, with 95% confidence intervals."""
-    rows = reading.effects("groups", name, "welfare_per_student")
-    gains = rows.set_index(["school_level", "race", "poverty"]).sort_index()
-    groups = list(itertools.product(RACES, POVERTY))
-    chart = Chart(10, 3.6)
-    axes, bars = chart.subplots(), {}
-    labels = ("Elementary (K-6)", "Middle (7-8)", "High (9-12)")
-    for place, (level, label, colour) in enumerate(zip(LEVELS, labels, SERIES, strict=False)):
-        found = gains.reindex(pd.Index([(level, *group) for group in groups]))
-        if found["mean"].isna().all():
-            continue
-        x, margin = np.arange(len(groups)) + 0.27 * (place - 1), reading.to_margin * found["se"]
-        bars[label] = axes.bar(x, found["mean"].round(4), 0.25, yerr=margin.fillna(0), color=colour)
-    axes.set_xticks(range(len(groups)), [f"{RACES[r]},\n{POVERTY[p]}" for r, p in groups])
-    axes.axhline(0, color=GREY, linewidth=0.8)
-    title = f"Families' gain in {reading.last_year}, against {plain(reading.against(name))}"
-    dress(axes, title, "", "dollars a child and year")
-    legend(chart, list(bars.values()), list(bars))
+    gains = group_gains(reading, name)
+    groups = sorted(set(gains["group"]))
+    felt = set(gains["school_level"][gains["mean"].abs() >= 0.5])
+    levels = [level for level in LEVELS if level in (felt or set(gains["school_level"]))]
+    chart = Chart(PHONE_WIDTH, 1.6 + 0.6 * max(len(groups), 2))
+    axes = chart.subplots()
+    height = 0.8 / max(len(levels), 1)
+    bars = {}
+    for place, (level, colour) in enumerate(zip(levels, SERIES, strict=False)):
+        found = gains[gains["school_level"] == level].set_index("group").reindex(groups)
+        y = np.arange(len(groups)) + height * (place - (len(levels) - 1) / 2)
+        margin = _margins(reading.to_margin * found["se"].to_numpy())
+        means = found["mean"].round(2)
+        bars[f"Grades {GRADES_OF[level]}"] = axes.barh(y, means, height, xerr=margin, color=colour)
+    axes.set_yticks(range(len(groups)), groups)
+    _across(axes, f"Families' gain in {reading.last_year}")
+    if bars:
+        legend(chart, list(bars.values()), list(bars))
     return chart
 
 
 def cost_bars(reading: Reading, name: str) -> Chart:
     """The change in welfare beside the change in each measure of cost."""
-    labels = {"welfare_per_student": "Families' gain"} | {
-        NET_BENEFITS[k]: v for k, v in COSTS.items()
-    }
+    mark = "" if reading.shows("cost_per_student") else "\n(borrowed)"
+    labels = {"welfare_per_student": "Families' gain"}
+    labels |= {NET_BENEFITS[net]: label + mark for net, label in COSTS.items()}
     means, _, margins = np.array([reading.effect(name, metric) for metric in labels]).T
-    chart = Chart(6.4, 3.0)
+    chart = Chart(PHONE_WIDTH, 2.6)
     axes = chart.subplots()
     colours = [BLUE] + [ORANGE] * len(COSTS)
-    axes.bar(list(labels.values()), means.round(4), 0.6, yerr=np.nan_to_num(margins), color=colours)
-    axes.axhline(0, color=GREY, linewidth=0.8)
-    title = f"Change in {reading.last_year}, against {plain(reading.against(name), 30)}"
-    dress(axes, title, "", "dollars a child and year")
+    axes.barh(list(labels.values()), means.round(2), 0.6, xerr=_margins(margins), color=colours)
+    _across(axes, f"Change in {reading.last_year}")
     return chart
+
+
+def _margins(margins: Floats) -> Floats | None:
+    """One replication gives none, and must draw no stubs."""
+    return None if np.isnan(margins).all() else np.nan_to_num(margins)
+
+
+def _across(axes: Axes, title: str) -> None:
+    """Dress a chart whose bars lie flat, which leaves room for their names on a phone."""
+    dress(axes, title, "dollars a child and year", "")
+    axes.invert_yaxis()
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.grid(axis="y", visible=False)
+    axes.grid(axis="x", color=FAINT, linewidth=0.8)
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    widen(axes, "dollars", "x")

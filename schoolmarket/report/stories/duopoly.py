@@ -10,6 +10,11 @@ from schoolmarket.report.reading import Reading
 from schoolmarket.report.style import BLUE, GREY, Chart, dress
 
 
+def _title(reading: Reading, name: str) -> str:
+    share = numbers.level(reading.level(name, "share_entered"), "share")
+    return f"{share} of markets have a charter in {reading.last_year}"
+
+
 def _answer(reading: Reading, name: str) -> str:
     def level(metric: str) -> str:
         return numbers.level(reading.level(name, metric), reading.metrics[metric].unit)
@@ -69,6 +74,7 @@ def _sections(reading: Reading, name: str) -> Iterator[Section]:
 
 
 STORY = Story(
+    title=_title,
     answer=_answer,
     sections=_sections,
     views={"markets": market_effects},

@@ -15,7 +15,6 @@ from schoolmarket.report.stories import forecast_schools as schools
 from schoolmarket.report.stories.forecast_outlook import Outlook, School
 from schoolmarket.report.stories.forecast_words import (
     area_name,
-    counted,
     percent_change,
     pieces,
     range_in,
@@ -23,6 +22,7 @@ from schoolmarket.report.stories.forecast_words import (
     signed,
 )
 from schoolmarket.report.style import Chart
+from schoolmarket.report.words import counted
 
 CITY_FIGURE = "enrolment"
 _STEADY = 0.0005  # a change that would be written as 0.0%

@@ -1,12 +1,13 @@
 """What a forecast's report says of its plan, its assumptions and its record."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from schoolmarket.agents.vocabulary import Sector
+from schoolmarket.report.orders import order, school_names
 from schoolmarket.report.parts import Part, Section
 from schoolmarket.report.stories.forecast_outlook import Outlook
-from schoolmarket.report.stories.forecast_words import counted, joined, pieces, sector_name
+from schoolmarket.report.stories.forecast_words import pieces
+from schoolmarket.report.words import counted, joined
 from schoolmarket.scenarios.scenario import resolve
 
 _ENOUGH_FUTURES = 19  # with fewer, even the lowest and the highest hold less than nine in ten
@@ -64,12 +65,11 @@ def _ranges(outlook: Outlook) -> str:
 
 def plan(outlook: Outlook) -> Iterator[Section]:
     """Yield the plan's orders, with schools' names in place of their identifiers."""
-    schools = outlook.store.table("schools")
-    names = dict(zip(schools["school_id"], schools["name"], strict=True))
+    names = school_names(outlook.store)
     orders = zip(outlook.run["scenario"]["policy"], outlook.run["policies"], strict=True)
     first = outlook.years[1]
     lines = [
-        _order(policy, names, first) or sentence
+        order(policy, names, first) or sentence
         for policy, sentence in sorted(orders, key=lambda each: each[0].get("from_year", first))
     ]
     if lines:
@@ -77,38 +77,6 @@ def plan(outlook: Outlook) -> Iterator[Section]:
         if others := lines[_SHOWN:]:
             parts.append(pieces().folded(f"The other {len(others):,}", others))
         yield Section("The plan", parts)
-
-
-def _order(policy: Mapping[str, Any], names: Mapping[str, str], first: int) -> str:
-    def named(key: str) -> list[str]:
-        given = policy.get(key) or []
-        return [names.get(each, each) for each in ([given] if isinstance(given, str) else given)]
-
-    when = f"Fall {policy.get('from_year', first)}"
-    if "until_year" in policy:
-        when += f" to fall {policy['until_year']}"
-    if policy["kind"] == "close_school" and named("school_id"):
-        verb = "phase out" if policy.get("phase_out") else "close"
-        into = f", and send the students to {joined(named('into'))}" if named("into") else ""
-        return f"{when}: {verb} {joined(named('school_id'))}{into}."
-    if policy["kind"] == "open_school":
-        school = f"a {sector_name(policy['sector']).lower()} school".replace("a o", "an o")
-        school = f"{policy['name']}, {school}" if "name" in policy else school
-        start = f", starting with {policy['first_span']}" if "first_span" in policy else ""
-        return f"{when}: open {school} for grades {policy['span']}{start}."
-    if policy["kind"] == "change_school":
-        wordings = {
-            "span": "grades {}",
-            "capacity": "room for {:,.0f} students",
-            "lat": "a new site",
-            "focus": "a focus on {}",
-            "tuition": "tuition of ${:,.0f}",
-            "quality": "a different appeal to families",
-            "skip_grades": "a gap in its grades",
-        }
-        changes = [words.format(policy[key]) for key, words in wordings.items() if key in policy]
-        return f"{when}: give {joined(named('school_id'))} {joined(changes)}." if changes else ""
-    return ""
 
 
 def learnt_and_assumed(outlook: Outlook) -> Section:

@@ -6,7 +6,7 @@ from schoolmarket.report import numbers
 from schoolmarket.report.parts import Part, Section
 from schoolmarket.report.stories import backtest
 from schoolmarket.report.stories.forecast_outlook import Outlook
-from schoolmarket.report.stories.forecast_words import counted, joined
+from schoolmarket.report.words import counted, joined
 from schoolmarket.scenarios.forecasting.rules_of_thumb import COHORT, SAME, SCALED
 from schoolmarket.scenarios.forecasting.scoring import MODEL, SCHOOLS
 

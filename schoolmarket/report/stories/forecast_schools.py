@@ -10,13 +10,12 @@ from schoolmarket.report.stories import forecast_charts as charts
 from schoolmarket.report.stories.forecast_outlook import NOTABLE, Outlook, School
 from schoolmarket.report.stories.forecast_words import (
     area_name,
-    counted,
-    joined,
     percent_change,
     pieces,
     range_in,
     sector_name,
 )
+from schoolmarket.report.words import counted, joined
 
 _SHOWN = 10  # rows of a table; the others are folded away
 

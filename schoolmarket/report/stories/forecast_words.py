@@ -13,11 +13,6 @@ def pieces() -> Any:
     return TEMPLATES.get_template("forecast_parts.html").module
 
 
-def counted(count: int, noun: str) -> str:
-    """Return a phrase such as "1 school" or "1,200 schools"."""
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
 def signed(change: int) -> str:
     return f"{change:+,}" if change else "0"
 
@@ -39,9 +34,3 @@ def sector_name(sector: str) -> str:
 
 def area_name(area: str) -> str:
     return f"Area {area}" if area.isdigit() else area
-
-
-def joined(words: list[Any], link: str = "and") -> str:
-    """Return a list as "a, b and c"."""
-    *others, last = map(str, words)
-    return f"{', '.join(others)} {link} {last}" if others else last

@@ -38,6 +38,16 @@ def summary(before: Mapping[str, float], after: Mapping[str, float]) -> str:
     )
 
 
+def _title(reading: Reading, name: str) -> str:
+    before, after = (
+        numbers.level(reading.level(name, "share_private", year), "share")
+        for year in (0, reading.last_year)
+    )
+    if before == after:
+        return f"{after} of children are in private schools"
+    return f"Private schools would go from {before} of children to {after}"
+
+
 def _answer(reading: Reading, name: str) -> str:
     before, after = (
         {m: reading.level(name, m, year) for m in METRICS} for year in (0, reading.last_year)
@@ -105,6 +115,7 @@ def _sections(reading: Reading, name: str) -> Iterator[Section]:
 
 
 STORY = Story(
+    title=_title,
     answer=_answer,
     sections=_sections,
     views={which: partial(_figure, which) for which in FIGURES},

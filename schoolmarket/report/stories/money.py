@@ -9,9 +9,9 @@ from schoolmarket.abm.city.results.metrics import LEDGER_METRICS
 from schoolmarket.errors import InputError
 from schoolmarket.report import numbers
 from schoolmarket.report.parts import Section
-from schoolmarket.report.plots import trends
+from schoolmarket.report.plots import small_trends
 from schoolmarket.report.reading import Reading
-from schoolmarket.report.style import BLUE, GREY, ORANGE, Chart, dress, legend
+from schoolmarket.report.style import BLUE, GREY, ORANGE, PHONE_WIDTH, Chart, dress, legend
 from schoolmarket.scenarios.city.funding import CASES, EFFECTS, FUNDING
 
 TRENDS = ("spending_per_public_student", "variable_per_public_student", "charter_tuition_share")
@@ -25,27 +25,44 @@ def _cases(reading: Reading, name: str) -> pd.DataFrame:
     return rows.pivot_table("mean", "metric", "case")
 
 
+def is_cut(reading: Reading, name: str) -> bool:
+    """Whether the scenario's own funding policies only take money away."""
+    funding = [each for each in reading.policies(name) if each["kind"] == "public_funding"]
+    return bool(funding) and all(each.get("per_student", 0) < 0 for each in funding)
+
+
+def _has_exit(cases: pd.DataFrame) -> bool:
+    """Whether funding changes which private schools close, so that its effect has two parts."""
+    return len(cases) > 0 and abs(cases["total"]["private_open"]) >= 0.05
+
+
 def sentences(reading: Reading, name: str) -> str:
-    text = ""
-    if len(cases := _cases(reading, name)):
-        direct, indirect = (cases[effect]["students_winners"] for effect in EFFECTS[:2])
-        closed = -cases["total"]["private_open"]
-        text += (
-            f" By itself the funding changes its winners' enrolment by {direct:+,.0f}. Then "
-            f"{abs(closed):.1f} {'more' if closed >= 0 else 'fewer'} private schools close, which "
-            f"changes it by {indirect:+,.0f}."
-        )
-    if reading.level(name, "state_refund") > 0:
-        refund = numbers.level(reading.level(name, "state_refund"), "dollars")
-        text += f" The state refunds {refund}, and "
-        text += reading.moved(name, "spending per public student is", TRENDS[0]) + "."
-    return text
+    """Say what the schools that gain money gain in students, and how."""
+    cases = _cases(reading, name)
+    if cases.empty or is_cut(reading, name):
+        return ""
+    direct, indirect = (cases[effect]["students_winners"] for effect in EFFECTS[:2])
+    if not _has_exit(cases):
+        if abs(cases["total"]["students_other_public"]) < 0.5:
+            return ""  # the answer's first sentence has said it all
+        return f"The enrolment of the schools that get more money changes by {direct:+,.0f}."
+    closed = -cases["total"]["private_open"]
+    count = numbers.size(closed, "count")
+    schools = "private school closes" if count == "1" else "private schools close"
+    return (
+        f"By itself the funding changes its winners' enrolment by {direct:+,.0f}. Then on average "
+        f"{count} {'more' if closed > 0 else 'fewer'} {schools}, which changes it by "
+        f"{indirect:+,.0f}."
+    )
 
 
 def effect_bars(reading: Reading, name: str) -> Chart:
     if (cases := _cases(reading, name)).empty:
         raise InputError("The scenario has no public_funding policy.", "Add one.")
-    metrics, chart = [m for m in FUNDING.metrics if m.startswith("students")], Chart(7, 3.4)
+    metrics, chart = (
+        [m for m in FUNDING.metrics if m.startswith("students")],
+        Chart(PHONE_WIDTH, 3.4),
+    )
     axes, places = chart.subplots(), np.arange(len(metrics))
     bars = [
         axes.bar(places + shift, cases[effect][metrics], 0.38, color=colour)
@@ -56,17 +73,20 @@ def effect_bars(reading: Reading, name: str) -> Chart:
     axes.margins(y=0.12)
     axes.set_xticks(places, [FUNDING.metrics[metric].label for metric in metrics])
     axes.axhline(0, color=GREY, linewidth=0.8)
-    dress(axes, f"What the funding does to enrolment, {reading.last_year}", "", "students")
+    dress(axes, f"The funding's effect on enrolment, {reading.last_year}", "", "students")
     legend(chart, bars, ["Direct", "Through private exit"])
     return chart
 
 
 def sections(reading: Reading, name: str) -> Iterator[Section]:
-    if len(cases := _cases(reading, name)):
+    if len(cases := _cases(reading, name)) and not is_cut(reading, name):
         rows = [
             (
-                label,
-                *(numbers.level(cases[case][metric], unit) for case in CASES),
+                reading.label(metric) if reading.has_no_level(metric) else label,
+                *(
+                    "" if reading.has_no_level(metric) else numbers.level(cases[case][metric], unit)
+                    for case in CASES
+                ),
                 *(numbers.change(cases[effect][metric], unit) for effect in EFFECTS),
             )
             for metric, (label, unit, _) in FUNDING.metrics.items()
@@ -79,13 +99,16 @@ def sections(reading: Reading, name: str) -> Iterator[Section]:
         )
         table = pd.DataFrame(rows, columns=columns)
         yield Section("Funding and private exit", [method, table, effect_bars(reading, name)])
+    if not reading.shows("district_revenue"):
+        return
     note = (
         "Revenue and the refund pay for charter tuition and fixed costs, and what is left is "
         "variable spending. Fixed costs stay until a school closes, so students who leave "
         "raise their weight for those who stay."
     )
     yield Section(
-        "The districts' ledger", [note, _ledger(reading, name), trends(reading, TRENDS, False)]
+        "The districts' ledger",
+        [note, _ledger(reading, name), small_trends(reading, TRENDS, False)],
     )
 
 
@@ -97,5 +120,6 @@ def _ledger(reading: Reading, name: str) -> pd.DataFrame:
     rows = [
         (label, *(numbers.level(reading.level(arm, key, y), unit) for arm, y in columns.values()))
         for key, (label, unit, _) in LEDGER_METRICS.items()
+        if reading.shown([key])
     ]
     return pd.DataFrame(rows, columns=["All districts", *columns])

@@ -8,6 +8,8 @@ import pandas as pd
 from schoolmarket.report import numbers
 from schoolmarket.report.parts import Section
 from schoolmarket.report.reading import Reading
+from schoolmarket.report.stories.questions import CLOSING
+from schoolmarket.report.words import children
 
 _SWITCHING = "share_switching"
 _DISPLACED = "children_displaced"
@@ -51,7 +53,7 @@ def _who_chooses(reading: Reading) -> str:
         "grade stay in it, and all others choose."
     )
     if len(with_cohorts) < len(reading.store.arms):
-        text += f" Under dynamics = static, e{afresh}"
+        text += f" In the scenarios that follow the papers, e{afresh}"
     return text
 
 
@@ -62,13 +64,15 @@ def luck(reading: Reading) -> str:
         sources.append("their first grades and seats")
     if any(each["shocks"] for each in _cohort_parameters(reading)):
         sources.append("yearly shocks to each school's appeal and to the number of children")
-    return f"{'; '.join(sources)}; and test scores"
+    if reading.shows("proficiency"):
+        sources.append("test scores")
+    return f"{'; '.join(sources[:-1])}; and {sources[-1]}"
 
 
 def first_effect(reading: Reading, name: str) -> str:
     """Say what families gain at first, since an effect builds up or fades."""
     year = reading.first_effect_year(name)
-    if year is None:
+    if year is None or not reading.effect(name, "welfare_per_student", year).is_clear:
         return ""
     gain = reading.moved(
         name, "families are", "welfare_per_student", "better off", "worse off", year
@@ -77,10 +81,14 @@ def first_effect(reading: Reading, name: str) -> str:
 
 
 def displacement(reading: Reading, name: str) -> str:
-    """Count the displaced, if a policy has closed a school."""
-    if not has_cohorts(reading, name) or reading.rows("transfers", scenario=name).empty:
+    """Count all the displaced, if a policy has closed a school and others close too."""
+    moves = reading.rows("transfers", scenario=name)
+    if not has_cohorts(reading, name) or moves.empty:
         return ""
-    text = f"Over all years, closures displace {_displaced(reading, name):,.0f} children"
+    is_told = any(policy["kind"] in CLOSING for policy in reading.policies(name))
+    if is_told and abs(_displaced(reading, name) - moves["students"].sum()) < 0.5:
+        return ""
+    text = f"Over all years, closures of every kind displace {children(_displaced(reading, name))}"
     base = reading.bases.get(name)
     if base and has_cohorts(reading, base) and _displaced(reading, base) >= 0.5:
         text += f", against {_displaced(reading, base):,.0f} in {base}"
@@ -118,5 +126,6 @@ def _by_year(reading: Reading, name: str) -> pd.DataFrame:
         table[f"Switching{suffix}"] = [numbers.level(share, "share") for share in shares]
     for suffix, arm in arms.items():
         counts = [reading.level(arm, _DISPLACED, year) for year in years]
-        table[f"Displaced{suffix}"] = [numbers.whole(count) for count in counts]
+        if any(reading.level(each, _DISPLACED, y) >= 0.5 for each in arms.values() for y in years):
+            table[f"Displaced{suffix}"] = [numbers.whole(count) for count in counts]
     return pd.DataFrame(table)

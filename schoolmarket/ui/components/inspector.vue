@@ -32,7 +32,7 @@
         <option v-for="(name, n) in view.who.grades" :key="n" :value="n">Grade {{ name }}</option>
       </select>
       <select aria-label="Family" :value="view.who.group" @change="act({ do: 'who', value: [view.who.grade, $event.target.value] })">
-        <option v-for="(name, n) in view.who.groups" :key="n" :value="n">{{ name }}</option>
+        <template v-for="(name, n) in view.who.groups"><option v-if="name" :key="n" :value="n">{{ name }}</option></template>
       </select>
       <button class="sm-button" @click="act({ do: 'follow', value: view.who.area })">Follow such a child</button>
     </div>

@@ -1,0 +1,31 @@
+"""Counts and lists, as a sentence needs them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+
+def counted(count: float, noun: str, plural: str = "") -> str:
+    """Return a phrase such as "1 school" or "1,200 schools", in whole numbers."""
+    whole = round(count)
+    return f"{whole:,} {noun}" if whole == 1 else f"{whole:,} {plural or noun + 's'}"
+
+
+def children(count: float) -> str:
+    return counted(count, "child", "children")
+
+
+def joined(words: Iterable[Any], link: str = "and") -> str:
+    """Return a list as "a, b and c"."""
+    *others, last = map(str, words)
+    return f"{', '.join(others)} {link} {last}" if others else last
+
+
+def named(names: Iterable[Any], noun: str = "school", most: int = 3) -> str:
+    """Return a few names, or else only how many there are."""
+    given = list(names)
+    return joined(given) if 0 < len(given) <= most else counted(len(given), noun)
+
+
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, this leaves the names inside as they are."""
+    return text[:1].upper() + text[1:]
