@@ -83,8 +83,8 @@ def _on_progression(panels: list[Panel], weights: Weights) -> str:
     is_fed = (now[:-1] > 0) & (now[1:] > 0)
     ratio = later[1:][is_fed].sum() / max(now[:-1][is_fed].sum(), 1e-9)
     return (
-        "The city's grades are scaled toward its own progression: 100 students in one grade become about "
-        f"{100 * ratio:.0f} in the next."
+        "The city's grades are scaled toward its own progression: 100 students in one grade "
+        f"become about {100 * ratio:.0f} in the next."
     )
 
 
