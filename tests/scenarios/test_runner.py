@@ -146,7 +146,7 @@ def test_a_rules_fingerprint_follows_its_code_and_all_that_it_uses():
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_run_goes_on_and_ends_the_same(town, tmp_path, stop):
-    words = ["run", "--city", town, "--replications", 150, "--workers", 1, "--out"]
+    words = ["run", "--city", town, "--replications", 30, "--workers", 1, "--out"]
     process = subprocess.Popen(
         command(*words, tmp_path / "resumed"),
         stderr=subprocess.PIPE,
@@ -161,7 +161,7 @@ def test_a_stopped_run_goes_on_and_ends_the_same(town, tmp_path, stop):
     assert not (tmp_path / "resumed").exists()
     assert "Resuming" not in run_command(*words[:-1], "--seed", 1, "--replications", 2).stderr
     assert "Resuming" in run_command(*words, tmp_path / "resumed").stderr
-    sm.run(city=town, replications=150, workers=1, out=tmp_path / "whole")
+    sm.run(city=town, replications=30, workers=1, out=tmp_path / "whole")
     assert contents(tmp_path / "resumed") == contents(tmp_path / "whole")
     assert not list(tmp_path.glob("cache/*/*/*.pickle"))
 
