@@ -1,12 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint docs bench
+.PHONY: run test test-all lint docs bench
 
 run: .venv/core
 	$(BIN)/schoolmarket run --out out/baseline
 
 test: .venv/dev
+	$(BIN)/python -m pytest -n 2 --dist loadgroup -m "not slow"
+
+test-all: .venv/dev
 	$(BIN)/python -m pytest -n 2 --dist loadgroup
 
 lint: .venv/dev
