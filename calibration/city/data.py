@@ -13,6 +13,7 @@ from schoolmarket.agents.vocabulary import GRADES, Span
 from schoolmarket.calibration.validation import Settings
 
 FORMAT = 1
+_PANDEMIC = (2020,)
 SHARES = ("share_black", "share_white", "share_hispanic", "share_poor")
 
 # Each table's required columns, then its optional ones.
@@ -87,6 +88,11 @@ class CitySettings(Settings):
     """Falls from which nothing is learnt about usual years; by default 2020."""
 
     _format = field_validator("format")(check_format)
+
+    @property
+    def skipped_years(self) -> tuple[int, ...]:
+        """`skip_years`, or its default."""
+        return _PANDEMIC if self.skip_years is None else tuple(self.skip_years)
 
     @field_validator("reimbursement_weights")
     @classmethod

@@ -51,8 +51,7 @@ def history_of(city: City) -> History:
         here = years == year
         students[year] = np.zeros((len(school_ids), len(GRADES)))
         students[year][places[here], grades[here]] = rows["students"].to_numpy()[here]
-    skipped = city.settings.skip_years
-    return History(school_ids, students, frozenset([2020] if skipped is None else skipped))
+    return History(school_ids, students, frozenset(city.settings.skipped_years))
 
 
 def cut_at(city: City, year: int) -> City:

@@ -7,7 +7,7 @@ import numpy as np
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.calibration.city.history.events import FEWEST_EVENTS, EventFit, Slack
-from schoolmarket.calibration.city.history.panel import Panel, panels_of, skipped_years
+from schoolmarket.calibration.city.history.panel import Panel, panels_of
 from schoolmarket.calibration.city.history.peers import peer_evidence
 from schoolmarket.calibration.city.history.totals import births_index, expected_totals
 from schoolmarket.calibration.city.history.usual import on_new_sites
@@ -135,7 +135,9 @@ def _on_gaps(observed: Observed, panels: list[Panel]) -> Iterator[str]:
     first = int(min(listed_years))
     if missing := sorted(set(range(first, observed.year)) - listed_years):
         yield f"No enrolment is given for {listed(missing)}: nothing is learnt across the gap."
-    if skipped := [y for y in skipped_years(observed) if y in listed_years and y < observed.year]:
+    if skipped := [
+        y for y in observed.city.settings.skipped_years if y in listed_years and y < observed.year
+    ]:
         yield f"Left out as unusual: {listed(skipped)}. skip_years in city.toml changes that."
     paused = []
     blank = 0
@@ -157,7 +159,7 @@ def _on_gaps(observed: Observed, panels: list[Panel]) -> Iterator[str]:
 
 
 def _warnings(observed: Observed) -> Iterator[str]:
-    if observed.year in skipped_years(observed):
+    if observed.year in observed.city.settings.skipped_years:
         yield (
             f"The base year, {observed.year}, is listed as unusual, and the years after it start "
             "from its classes. Set another year in city.toml, or skip_years = []."

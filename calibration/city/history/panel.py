@@ -14,7 +14,6 @@ from schoolmarket.calibration.city.places import sites_of
 
 KINDS = ("public", "charter", "private")
 PUBLIC, CHARTER, PRIVATE = range(len(KINDS))
-PANDEMIC = (2020,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,18 +88,14 @@ class Panel:
         return earlier
 
 
-def skipped_years(observed: Observed) -> tuple[int, ...]:
-    """Return the years that say nothing about usual ones."""
-    given = observed.city.settings.skip_years
-    return PANDEMIC if given is None else tuple(given)
-
-
 @lru_cache(maxsize=4)
 def panels_of(observed: Observed) -> tuple[Panel, ...]:
     """Return a panel for each market."""
     taught = observed.city.enrollment.fillna({"year": observed.year})
     taught = taught[(taught["year"] <= observed.year) & (taught["students"] > 0)]
-    is_skipped = taught["year"].isin(skipped_years(observed)) & (taught["year"] < observed.year)
+    is_skipped = taught["year"].isin(observed.city.settings.skipped_years) & (
+        taught["year"] < observed.year
+    )
     taught = taught[~is_skipped]
     schools = _all_schools(observed, set(taught["school_id"]))
     return tuple(
@@ -147,7 +142,7 @@ def _panel(observed: Observed, schools: pd.DataFrame, taught: pd.DataFrame, mark
         opened=schools["opened"].to_numpy(float),
         areas=tuple(schools["area"]),
         births=births[births["area"].isin({"", *areas})],
-        is_last_usual=observed.year not in skipped_years(observed),
+        is_last_usual=observed.year not in observed.city.settings.skipped_years,
     )
 
 
