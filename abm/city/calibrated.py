@@ -8,6 +8,7 @@ import numpy as np
 from schoolmarket.abm.city.cohorts.fit import Dynamics
 from schoolmarket.abm.city.geography import points
 from schoolmarket.abm.city.lives import Lives
+from schoolmarket.abm.city.mechanisms import Mechanisms
 from schoolmarket.abm.kernels.travel import miles_between
 from schoolmarket.abm.streams import key_of
 from schoolmarket.agents.frozen import Frozen
@@ -179,6 +180,7 @@ class CalibratedCity(Frozen):
     grades: tuple[str, ...] = GRADES
     groups: tuple[Group, ...] = GROUPS
     lives: Lives = field(default_factory=Lives)
+    mechanisms: Mechanisms = field(default_factory=Mechanisms)
 
     # The same facts, arranged for looking up.
     area_index: dict[str, int] = field(init=False, repr=False)

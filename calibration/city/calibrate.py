@@ -33,6 +33,7 @@ from schoolmarket.calibration.city.history.shocks import fit_shocks
 from schoolmarket.calibration.city.history.tidying import tidied
 from schoolmarket.calibration.city.history.usual import usual_classes
 from schoolmarket.calibration.city.history.weights import Weights
+from schoolmarket.calibration.city.mechanisms import with_mechanisms
 from schoolmarket.calibration.city.memory import bytes_needed, check_fits
 from schoolmarket.calibration.city.observed import Observed, observe
 from schoolmarket.calibration.city.parameters import CityParameters
@@ -107,6 +108,8 @@ def calibrate(city: City, parameters: CityParameters) -> Calibration:
         warnings += account.warnings
     elif parameters.learns_history:
         notes += (NO_HISTORY,)
+    calibrated, left_off = with_mechanisms(observed, parameters, calibrated)
+    warnings += left_off
     rounded = {name: round(float(value), 4) for name, value in fitted.items()}
     return Calibration(calibrated, rounded, notes, warnings, memory, learnt)
 

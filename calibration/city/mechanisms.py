@@ -1,0 +1,39 @@
+"""Switching on the mechanisms that a scenario asks for, where the city has their data."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from schoolmarket.abm.city.calibrated import CalibratedCity
+from schoolmarket.abm.city.mechanisms import Mechanisms
+from schoolmarket.calibration.city.observed import Observed
+from schoolmarket.calibration.city.parameters import CityParameters
+
+
+class Recipe(NamedTuple):
+    """How one mechanism is set up."""
+
+    lack: Callable[[Observed], str | None]  # what the city lacks for it, and how to supply that
+    constants: Callable[[Observed, CityParameters, CalibratedCity], Any]
+
+
+# By the name of its parameter, which is also its field in `Mechanisms`.
+RECIPES: dict[str, Recipe] = {}
+
+
+def with_mechanisms(
+    observed: Observed, parameters: CityParameters, city: CalibratedCity
+) -> tuple[CalibratedCity, tuple[str, ...]]:
+    """Return the city with its mechanisms, and a warning for each that must stay off."""
+    constants = {}
+    warnings = []
+    for name, recipe in RECIPES.items():
+        if not getattr(parameters, name):
+            continue
+        if lack := recipe.lack(observed):
+            warnings.append(f"The mechanism {name} stays off, because {lack}")
+        else:
+            constants[name] = recipe.constants(observed, parameters, city)
+    if constants:
+        city = replace(city, mechanisms=Mechanisms(**constants))
+    return city, tuple(warnings)
