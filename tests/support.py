@@ -66,6 +66,20 @@ def make_town(seed=0, sectors=SECTORS, zones=21, spans=((0, 5), (6, 8), (9, 12))
     )
 
 
+def public_schools(schools, settings=None, **columns):
+    """K-5 schools of 50 a grade along a road. `schools` gives each one's mile and its capacity."""
+    miles, capacities = zip(*schools.values(), strict=True)
+    sites = {"lat": 40 + np.array(miles) / 69.09, "lon": -80.0}
+    rows = {"school_id": list(schools), "sector": "public", "capacity": capacities}
+    classes = [(name, grade, 50) for name in schools for grade in range(6)]
+    return City(
+        CitySettings(name="road", year=2020, **settings or {}),
+        pd.DataFrame(rows | sites | columns),
+        pd.DataFrame(classes, columns=["school_id", "grade", "students"]),
+        pd.DataFrame({"zone_id": list(schools), "children": 300} | sites),
+    )
+
+
 def calibrated_city(city, **parameters):
     return calibrate(city, CityParameters(**parameters)).calibrated
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from schoolmarket.abm.city.choice.seats import grades_short_of_seats
 from schoolmarket.abm.city.model import CitySimulation, standing_rules
 from schoolmarket.abm.city.results.groups import RESULT_GROUPS
 from schoolmarket.abm.city.results.metrics import (
@@ -29,7 +28,7 @@ from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.city.provenance import described
 from schoolmarket.calibration.files import read_bytes
 from schoolmarket.errors import InputError
-from schoolmarket.scenarios.city import funding
+from schoolmarket.scenarios.city import funding, shortage
 from schoolmarket.scenarios.city.cuts import check_cuts
 from schoolmarket.scenarios.city.grades import possible_classes
 from schoolmarket.scenarios.city.idle_policies import idle_policies
@@ -61,14 +60,13 @@ class CityStudy:
         self.memory = calibration.memory
         self.warnings: Sequence[str] = (*remarks, *calibration.warnings)
         yearly = [self.schedule(year, standing_rules(self.calibrated)) for year in self.years]
-        check_receivers(self.calibrated, dict(zip(self.years, yearly, strict=True)), scenario.name)
+        by_year = dict(zip(self.years, yearly, strict=True))
+        check_receivers(self.calibrated, by_year, scenario.name)
         idle = idle_policies(self.calibrated, yearly)
         self.warnings = (*self.warnings, *(f"{scenario.name}: {each}" for each in idle))
-        closed = {name for rules in yearly for name in rules.closed | rules.phasing_out}
-        if closed and (
-            short := grades_short_of_seats(self.calibrated, observe(self.city).students, closed)
-        ):
-            warning = f"{scenario.name} leaves too few public seats in {grades_in_words(short)}."
+        if short := shortage.worst_shortage(self.calibrated, observe(self.city).students, by_year):
+            grades = grades_in_words(short["grades"])
+            warning = f"{scenario.name} leaves too few public seats in {grades}."
             self.warnings = (*self.warnings, warning)
         metrics = city_metrics(self.calibrated.regions)
         if not any(s.capacity > 0 and s.sector == "public" for s in self.calibrated.schools):
@@ -114,6 +112,8 @@ class CityStudy:
             self.parameters,
         ) | {"fitted": calibration.fitted, "defaults": list(calibration.notes)}
         self.provenance |= described(city, self.parameters, calibration.fitted)
+        if short:
+            self.provenance[shortage.KEY] = short
         if calibration.learnt:
             self.provenance["learnt"] = list(calibration.learnt)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
-from schoolmarket.abm.city.choice.seats import grades_short_of_seats
+from schoolmarket.abm.city.choice.seats import shortage_of_seats
 from schoolmarket.abm.city.people.trend import expected_census
 from schoolmarket.abm.city.solver import MarketSolver
 from schoolmarket.agents.profile import Profile
@@ -106,5 +106,12 @@ class Appraiser:
             displaced=displaced + others,
             leaving=-float(change[6]),
             extra_miles=float(change[7]) / max(displaced, 1e-9),
-            short_grades=grades_short_of_seats(self.calibrated, self._by_grade, closed),
+            short_grades=list(
+                shortage_of_seats(
+                    self.calibrated,
+                    self.calibrated.schools,
+                    self._by_grade,
+                    [s for s in self.calibrated.schools if s.school_id not in closed],
+                ).grades
+            ),
         )

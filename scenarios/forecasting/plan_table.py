@@ -26,7 +26,10 @@ from schoolmarket.scenarios.policies.orders import ChangeSchool, OpenSchool
 logger = logging.getLogger("schoolmarket")
 
 REQUIRED = ("year", "school_id", "action")
-OPTIONAL = ("span", "first_span", "sector", "name", "lat", "lon", "students", "into", "capacity")
+OPTIONAL = (
+    *("span", "first_span", "sector", "name", "lat", "lon", "students", "into", "capacity"),
+    "building_cost",
+)
 
 # Each action, and the other words that people write for it.
 _ACTIONS = {
@@ -36,7 +39,7 @@ _ACTIONS = {
     "phase_out": ("phaseout",),
 }
 _CHANGEABLE = ("span", "lat", "lon", "capacity")
-_ONLY_FOR_NEW = ("first_span", "students")
+_ONLY_FOR_NEW = ("first_span", "students", "building_cost")
 
 
 class _Row(NamedTuple):
@@ -106,6 +109,9 @@ def _rows(table: Table) -> list[_Row]:
         "students": table.values("students", table.number_reader("students", 1, limits.STUDENTS)),
         "into": table.values("into", _receivers),
         "capacity": table.values("capacity", table.number_reader("capacity", 1, limits.STUDENTS)),
+        "building_cost": table.values(
+            "building_cost", table.number_reader("building_cost", 0, 1e11)
+        ),
     }
     raise_all(table.errors)
     rows = []

@@ -82,6 +82,8 @@ class OpenSchool(_Order):
     """Its seats a grade, which it fills in its first year unless quality is given."""
     first_span: SpanText | None = None
     """The grades that it opens with, such as K-1. It adds one a year until it has its span."""
+    building_cost: float | None = Field(None, ge=0, le=1e11)
+    """Dollars to build it, which a closure briefing takes from the savings over 30 years."""
 
     @model_validator(mode="after")
     def _check_alternatives(self) -> Self:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from schoolmarket.calibration.tables.table import listed
-from schoolmarket.report import cautions, numbers, orders
+from schoolmarket.report import cautions, numbers, orders, shortage
 from schoolmarket.report.basis import EVERY_FIGURE, Line, basis_of
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.stories import STORIES, backtest, closures, forecast
@@ -71,8 +71,12 @@ def _forecast(store: Store) -> Findings:
     # With no plan, children go where they have gone, however far that is.
     doubts = list(cautions.of_place(store.run)) if store.run["policies"] else []
     basis = basis_of([store.run], (), (*EVERY_FIGURE, "income", "tuition", "prices"))
-    title = cautions.flagged(forecast.title(outlook), doubts)
-    return Findings(title, forecast.lead(outlook), forecast.table(outlook), basis, doubts)
+    title = forecast.title(outlook)
+    lead = forecast.lead(outlook)
+    if short := shortage.of(store.run):
+        title = shortage.title(short)
+        lead = [f"{shortage.sentences(short)} {lead[0]}", *lead[1:]]
+    return Findings(cautions.flagged(title, doubts), lead, forecast.table(outlook), basis, doubts)
 
 
 def _closures(store: Store) -> Findings:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from schoolmarket.abm.city.choice.choices import Choices
 from schoolmarket.abm.city.choice.competition import diversions
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium
 from schoolmarket.abm.city.cohorts.stayers import Stayers
@@ -11,6 +12,7 @@ from schoolmarket.abm.city.people.attendance import Attendance, Transfer
 from schoolmarket.abm.city.solver import MarketSolver
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.state import SchoolState
+from schoolmarket.agents.vocabulary import Floats
 
 
 def transfers(
@@ -32,36 +34,50 @@ def transfers(
             yield from (move for move in turnover.transfers if move.from_school in names)
 
 
-def _expected_moves(solved: Equilibrium, stayers: Stayers, closed: Profile) -> Iterator[Transfer]:
-    """Its displaced children go to its receivers, or choose as their neighbours do."""
-    model = solved.model
-    classes = [each for each in stayers.displaced if each.school_id == closed.school_id]
+def displaced_flows(solved: Equilibrium, stayers: Stayers, school_id: str) -> tuple[Floats, float]:
+    """Return where one school's displaced go, by [school, zone], and how many go to none.
+
+    They go to its receivers, or choose as their neighbours do.
+    """
+    classes = [each for each in stayers.displaced if each.school_id == school_id]
     choosing = np.zeros(stayers.choosers.shape)
-    flows = np.zeros(model.miles.shape)
+    flows = np.zeros(solved.model.miles.shape)
     for each in classes:
         choosing[each.grade] = each.choosing
         flows[each.receivers] += each.pull * each.students.sum(axis=0)
     chosen = solved.choices.made_by(choosing)
-    flows += chosen.flows
+    return flows + chosen.flows, chosen.not_enrolled
+
+
+def _expected_moves(solved: Equilibrium, stayers: Stayers, closed: Profile) -> Iterator[Transfer]:
+    model = solved.model
+    flows, not_enrolled = displaced_flows(solved, stayers, closed.school_id)
     extra_miles = (flows * (model.miles - model.population.miles_from(closed.lat, closed.lon))).sum(
         1
     )
     for school, students, miles in zip(model.schools, flows.sum(axis=1), extra_miles, strict=True):
         if students:
             yield Transfer(closed.school_id, school.school_id, float(students), miles / students)
-    yield Transfer(closed.school_id, None, chosen.not_enrolled, np.nan)
+    yield Transfer(closed.school_id, None, not_enrolled, np.nan)
+
+
+def choices_if_open(solver: MarketSolver, market: int, gone: Sequence[SchoolState]) -> Choices:
+    """Return this fall's choices with some closed schools put back, after all the others."""
+    now = solver.equilibria[market]
+    remaining = now.model.schools
+    model = solver.choice_model(market, [*remaining, *(school.profile for school in gone)])
+    utility = model.utility(np.vstack([now.beliefs, *(school.mix for school in gone)]))
+    utility[: len(remaining)] = now.choices.utility
+    return model.choices(utility)
 
 
 def _second_choices(
     solver: MarketSolver, market: int, gone: list[SchoolState]
 ) -> Iterator[Transfer]:
     """If everyone chooses afresh, they are the children who would have chosen it this fall."""
-    now = solver.equilibria[market]
-    remaining = now.model.schools
-    model = solver.choice_model(market, [*remaining, *(school.profile for school in gone)])
-    utility = model.utility(np.vstack([now.beliefs, *(school.mix for school in gone)]))
-    utility[: len(remaining)] = now.choices.utility
-    found = diversions(model.choices(utility), range(len(remaining), len(utility)))
+    remaining = solver.equilibria[market].model.schools
+    places = range(len(remaining), len(remaining) + len(gone))
+    found = diversions(choices_if_open(solver, market, gone), places)
     for school, (shares, extra_miles) in zip(gone, found, strict=True):
         size = school.expected_students
         moving = (size * shares).tolist()

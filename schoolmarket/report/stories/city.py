@@ -7,7 +7,7 @@ import pandas as pd
 
 from schoolmarket.abm.city.results.metrics import NET_BENEFITS
 from schoolmarket.agents.vocabulary import SECTORS
-from schoolmarket.report import numbers
+from schoolmarket.report import numbers, shortage
 from schoolmarket.report.parts import Panels, Part, Section, Story
 from schoolmarket.report.plots import small_trends
 from schoolmarket.report.reading import Reading
@@ -203,10 +203,14 @@ def _transfers(reading: Reading, name: str, moves: pd.DataFrame) -> list[Part]:
     )
     names = schools["name"].to_dict() | {ENTRANTS: "New charters", "": "No school in the city"}
     sectors = schools["sector"].to_dict() | {ENTRANTS: "charter", "": "none"}
+    labels = _SECTORS
+    if shortage.without_seat(reading.store.arms[name]):
+        names[""] = "Without a seat, or in no school"
+        labels = _SECTORS | {"none": "without a seat or in no school"}
     total = to["students"].sum()
     by_sector = to.groupby(sectors)["students"].sum().sort_values(ascending=False) / total
     by_sector = by_sector[by_sector >= 0.005]
-    shares = ", ".join(f"{share:.0%} {_SECTORS[str(s)]}" for s, share in by_sector.items())
+    shares = ", ".join(f"{share:.0%} {labels[str(s)]}" for s, share in by_sector.items())
     top = to[to["students"] >= 0.5].nlargest(_SHOWN, "students")
     table = {
         "Goes to": [names[school] for school in top.index],

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from schoolmarket.report import numbers, orders
+from schoolmarket.report import numbers, orders, shortage
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.words import capitalised, children, counted, joined, named
 from schoolmarket.scenarios.city.tally import ENTRANTS
@@ -25,6 +25,8 @@ def answers(reading: Reading, name: str) -> list[Answer]:
     if reading.first_year == reading.last_year:
         askers = {}  # no policy shows in the base year
     found = [answer for asker in askers if (answer := asker(reading, name))]
+    if short := shortage.of(reading.store.arms[name]):
+        found.insert(0, Answer(shortage.title(short), shortage.sentences(short)))
     return found or [_charters(reading, name)]
 
 
@@ -127,8 +129,10 @@ def _closed(reading: Reading, name: str) -> Answer | None:
         way = f"{abs(miles):.1f} miles {'longer' if miles > 0 else 'shorter'}"
         text += f" Their trip would be {way if round(miles, 1) else 'as long as before'}"
         text += " on average."
-    if (gone := total - placed["students"].sum()) >= 0.5:
-        text += f" {gone:,.0f} of them would go to none of the city's schools."
+    seatless = shortage.without_seat(reading.store.arms[name])
+    if (gone := total - placed["students"].sum() - seatless) >= 0.5:
+        who = "more, who could have a seat," if seatless else "of them"
+        text += f" {gone:,.0f} {who} would go to none of the city's schools."
     return Answer(title, text)
 
 
