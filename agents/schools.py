@@ -141,6 +141,11 @@ class School(CityAgent):
         self._state.proficiency = checks.number(value, "proficiency", 0, 100)
 
     @property
+    def score_gain(self) -> float:
+        """The standard deviations that effort and spending have added to its students' scores."""
+        return self._state.score_gain
+
+    @property
     def quality(self) -> float:
         """Utility added to its fitted appeal; 0 at first. A rise of 0.1 draws about 10% more."""
         return self._state.profile.quality
@@ -243,7 +248,40 @@ def too_few_students(school: School) -> str | None:
 class PublicSchool(School):
     """A district school: free, and open to all."""
 
-    RULES = ("log_odds",)
+    RULES = ("log_odds", "choose_effort")
+
+    @property
+    def exposure(self) -> float:
+        """The chance that a child who chose it in the latest fall would choose a rival instead.
+
+        It is NaN unless the parameter `effort` is on. In `choose_effort` it is last fall's.
+        """
+        effort = self._state.effort
+        return effort.exposure if effort else math.nan
+
+    @property
+    def effort(self) -> float:
+        """The hours of homework that it last chose, or NaN unless the parameter `effort` is on."""
+        effort = self._state.effort
+        return effort.hours if effort else math.nan
+
+    def choose_effort(self, best: float) -> float:
+        """Decide how hard to work this year. It is asked from the first year after the base year.
+
+        Args:
+            best: The hours at which Mehta's payoff is highest, at last fall's `exposure`.
+
+        Returns:
+            Hours of homework, above zero. A tenth more adds about 0.016 standard deviations.
+
+        Example:
+            ```python
+            class Alarmed(PublicSchool):
+                def choose_effort(self, best):
+                    return 1.2 * best if self.students < self.last_year_students else best
+            ```
+        """
+        return best
 
 
 class PrivateSchool(School):

@@ -11,6 +11,30 @@ from schoolmarket.agents.profile import Area, Profile
 from schoolmarket.agents.vocabulary import Flags, Floats, Focus, Ints, Sector, Span
 
 
+class Effort(NamedTuple):
+    """A public school's latest choice of effort, in Mehta's hours of homework."""
+
+    exposure: float  # this fall's, which it answers next year
+    known_exposure: float  # the one that it has answered
+    best: float  # the hours that its payoff calls for
+    hours: float  # those that it chose
+    first: float  # those that its fitted productivity already holds
+    gain: float  # standard deviations of its score, against `first`
+
+
+class Spending(NamedTuple):
+    """What spending has added to the scores of a school's students, in standard deviations."""
+
+    dollars: float  # a student, this year against the base year
+    brought: float  # from earlier years, here or elsewhere
+    added: float  # by this year's dollars
+
+    @property
+    def gain(self) -> float:
+        """The two together."""
+        return self.brought + self.added
+
+
 @dataclass(eq=False, slots=True)
 class SchoolState:
     """One school, from its opening to its closing."""
@@ -27,6 +51,8 @@ class SchoolState:
     proficiency: float = math.nan
     drift: float = 0.0  # the lasting shocks to its appeal so far
     years_phasing_out: int = 0  # this one included
+    effort: Effort | None = None  # None unless that mechanism is on, as is the next
+    spending: Spending | None = None
 
     @classmethod
     def of(cls, profile: Profile) -> "SchoolState":
@@ -47,6 +73,12 @@ class SchoolState:
         school.expected_students = profile.observed.get(year, 0.0)
         school.enrol(school.expected_students, year, is_base_year=True)
         return school
+
+    @property
+    def score_gain(self) -> float:
+        """The standard deviations that effort and spending add to its students' scores."""
+        from_effort = self.effort.gain if self.effort else 0.0
+        return from_effort + (self.spending.gain if self.spending else 0.0)
 
     def enrol(self, students: float, year: int, *, is_base_year: bool) -> None:
         """Enter a fall's enrolment."""

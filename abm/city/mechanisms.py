@@ -2,9 +2,14 @@
 
 from dataclasses import dataclass
 
+from schoolmarket.abm.city.money.spending_effect import SpendingEffect
+from schoolmarket.abm.city.supply.effort_payoff import EffortPayoff
 from schoolmarket.agents.frozen import Frozen
 
 
 @dataclass(frozen=True, eq=False)
 class Mechanisms(Frozen):
     """One that is off is None, and its stage returns at once."""
+
+    effort: EffortPayoff | None = None
+    spending_effect: SpendingEffect | None = None

@@ -15,6 +15,7 @@ from schoolmarket.abm.city.choice.terms import Term
 from schoolmarket.abm.city.cohorts.shocks import shock_appeal
 from schoolmarket.abm.city.events import Event
 from schoolmarket.abm.city.money.districts import Districts, settle_ledgers
+from schoolmarket.abm.city.money.spending import spend
 from schoolmarket.abm.city.people.attendance import Attendance, Transfer
 from schoolmarket.abm.city.people.groups import Groups
 from schoolmarket.abm.city.people.individuals import Individuals
@@ -27,6 +28,7 @@ from schoolmarket.abm.city.solver import MarketSolver
 from schoolmarket.abm.city.state import CityState
 from schoolmarket.abm.city.supply import decline
 from schoolmarket.abm.city.supply.applications import Applications
+from schoolmarket.abm.city.supply.effort import choose_efforts
 from schoolmarket.abm.city.supply.private_exit import play_exit_game
 from schoolmarket.abm.city.supply.registry import OpenSchools, SchoolRegistry
 from schoolmarket.abm.city.supply.scores import sit_tests
@@ -94,8 +96,10 @@ class CitySimulation(StagedModel):
     MECHANISMS = (
         Stage(shock_appeal, name="shocks", after="relocate", joined=True),
         Stage(play_exit_game, name="exit_game", after="exit", joined=True),
-        Stage(sit_tests, name="test", after="choose", joined=True),
+        Stage(choose_efforts, name="effort", after="choose", joined=True),
         Stage(settle_ledgers, name="ledgers", after="choose", joined=True),
+        Stage(spend, name="spending", after="choose", joined=True),
+        Stage(sit_tests, name="test", after="choose", joined=True),
     )
 
     def __init__(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.cohorts.steady import first_stock
 from schoolmarket.abm.city.events import Event
+from schoolmarket.abm.city.money.spending_effect import ClassGains
 from schoolmarket.abm.city.people.attendance import Attendance
 from schoolmarket.abm.city.results.metrics import YearResults
 from schoolmarket.abm.city.solver import MarketState
@@ -39,6 +40,8 @@ class CityState:
     attendance: list[Attendance] = field(default_factory=list)  # by market
     attendance_year: int | None = None
     exits_approximated: int = 0
+    first_efforts: dict[str, float] = field(default_factory=dict)  # these outlast a suspension
+    class_gains: dict[int, ClassGains] = field(default_factory=dict)  # by market
     events: list[Event] = field(default_factory=list)
     history: list[YearResults] = field(default_factory=list)
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.mechanisms import Mechanisms
+from schoolmarket.calibration.city import score_mechanisms
 from schoolmarket.calibration.city.observed import Observed
 from schoolmarket.calibration.city.parameters import CityParameters
 
@@ -18,7 +19,12 @@ class Recipe(NamedTuple):
 
 
 # By the name of its parameter, which is also its field in `Mechanisms`.
-RECIPES: dict[str, Recipe] = {}
+RECIPES: dict[str, Recipe] = {
+    "effort": Recipe(score_mechanisms.lack_of_scores, score_mechanisms.effort_payoff),
+    "spending_effect": Recipe(
+        score_mechanisms.lack_of_scores_or_spending, score_mechanisms.spending_effect
+    ),
+}
 
 
 def with_mechanisms(

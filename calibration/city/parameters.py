@@ -15,6 +15,7 @@ INTERACTIONS = tuple(
     if name.startswith(("taste_", "peer_")) and "_x_" not in name and name != "taste_tuition"
     for trait in TRAIT_NAMES
 )
+_SPENDING_SLOPE = estimates("jackson_mackevicius")["spending_slope"].estimate
 
 
 class CityParameters(PaperParameters):
@@ -135,6 +136,18 @@ class CityParameters(PaperParameters):
     """How far a district's revenue follows its students and charter tuition; 0 freezes it."""
     spending_feedback: bool = False
     """Whether families respond to last year's variable spending per public student."""
+    effort: bool = False
+    """Whether public schools' effort, and so their scores, follow their exposure to rivals."""
+    effort_market_size: float = Field(1.0, gt=0, le=3)
+    """With effort, the size of a school's market, where Mehta's mean market is 1."""
+    private_rivalry: float = Field(1.0, ge=0, le=1)
+    """With effort, how much a private school counts as a rival, where a charter is 1."""
+    spending_effect: bool = False
+    """Whether a change in spending a student reaches test scores."""
+    spending_slope: float = Field(_SPENDING_SLOPE, ge=-0.5, le=0.5)
+    """The standard deviations that $1,000 of 2018 a student adds in four years."""
+    spending_persistence: float = Field(1.0, ge=0, le=1)
+    """The share of a child's gain from spending that is left a year later."""
     tolerance: float | None = Field(None, ge=1e-14, le=0.01)
     """The largest gap left between beliefs and their outcome: 1e-8, or 1e-6 under "published"."""
     max_iterations: int = Field(20_000, ge=1)

@@ -42,14 +42,13 @@ def inputs_of(
     settings = observed.city.settings
     in_schools = ~np.isnan(given_mixes(schools, "schools", []))
     in_zones = ~np.isnan(given_mixes(observed.zones, "zones", []))
-    tested = schools[~schools["sector"].isin(TUITION)]
     inputs = {
         "enrolment": _READ,
         "homes": _homes(observed.city.zones),
         "race": _mix(observed, in_schools[:, :2], in_zones[:, :2]),
         "poverty": _mix(observed, in_schools[:, 2:], in_zones[:, 2:]),
-        "proficiency": _of_schools(tested, tested["proficiency"].notna()),
-        "spending": _spending(observed),
+        "proficiency": scores_input(observed),
+        "spending": spending_input(observed),
         "income": _income(observed.city.zones),
         "distance": _distance(observed, parameters, fitted),
         "tastes": Input("borrowed", "New York" if parameters.demand == "new_york" else ""),
@@ -75,7 +74,7 @@ def savings_input(observed: Observed, school_ids: Collection[str]) -> Input:
     closed = observed.schools[observed.schools["school_id"].isin(school_ids)]
     if closed["fixed_cost"].notna().all():
         return _READ
-    if _spending(observed).is_supported:
+    if spending_input(observed).is_supported:
         return Input("derived", "from spending and seats")
     return _WASHINGTON
 
@@ -144,7 +143,14 @@ def _some(known: Flags, noun: str) -> str:
     return f"{(~known).sum():,} of {len(known):,} {noun}"
 
 
-def _spending(observed: Observed) -> Input:
+def scores_input(observed: Observed) -> Input:
+    """Return the source of the schools' proficiency."""
+    tested = observed.schools[~observed.schools["sector"].isin(TUITION)]
+    return _of_schools(tested, tested["proficiency"].notna())
+
+
+def spending_input(observed: Observed) -> Input:
+    """Return the source of what is spent on a student."""
     settings = observed.city.settings
     # A made-up city has no real spending that Washington's could misstate.
     return _READ if settings.reimbursement is not None or settings.reconstruction else _WASHINGTON

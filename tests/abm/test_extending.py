@@ -391,6 +391,7 @@ def test_an_override_of_any_rule_changes_the_results(build, name, rule):
             closing_financial=-1,
             private_exit="game",
             spending_feedback=True,
+            effort=True,
         )
         return played(model, 2).datacollector.get_model_vars_dataframe()
 

@@ -46,6 +46,29 @@ COHORT_METRICS = {
     ),
 }
 
+# These are NaN unless their mechanism, effort or spending_effect, is on.
+SCORE_METRICS = {
+    "effort": Metric("Effort", "hours", "Public schools' effort, as the homework that they set"),
+    "exposure": Metric(
+        "Exposure to rivals",
+        "share",
+        "The chance that a child who chose a public school would choose a rival instead",
+    ),
+    "score_from_effort": Metric(
+        "Score from effort", "score", "What the change in effort adds to public students' scores"
+    ),
+    "score_from_spending_public": Metric(
+        "Score from spending, public",
+        "score",
+        "What changes in spending have added to public students' scores",
+    ),
+    "score_from_spending_charter": Metric(
+        "Score from spending, charter",
+        "score",
+        "What changes in spending have added to charter students' scores",
+    ),
+}
+
 METRICS = {
     "share_public": Metric("Public share", "share", "Students in public schools"),
     "share_charter": Metric("Charter share", "share", "Students in charter schools"),
@@ -141,6 +164,7 @@ METRICS = {
     **LEDGER_METRICS,
     "children": Metric("Children", "count", "Children, enrolled or not"),
     **COHORT_METRICS,
+    **SCORE_METRICS,
 }
 
 # Each net benefit, and the cost that it takes from welfare.

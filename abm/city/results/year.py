@@ -20,6 +20,7 @@ from schoolmarket.abm.city.results.metrics import (
     YearResults,
     opening_metrics,
 )
+from schoolmarket.abm.city.results.score_gains import score_gains
 from schoolmarket.abm.city.results.trips import median_miles
 from schoolmarket.abm.city.state import CityState
 from schoolmarket.abm.metric import ratio
@@ -49,6 +50,7 @@ def sum_up_year(city: CalibratedCity, state: CityState, uncapped: Sequence[Choic
     metrics |= _turnover(fall)
     metrics |= _segregation(fall)
     metrics |= _ledgers(state.districts)
+    metrics |= score_gains(fall, markets.rosters)
     metrics |= {name: cost / children for name, cost in _costs(metrics, fall).items()}
     for net, cost in NET_BENEFITS.items():
         metrics[net] = metrics["welfare_per_student"] - metrics[cost]

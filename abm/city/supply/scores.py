@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +15,9 @@ from schoolmarket.agents.vocabulary import Sector
 
 if TYPE_CHECKING:
     from schoolmarket.abm.city.model import CitySimulation
+
+# Where half pass, a normal score that rises by a standard deviation moves the log-odds this much.
+LOG_ODDS_PER_DEVIATION = 4 / math.sqrt(2 * math.pi)
 
 
 def sit_tests(model: CitySimulation) -> None:
@@ -37,6 +41,7 @@ def sit_tests(model: CitySimulation) -> None:
         year = model.year
         noise[[year in profile.observed for profile in profiles]] = 0.0
         productivity = [profile.productivity for profile in profiles]
-        rates = 100 * expit(explained + productivity + noise)
+        gains = LOG_ODDS_PER_DEVIATION * np.array([school.score_gain for school in schools])
+        rates = 100 * expit(explained + productivity + noise + gains)
         for school, rate in zip(schools, rates.tolist(), strict=True):
             school.proficiency = rate
