@@ -17,6 +17,8 @@ from schoolmarket.agents.state import ChildTable, GroupTable
 from schoolmarket.agents.vocabulary import GRADES, GROUPS, IS_POOR, Flags, Floats, Sector
 from schoolmarket.errors import InputError, suggest
 
+SCHOOL_RULES = ("utility", "net_tuition", "share_affording")  # those that enter the choice of one
+
 
 class Family(CityAgent):
     """What `HouseholdGroup` and `Household` share.
@@ -26,7 +28,7 @@ class Family(CityAgent):
     holds from the first year after the base year, which stays as observed.
     """
 
-    RULES: ClassVar[tuple[str, ...]] = ("utility", "net_tuition", "share_affording")
+    RULES: ClassVar[tuple[str, ...]] = (*SCHOOL_RULES, "home_value", "share_looking")
 
     def __init__(self, market: Market, state: GroupTable | ChildTable, row: int) -> None:
         self._state = state
@@ -134,6 +136,34 @@ class Family(CityAgent):
         shares: Floats = scholarships[:, None] + (1 - scholarships[:, None]) * unaided
         return shares
 
+    @staticmethod
+    def home_value(school_change: Floats) -> Floats:
+        """Return what a family would pay more for a home in each zone, under `housing`.
+
+        A family that looks weighs this against the zone's rent and its own liking for the place.
+
+        Args:
+            school_change: By [group, zone], the change in what last fall's schools were worth from
+                there, in dollars a year.
+
+        Returns:
+            Dollars a year, by [group, zone].
+        """
+        return school_change
+
+    @staticmethod
+    def share_looking(usual: float, school_change: Floats) -> Floats:
+        """Return the share of families who look for a home this summer, under `housing`.
+
+        Args:
+            usual: The parameter `share_looking`.
+            school_change: As for `home_value`.
+
+        Returns:
+            Shares by [group, zone].
+        """
+        return np.full(school_change.shape, usual)
+
 
 class HouseholdGroup(Family):
     """The households of one zone. Their enrolment is the expected value of their choices."""
@@ -195,6 +225,19 @@ class HouseholdGroup(Family):
             Utility by the name of the term, your own terms included.
         """
         return self.market.utility_terms(self._chooser(grade, group), school_id)
+
+    def home_terms(self, group: int) -> dict[str, float]:
+        """Return why families of one group moved into its zone this summer, or out of it.
+
+        Args:
+            group: As for `options`.
+
+        Returns:
+            Dollars a year for `schools`, `rent` and `elsewhere`, and for `own rule` if
+            `home_value` adds to them. The zone draws more such families than it used to if their
+            sum is above zero. With no housing market there are none.
+        """
+        return self.market.home_terms(self.zone, checks.index(group, "group", len(GROUPS)))
 
     def _chooser(self, grade: object, group: object) -> Chooser:
         return Chooser(
@@ -342,6 +385,14 @@ class Household(Family):
             Utility by the name of the term, your own terms included.
         """
         return self.market.utility_terms(self._chooser(), school_id)
+
+    def home_terms(self) -> dict[str, float]:
+        """Return what its zone offered this summer to a family like its own.
+
+        Returns:
+            Dollars a year, as for `HouseholdGroup.home_terms`.
+        """
+        return self.market.home_terms(self.zone, self.group)
 
     def _chooser(self) -> Chooser:
         return Chooser(self.zone, self.grade, self.group, self.ceiling)

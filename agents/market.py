@@ -79,6 +79,9 @@ class Market(Protocol):
     def utility_terms(self, chooser: Chooser, school_id: str) -> dict[str, float]:
         """Return each term of a school's utility to a child."""
 
+    def home_terms(self, zone: int, group: int) -> dict[str, float]:
+        """Return the dollars that add up to a zone's pull on a family that looks for a home."""
+
     def position_of(self, agent: CityAgent) -> tuple[float, float]:
         """Return the miles east and north of the city's centre at which an agent is."""
 

@@ -170,6 +170,7 @@ class ChildTable:
     school_id: NDArray[np.object_]  # None for a child in no school
     chose_in: Ints  # under cohorts, the fall in which it last thought again, or -1
     is_present: Flags
+    moved_from: Ints  # the zone that it would live in with no housing market, or -1 if it does
     # How the model last knew the children, so that it can tell what a user has changed.
     usual_income: Floats
     counted_cell: Ints  # a place in `surplus`
@@ -187,6 +188,7 @@ class ChildTable:
             school_id=np.empty(0, object),
             chose_in=np.empty(0, np.int64),
             is_present=np.empty(0, bool),
+            moved_from=np.empty(0, np.int64),
             usual_income=np.empty(0),
             counted_cell=np.empty(0, np.int64),
             surplus=np.zeros(cells),

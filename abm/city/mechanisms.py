@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from schoolmarket.abm.city.housing.constants import Housing
 from schoolmarket.abm.city.money.spending_effect import SpendingEffect
 from schoolmarket.abm.city.supply.effort_payoff import EffortPayoff
 from schoolmarket.agents.frozen import Frozen
@@ -13,3 +14,4 @@ class Mechanisms(Frozen):
 
     effort: EffortPayoff | None = None
     spending_effect: SpendingEffect | None = None
+    housing: Housing | None = None

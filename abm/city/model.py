@@ -14,6 +14,7 @@ from schoolmarket.abm.city.choice.options import ChildView
 from schoolmarket.abm.city.choice.terms import Term
 from schoolmarket.abm.city.cohorts.shocks import shock_appeal
 from schoolmarket.abm.city.events import Event
+from schoolmarket.abm.city.housing.stages import move_house, weigh_homes
 from schoolmarket.abm.city.money.districts import Districts, settle_ledgers
 from schoolmarket.abm.city.money.spending import spend
 from schoolmarket.abm.city.people.attendance import Attendance, Transfer
@@ -100,6 +101,8 @@ class CitySimulation(StagedModel):
         Stage(settle_ledgers, name="ledgers", after="choose", joined=True),
         Stage(spend, name="spending", after="choose", joined=True),
         Stage(sit_tests, name="test", after="choose", joined=True),
+        Stage(move_house, after="relocate", joined=True),
+        Stage(weigh_homes, after="choose", joined=True),
     )
 
     def __init__(
@@ -399,6 +402,9 @@ class CitySimulation(StagedModel):
 
     def utility_terms(self, chooser: Chooser, school_id: str) -> dict[str, float]:
         return self.child_view(chooser).utility_terms(school_id)
+
+    def home_terms(self, zone: int, group: int) -> dict[str, float]:
+        return self.state.housing.summer.terms(zone, group) if self.state.housing else {}
 
     def position_of(self, agent: CityAgent) -> tuple[float, float]:
         return position_of(self.city, agent)

@@ -145,6 +145,7 @@ def _city_of(model: CitySimulation) -> tuple[object, ...]:
         city.base_year,
         city.households,
         has_cohorts,
+        city.mechanisms.housing is not None,
         city.zone_ids,
         tuple(city.capacities),
     )
@@ -155,8 +156,8 @@ def _check(model: CitySimulation, saved: object) -> None:
         raise InputError(f"{saved!r:.60} is not a saved state.", "Give what save_state returned.")
     if saved.city != _city_of(model):
         raise InputError(
-            "The state was saved from another city, or with other households or dynamics.",
-            "Restore it into a model with the same city, `households` and `dynamics`.",
+            "The state was saved from another city, or with other households, dynamics or housing.",
+            "Restore it into a model with the same city, `households`, `dynamics` and `housing`.",
         )
     due = saved.state.clock.next_stage
     if due is not None and due not in [stage.name for stage in model.stages]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.cohorts.steady import first_stock
 from schoolmarket.abm.city.events import Event
+from schoolmarket.abm.city.housing.state import HousingState
 from schoolmarket.abm.city.money.spending_effect import ClassGains
 from schoolmarket.abm.city.people.attendance import Attendance
 from schoolmarket.abm.city.results.metrics import YearResults
@@ -42,6 +43,7 @@ class CityState:
     exits_approximated: int = 0
     first_efforts: dict[str, float] = field(default_factory=dict)  # these outlast a suspension
     class_gains: dict[int, ClassGains] = field(default_factory=dict)  # by market
+    housing: HousingState | None = None  # None if nobody can move house
     events: list[Event] = field(default_factory=list)
     history: list[YearResults] = field(default_factory=list)
 
@@ -54,7 +56,8 @@ class CityState:
         markets = MarketState(city.populations)
         if city.dynamics:
             markets.stocks = [first_stock(city, market) for market in range(len(city.populations))]
-        return cls(clock, households, markets, districts)
+        housing = HousingState.at_start(city) if city.mechanisms.housing else None
+        return cls(clock, households, markets, districts, housing=housing)
 
     def events_in(self, year: int) -> list[Event]:
         """Return the events of a recent year."""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.mechanisms import Mechanisms
 from schoolmarket.calibration.city import score_mechanisms
+from schoolmarket.calibration.city.housing import housing_of, lack_of_incomes
 from schoolmarket.calibration.city.observed import Observed
 from schoolmarket.calibration.city.parameters import CityParameters
 
@@ -24,6 +25,7 @@ RECIPES: dict[str, Recipe] = {
     "spending_effect": Recipe(
         score_mechanisms.lack_of_scores_or_spending, score_mechanisms.spending_effect
     ),
+    "housing": Recipe(lack_of_incomes, housing_of),
 }
 
 

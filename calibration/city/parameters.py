@@ -148,6 +148,12 @@ class CityParameters(PaperParameters):
     """The standard deviations that $1,000 of 2018 a student adds in four years."""
     spending_persistence: float = Field(1.0, ge=0, le=1)
     """The share of a child's gain from spending that is left a year later."""
+    housing: bool = False
+    """Whether families move house as the schools change, at rents that clear the market."""
+    share_looking: float = Field(0.12, gt=0, le=1)
+    """Under housing, the share of families who look for a home each summer; assumed."""
+    housing_response: float = Field(1.0, ge=0.01, le=1)
+    """What a dollar counts for in the choice of a home, against the choice of a school; assumed."""
     tolerance: float | None = Field(None, ge=1e-14, le=0.01)
     """The largest gap left between beliefs and their outcome: 1e-8, or 1e-6 under "published"."""
     max_iterations: int = Field(20_000, ge=1)

@@ -392,6 +392,7 @@ def test_an_override_of_any_rule_changes_the_results(build, name, rule):
             private_exit="game",
             spending_feedback=True,
             effort=True,
+            housing=rule in ("home_value", "share_looking"),
         )
         return played(model, 2).datacollector.get_model_vars_dataframe()
 

@@ -110,7 +110,7 @@ def _measure(model):
     parts = [(o.probability, o.distance, o.peers, o.quality, o.tuition) for o in options[:10]]
     return results.metrics | {
         "groups": _checksum(results.groups),
-        "areas": _checksum(results.areas),
+        "areas": _checksum(results.areas[:, :7]),  # the release's columns
         "districts": _checksum(results.districts),
         "school_sizes": _checksum([school.students for school in schools]),
         "school_scores": _checksum([school.proficiency for school in schools]),

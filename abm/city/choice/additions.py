@@ -12,7 +12,7 @@ from schoolmarket.abm.city.choice.choice_set import ChoiceSet, SchoolAttributes
 from schoolmarket.abm.city.choice.routes import ROUTE_TERMS
 from schoolmarket.abm.city.choice.terms import BUILT_IN_TERMS, Axis, Term
 from schoolmarket.abm.user_code import checked_array
-from schoolmarket.agents.household import Family
+from schoolmarket.agents.household import SCHOOL_RULES, Family
 from schoolmarket.agents.parameters import Budgets
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Voucher
@@ -26,7 +26,7 @@ MERGER = "merger"
 RATIONING = "rationing"
 INTAKE_TERMS = ("intake_grade", "intake_group")  # under cohorts
 
-_USUAL_RULES = {name: getattr(Family, name) for name in Family.RULES}
+_USUAL_RULES = {name: getattr(Family, name) for name in SCHOOL_RULES}
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,6 @@ from schoolmarket.abm.city.cohorts.stock import (
     ClassPlans,
     Stock,
     grade_below,
-    share_remaining,
 )
 from schoolmarket.abm.kernels import cohorts as kernels
 from schoolmarket.agents.vocabulary import Floats, Ints
@@ -78,7 +77,7 @@ class Stayers:
             keep=fit.keep[fitted][school, grade],
             trip=trip,
             follow=np.exp(np.minimum(self.trip_change + ATTACHMENT, 0.0)),
-            remain=share_remaining(stock.children, children, stock.base_children),
+            remain=stock.remaining(children),
         )
         self.class_of = np.full(model.grade_weights.shape, -1)
         self.class_of[school, grade] = np.arange(len(school))

@@ -43,7 +43,19 @@ class Stock:
     base_children: Floats
     zones: Ints
     utility: LastingUtility
+    moves: Floats | None = None  # [grade, group, the city's zone], this summer's factor on children
     plans: ClassPlans = field(default_factory=dict)
+
+    def remaining(self, children: Floats) -> Floats:
+        """Return, by [grade, group, zone], the share of the grade below who are in the same home.
+
+        A family that has moved house since last fall chooses again, as one new to the city does.
+        """
+        if self.moves is None:
+            return share_remaining(self.children, children, self.base_children)
+        moves = self.moves[..., self.zones].clip(1e-300)
+        in_the_city = share_remaining(self.children, children / moves, self.base_children)
+        return np.ascontiguousarray(in_the_city * np.minimum(moves, 1))
 
     def sizes(self, school_id: str) -> Floats:
         """Return a school's students by grade; none if it was not open."""

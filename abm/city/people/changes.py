@@ -27,6 +27,19 @@ def move_up(table: ChildTable, rows: Ints, stays: Flags, stay_chance: Floats) ->
     table.surplus[0] = 0.0
 
 
+def rehouse(table: ChildTable, rows: Ints, zones: Ints) -> None:
+    """Give some children new homes, in moves that the expected children have made too."""
+    _count_changes(table)
+    table.counted_cell[rows] += zones - table.zone[rows]
+    table.moved_from[rows] = usual_zones(table, rows)
+    table.zone[rows] = zones
+
+
+def usual_zones(table: ChildTable, rows: Ints) -> Ints:
+    """Return where some children would live with no housing market."""
+    return np.where(table.moved_from[rows] < 0, table.zone[rows], table.moved_from[rows])
+
+
 def populations_with(table: ChildTable, usual: tuple[Population, ...]) -> tuple[Population, ...]:
     """Return the `usual` populations with a user's changes, or the very same if there are none."""
     _count_changes(table)

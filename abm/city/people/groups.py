@@ -10,9 +10,10 @@ import numpy as np
 from schoolmarket.abm.city.calibrated import CalibratedCity, Population
 from schoolmarket.abm.city.people.attendance import Attendance
 from schoolmarket.abm.city.people.expected import expected_attendance
-from schoolmarket.abm.city.people.trend import expected_census
+from schoolmarket.abm.city.people.trend import Census, expected_census
 from schoolmarket.agents.household import HouseholdGroup
 from schoolmarket.agents.state import GroupTable
+from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.errors import InputError
 
 if TYPE_CHECKING:
@@ -60,6 +61,27 @@ class Groups:
         now = model.demography.census(model.year)
         if now is before:
             return
+        housing = model.state.housing
+        if housing and housing.has_moves:  # the trend is that of a city in which nobody has moved
+            children /= housing.sorting[self.table.zone]
+            self._follow_trend(before, now)
+            housing.follow(now.populations)
+            children *= housing.sorting[self.table.zone]
+        else:
+            self._follow_trend(before, now)
+
+    def move(self, expected: Floats, change: Floats) -> tuple[Floats, Floats]:
+        """Multiply the `expected` children [zone, grade, group] by `change`.
+
+        Returns:
+            The children who left, and those who came, by [group, zone].
+        """
+        self.table.children *= change[self.table.zone]
+        gained = expected * (change - 1)
+        return (-gained).clip(0).sum(axis=1).T, gained.clip(0).sum(axis=1).T
+
+    def _follow_trend(self, before: Census, now: Census) -> None:
+        children = self.table.children
         if np.array_equal(children, before.children) and self._nobody_has_moved:
             children[:] = now.children
         else:
@@ -72,18 +94,22 @@ class Groups:
         table = self.table
         census = self._model.demography.census(self._model.year)
         usual = census.populations
-        if (
+        has_same_homes = (
             self._nobody_has_moved
             and table.is_present.all()
-            and np.array_equal(table.children, census.children)
             and np.array_equal(table.income, city.by_zone("median_income"))
-        ):
+        )
+        if has_same_homes and np.array_equal(table.children, census.children):
             return usual
         is_sound = (np.isfinite(table.children) & (table.children >= 0)).all(axis=(1, 2))
         if len(unsound := np.flatnonzero(table.is_present & ~is_sound)):
             zone_id = city.zone_ids[table.zone[unsound[0]]]
             cause = f"The children of zone {zone_id} are negative, infinite or NaN."
             raise InputError(cause, "Keep each number at 0 or more.")
+        if has_same_homes:  # so the work that follows from the homes is kept
+            by_market = (table.children[people.zones].transpose(1, 2, 0) for people in usual)
+            pairs = zip(usual, by_market, strict=True)
+            return tuple(people.with_children(each.copy(order="C")) for people, each in pairs)
         return tuple(self._as_changed(market, people) for market, people in enumerate(usual))
 
     def attend(self) -> list[Attendance]:

@@ -13,6 +13,7 @@ import numpy as np
 from schoolmarket.abm.city.calibrated import CalibratedCity, Population
 from schoolmarket.abm.city.choice.choices import Children
 from schoolmarket.abm.city.cohorts.stock import share_remaining
+from schoolmarket.abm.city.housing.swaps import new_homes
 from schoolmarket.abm.city.people import changes
 from schoolmarket.abm.city.people.attendance import Attendance
 from schoolmarket.abm.city.people.careers import NEVER
@@ -67,7 +68,7 @@ class Individuals:
             stay[:-1] = np.minimum(1, now[1:] / np.maximum(before[:-1], 1e-300))
 
         rows = np.flatnonzero(table.is_present)
-        chances = stay[table.grade[rows], table.group[rows], table.zone[rows]]
+        chances = stay[table.grade[rows], table.group[rows], changes.usual_zones(table, rows)]
         draws = model.streams.uniforms("leaving", rows, model.year)
         stays = draws < chances
         changes.move_up(table, rows, stays, stay)
@@ -80,12 +81,41 @@ class Individuals:
 
         shortfall = now.copy()
         shortfall[1:] -= stay[:-1] * before[:-1]
+        first_new = len(table.zone)
         self._arrive(shortfall.clip(0), model.year)
+        housing = model.state.housing
+        if housing and housing.has_moves:  # newcomers settle as the families before them have
+            housing.follow(model.demography.census(model.year).populations)
+            newcomers = np.arange(first_new, len(table.zone))
+            arriving = shortfall.clip(0).transpose(2, 0, 1)
+            moves = new_homes(model, table, newcomers, arriving, housing.sorting, "settling")
+            changes.rehouse(table, *moves)
+
+    def move(self, expected: Floats, change: Floats) -> tuple[Floats, Floats]:
+        """Move children as the `expected` ones [zone, grade, group] are multiplied by `change`.
+
+        Returns:
+            The children who left, and those who came, by [group, zone].
+        """
+        table = self.table
+        present = np.flatnonzero(table.is_present)
+        rows, zones = new_homes(self._model, table, present, expected, change, "moving")
+        left, came = np.zeros((2, *table.surplus.shape[1:]))
+        np.add.at(left, (table.group[rows], table.zone[rows]), 1)
+        np.add.at(came, (table.group[rows], zones), 1)
+        changes.rehouse(table, rows, zones)
+        table.surplus *= change.transpose(1, 2, 0)
+        table.school_id[rows] = None  # a mover chooses again, as a newcomer does
+        table.chose_in[rows] = NEVER
+        return left, came
 
     def populations(self) -> tuple[Population, ...]:
         """Return the children on whom beliefs and rules rest: the expected ones, as changed."""
-        census = self._model.demography.census(self._model.year)
-        return changes.populations_with(self.table, census.populations)
+        usual = self._model.demography.census(self._model.year).populations
+        housing = self._model.state.housing
+        if housing and housing.has_moves:
+            usual = tuple(housing.sorted(people) for people in usual)
+        return changes.populations_with(self.table, usual)
 
     def attend(self) -> list[Attendance]:
         """Place every child, and return each market's head counts."""
@@ -167,6 +197,7 @@ class Individuals:
             school_id=np.full(len(rows), None, object),
             chose_in=np.full(len(rows), NEVER),
             is_present=np.ones(len(rows), bool),
+            moved_from=np.full(len(rows), -1),
             usual_income=Household.incomes(*facts),
             counted_cell=cells,
         )

@@ -1,7 +1,7 @@
 """A year's results by neighbourhood."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -26,9 +26,9 @@ def public_seats(city: CalibratedCity, fall: Fall) -> tuple[Floats, Floats]:
 
 
 def by_area(
-    city: CalibratedCity, fall: Fall, events: Sequence[Event], utilization: Floats
+    city: CalibratedCity, fall: Fall, events: Sequence[Event], known: Mapping[str, Floats]
 ) -> Floats:
-    """Return [area, AREA_METRICS]."""
+    """Return [area, AREA_METRICS], given the columns that are `known` already."""
     sums: dict[str, Floats] = defaultdict(lambda: np.zeros(len(city.areas)))
     for choices, attendance in zip(fall.choices, fall.attendance, strict=True):
         model = choices.model
@@ -57,6 +57,6 @@ def by_area(
         "mean_miles": ratio(sums["miles"], sums["enrolled"]),
         "charter_openings": openings,
         "closings": closings,
-        "utilization_public": utilization,
+        **known,
     }
     return np.column_stack([columns[name] for name in AREA_METRICS])

@@ -69,6 +69,19 @@ SCORE_METRICS = {
     ),
 }
 
+# With no housing market they are 0.
+HOUSING_METRICS = {
+    "rent_change": Metric(
+        "Rent change",
+        "dollars",
+        "How far the yearly rent of the average home has moved, up or down, for each child in it. "
+        "Rises and falls cancel, and are no part of welfare",
+    ),
+    "share_moved": Metric(
+        "Moved house", "share", "Children whom schools and rents drew to another zone this summer"
+    ),
+}
+
 METRICS = {
     "share_public": Metric("Public share", "share", "Students in public schools"),
     "share_charter": Metric("Charter share", "share", "Students in charter schools"),
@@ -165,6 +178,7 @@ METRICS = {
     "children": Metric("Children", "count", "Children, enrolled or not"),
     **COHORT_METRICS,
     **SCORE_METRICS,
+    **HOUSING_METRICS,
 }
 
 # Each net benefit, and the cost that it takes from welfare.
@@ -198,6 +212,12 @@ AREA_METRICS = {
     "charter_openings": METRICS["charter_openings"],
     "closings": Metric("Closings", "count", "Schools of any sector closed in the year"),
     "utilization_public": METRICS["utilization_public"],
+    "rent_change": Metric(
+        "Rent change", "dollars", "The rise in a home's yearly rent, for each child in it"
+    ),
+    "share_moved": Metric(
+        "Moved house", "share", "Homes that schools and rents passed to another family this summer"
+    ),
 }
 
 

@@ -13,6 +13,7 @@ from schoolmarket.abm.city.results import segregation
 from schoolmarket.abm.city.results.areas import by_area, public_seats
 from schoolmarket.abm.city.results.fall import Fall
 from schoolmarket.abm.city.results.groups import EVERYONE, RESULT_GROUPS, by_group
+from schoolmarket.abm.city.results.housing import rents_and_moves
 from schoolmarket.abm.city.results.metrics import (
     COHORT_METRICS,
     GROUP_METRICS,
@@ -56,11 +57,14 @@ def sum_up_year(city: CalibratedCity, state: CityState, uncapped: Sequence[Choic
         metrics[net] = metrics["welfare_per_student"] - metrics[cost]
     metrics |= _counts(city, events)
     metrics["exits_approximated"] = float(state.exits_approximated)
+    housing, of_areas = rents_and_moves(city, fall, state.housing)
+    metrics |= housing
+    of_areas["utilization_public"] = ratio(filled, seats)
     return YearResults(
         year=state.clock.year,
         metrics=metrics,
         groups=groups,
-        areas=by_area(city, fall, events, ratio(filled, seats)),
+        areas=by_area(city, fall, events, of_areas),
         districts=np.array([list(_ledgers([each]).values()) for each in state.districts]),
     )
 
