@@ -27,7 +27,7 @@ def rents_and_moves(
     moved = housing.summer.left.sum(axis=0)
 
     def by_area(by_zone: Floats) -> Floats:
-        return np.bincount(city.zone_areas, by_zone, areas)
+        return np.bincount(city.zone_areas, by_zone, areas).astype(float)
 
     of_city = {
         "rent_change": float(ratio(np.abs(rents).sum(), homes.sum())),
