@@ -77,6 +77,7 @@ class Profile(Frozen):
     productivity: float = math.nan  # log-odds of proficiency; NaN if the school is not tested
     capacity: float = math.nan
     seats_per_grade: float = math.nan  # a young school's plan, which always binds
+    voucher_seats: float = math.nan  # a private school's, if not the usual multiple of its size
     has_usual_size: bool = False  # it is new, and nobody has said how large it will be
     planned_span: Span | None = None  # its full span, while it teaches only a part of that
     secondary: bool | None = None  # holds its category while its grades change; None follows them

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
@@ -56,6 +57,24 @@ class Voucher(NamedTuple):
 
 
 Aid = Voucher  # an earlier name, which programs may use
+
+
+class VoucherTerms(NamedTuple):
+    """The limits on a year's vouchers, all together."""
+
+    budget: float = math.inf  # dollars a year
+    switchers_only: bool = False
+    phase_in: int = 1  # years
+    first_year: int | None = None  # of the phase-in
+
+    def share_reached(self, year: int) -> float:
+        """Return the share of eligible children whom the phase-in has reached."""
+        if self.first_year is None:
+            return 1.0
+        return min(max(year - self.first_year + 1, 1) / self.phase_in, 1.0)
+
+
+NO_LIMITS = VoucherTerms()
 
 
 class Grant(NamedTuple):
@@ -120,6 +139,7 @@ class CityRules:
     changes: tuple[Change, ...] = ()
     _: KW_ONLY
     phasing_out: frozenset[str] = frozenset()  # schools that lose their lowest grade each year
+    voucher_terms: VoucherTerms = NO_LIMITS
 
     def grant_for(self, school_id: str) -> float:
         """Return the dollars a student that all grants give one school."""

@@ -43,6 +43,14 @@ def _may_be_rural(arm: Arm) -> bool:
     return is_assumed and arm["scenario"]["city"] not in ("dc2007", "borough2005", "town-panel")
 
 
+def _has_vouchers(arm: Arm) -> bool:
+    return any(policy["kind"] == "voucher" for policy in arm["scenario"]["policy"])
+
+
+def _has_waiting_lists(arm: Arm) -> bool:
+    return bool(arm["parameters"]["seats"] == "binding") or _has_vouchers(arm)
+
+
 CORRECTIONS = (
     Correction(
         "entrant_donors",
@@ -75,6 +83,17 @@ CORRECTIONS = (
         _may_be_rural,
         "If the median child's second-nearest school is over 2 miles away, a mile matters less "
         "than in Washington. Denser places are unchanged.",
+    ),
+    Correction(
+        "voucher_windfall",
+        _has_vouchers,
+        "Only the private seats that a voucher adds are rationed. Families who would attend "
+        "anyway keep their place, and gain the voucher.",
+    ),
+    Correction(
+        "waiting_children",
+        _has_waiting_lists,
+        "A waiting list counts each child once, at its first choice.",
     ),
 )
 

@@ -243,6 +243,7 @@ class CitySimulation(StagedModel):
         """Bring every school's `expected_students` and `mix` up to date with the state."""
         self._face_families()
         self.state.markets.vouchers = self.rules.vouchers
+        self.state.markets.voucher_terms = self.rules.voucher_terms
         self.solver.clear(self.state.schools.values())
 
     # What users read.

@@ -19,10 +19,13 @@ from schoolmarket.abm.city.supply.founding import (
     average_entrant,
     shifted,
 )
+from schoolmarket.abm.city.vouchers import accounts
+from schoolmarket.abm.city.vouchers.limits import limits_in
+from schoolmarket.abm.city.vouchers.rationing import Limits
 from schoolmarket.abm.memo import per_owner
 from schoolmarket.agents.parameters import Budgets, Tastes
 from schoolmarket.agents.profile import Profile
-from schoolmarket.agents.rules import Voucher
+from schoolmarket.agents.rules import NO_LIMITS, Voucher, VoucherTerms
 from schoolmarket.agents.state import EntryPoint, SchoolState
 from schoolmarket.agents.vocabulary import Floats, Sector
 from schoolmarket.errors import InputError
@@ -46,6 +49,9 @@ class MarketState:
     forecasts: dict[str, float] = field(default_factory=dict)  # by entry point, in those equilibria
     most_iterations: int = 0
     worst_residual: float = 0.0
+    voucher_terms: VoucherTerms = NO_LIMITS
+    holdings: dict[int, accounts.Holdings] = field(default_factory=dict)  # of the latest fall
+    voucher_limits: dict[int, Limits] = field(default_factory=dict)  # of the latest equilibria
 
 
 class MarketSolver:
@@ -88,6 +94,8 @@ class MarketSolver:
                     market, profiles, mixes, is_first=market not in state.equilibria
                 )
             state.equilibria[market] = solved
+            if solved.model.has_vouchers:
+                state.voucher_limits[market] = self._limits(market, profiles)
             state.forecasts.clear()
             sizes = solved.choices.size.tolist()
             for school, size, mix in zip(roster, sizes, solved.choices.mix, strict=True):
@@ -109,37 +117,47 @@ class MarketSolver:
             beliefs, residuals = _first_beliefs(city, market, model.schools)
             choices = model.choices(model.utility(beliefs))
             solved = Equilibrium(choices, beliefs.copy(), np.zeros(len(profiles)), residuals)
-        else:
-            solved = solve_equilibrium(model, city.solver, start)
-        return self._noted(self._within_seats(solved))
+            return self._noted(self._within_seats(solved, None))
+        model, limits = self._with_vouchers(market, model, None)
+        solved = solve_equilibrium(model, city.solver, start, voucher_limits=limits)
+        return self._noted(self._within_seats(solved, limits))
 
     def choice_model(self, market: int, profiles: Sequence[Profile]) -> ChoiceModel:
         """Return a market's families facing these schools."""
         return ChoiceModel(*self._arguments(market, tuple(profiles)))
 
     def seats(self, profiles: Sequence[Profile]) -> Floats:
-        """Return each school's limit. Vouchers can swell a private school only so far."""
+        """Return each school's limit, beyond which it turns anyone away."""
         city = self._city
         seats = np.array([seats_of(city, each) if city.seats_bind else np.inf for each in profiles])
         for place, profile in enumerate(profiles):
             if profile.seats_per_grade > 0:
                 planned = profile.seats_per_grade * max(1, int(profile.offered.sum()))
                 seats[place] = min(seats[place], planned)
-        if any(voucher.amount for voucher in self.state.vouchers):
-            for place, profile in enumerate(profiles):
-                at_first = profile.observed.get(city.base_year)
-                if profile.sector.is_private and at_first:
-                    seats[place] = min(seats[place], city.private_capacity * at_first)
         return seats
 
-    def uncapped(self) -> list[Choices]:
-        """Return the choices if no school turned anyone away, where that bears on private ones."""
-        return [
-            solve_equilibrium(solved.model, self._city.solver, solved.beliefs).choices
-            if solved.shadow_prices[solved.model.is_private | self._city.seats_bind].any()
-            else solved.choices
-            for solved in self.equilibria.values()
-        ]
+    def uncapped(self) -> list[Floats]:
+        """Return the sizes if no school turned anyone away, where that bears on private ones."""
+        return [self._uncapped(solved) for solved in self.equilibria.values()]
+
+    def _uncapped(self, solved: Equilibrium) -> Floats:
+        model = solved.model
+        choices = solved.choices
+        if solved.shadow_prices[model.is_private | self._city.seats_bind].any():
+            choices = solve_equilibrium(model, self._city.solver, solved.beliefs).choices
+        return choices.size_with_ample_seats(model.voucher_chances.of_voucher)
+
+    def settle_vouchers(self, market: int) -> accounts.Holdings | None:
+        """Note who holds a voucher this fall, if anyone does or has chosen a school by one."""
+        state = self.state
+        solved = self.equilibria[market]
+        last = state.holdings.pop(market, None)
+        stayers = state.stayers.get(market)
+        if solved.model.has_vouchers or (stayers and last and last.counted.any()):
+            limits = self._limits(market, solved.model.schools)
+            renewed = accounts.renewals(last, stayers, solved.model, limits)
+            state.holdings[market] = accounts.holdings_of(solved.choices, renewed, limits.eligible)
+        return state.holdings.get(market)
 
     def expected_size(self, point: EntryPoint) -> float:
         """Return an entrant's enrolment, averaged over its qualities (equation 18)."""
@@ -219,27 +237,48 @@ class MarketSolver:
         model = long_run.for_choosers(
             stayers.grade_utility, stayers.group_utility, stayers.choosers, stayers.settled
         )
+        model, limits = self._with_vouchers(market, model, stayers)
+        settings = self._city.solver
         last = self.equilibria.get(market)
         if last is None or not last.shadow_prices.any():
-            solved = self._within_seats(solve_equilibrium(model, self._city.solver, start))
+            solved = solve_equilibrium(model, settings, start, voucher_limits=limits)
+            solved = self._within_seats(solved, limits)
         else:  # schools that were full will be again, so one solution is enough
             names = (school.school_id for school in last.model.schools)
             known = dict(zip(names, last.shadow_prices.tolist(), strict=True))
             prices = np.array([known.get(school.school_id, 0.0) for school in profiles])
-            solved = solve_equilibrium(
-                model, self._city.solver, start, self.seats(profiles), prices
-            )
+            solved = solve_equilibrium(model, settings, start, self.seats(profiles), prices, limits)
         return self._noted(solved), stayers
 
-    def _within_seats(self, solved: Equilibrium) -> Equilibrium:
+    def _limits(self, market: int, schools: Sequence[Profile]) -> Limits:
+        state = self.state
+        seats = self.seats(schools)
+        return limits_in(self._city, market, schools, seats, state.voucher_terms, state.year)
+
+    def _with_vouchers(
+        self, market: int, model: ChoiceModel, stayers: Stayers | None
+    ) -> tuple[ChoiceModel, Limits | None]:
+        """Return the model at the latest chances of using a voucher, and its choosers' limits."""
+        if not model.has_vouchers:
+            return model, None
+        limits = self._limits(market, model.schools)
+        renewed = accounts.renewals(self.state.holdings.get(market), stayers, model, limits)
+        last = self.equilibria.get(market)
+        if last and last.model.has_vouchers:
+            model = model.at_chances(last.model.chances_for(model.schools))
+        return model, accounts.after_renewals(limits, renewed, model)
+
+    def _within_seats(self, solved: Equilibrium, limits: Limits | None) -> Equilibrium:
         """Seats enter only if a school overflows, so ample ones change nothing at all."""
         city = self._city
         schools = solved.model.schools
-        if self.state.vouchers or city.seats_bind or any(s.seats_per_grade > 0 for s in schools):
+        if city.seats_bind or any(s.seats_per_grade > 0 for s in schools):
             seats = self.seats(schools)
             slack = 1e-5 if self.state.stocks else 1e-7  # for the tolerance of each fit
             if (solved.choices.size > seats * (1 + slack)).any():
-                return solve_equilibrium(solved.model, city.solver, solved.beliefs, seats)
+                return solve_equilibrium(
+                    solved.model, city.solver, solved.beliefs, seats, None, limits
+                )
         return solved
 
     def _noted(self, solved: Equilibrium) -> Equilibrium:
@@ -252,6 +291,10 @@ class MarketSolver:
         last = state.equilibria.get(market)
         if last is None or (state.stocks and state.stayers[market].year != state.year):
             return False
+        if last.model.has_vouchers:
+            now = self._limits(market, profiles)
+            if now[1:] != state.voucher_limits[market][1:]:  # the seats follow from the schools
+                return False
         return last.model.is_for(*self._arguments(market, profiles))
 
     def _arguments(self, market: int, profiles: tuple[Profile, ...]) -> _Arguments:

@@ -58,6 +58,14 @@ class Additions:
         shape = {"school": len(schools), "group": len(GROUPS)}
         return self._called("net_tuition", (schools, vouchers), shape, low=0)
 
+    def voucher_amounts(
+        self, schools: Sequence[Profile], vouchers: Sequence[Voucher], net_tuition: Floats
+    ) -> Floats:
+        """Return how far the vouchers lower what families pay, by [school, group]."""
+        if not vouchers:
+            return np.zeros(net_tuition.shape)
+        return (self.net_tuition(schools, ()) - net_tuition).clip(0)
+
     def share_affording(self, budgets: Budgets, price: float, people: Population) -> Floats:
         """Return the share who can pay a price, by [group, zone]."""
         facts = (budgets, price, people.median_income, people.share_poor, people.scholarships)

@@ -8,10 +8,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from schoolmarket.abm.kernels import choice, cohorts, newcomer
+from schoolmarket.abm.city.choice.voucher_use import (
+    Prospect,
+    VoucherChances,
+    VoucherUse,
+    switchers_surplus,
+)
+from schoolmarket.abm.kernels import choice, cohorts, homes, newcomer
 from schoolmarket.abm.kernels.draws import NO_SCHOOL, best_schools, ranked_schools, uniforms
 from schoolmarket.abm.kernels.jit import aligned_zeros
-from schoolmarket.abm.kernels.sums import add_log_sums, add_rows
+from schoolmarket.abm.kernels.sums import add_log_sums
 from schoolmarket.abm.streams import key_of
 from schoolmarket.agents.vocabulary import Flags, Floats, Ints
 
@@ -70,16 +76,13 @@ class Choices:
         self._totals = aligned_zeros(*arrays.families.shape)
         self._by_offer = model.layout.choose(arrays, self._appeal, self._unit, self._totals)
         self._settled = model.settled if with_settled else None
+        self._at_chance: dict[float, Choices] = {}
         self.size, self.mix, self.intake = model.summed(self._by_offer, with_settled=with_settled)
 
     @cached_property
     def students(self) -> Floats:
         """By [school, grade, group]."""
-        layout = self.model.layout
-        grades, groups, _ = self.model.population.children.shape
-        students = np.zeros((len(self.size) * grades, groups))
-        add_rows(students, layout.offer_school * grades + layout.offer_grade, self._by_offer)
-        by_class = students.reshape(-1, grades, groups)
+        by_class = self.model.by_class(self._by_offer)
         return by_class if self._settled is None else by_class + self._settled
 
     @cached_property
@@ -91,12 +94,92 @@ class Choices:
     @cached_property
     def welfare(self) -> Floats:
         """Dollars by [grade, group, zone], summed over children: the log-sum over phi."""
-        return self._log_sums_of(self._arrays.families) / self.model.tastes.per_dollar
+        model = self.model
+        families = self._arrays.families
+        if not model.has_vouchers:
+            return self._log_sums_of(families) / model.tastes.per_dollar
+        children = np.zeros(model.choosers.shape)
+        np.add.at(children, model.layout.tier_grade, families[..., self._zones])
+        return children * self.log_sums / model.tastes.per_dollar
 
     @property
     def log_sums(self) -> Floats:
         """What choosing is worth to one child, in utility, by [grade, group, zone]."""
-        return self._log_sums_of(self.model.layout.shares)
+        if not self.model.has_vouchers:
+            return self.log_sums_less_windfall
+        paid = self.model.voucher_chances.of_windfall
+        return self.log_sums_less_windfall + paid * self.at_chance(0.0)._voucher_value
+
+    @property
+    def log_sums_less_windfall(self) -> Floats:
+        """The same, without the vouchers of those who would attend a private school anyway."""
+        if not self.model.has_vouchers:
+            return self._log_sums_of(self.model.layout.shares)
+        without = self.at_chance(0.0)
+        prospects = (self._prospect, without._prospect, self.at_chance(1.0)._prospect)
+        return without._prospect.log_sums + switchers_surplus(*prospects, without._voucher_value)
+
+    def at_chance(self, chance: float) -> Choices:
+        """Return the same children's choices, had each this chance of using a voucher anywhere."""
+        if chance not in self._at_chance:
+            model = self.model.at_chances(VoucherChances(np.full(len(self.size), chance)))
+            arrays = model.layout.arrays._replace(families=self._arrays.families)
+            with_settled = self._settled is not None
+            self._at_chance[chance] = Choices(
+                model, arrays, self.utility, with_settled=with_settled
+            )
+        return self._at_chance[chance]
+
+    def size_with_ample_seats(self, of_voucher: float) -> Floats:
+        """Return students by school if this share had a voucher, and could use it anywhere."""
+        if not self.model.has_vouchers:
+            return self.size
+        return (1 - of_voucher) * self.at_chance(0.0).size + of_voucher * self.at_chance(1.0).size
+
+    @property
+    def voucher_use(self) -> VoucherUse:
+        """Who holds a voucher among the choosers."""
+        model = self.model
+        without = self.at_chance(0.0) if model.has_vouchers else self
+        return model.voucher_use(model.voucher_chances, self._by_offer, without._by_offer)
+
+    @cached_property
+    def _prospect(self) -> Prospect:
+        return Prospect(self._log_sums_of(self.model.layout.shares), self._outside_chances)
+
+    @cached_property
+    def _voucher_value(self) -> Floats:
+        """The utility of a voucher at the school that a child chooses, by [grade, group, zone]."""
+        model = self.model
+        layout = model.layout
+        arrays = self._arrays
+        values = model.tastes.per_dollar * model.voucher_amounts[layout.offer_school] * self._appeal
+        offers = np.flatnonzero(values.any(axis=1))
+        sums = np.zeros(model.choosers.shape)
+        homes.add_by_offer(
+            sums,
+            layout.offer_grade[offers],
+            values[offers],
+            arrays.offer_row[offers],
+            arrays.access,
+            layout.offer_tier[offers],
+            self._weights,
+        )
+        return sums
+
+    @cached_property
+    def _weights(self) -> Floats:
+        """By [tier, group, zone]: times an offer's pull, they give a child's chance of it."""
+        shares = self.model.layout.shares
+        return cohorts.weights_by_tier(shares, self._totals, self._arrays.segment_start)
+
+    @property
+    def _outside_chances(self) -> Floats:
+        grades = len(self.model.population.children)
+        free = self._weights[self._arrays.segment_start[:-1], :, self._zones]
+        outside = free.reshape(-1, grades, *free.shape[1:]).sum(axis=0)
+        chances: Floats = outside * self._outside_appeal[:, None]
+        return chances
 
     def log_sums_at_incomes_of(self, children: Floats) -> Floats:
         """Return `log_sums` if every zone had the incomes of all these [grade, group, zone].
@@ -125,7 +208,6 @@ class Choices:
         """Return a chooser's chance of each class, and of no school by [grade, group, zone]."""
         arrays = self._arrays
         layout = self.model.layout
-        weights = cohorts.weights_by_tier(layout.shares, self._totals, arrays.segment_start)
         school, grade = self.model.classes
         keys = layout.offer_grade * len(self.size) + layout.offer_school
         order = keys.argsort(kind="stable")
@@ -135,12 +217,9 @@ class Choices:
             tier=layout.offer_tier[order],
             appeal=self._appeal[order],
             access=arrays.access,
-            weights=weights,
+            weights=self._weights,
         )
-        grades = len(self.model.population.children)
-        free = weights[arrays.segment_start[:-1], :, self._zones]
-        outside = free.reshape(-1, grades, *free.shape[1:]).sum(axis=0)
-        return chances, outside * self._outside_appeal[:, None]
+        return chances, self._outside_chances
 
     @property
     def not_enrolled(self) -> float:
@@ -200,7 +279,7 @@ class Choices:
     ) -> Ints:
         """Return [child, place]: each child's best school, or a list of `length` and NO_SCHOOL.
 
-        A child's taste shocks come from `stream`. A merger's receiver may be on its list twice.
+        A child's taste shocks come from `stream`. A school may be on its list twice.
         """
         model = self.model
         layout = model.layout
@@ -218,14 +297,21 @@ class Choices:
             schools = model.routes.school[routes]
             pull = np.where(model.is_private[schools], layout.node_pull[node, grade], 1.0)
             pull *= model.routes.weights[routes, grade]
+            pull = appeal[schools] * pull[:, None]
+            prices = model.net_tuition[schools]
+            if model.has_vouchers:
+                rows, factors, prices = _both_prices(model, schools)
+                routes = routes[rows]
+                schools = schools[rows]
+                pull = pull[rows] * factors
             facing = (
                 stream,
                 cells[here],
                 children.ceiling[here],
                 self._arrays.access[routes].T.copy(),
-                (appeal[schools] * pull[:, None]).T.copy(),
+                pull.T.copy(),
                 self._outside_appeal,
-                model.net_tuition[schools].T.copy(),
+                prices.T.copy(),
                 keys[routes],
             )
             best = ranked_schools(*facing, length) if length else best_schools(*facing)[:, None]
@@ -235,7 +321,8 @@ class Choices:
     def of_grade(self, grade: int) -> GradeChoices:
         """Return one grade in full. All children must face the same prices and tastes."""
         arrays = self._arrays
-        if len(self.model.layout.segment_grade) != len(self.model.population.children):
+        segments = len(self.model.layout.segment_grade)
+        if self.model.has_vouchers or segments != len(self.model.population.children):
             raise ValueError("Vouchers or tastes for private schools divide each grade's children.")
         first, end = arrays.segment_start[grade : grade + 2]
         starts = arrays.tier_start[first : end + 1]
@@ -273,9 +360,30 @@ class Choices:
         model = self.model
         layout = model.layout
         appeal = np.exp(self.utility[schools] - self._unit)[:, None, :]
-        affords = model.net_tuition[schools][:, None, :] <= layout.tier_price[tiers][:, None]
+        most = layout.tier_price[tiers][:, None]
+        price = model.net_tuition[schools][:, None, :]
+        full_price = price + model.voucher_amounts[schools][:, None, :]
+        by_voucher, in_full = (each[schools][:, None, :] for each in model.voucher_factors())
+        affords = (price <= most) * by_voucher + (full_price <= most) * in_full
         own_taste = np.where(model.is_private[schools][:, None], layout.tier_pull[tiers], 1.0)
         reach = model.reach(schools, zones)[:, layout.tier_grade[tiers]]
         pull = (affords * appeal * own_taste[..., None])[..., None] * reach[:, :, None, :]
         chances: Floats = pull / self._totals[tiers, :, zones]
         return chances
+
+
+def _both_prices(model: ChoiceModel, schools: Ints) -> tuple[Ints, Floats, Floats]:
+    """Return places in `schools`, with factors on their pull and prices, by [place, group].
+
+    A school that takes vouchers comes twice. A child has one taste for it, and so the stronger
+    of the two that it can pay counts: the dearer one holds the pull of both offers.
+    """
+    by_voucher, in_full = (each[schools] for each in model.voucher_factors())
+    amounts = model.voucher_amounts[schools]
+    prices = model.net_tuition[schools]
+    twice = np.flatnonzero(amounts.any(axis=1))
+    return (
+        np.append(np.arange(len(schools)), twice),
+        np.vstack([by_voucher, (by_voucher + in_full)[twice]]),
+        np.vstack([prices, (prices + amounts)[twice]]),
+    )

@@ -12,6 +12,7 @@ from schoolmarket.abm import fixed_point
 from schoolmarket.abm.city.calibrated import CalibratedCity, SolverSettings
 from schoolmarket.abm.city.choice.choices import Choices
 from schoolmarket.abm.city.choice.model import ChoiceModel
+from schoolmarket.abm.city.vouchers.rationing import Limits, Rationing
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.errors import ConvergenceError
 
@@ -66,11 +67,13 @@ def solve_equilibrium(
     start: Floats | None = None,
     seats: Floats | None = None,
     start_prices: Floats | None = None,
+    voucher_limits: Limits | None = None,
 ) -> Equilibrium:
     """Solve beliefs = mix(beliefs), within the band (equation 17).
 
     A school with finite `seats` has a shadow price, positive only if it is exactly full. Students
-    who do not choose keep their seats.
+    who do not choose keep their seats. With `voucher_limits`, the chances of using a voucher are
+    solved for too, and the equilibrium's model has them.
     """
     baseline = model.baseline_mix
     band = model.tastes.band
@@ -79,29 +82,41 @@ def solve_equilibrium(
     if model.settled is not None:
         seats = np.maximum(seats - model.settled.sum(axis=(1, 2)), _FEWEST_SEATS)
 
+    if start is None or settings.from_baseline:
+        start = baseline
+    rationing = None
+    if voucher_limits is not None and model.has_vouchers:
+        rationing = Rationing(model, voucher_limits, model.utility(start))
+    end = baseline.size + len(limited)  # after beliefs and prices comes the rationing's part
+
     def unpack(point: Floats) -> tuple[Floats, Floats, Floats]:
         beliefs = point[: baseline.size].reshape(baseline.shape)
-        prices = point[baseline.size :]
+        prices = np.zeros(len(baseline))
         utility = model.utility(beliefs)
         if len(limited):
-            utility[limited] -= prices[:, None]
+            prices[limited] = point[baseline.size : end]
+            utility -= prices[:, None]
         return beliefs, prices, utility
 
     def respond(point: Floats) -> Floats:
         _, prices, utility = unpack(point)
-        _, mix, intake = model.enrolment(utility)
+        vouchers = point[end:]
+        if rationing:
+            (_, mix, intake), vouchers = rationing.respond(vouchers, utility, prices)
+        else:
+            _, mix, intake = model.enrolment(utility)
         if band < 1:
             mix = mix.clip(baseline - band, baseline + band)
-        if not len(limited):
+        if len(point) == baseline.size:
             return mix.ravel()
         excess = np.log(np.maximum(intake[limited], 1e-300) / seats[limited])
-        return np.append(mix, np.maximum(prices + excess, 0.0))
+        return np.concatenate([mix.ravel(), np.maximum(prices[limited] + excess, 0.0), vouchers])
 
-    if start is None or settings.from_baseline:
-        start = baseline
     first = np.append(
         start, np.zeros(len(limited)) if start_prices is None else start_prices[limited]
     )
+    if rationing:
+        first = np.append(first, rationing.start())
     residuals: tuple[float, ...] = ()
     for memory, step, iterations in _ATTEMPTS[0 if settings.accelerate else 1 :]:
         found = fixed_point.solve(
@@ -114,9 +129,9 @@ def solve_equilibrium(
         residuals += tuple(residual / step for residual in found.residuals)
         if found.converged:
             beliefs, prices, utility = unpack(found.point)
-            shadow_prices = np.zeros(len(baseline))
-            shadow_prices[limited] = prices
-            return Equilibrium(model.choices(utility), beliefs, shadow_prices, residuals)
+            if rationing:
+                model = model.at_chances(rationing.chances_at(found.point[end:]))
+            return Equilibrium(model.choices(utility), beliefs, prices, residuals)
         if not memory:
             first = found.point
     raise ConvergenceError(

@@ -2,7 +2,8 @@
 
 An offer is one grade of one route. Children who face the same offers at the same prices form a
 segment, whose offers are sorted into tiers by price. The families of a tier can pay for it and for
-every cheaper one, but not for the next.
+every cheaper one, but not for the next. A school that takes vouchers makes each offer twice: at
+the net price and at the full one, as voucher_use.py explains.
 """
 
 import numpy as np
@@ -42,6 +43,7 @@ class Layout:
         routes: Routes,
         access: Floats,
         net_tuition: Floats,
+        voucher_amounts: Floats,
         is_private: Flags,
         tastes: Tastes,
         budgets: Budgets,
@@ -56,14 +58,21 @@ class Layout:
         if tastes.by_grade:
             self.node_shares = _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
             self.node_pull = np.exp(np.outer(_NODES, tastes.by_grade.private_spread))
-        payers = _payers(net_tuition)
-        prices = np.union1d(net_tuition, [0.0])
+        both_prices = np.stack([net_tuition, net_tuition + voucher_amounts])
+        payers = _payers(both_prices.reshape(-1, groups))
+        prices = np.union1d(both_prices, [0.0])
         segments = (len(self.node_shares), len(payers), grades)
         self.segment_grade: Ints = np.indices(segments)[2].ravel()
 
         # A tier's key orders it by node, payer, grade and price.
         route, grade = np.nonzero(routes.weights)
-        level = prices.searchsorted(net_tuition[:, payers.argmax(axis=1)])[routes.school[route]]
+        takes_vouchers = voucher_amounts.sum(axis=1) > 0
+        twice = takes_vouchers[routes.school[route]]
+        is_full_price = np.repeat([0, 1], [len(route), twice.sum()])
+        route = np.append(route, route[twice])
+        grade = np.append(grade, grade[twice])
+        levels = prices.searchsorted(both_prices[..., payers.argmax(axis=1)])
+        level = levels[is_full_price, routes.school[route]]
         bands = np.arange(segments[0] * segments[1]).reshape(*segments[:2], 1)
         keys = ((bands * grades + grade) * len(prices) + level.T).ravel()
         order = keys.argsort(kind="stable")
@@ -85,6 +94,13 @@ class Layout:
         self.offer_pull = np.where(
             is_private[self.offer_school], self.tier_pull[self.offer_tier], 1.0
         )
+        self.offer_is_full_price: Ints = np.tile(is_full_price, bands.size)[order]
+        self._twice = np.flatnonzero(takes_vouchers[self.offer_school])
+        payer = self.tier_groups[self.offer_tier[self._twice]].argmax(axis=1)
+        amounts = voucher_amounts[self.offer_school[self._twice], payer]
+        self._without_voucher = np.exp(-tastes.per_dollar * amounts)
+        self._own_pull = self.offer_pull
+        self.offer_pull = self.pull_at(np.ones(len(is_private)))
 
         shape = (tuple(prices.tolist()), tuple(tiers.tolist()), tuple(map(tuple, payers.tolist())))
         nodes = tuple(self.node_shares.tolist())
@@ -110,6 +126,16 @@ class Layout:
         most_tiers = np.diff(self.arrays.segment_start).max()
         self._totals = aligned_zeros(most_tiers, groups, access.shape[1])
         self._weights = aligned_zeros(groups, access.shape[1])
+
+    def pull_at(self, of_seat: Floats) -> Floats:
+        """Return `offer_pull` when a voucher can be used at each school with this chance."""
+        twice = self._twice
+        chance = of_seat[self.offer_school[twice]]
+        pull = self._own_pull.copy()
+        pull[twice] *= np.where(
+            self.offer_is_full_price[twice], (1 - chance) * self._without_voucher, chance
+        )
+        return pull
 
     def families(self, children: Floats) -> Floats:
         """Divide children [grade, group, zone] among the tiers."""

@@ -29,6 +29,7 @@ from schoolmarket.abm.city.choice.choices import Choices
 from schoolmarket.abm.city.choice.layout import Layout, access_of
 from schoolmarket.abm.city.choice.routes import ROUTE_TERMS, Routes, routes_of, routes_to_site
 from schoolmarket.abm.city.choice.terms import BUILT_IN_TERMS
+from schoolmarket.abm.city.choice.voucher_use import VoucherChances, VoucherUse, voucher_use
 from schoolmarket.abm.kernels import choice, newcomer
 from schoolmarket.abm.kernels.sums import add_rows
 from schoolmarket.abm.memo import per_owner
@@ -69,7 +70,9 @@ class ChoiceModel:
             before the trip.
         grade_weights: By [school, grade], exp(utility) against that best grade; 0 if not offered.
         miles: By [school, zone].
-        net_tuition: By [school, group].
+        net_tuition: By [school, group], for a family that uses its voucher.
+        voucher_amounts: By [school, group], the dollars by which a voucher lowers tuition.
+        voucher_chances: How scarce vouchers and added seats are; at first not at all.
         choosers: By [grade, group, zone]; all children, except in a model from `for_choosers`.
         settled: By [school, grade, group], the students who do not choose; or None.
     """
@@ -103,6 +106,9 @@ class ChoiceModel:
         choice_set = self._choice_set(schools, additions)
         self.miles = choice_set.miles
         self.net_tuition = choice_set.net_tuition
+        self.voucher_amounts = additions.voucher_amounts(schools, vouchers, self.net_tuition)
+        self.has_vouchers = bool(self.voucher_amounts.any())
+        self.voucher_chances = VoucherChances(np.ones(len(schools)))
         self._added = additions.values(choice_set)
         self._terms = _built_in(choice_set) | self._added
         self.grade_weights, best = _relative(_by_grade(self._terms))
@@ -116,6 +122,7 @@ class ChoiceModel:
             self.routes,
             access_of(trips),
             self.net_tuition,
+            self.voucher_amounts,
             self.is_private,
             tastes,
             budgets,
@@ -152,6 +159,60 @@ class ChoiceModel:
             model._settled_by_group = settled.sum(axis=1)
             layout.arrays = layout.arrays._replace(families=layout.families(choosers))
         return model
+
+    def at_chances(self, chances: VoucherChances) -> "ChoiceModel":
+        """Return the same model when vouchers and added seats are as scarce as this."""
+        model = copy.copy(self)
+        model.voucher_chances = chances
+        model._long_run = self._long_run and self._long_run.at_chances(chances)
+        model.layout = copy.copy(self.layout)
+        model.layout.offer_pull = self.layout.pull_at(chances.of_seat)
+        model.layout.arrays = self._arrays_at(chances)
+        return model
+
+    def chances_for(self, schools: Sequence[Profile]) -> VoucherChances:
+        """Return its chances of using a voucher, for another list of schools."""
+        chances = self.voucher_chances
+        names = (school.school_id for school in self.schools)
+        known = dict(zip(names, chances.of_seat.tolist(), strict=True))
+        of_seat = [known.get(school.school_id, 1.0) for school in schools]
+        return chances._replace(of_seat=np.array(of_seat))
+
+    def _arrays_at(self, chances: VoucherChances) -> choice.Layout:
+        arrays = self.layout.arrays
+        weights = self.routes.weights[arrays.offer_row, self.layout.offer_grade]
+        return arrays._replace(offer_weight=weights * self.layout.pull_at(chances.of_seat))
+
+    def by_offer(self, utility: Floats, chances: VoucherChances) -> Floats:
+        """Return choosers by [offer, group] at other chances of using a voucher."""
+        arrays = self._arrays_at(chances)
+        return self.layout.choose(arrays, *choice.appeals(arrays, utility))
+
+    def by_class(self, by_offer: Floats) -> Floats:
+        """Sum choosers [offer, group] by [school, grade, group]."""
+        layout = self.layout
+        schools, grades = self.grade_weights.shape
+        students = np.zeros((schools * grades, by_offer.shape[1]))
+        add_rows(students, layout.offer_school * grades + layout.offer_grade, by_offer)
+        return students.reshape(schools, grades, by_offer.shape[1])
+
+    def voucher_use(self, chances: VoucherChances, by_offer: Floats, without: Floats) -> VoucherUse:
+        """Return who holds a voucher, given choosers [offer, group] with vouchers and without."""
+        is_private = self.is_private[:, None, None]
+        students = self.by_class(by_offer) * is_private
+        return voucher_use(
+            chances, self.voucher_amounts, students, self.by_class(without) * is_private
+        )
+
+    def voucher_factors(self) -> tuple[Floats, Floats]:
+        """Return the factors on exp(u) of the offers at the net and the full price.
+
+        Each is by [school, group], and u holds the whole voucher.
+        """
+        takes_vouchers = self.voucher_amounts.any(axis=1)
+        chance = np.where(takes_vouchers, self.voucher_chances.of_seat, 1.0)[:, None]
+        at_full_price = (1 - chance) * np.exp(-self.tastes.per_dollar * self.voucher_amounts)
+        return np.broadcast_to(chance, at_full_price.shape), at_full_price
 
     @property
     def long_run(self) -> "ChoiceModel":
@@ -252,6 +313,7 @@ class ChoiceModel:
         terms = self.long_run._terms
         terms = {name: term for name, term in terms.items() if name not in _PASSING_TERMS}
         by_group = _by_group(terms) + (beliefs - self.baseline_mix) @ self.peer_slopes.T
+        by_group -= self.tastes.per_dollar * self.voucher_amounts  # holders are counted apart
         return LastingUtility(by_group, _by_grade(terms), *self.routes_by_class())
 
     def choices(self, utility: Floats) -> Choices:

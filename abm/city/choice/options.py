@@ -8,6 +8,7 @@ from schoolmarket.abm.city.choice.choices import Children
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium
 from schoolmarket.abm.kernels.draws import NO_SCHOOL
 from schoolmarket.agents.market import Chooser, Option
+from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.errors import InputError, suggest
 
 
@@ -30,7 +31,7 @@ class ChildView:
         outside, chances = choices.probabilities(*self._cell, self._chooser.ceiling)
         terms = model.terms_at(self._solved.beliefs, *self._cell)
         others = choices.utility_to(*self._cell) - terms["distance"] - terms["peers"]
-        others -= terms["tuition"]
+        others += self._scarce_vouchers() - terms["tuition"]
         found = [Option(None, outside, 0, 0, 0, 0, 0)]
         for school in self._offering:
             found.append(
@@ -61,7 +62,19 @@ class ChildView:
         if solved.model.schools[school].annexes:
             whole = solved.choices.utility_to(*self._cell)[school]
             terms[MERGER] = float(whole) - sum(terms.values())
+        if scarce := round(float(self._scarce_vouchers()[school]), 10):
+            terms[RATIONING] = terms.get(RATIONING, 0.0) + scarce
         return terms
+
+    def _scarce_vouchers(self) -> Floats:
+        """By school, the utility lost to the chance that the child cannot use a voucher there."""
+        model = self._solved.model
+        chooser = self._chooser
+        by_voucher, in_full = (each[:, chooser.group] for each in model.voucher_factors())
+        full_price = (model.net_tuition + model.voucher_amounts)[:, chooser.group]
+        can_pay = full_price <= (np.inf if chooser.ceiling is None else chooser.ceiling)
+        utility: Floats = np.log(by_voucher + in_full * can_pay)
+        return utility
 
     def favourite(self, child_id: int, stream: int) -> str | None:
         """Return the school that a child with this number's taste shocks likes best."""

@@ -35,7 +35,7 @@ def advance(stock: Stock, stayers: Stayers, solved: Equilibrium, base: BaseLogSu
     children = model.population.children
     classes = stayers.classes
     chances, outside_chance = solved.choices.chances_by_class()
-    gain = solved.choices.log_sums - base.choosers
+    gain = solved.choices.log_sums_less_windfall - base.choosers
     loss = _attachment_losses(stock, stayers)
     choosers_gains = stayers.choosers * gain - _movers_losses(stock, stayers)
     for each in stayers.displaced:

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from schoolmarket.abm.city.vouchers.accounts import Holdings
 from schoolmarket.agents.vocabulary import Floats
 
 
@@ -30,7 +31,12 @@ class Attendance(NamedTuple):
     students: Floats  # [school, grade, group]
     flows: Floats  # [school, zone]
     children: Floats  # [grade, group, zone]
-    waiting: Floats  # [school], children turned away
-    denied: float  # children who did not get their first choice
+    waiting: Floats  # [school], children whose first choice it was, and who were turned away
     welfare: Floats  # [grade, group, zone], dollars; always of the expected children
     turnover: Turnover | None = None  # None if everyone chooses afresh
+    vouchers: Holdings | None = None  # always of the expected children
+
+    @property
+    def denied(self) -> float:
+        """The children who did not get their first choice."""
+        return float(self.waiting.sum())

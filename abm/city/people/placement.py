@@ -13,7 +13,7 @@ from schoolmarket.abm.city.choice.equilibrium import Equilibrium
 from schoolmarket.abm.city.people.admissions import LIST_LENGTH, Applications, admit
 from schoolmarket.abm.city.people.attendance import Attendance
 from schoolmarket.abm.city.people.careers import CHOOSING, Careers, with_tastes_of
-from schoolmarket.abm.city.people.expected import expected_attendance
+from schoolmarket.abm.city.people.expected import expected_attendance, waiting_for_vouchers
 from schoolmarket.abm.kernels.draws import NO_SCHOOL
 from schoolmarket.abm.streams import key_of
 from schoolmarket.agents.household import Household
@@ -49,8 +49,7 @@ def place_children(
     favourites[is_choosing] = _ranked(model, solved, table, children.only(is_choosing))[:, 0]
     chosen = favourites.copy() if deciding is None else _own_choices(solved, deciding, favourites)
 
-    waiting = np.zeros(len(schools))
-    denied = 0.0
+    waiting = waiting_for_vouchers(markets, market)
     if model.city.seats_bind:
         applying = np.flatnonzero(chosen != settled)
         seats = (model.solver.seats(schools) - _sizes(chosen[chosen == settled], schools)).clip(0)
@@ -64,8 +63,7 @@ def place_children(
             lottery = model.streams.stream("lottery", model.year)
             places = admit(schools, applications, seats, lottery, markets.receivers)
             chosen[applying] = lists[np.arange(len(lists)), places]
-            waiting += _sizes(lists[np.arange(lists.shape[1]) < places[:, None]], schools)
-            denied = float((places > 0).sum())
+            waiting += _sizes(lists[places > 0, 0], schools)
     school_ids = np.array([*(school.school_id for school in schools), None], object)
     table.school_id[children.child_id] = school_ids[chosen]
 
@@ -77,17 +75,15 @@ def place_children(
     if careers:
         closed = {each.school_id: each.profile for each in model.state.shut_before_choice}
         turnover = careers.turnover(chosen, closed)
-        welfare = expected_attendance(model.city, markets, market).welfare
-    else:
-        welfare = solved.choices.welfare
+    expected = expected_attendance(model.city, markets, market)
     return Attendance(
         students=_count((len(schools), grades, groups), school, enrolled.grade, enrolled.group),
         flows=_count((len(schools), zones), school, enrolled.zone),
         children=_count((grades, groups, zones), children.grade, children.group, children.zone),
-        waiting=waiting,
-        denied=denied,
-        welfare=welfare,
+        waiting=waiting if model.city.seats_bind else expected.waiting,
+        welfare=expected.welfare,
         turnover=turnover,
+        vouchers=expected.vouchers,
     )
 
 

@@ -27,7 +27,7 @@ class Fall:
         self.is_charter = np.concatenate([model.is_charter for model in models])
         self.is_private = np.concatenate([model.is_private for model in models])
         self.is_catholic = np.array([s.sector is Sector.CATHOLIC for s in self.schools], bool)
-        self.net_tuition = np.concatenate([model.net_tuition for model in models])
+        self.full_tuition = np.concatenate([m.net_tuition + m.voucher_amounts for m in models])
         self.proficiency = np.array([school.proficiency for roster in rosters for school in roster])
         self.students = np.concatenate([each.students for each in attendance])  # [., grade, group]
         self.by_group = self.students.sum(axis=1)

@@ -116,7 +116,7 @@ METRICS = {
         "Utilization", "share", "Public schools' students over their seats, where those are known"
     ),
     "waiting_list": Metric(
-        "Waiting lists", "count", "Refusals by full schools; a child may be on several lists"
+        "Waiting lists", "count", "Children who lack a seat or a voucher for their first choice"
     ),
     "share_first_choice": Metric("First choice", "share", "Children who get their first choice"),
     "largest_school": Metric("Largest school", "count", "Students in the largest school"),
@@ -179,6 +179,14 @@ METRICS = {
     **COHORT_METRICS,
     **SCORE_METRICS,
     **HOUSING_METRICS,
+    "private_openings": Metric(
+        "Private openings", "count", "Private schools that opened this fall"
+    ),
+    "voucher_cost": Metric("Vouchers' cost", "dollars", "Paid in vouchers in the year, in all"),
+    "voucher_holders": Metric("Voucher holders", "count", "Students for whom a voucher is paid"),
+    "voucher_windfall_share": Metric(
+        "Windfall share", "share", "Of vouchers' cost, to families who would have paid anyway"
+    ),
 }
 
 # Each net benefit, and the cost that it takes from welfare.

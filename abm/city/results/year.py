@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
-from schoolmarket.abm.city.choice.choices import Choices
 from schoolmarket.abm.city.events import Event
 from schoolmarket.abm.city.results import segregation
 from schoolmarket.abm.city.results.areas import by_area, public_seats
@@ -26,7 +25,7 @@ from schoolmarket.abm.city.results.trips import median_miles
 from schoolmarket.abm.city.state import CityState
 from schoolmarket.abm.metric import ratio
 from schoolmarket.agents.state import DistrictState, Ledger
-from schoolmarket.agents.vocabulary import GROUPS, IS_POOR, RACES, Sector
+from schoolmarket.agents.vocabulary import GROUPS, IS_POOR, RACES, Floats, Sector
 
 # Table 17's second assumption.
 PUBLIC_PREMIUM = 1.2
@@ -35,8 +34,8 @@ CATHOLIC_COST_TO_TUITION = 1.5
 _IS_RACE = np.array([[group.race == race for race in RACES] for group in GROUPS], float)
 
 
-def sum_up_year(city: CalibratedCity, state: CityState, uncapped: Sequence[Choices]) -> YearResults:
-    """Return the year's results. `uncapped` are the choices if no school turned anyone away."""
+def sum_up_year(city: CalibratedCity, state: CityState, uncapped: Sequence[Floats]) -> YearResults:
+    """Return the year's results. `uncapped` are the sizes if no school turned anyone away."""
     markets = state.markets
     choices = [solved.choices for solved in markets.equilibria.values()]
     fall = Fall(choices, state.attendance, markets.rosters)
@@ -52,6 +51,7 @@ def sum_up_year(city: CalibratedCity, state: CityState, uncapped: Sequence[Choic
     metrics |= _segregation(fall)
     metrics |= _ledgers(state.districts)
     metrics |= score_gains(fall, markets.rosters)
+    metrics |= _vouchers(fall)
     metrics |= {name: cost / children for name, cost in _costs(metrics, fall).items()}
     for net, cost in NET_BENEFITS.items():
         metrics[net] = metrics["welfare_per_student"] - metrics[cost]
@@ -69,10 +69,10 @@ def sum_up_year(city: CalibratedCity, state: CityState, uncapped: Sequence[Choic
     )
 
 
-def _enrolment(fall: Fall, uncapped: Sequence[Choices], children: float) -> dict[str, float]:
+def _enrolment(fall: Fall, uncapped: Sequence[Floats], children: float) -> dict[str, float]:
     enrolled = fall.size.sum()
     is_entrant = fall.is_charter & np.array([not each.observed for each in fall.schools], bool)
-    demanded = np.concatenate([market.size for market in uncapped])
+    demanded = np.concatenate(uncapped)
     trips = zip(fall.choices, fall.attendance, strict=True)
     miles = median_miles((choices.model, attendance.flows) for choices, attendance in trips)
     return {
@@ -132,10 +132,21 @@ def _ledgers(districts: Sequence[DistrictState]) -> dict[str, float]:
     }
 
 
+def _vouchers(fall: Fall) -> dict[str, float]:
+    markets = [market.vouchers for market in fall.attendance if market.vouchers]
+    cost = sum(float(market.paid.sum()) for market in markets)
+    windfall = sum(market.windfall for market in markets)
+    return {
+        "voucher_cost": round(cost, 2),
+        "voucher_holders": sum((float(market.holders.sum()) for market in markets), 0.0),
+        "voucher_windfall_share": windfall / cost if cost else 0.0,
+    }
+
+
 def _costs(ledger: Mapping[str, float], fall: Fall) -> dict[str, float]:
     """In all, not yet a student."""
     tuition = fall.size * [school.tuition for school in fall.schools]
-    paid_by_families = (fall.by_group * fall.net_tuition).sum()
+    paid_by_families = (fall.by_group * fall.full_tuition).sum() - ledger["voucher_cost"]
     public = ledger["district_fixed_cost"] + ledger["district_variable_cost"]
     total = float(public + ledger["charter_tuition"] + tuition.sum())
     subsidy = (CATHOLIC_COST_TO_TUITION - 1) * tuition[fall.is_catholic].sum()
@@ -160,6 +171,7 @@ def _counts(city: CalibratedCity, events: Sequence[Event]) -> dict[str, float]:
         "charter_closings": seen["charter", "closed"],
         "charter_moves": seen["charter", "moved"],
         "public_closings": seen["public", "closed"],
+        "private_openings": seen["private", "opened"],
         "private_closings": seen["private", "closed"],
     }
     counts |= {name: openings[region] for region, name in opening_metrics(city.regions).items()}
