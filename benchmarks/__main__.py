@@ -17,6 +17,7 @@ NAMES = (
     "estimation",
     "recovery",
     "money",
+    "effort",
     "metro",
     "chicago",
     "cohorts",

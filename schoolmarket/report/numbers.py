@@ -68,6 +68,10 @@ def size(value: float, unit: str) -> str:
     return change(abs(value), unit, "")
 
 
+def signed(value: float, decimals: int) -> str:
+    return _written(value, decimals, "{}", "+")
+
+
 def whole(value: float) -> str:
     return _written(value, 0, "{}", "")
 

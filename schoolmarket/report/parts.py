@@ -42,3 +42,4 @@ class Story(NamedTuple):
     basis: str
     title: Callable[[Reading, str], str]  # the answer in a line
     setting: Callable[[Reading], str] | None = None  # how its years follow from each other
+    also_left_out: Callable[[Reading], list[str]] | None = None  # by what is switched on

@@ -130,6 +130,8 @@ def _uncertainty(reading: Reading) -> Section:
     covered = f"Bands and errors cover luck: {story.luck(reading)}." if story.luck else ""
     drawn = ""
     left_out = ["Errors in the data, and in the assumptions below.", *story.left_out]
+    if story.also_left_out:
+        left_out += story.also_left_out(reading)
     if reading.settings["draw_estimates"]:
         drawn = " Errors cover those of the published estimates, drawn one by one."
         covered += " They also cover the published estimates' standard errors, drawn one by one."

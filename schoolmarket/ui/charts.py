@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from schoolmarket.abm.city.results.metrics import SCORE_METRICS
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.report import numbers
 from schoolmarket.report.style import BLUE, GREY
@@ -75,8 +76,9 @@ def chart(
 
 def _ticks(low: float, high: float, count: int, tick: Callable[[float], str]) -> Floats:
     """A flat line gets a wider range, until no two labels read the same."""
+    locator = MaxNLocator(count, steps=[1, 2, 5, 10])  # a step of 0.015 would be mislabelled
     for pad in max(0.002 * abs(high), 1e-3) * 2.0 ** np.arange(16):
-        ticks = np.array(MaxNLocator(count).tick_values(low - pad * (low != 0), high + pad))
+        ticks = np.array(locator.tick_values(low - pad * (low != 0), high + pad))
         if len(set(map(tick, ticks))) == len(ticks):
             break
     return ticks
@@ -94,7 +96,9 @@ def years_shown(session: Session) -> range:
 def trends(session: Session, metrics: Sequence[str] | None = None) -> list[ChartView]:
     """Return a chart for each metric: by default the scenario's own, and then the usual ones."""
     if metrics is None:
-        metrics = [*session.study.scenario.metrics, *_TRENDS]
+        at_first = session.model.history[0].metrics
+        switched_on = [name for name in SCORE_METRICS if not math.isnan(at_first[name])]
+        metrics = [*session.study.scenario.metrics, *_TRENDS, *switched_on]
     return [_trend(session, name) for name in metrics if session.shows(name)]
 
 

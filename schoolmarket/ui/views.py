@@ -143,6 +143,13 @@ class Bars(TypedDict):
     key: NotRequired[str]  # what the other colour means
 
 
+class Sum(TypedDict):
+    heading: str
+    note: str
+    rows: list[Fact]  # which add up to the total
+    total: Fact
+
+
 class Rival(TypedDict):
     id: str
     name: str
@@ -182,6 +189,7 @@ class Card(TypedDict, total=False):
     following: bool
     closable: str | None
     facts: list[Fact]
+    sums: list[Sum]
     bars: list[Bars]
     rivals: Rivals
     who: ChildPicker

@@ -12,7 +12,7 @@ from schoolmarket.report.parts import Panels, Part, Section, Story
 from schoolmarket.report.plots import small_trends
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.stories import city_plots as plots
-from schoolmarket.report.stories import money, questions, years
+from schoolmarket.report.stories import money, questions, score_gains, years
 from schoolmarket.report.words import children, counted
 from schoolmarket.scenarios.city.tally import ENTRANTS
 
@@ -35,6 +35,7 @@ def _answer(reading: Reading, name: str) -> str:
             _verdict(reading, name),
             _rationing(reading, name),
             money.sentences(reading, name),
+            score_gains.sentence(reading, name),
             years.first_effect(reading, name),
             years.displacement(reading, name),
         ]
@@ -94,6 +95,7 @@ def _effects(reading: Reading, name: str) -> Iterator[Section]:
     if reading.shows("net_benefit"):
         yield from _benefits(reading, name)
     yield from money.sections(reading, name)
+    yield from score_gains.sections(reading, name)
     if len(reading.rows("summary", scenario=name, metric="utilization_public")):
         lines = small_trends(
             reading, ("utilization_public", "students", "share_first_choice"), False
@@ -247,7 +249,7 @@ STORY = Story(
     },
     luck=years.luck,
     left_out=(
-        "Any response of test scores to money or competition, private entry, and moving house.",
+        "Private entry, and moving house.",
         "District action. A public school closes only by a policy, or when it all but empties.",
         "Demand hidden by schools that are full today. Unless the scenario says so, a "
         "building's capacity turns nobody away. A young charter's planned seats always do, as do "
@@ -259,4 +261,5 @@ STORY = Story(
     "gain is the change in what the schools on offer are worth to them. How strongly they respond "
     "to a change in a school's mix of students is a choice made for stability, not an estimate.",
     setting=years.setting,
+    also_left_out=score_gains.left_out,
 )

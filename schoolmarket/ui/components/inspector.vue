@@ -8,6 +8,13 @@
     <dl v-if="view.facts">
       <div v-for="fact in view.facts" :key="fact[0]"><dt>{{ fact[0] }}</dt><dd>{{ fact[1] }}</dd></div>
     </dl>
+    <section v-for="sum in view.sums || []" :key="sum.heading">
+      <h3>{{ sum.heading }}</h3>
+      <p class="sm-help">{{ sum.note }}</p>
+      <table class="sm-sum">
+        <tr v-for="row in [...sum.rows, sum.total]" :key="row[0]"><td>{{ row[0] }}</td><td class="n">{{ row[1] }}</td></tr>
+      </table>
+    </section>
     <template v-if="view.rivals && view.rivals.nodes.length">
       <h3>Where its students would go if it closed</h3>
       <p v-if="view.rivals.note" class="sm-help">{{ view.rivals.note }}</p>
