@@ -18,6 +18,7 @@ NAMES = (
     "recovery",
     "money",
     "effort",
+    "housing",
     "metro",
     "chicago",
     "cohorts",

@@ -12,9 +12,10 @@ from schoolmarket import policies as p
 from schoolmarket.abm.city.housing.clearing import clear
 from schoolmarket.abm.city.housing.worth import schools_worth
 from schoolmarket.agents import HouseholdGroup
+from schoolmarket.agents.vocabulary import IS_POOR
 from schoolmarket.calibration.city.folder import write_city
 from schoolmarket.calibration.city.town_panel import town_panel
-from tests.housing_oracle import clearing_rents, demand
+from tests.housing_oracle import clearing_rents, demand, two_districts
 from tests.support import make_town, played, same_results
 
 DYNAMICS = ["cohorts", "static"]
@@ -133,6 +134,15 @@ def test_a_change_that_every_group_values_alike_goes_wholly_into_rents(build):
     assert model.metrics["share_moved"] == 0
 
 
+def test_a_voucher_is_worth_to_a_mover_what_it_is_to_the_average_resident(build):
+    # With seats for nobody new, that is the windfall, which the log-sum of the logit lacks.
+    scenario = sm.Scenario(extends="frozen", policies=p.Voucher(amount=2000))
+    flat = dict.fromkeys(["distance_public", "distance_charter", "distance_private"], 0)
+    model = played(build(scenario, dynamics="static", private_capacity=1, **flat))
+    change = np.average(model.state.housing.school_change, weights=living(model).sum(axis=0))
+    assert change == pytest.approx(np.diff(column(model, "welfare_per_student"))[0], rel=0.05)
+
+
 def test_where_distance_is_nothing_a_voucher_moves_nobody(build):
     # Zones differ in their incomes, but a family takes its own along.
     flat = dict.fromkeys(["distance_public", "distance_charter", "distance_private"], 0)
@@ -143,6 +153,16 @@ def test_where_distance_is_nothing_a_voucher_moves_nobody(build):
 
 
 # What moves do.
+
+
+def test_where_schools_follow_residence_a_voucher_narrows_the_gaps():
+    scenario = sm.Scenario(extends="frozen", policies=p.Voucher(amount=3000), city=two_districts())
+    model = sm.CityModel(scenario, housing=True)
+    before = living(model)[:, ~IS_POOR].sum(axis=(0, 1))
+    after = living(played(model, 4))[:, ~IS_POOR].sum(axis=(0, 1))
+    town = model.zone_ids.index("town")
+    assert model.state.housing.summer.rents[town] > 1
+    assert after[town] > before[town] + 0.1
 
 
 @pytest.mark.parametrize("dynamics", DYNAMICS)

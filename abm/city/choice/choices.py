@@ -181,18 +181,6 @@ class Choices:
         chances: Floats = outside * self._outside_appeal[:, None]
         return chances
 
-    def log_sums_at_incomes_of(self, children: Floats) -> Floats:
-        """Return `log_sums` if every zone had the incomes of all these [grade, group, zone].
-
-        A family that compares homes takes its own income to each.
-        """
-        layout = self.model.layout
-        zones = slice(children.shape[2])
-        weights = children / np.maximum(children.sum(axis=2, keepdims=True), 1e-300)
-        shares = np.einsum("tgz,tgz->tg", layout.shares[..., zones], weights[layout.tier_grade])
-        everywhere = np.repeat(shares[..., None], layout.shares.shape[2], axis=2)
-        return self._log_sums_of(everywhere)[..., zones]
-
     def _log_sums_of(self, families: Floats) -> Floats:
         sums = np.zeros((len(self.model.population.children), *self._totals.shape[1:]))
         logs = np.log(self._totals)  # NumPy's is vectorised, and numba's is not

@@ -170,6 +170,17 @@ class ChoiceModel:
         model.layout.arrays = self._arrays_at(chances)
         return model
 
+    def at_incomes_of(self, children: Floats) -> "ChoiceModel":
+        """Return the same model if every zone had the incomes of all these [grade, group, zone]."""
+        model = copy.copy(self)
+        layout = model.layout = copy.copy(self.layout)
+        weights = children / np.maximum(children.sum(axis=2, keepdims=True), 1e-300)
+        by_zone = layout.shares[..., : children.shape[2]]
+        shares = np.einsum("tgz,tgz->tg", by_zone, weights[layout.tier_grade])
+        layout.shares = np.repeat(shares[..., None], layout.shares.shape[2], axis=2)
+        layout.arrays = layout.arrays._replace(families=layout.families(self.choosers))
+        return model
+
     def chances_for(self, schools: Sequence[Profile]) -> VoucherChances:
         """Return its chances of using a voucher, for another list of schools."""
         chances = self.voucher_chances

@@ -12,16 +12,16 @@ from schoolmarket.agents.vocabulary import Floats
 def schools_worth(city: CalibratedCity, equilibria: Mapping[int, Equilibrium]) -> Floats:
     """Return dollars a year by [group, zone], on average over a child's years in school.
 
-    A family looks at the long run, and does not move house for a school's luck.
+    A family takes its own income to every zone. It looks at the long run, and does not move house
+    for a school's luck.
     """
     worth = np.zeros((len(city.groups), len(city.zone_ids)))
     for market, solved in equilibria.items():
-        choices = solved.long_run.choices
-        luck = np.array([school.shock for school in solved.model.schools])
-        if luck.any():
-            choices = choices.model.choices(choices.utility - luck[:, None])
         people = city.populations[market]
+        model = solved.model.long_run.at_incomes_of(people.children)
+        luck = np.array([school.shock for school in model.schools])
+        utility = model.utility(solved.beliefs) - (solved.shadow_prices + luck)[:, None]
+        log_sums = model.choices(utility).log_sums[..., : len(people.zones)]
         weights = people.by_grade / people.by_grade.sum()
-        log_sums = choices.log_sums_at_incomes_of(people.children)
         worth[:, people.zones] = np.einsum("g,gtz->tz", weights, log_sums)
     return worth / city.behaviour.tastes.per_dollar
