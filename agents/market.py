@@ -70,6 +70,9 @@ class Market(Protocol):
     def exit_scale(self, school: Profile) -> float:
         """Return the factor by which a change in the number of children moves an exit threshold."""
 
+    def voucher_seats(self, school: Profile) -> float:
+        """Return the size up to which a private school takes the children whom vouchers bring."""
+
     def district_at(self, lat: float, lon: float) -> District:
         """Return the district that pays for the children who live there."""
 

@@ -1,9 +1,10 @@
 """The frozen parameters on which agents decide. Money is in the city's own dollars."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from schoolmarket.agents.frozen import Frozen
-from schoolmarket.agents.vocabulary import GRADES, Floats, Span
+from schoolmarket.agents.vocabulary import GRADES, Floats, Sector, Span
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,11 +86,32 @@ class Closing:
 
 @dataclass(frozen=True)
 class ExitCosts:
-    """A private school's fixed cost, in students: zero, infinite, or else exponential."""
+    """A private school's fixed cost, in students: zero, infinite, or else Weibull."""
 
-    mean: float  # mu, a grade
+    mean: float  # mu, a grade; the scale if `shape` is not 1
     zero: float  # the chance of each of the other two
     infinite: float
+    shape: float = 1.0  # 1 is the paper's exponential, and more makes the costs alike
+    risks: Mapping[Sector, float] | None = None  # of a cost above zero, if kinds differ
+    years_to_fill: int = 0  # in which a school that opened in the run bears none
+    closes_by_chance: bool = True  # if not, only a fall in enrolment leaves a cost uncovered
+
+
+@dataclass(frozen=True)
+class PrivateSupply:
+    """How private schools grow, and how new ones enter.
+
+    Attributes:
+        seat_growth: The most that a school adds to its seats in a year, as a share.
+        entry_rates: By sector, the yearly chance that a founder copies a school in any case.
+        entry_response: The share of unmet demand for which founders open seats in a year.
+        entrant_scale: A new school's size against that of the school that it copies.
+    """
+
+    seat_growth: float
+    entry_rates: Mapping[Sector, float]
+    entry_response: float
+    entrant_scale: float
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import ClassVar
 from schoolmarket.agents import checks
 from schoolmarket.agents.frozen import read_only
 from schoolmarket.agents.market import CityAgent, Market
-from schoolmarket.agents.parameters import ExitCosts, Scores
+from schoolmarket.agents.parameters import ExitCosts, PrivateSupply, Scores
 from schoolmarket.agents.preferences import categories
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import CityRules, combined
@@ -285,28 +285,73 @@ class PublicSchool(School):
 
 
 class PrivateSchool(School):
-    """A school that charges tuition. Its own two rules are those of the exit game."""
+    """A school that charges tuition. Its rules are those of the exit game and of private_entry."""
 
-    RULES = ("cost_from", "students_needed")
+    RULES = ("cost_from", "students_needed", "plan_seats", "chance_of_imitator")
+
+    @property
+    def voucher_seats(self) -> float:
+        """The size up to which it takes the children whom vouchers bring. It can be set."""
+        return self.market.voucher_seats(self.profile)
+
+    @voucher_seats.setter
+    def voucher_seats(self, value: float) -> None:
+        self._change("voucher_seats", checks.number(value, "voucher_seats", 0))
+
+    @property
+    def unmet_demand(self) -> float:
+        """The students more that it would have in the long run with ample seats, as of last fall.
+
+        It is 0 unless the parameter `private_entry` is on.
+        """
+        expansion = self._state.expansion
+        return expansion.unmet if expansion else 0.0
+
+    def plan_seats(self, supply: PrivateSupply) -> float:
+        """Decide on this fall's `voucher_seats`: more while children wait, and never fewer.
+
+        Args:
+            supply: The rates of growth and entry.
+
+        Returns:
+            Students.
+        """
+        seats = self.voucher_seats
+        return seats + min(supply.seat_growth * seats, self.unmet_demand)
+
+    def chance_of_imitator(self, supply: PrivateSupply) -> float:
+        """Return the chance that a founder opens a school like it this fall.
+
+        Args:
+            supply: The rates of growth and entry.
+
+        Returns:
+            The usual chance, and more for the waiting children whom no new school serves.
+        """
+        expansion = self._state.expansion
+        waiting = expansion.unanswered if expansion else 0.0
+        size = supply.entrant_scale * self.profile.observed[self.market.base_year]
+        return min(1.0, supply.entry_rates[self.sector] + supply.entry_response * waiting / size)
 
     @staticmethod
     def cost_from(costs: ExitCosts, profile: Profile, type_draw: float, size_draw: float) -> float:
-        """Return a fixed cost that is zero, infinite or exponential.
+        """Return a fixed cost that is zero, infinite or drawn from a Weibull distribution.
 
         Args:
             costs: The distribution of fixed costs.
             profile: The school, whose cost grows with its number of grades.
             type_draw: A uniform draw that picks one of the three.
-            size_draw: A uniform draw for the size of an exponential cost.
+            size_draw: A uniform draw for the size of a cost that is neither.
 
         Returns:
             The students that the school needs in a two-year period.
         """
-        if type_draw < costs.zero:
+        if type_draw < (1 - costs.risks[profile.sector] if costs.risks else costs.zero):
             return 0.0
         if type_draw > 1 - costs.infinite:
             return math.inf
-        return -costs.mean * int(profile.offered.sum()) * math.log(size_draw)
+        grades = int(profile.offered.sum())
+        return costs.mean * grades * math.pow(-math.log(size_draw), 1 / costs.shape)
 
     def students_needed(self) -> float:
         """Return the enrolment that the school must pass to stay open this year.
@@ -316,12 +361,22 @@ class PrivateSchool(School):
         market = self.market
         if (market.year + zlib.crc32(self.school_id.encode())) % 2:
             return 0.0
-        return self.cost_from(
-            market.behaviour.exit_costs,
-            self.profile,
+        costs = market.behaviour.exit_costs
+        profile = self.profile
+        opened = profile.opened
+        if not profile.observed and opened and market.year - opened < costs.years_to_fill:
+            return 0.0
+        needed = self.cost_from(
+            costs,
+            profile,
             market.draw("kind of cost", self.school_id),
             market.draw("fixed cost", self.school_id),
         )
+        if costs.closes_by_chance:
+            return needed
+        past = self.past_students
+        at_best = past.get(market.base_year) or max(past.values(), default=0.0)
+        return needed if needed < at_best else 0.0
 
 
 class CharterSchool(School):

@@ -35,6 +35,16 @@ class Spending(NamedTuple):
         return self.brought + self.added
 
 
+class Expansion(NamedTuple):
+    """What a private school and its would-be imitators knew of last fall, and their luck."""
+
+    seats: float  # up to which it took the children whom vouchers brought
+    unmet: float  # the students more that it would have in the long run with ample seats
+    unanswered: float  # those of them for whom no new school has opened seats
+    entry_chance: float = 0.0
+    entry_draw: float = math.nan
+
+
 @dataclass(eq=False, slots=True)
 class SchoolState:
     """One school, from its opening to its closing."""
@@ -53,6 +63,7 @@ class SchoolState:
     years_phasing_out: int = 0  # this one included
     effort: Effort | None = None  # None unless that mechanism is on, as is the next
     spending: Spending | None = None
+    expansion: Expansion | None = None  # None unless private_entry is on
 
     @classmethod
     def of(cls, profile: Profile) -> "SchoolState":

@@ -1,5 +1,7 @@
 """Places as points in space, so that distance needs no map projection."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -23,3 +25,9 @@ def flattened(places: Floats, centre: Floats) -> Floats:
     east = np.array([-up[1], up[0], 0.0]) / np.hypot(up[0], up[1])
     flat: Floats = places.T @ np.column_stack([east, np.cross(up, east)])
     return flat
+
+
+def degrees(point: Floats) -> tuple[float, float]:
+    """Return the latitude and longitude of one of `points`."""
+    x, y, z = point.tolist()
+    return math.degrees(math.atan2(z, math.hypot(x, y))), math.degrees(math.atan2(y, x))

@@ -6,6 +6,7 @@ from schoolmarket.abm.city.housing.constants import Housing
 from schoolmarket.abm.city.money.spending_effect import SpendingEffect
 from schoolmarket.abm.city.supply.effort_payoff import EffortPayoff
 from schoolmarket.agents.frozen import Frozen
+from schoolmarket.agents.parameters import PrivateSupply
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,3 +16,4 @@ class Mechanisms(Frozen):
     effort: EffortPayoff | None = None
     spending_effect: SpendingEffect | None = None
     housing: Housing | None = None
+    private_entry: PrivateSupply | None = None

@@ -30,9 +30,11 @@ from schoolmarket.abm.city.state import CityState
 from schoolmarket.abm.city.supply import decline
 from schoolmarket.abm.city.supply.applications import Applications
 from schoolmarket.abm.city.supply.effort import choose_efforts
+from schoolmarket.abm.city.supply.private_entry import expand_private_schools
 from schoolmarket.abm.city.supply.private_exit import play_exit_game
 from schoolmarket.abm.city.supply.registry import OpenSchools, SchoolRegistry
 from schoolmarket.abm.city.supply.scores import sit_tests
+from schoolmarket.abm.city.vouchers.limits import voucher_seats
 from schoolmarket.abm.extensions import Extensions
 from schoolmarket.abm.kernels.jit import keep_freed_memory
 from schoolmarket.abm.staged_model import StagedModel, stage
@@ -95,6 +97,7 @@ class CitySimulation(StagedModel):
 
     STAGES = ("apply", "relocate", "exit", "choose", "approve", "review")
     MECHANISMS = (
+        Stage(expand_private_schools, name="private_entry", after="relocate", joined=True),
         Stage(shock_appeal, name="shocks", after="relocate", joined=True),
         Stage(play_exit_game, name="exit_game", after="exit", joined=True),
         Stage(choose_efforts, name="effort", after="choose", joined=True),
@@ -389,6 +392,9 @@ class CitySimulation(StagedModel):
 
     def exit_scale(self, school: Profile) -> float:
         return decline.exit_scale(self.city, self.state.markets.populations, school)
+
+    def voucher_seats(self, school: Profile) -> float:
+        return voucher_seats(self.city, school)
 
     def district_at(self, lat: float, lon: float) -> District:
         return self.districts.at(lat, lon)

@@ -44,6 +44,7 @@ class CityState:
     first_efforts: dict[str, float] = field(default_factory=dict)  # these outlast a suspension
     class_gains: dict[int, ClassGains] = field(default_factory=dict)  # by market
     housing: HousingState | None = None  # None if nobody can move house
+    induced_entrants: set[str] = field(default_factory=set)  # private, opened for unmet demand
     events: list[Event] = field(default_factory=list)
     history: list[YearResults] = field(default_factory=list)
 

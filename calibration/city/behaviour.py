@@ -10,7 +10,6 @@ from schoolmarket.agents.parameters import (
     Budgets,
     Closing,
     Costs,
-    ExitCosts,
     Finance,
     GradeTastes,
     Scores,
@@ -145,12 +144,6 @@ def region_cost(parameters: CityParameters, observed: Observed, region: str) -> 
 
 def is_washington(observed: Observed) -> bool:
     return set(observed.zones["region"].unique()) == _WASHINGTON_REGIONS
-
-
-def exit_costs_of(parameters: CityParameters) -> ExitCosts:
-    return ExitCosts(
-        parameters.exit_cost_mean, parameters.exit_cost_zero, parameters.exit_cost_infinite
-    )
 
 
 def finance_of(parameters: CityParameters, observed: Observed) -> Finance:

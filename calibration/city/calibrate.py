@@ -38,6 +38,7 @@ from schoolmarket.calibration.city.memory import bytes_needed, check_fits
 from schoolmarket.calibration.city.observed import Observed, observe
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.city.plans import plans_of
+from schoolmarket.calibration.city.private_supply import exit_costs_of
 from schoolmarket.calibration.city.record import record_of
 from schoolmarket.calibration.city.spans import with_planned_spans
 from schoolmarket.calibration.city.templates import templates_of
@@ -298,7 +299,7 @@ def with_incumbents(observed: Observed, parameters: CityParameters) -> Calibrate
             costs=behaviour.costs_of(parameters, observed),
             closing=behaviour.closing_of(parameters, test_shift),
             scores=scores,
-            exit_costs=behaviour.exit_costs_of(parameters),
+            exit_costs=exit_costs_of(parameters),
             finance=behaviour.finance_of(parameters, observed),
             forecast_factor=1.0,
         ),

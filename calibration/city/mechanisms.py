@@ -10,6 +10,7 @@ from schoolmarket.calibration.city import score_mechanisms
 from schoolmarket.calibration.city.housing import housing_of, lack_of_incomes
 from schoolmarket.calibration.city.observed import Observed
 from schoolmarket.calibration.city.parameters import CityParameters
+from schoolmarket.calibration.city.private_supply import lack_of_private_schools, private_supply_of
 
 
 class Recipe(NamedTuple):
@@ -26,6 +27,7 @@ RECIPES: dict[str, Recipe] = {
         score_mechanisms.lack_of_scores_or_spending, score_mechanisms.spending_effect
     ),
     "housing": Recipe(lack_of_incomes, housing_of),
+    "private_entry": Recipe(lack_of_private_schools, private_supply_of),
 }
 
 

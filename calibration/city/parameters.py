@@ -80,7 +80,7 @@ class CityParameters(PaperParameters):
     income_spread: float = Field(0.8, gt=0, le=5)
     """Standard deviation of log income within a zone."""
     private_capacity: float = Field(1.25, gt=0)
-    """Under vouchers, a private school's seats as a multiple of its base-year students."""
+    """How far vouchers can swell a private school at once, against its base-year students."""
     growth: float = Field(0.0, ge=-0.5, le=0.5)
     """The yearly change in children, on top of projection.csv; -0.02 is 2% fewer."""
     seats: Literal["reported", "binding"] = "reported"
@@ -130,6 +130,14 @@ class CityParameters(PaperParameters):
     """The chance that the fixed cost is zero."""
     exit_cost_infinite: float = Field(0.0, ge=0, le=1)
     """The chance that no enrolment covers it."""
+    private_entry: bool = False
+    """Whether private schools add seats, new ones open, and fixed costs differ by kind."""
+    private_seat_growth: float = Field(0.05, ge=0, le=1)
+    """With private_entry, the most that a school with a waiting list grows in a year; assumed."""
+    private_entry_rate: float = Field(15 / 584 / 2, ge=0, le=0.5)  # Table A2, of two years
+    """With private_entry, the yearly entrants for each private school when nobody waits."""
+    private_entry_response: float = Field(0.05, ge=0, le=1)
+    """With private_entry, the share of unmet demand for which founders open seats in a year."""
     fixed_share: float = Field(0.16, ge=0, le=1)
     """The share of a public school's base-year spending that stays when students leave."""
     revenue_response: float = Field(1.0, ge=0, le=1)

@@ -360,6 +360,8 @@ TWISTS = {
     "utility": lambda usual: usual - 1,
     "ceiling": lambda _: 0,
     "share_affording": lambda usual: usual / 2,
+    "chance_of_imitator": lambda _: 1,
+    "plan_seats": lambda usual: usual * 2,
     "chance_of_applying": lambda usual: 9 * usual,
     **dict.fromkeys(["closing_chance", "financial_index", "academic_index"], lambda _: 50),
     **dict.fromkeys(["fixed_cost", "cost_from", "students_needed", "expected_cost"], lambda _: 1e9),
@@ -383,7 +385,10 @@ def test_an_override_of_any_rule_changes_the_results(build, name, rule):
             return twist(usual(self, *args))
 
     def metrics(*classes):
-        scenario = sm.Scenario(policies=p.CharterCap(spending_share=0.9), agents=classes)
+        policies = [p.CharterCap(spending_share=0.9)]
+        if rule == "plan_seats":
+            policies.append(p.Voucher(amount=15_000))
+        scenario = sm.Scenario(policies=policies, agents=classes)
         model = build(
             scenario,
             households="individual" if name == "Household" else "groups",
@@ -392,6 +397,7 @@ def test_an_override_of_any_rule_changes_the_results(build, name, rule):
             private_exit="game",
             spending_feedback=True,
             effort=True,
+            private_entry=rule in ("plan_seats", "chance_of_imitator"),
             housing=rule in ("home_value", "share_looking"),
         )
         return played(model, 2).datacollector.get_model_vars_dataframe()

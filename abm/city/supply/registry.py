@@ -125,6 +125,10 @@ class SchoolRegistry:
             entrant = growth.as_planned(model.city, entrant, students, model.streams)
         self._open(entrant, "approved")
 
+    def open_private(self, entrant: Profile, reason: str) -> None:
+        """Open a private school that a founder starts, under this year's rules."""
+        self._change(self._open(entrant, reason), self._model.rules)
+
     def move(self, agent: CharterSchool, area: Area) -> None:
         """Move a charter. It keeps its enrolment, as its fitted appeal is partly its old site's."""
         model = self._model

@@ -10,13 +10,13 @@ import pandas as pd
 
 from schoolmarket.agents.vocabulary import Sector
 from schoolmarket.calibration.city import budgets
-from schoolmarket.calibration.city.behaviour import exit_costs_of
 from schoolmarket.calibration.city.borough2005 import borough2005
 from schoolmarket.calibration.city.calibrate import with_incumbents
 from schoolmarket.calibration.city.data import City
 from schoolmarket.calibration.city.folder import fill_folder
 from schoolmarket.calibration.city.observed import observe
 from schoolmarket.calibration.city.parameters import CityParameters
+from schoolmarket.calibration.city.private_supply import exit_costs_of
 from schoolmarket.calibration.estimation.city.planted_demand import enrollment_of
 from schoolmarket.calibration.estimation.city.private_exit import (
     MODEL,

@@ -91,7 +91,9 @@ def estimate(job: Job) -> Estimation:
     before = np.concatenate([p.solved.choices.size[p.players] / p.grades for p in periods])
     # First as if no rival closed, and then with the rivals playing at those estimates.
     first, _ = _likeliest(before[None], closed, values, choice, job.part(0, 2))
-    costs, random = ExitCosts(*(values | first.as_dict()).values()), np.random.default_rng(job.seed)
+    mean, zero, infinite = (values | first.as_dict()).values()
+    costs = ExitCosts(mean, zero, infinite)
+    random = np.random.default_rng(job.seed)
     sizes = np.hstack([[p.students_a_grade(costs, random) for _ in range(_DRAWS)] for p in periods])
     fit, search = _likeliest(sizes, closed, values, choice, job.part(1, 2))
 
