@@ -98,6 +98,7 @@ def write(
         "bases": plan.bases,
         "grid": plan.grid,
         "against": plan.against,
+        "decompose": plan.decompose,
         "convergence": {"converged": True, "most_iterations": iterations, "residual": residual},
     }
     source = f"{spec_of(scenario.model).citation}. Seed {scenario.seed}"
@@ -155,7 +156,8 @@ def saved_plan(path: Path) -> Plan:
                     )
         scenarios = tuple(from_table(_as_played(arm), str(path)) for arm in arms)
         bases, grid = dict(manifest["bases"]), dict(manifest["grid"])
-        return Plan(manifest["command"], scenarios, bases, grid, manifest["against"])
+        decompose = bool(manifest.get("decompose"))
+        return Plan(manifest["command"], scenarios, bases, grid, manifest["against"], decompose)
     except (KeyError, TypeError):
         raise _not_a_run(path) from None
 

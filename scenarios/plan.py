@@ -11,6 +11,7 @@ from schoolmarket.calibration.arguments import as_keywords, as_list
 from schoolmarket.errors import InputError, suggest
 from schoolmarket.scenarios.models import spec_of
 from schoolmarket.scenarios.scenario import DATA_KEYS, Scenario, ScenarioLike, overlaid, resolve
+from schoolmarket.scenarios.switches import ready_to_decompose, shared_switches
 
 logger = logging.getLogger("schoolmarket")
 
@@ -27,6 +28,7 @@ class Plan:
     )  # an arm's name to the one it is set against
     grid: dict[str, dict[str, Any]] = field(default_factory=dict)  # an arm's name to its values
     against: bool = False  # whether a sweep's bases are a scenario of their own
+    decompose: bool = False  # whether a comparison is played again, mechanism by mechanism
 
 
 def adjusted(source: ScenarioLike, options: Mapping[str, Any]) -> Scenario:
@@ -77,11 +79,16 @@ def plan_run(source: ScenarioLike, options: Mapping[str, Any]) -> Plan:
     return Plan("run", (adjusted(source, options),))
 
 
-def plan_compare(sources: Sequence[ScenarioLike], options: Mapping[str, Any]) -> Plan:
+def plan_compare(
+    sources: Sequence[ScenarioLike], options: Mapping[str, Any], *, decompose: bool = False
+) -> Plan:
     if len(sources) < 2:
         raise InputError("A comparison needs two scenarios.", "Name the base, then the others.")
     arms = aligned([resolve(source) for source in sources], options)
-    return Plan("compare", tuple(arms), {arm.name: arms[0].name for arm in arms[1:]})
+    if decompose:
+        arms = ready_to_decompose(arms)
+    bases = {arm.name: arms[0].name for arm in arms[1:]}
+    return Plan("compare", tuple(arms), bases, decompose=decompose)
 
 
 def plan_sweep(
@@ -150,6 +157,7 @@ def aligned(scenarios: Sequence[Scenario], options: Mapping[str, Any]) -> list[S
     }
     keys = spec_of(shared.get("model", inherited.get("model", "city"))).shared
     common = {k: s.parameters[k] for s in reversed(scenarios) for k in keys if k in s.parameters}
+    common = shared_switches(scenarios) | common
     arms: list[Scenario] = []
     for scenario in scenarios:
         if lacking := [

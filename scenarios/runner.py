@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
@@ -13,9 +13,12 @@ from schoolmarket.calibration.arguments import as_integer, plain, shown
 from schoolmarket.calibration.checkpoints import Checkpoints
 from schoolmarket.calibration.city.boundaries import feature_collection
 from schoolmarket.calibration.city.memory import PROCESS_BYTES, bytes_installed, check_fits
+from schoolmarket.calibration.tables.writing import write_csv
 from schoolmarket.errors import InputError
 from schoolmarket.scenarios import codebook, manifest
 from schoolmarket.scenarios.collector import Collector
+from schoolmarket.scenarios.decomposition import Decomposition, Metrics
+from schoolmarket.scenarios.figure_inputs import lacking, marked
 from schoolmarket.scenarios.models import spec_of
 from schoolmarket.scenarios.plan import Plan
 from schoolmarket.scenarios.scenario import DATA_KEYS
@@ -80,6 +83,53 @@ def _workers(asked: int | None, studies: Sequence[Study], replications: int) -> 
     return asked
 
 
+class _Player:
+    """Plays replications in order, going on from any that were finished before a stop."""
+
+    def __init__(self, resources: Resources, total: int) -> None:
+        self._resources = resources
+        self._total = total
+        self._done = 0
+        self._of_cases: list[Checkpoints[list[Outcome]]] = []
+
+    def outcomes(
+        self, studies: Sequence[Study], count: int, checkpoints: Checkpoints[list[Outcome]]
+    ) -> Generator[list[Outcome], None, None]:
+        workers, scheduler, progress = self._resources
+        workers = 1 if scheduler else _workers(workers, studies, count)
+        done = {replication for replication in checkpoints.finished() if replication < count}
+        if done and not self._of_cases:
+            logger.warning(
+                "Resuming: %d of %d replications were finished before.", len(done), count
+            )
+        remaining = [replication for replication in range(count) if replication not in done]
+        self._done += len(done)
+        with closing(play_all(studies, remaining, workers, scheduler)) as played:
+            for replication in range(count):
+                if progress:
+                    progress(self._done, self._total)
+                if replication in done:
+                    yield checkpoints.load(replication) or play(studies, replication)
+                else:
+                    outcomes = next(played)
+                    self._done += 1
+                    checkpoints.save(replication, outcomes)
+                    yield outcomes
+
+    def metrics(self, studies: Sequence[Study], count: int) -> Metrics:
+        """Play a further case, of which only the metrics are wanted."""
+        checkpoints = Checkpoints[list[Outcome]](manifest.identity(studies))
+        self._of_cases.append(checkpoints)
+        with closing(self.outcomes(studies, count, checkpoints)) as played:
+            return [[outcome.metrics for outcome in outcomes] for outcomes in played]
+
+    def finish(self) -> None:
+        for checkpoints in self._of_cases:
+            checkpoints.clear()
+        if self._resources.progress:
+            self._resources.progress(self._total, self._total)
+
+
 def execute(
     plan: Plan,
     studies: Sequence[Study],
@@ -91,31 +141,27 @@ def execute(
 
     `tallies` take the place of the studies' own.
     """
-    workers, scheduler, progress = resources
     total = plan.arms[0].replications
-    workers = 1 if scheduler else _workers(workers, studies, total)
+    decomposition = Decomposition(plan, studies) if plan.decompose else None
+    player = _Player(resources, total + (decomposition.replications if decomposition else 0))
     checkpoints = Checkpoints[list[Outcome]](manifest.identity(studies))
-    done = {replication for replication in checkpoints.finished() if replication < total}
-    if done:
-        logger.warning("Resuming: %d of %d replications were finished before.", len(done), total)
-    remaining = [replication for replication in range(total) if replication not in done]
+    metrics = []
     with (
         Collector(plan, studies, folder, tallies) as collector,
-        closing(play_all(studies, remaining, workers, scheduler)) as played,
+        closing(player.outcomes(studies, total, checkpoints)) as played,
     ):
-        count = len(done)
-        for replication in range(total):
-            if progress:
-                progress(count, total)
-            if replication in done:
-                outcomes = checkpoints.load(replication) or play(studies, replication)
-            else:
-                outcomes, count = next(played), count + 1
-                checkpoints.save(replication, outcomes)
+        for replication, outcomes in enumerate(played):
             collector.add(replication, outcomes)
+            if decomposition:
+                metrics.append([outcome.metrics for outcome in outcomes])
         collector.finish()
-    if progress:
-        progress(total, total)
+    if decomposition:
+        lacks = lacking(study.provenance for study in studies)
+        with thread_pools().limit(limits=1):
+            tables = decomposition.tables(metrics, player.metrics)
+        for name, table in tables.items():
+            write_csv(marked(table, lacks), folder / f"{name}.csv")
+    player.finish()
     if outlines := studies[0].outlines():
         (folder / "areas.geojson").write_text(json.dumps(feature_collection(outlines)))
     codebook.write(folder, studies, [key for point in plan.grid.values() for key in point])

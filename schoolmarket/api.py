@@ -129,16 +129,21 @@ def run(scenario: ScenarioLike = "baseline", **options: Unpack[Options]) -> Resu
     return carry_out(plan, saved, options)
 
 
-def compare(base: ScenarioLike, *others: ScenarioLike, **options: Unpack[Options]) -> Result:
+def compare(
+    base: ScenarioLike, *others: ScenarioLike, decompose: Flag = False, **options: Unpack[Options]
+) -> Result:
     """Play several scenarios on the same shocks, and measure each against the first.
 
     Args:
         base: The scenario to measure from, in any form that `run` takes but a run.json.
         *others: One scenario or more to set against it.
+        decompose: Whether to switch the city's mechanisms on one by one, and to vary their assumed
+            parameters. If the scenarios have none on, those of the preset `everything` are used.
         **options: What overrides every scenario, and how to run them. See `Options`.
 
     Returns:
-        The result, whose `differences` has the paired effects.
+        The result, whose `differences` has the paired effects. With `decompose`, it also has
+            `decomposition` and `sensitivity`.
 
     Raises:
         InputError: If there is one scenario only, or they are of different models, or an input is
@@ -152,7 +157,9 @@ def compare(base: ScenarioLike, *others: ScenarioLike, **options: Unpack[Options
         result.differences
         ```
     """
-    return carry_out(plan_compare([base, *others], _overrides(options)), None, options)
+    is_decomposed = as_flag(decompose, "decompose")
+    plan = plan_compare([base, *others], _overrides(options), decompose=is_decomposed)
+    return carry_out(plan, None, options)
 
 
 def sweep(
@@ -472,6 +479,7 @@ def carry_out(plan: Plan, saved: Path | None, options: Options) -> Result:
 def _files_of(plan: Plan) -> list[str]:
     """Return the files that a plan's result has, whatever its model and its data."""
     tables = ["summary", "replications", "events", *(["differences"] if plan.bases else [])]
+    tables += ["decomposition", "sensitivity"] if plan.decompose else []
     records = [f"records/{kind}.parquet" for kind in plan.arms[0].record]
     return [*(f"{name}.csv" for name in tables), *records]
 

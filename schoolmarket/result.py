@@ -56,6 +56,10 @@ class Result:
     """Each metric by scenario, replication and year."""
     differences = _Table()
     """Each metric's paired difference from the base, in a comparison or a sweep."""
+    decomposition = _Table()
+    """From `compare` with `decompose`: the part of each effect that each mechanism explains."""
+    sensitivity = _Table()
+    """From the same: each effect at a low and a high value of each assumed parameter."""
     groups = _Table()
     """Metrics by race, poverty and school level; in a metropolis, by income and religion."""
     group_differences = _Table()

@@ -20,7 +20,7 @@ from schoolmarket.abm.city.results.metrics import (
 from schoolmarket.abm.city.supply.founding import ordered_school
 from schoolmarket.abm.metric import Metric
 from schoolmarket.agents.rules import Schedule
-from schoolmarket.agents.vocabulary import grades_in_words
+from schoolmarket.agents.vocabulary import Floats, grades_in_words
 from schoolmarket.calibration.city.calibrate import calibrate
 from schoolmarket.calibration.city.catalogue import BUILT_IN, load_city
 from schoolmarket.calibration.city.observed import observe
@@ -57,6 +57,7 @@ class CityStudy:
         )
         self.schedule = schedule_of(scenario, self.years, Context(self.calibrated))
         self._follows_transfers = True
+        self._keeps_tables = True
         self.memory = calibration.memory
         self.warnings: Sequence[str] = (*remarks, *calibration.warnings)
         yearly = [self.schedule(year, standing_rules(self.calibrated)) for year in self.years]
@@ -122,6 +123,11 @@ class CityStudy:
         self._follows_transfers = False
         self.provenance["hashes"]["transfers"] = "skipped"  # keeps its checkpoints apart
 
+    def keep_only_metrics(self) -> None:
+        """Leave out the tables by school and by group, which take time and disk."""
+        self._keeps_tables = False
+        self.provenance["hashes"]["tables"] = "skipped"
+
     def build(self, replication: int, schedule: Schedule | None = None) -> CityModel:
         model = CityModel.__new__(CityModel)
         self.start(model, replication, schedule)
@@ -145,6 +151,18 @@ class CityStudy:
         model.follow(self.years, self.parameters.known_keys())
 
     def play(self, replication: int) -> Outcome:
+        if self._keeps_tables:
+            return self._play_with_tables(replication)
+        model = self.build(replication)
+        for _ in self.years[1:]:
+            model.step()
+        free_arrays(model)
+        return Outcome(self._metrics_of(model))
+
+    def _metrics_of(self, model: CityModel) -> Floats:
+        return np.array([[year.metrics[name] for name in self.metrics] for year in model.history])
+
+    def _play_with_tables(self, replication: int) -> Outcome:
         model, details = (
             self.build(replication),
             Details(self.listed, self._classes, len(self.years)),
@@ -168,7 +186,7 @@ class CityStudy:
             build = partial(self.build, replication)
             panels["funding"] = funding.split(build, self.schedule, self._winners, np.array(funded))
         return Outcome(
-            metrics=np.array([[b.metrics[name] for name in self.metrics] for b in model.history]),
+            metrics=self._metrics_of(model),
             panels=panels,
             events=[
                 (e.year, e.event, e.school_id, e.area, e.reason, str(e.sector))

@@ -10,6 +10,7 @@ from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.choice.equilibrium import base_equilibria
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.city.results.fall import Fall
+from schoolmarket.abm.city.supply.private_entry import ID_PREFIX
 from schoolmarket.abm.metric import ratio
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import GRADES, GROUPS, Flags, Floats
@@ -17,6 +18,7 @@ from schoolmarket.scenarios.city.grades import GradeTally, class_counts
 from schoolmarket.scenarios.statistics import Method, Moments, Spread, long_table
 
 ENTRANTS = "new-charters"  # they differ between replications, so they are pooled
+PRIVATE_ENTRANTS = "new-private"
 SHARES = {
     "share_black": [group.race == "black" for group in GROUPS],
     "share_hispanic": [group.race == "hispanic" for group in GROUPS],
@@ -71,7 +73,7 @@ class Details:
         self.arrays = Arrays(np.zeros((years, len(listed))), means, counts, city, [])
 
     def take(self, model: CitySimulation, *, transfers: bool) -> None:
-        row, count = model.year - model.base_year, len(self._places)
+        row = model.year - model.base_year
         fall = fall_of(model)
         places = np.array([self._places.get(school.school_id, -1) for school in fall.schools], int)
         known, columns = places >= 0, school_columns(fall) | {"open_share": np.ones(len(places))}
@@ -80,9 +82,15 @@ class Details:
         self.arrays.classes[row] = class_counts(fall, places, self._classes)
         self.arrays.city[row] = fall.students.sum(axis=(0, 2))
         for source, to, students, miles in model.transfers() if transfers else ():
-            origin = self._places.get(source, count)
-            destination = count + 1 if to is None else self._places.get(to, count)
-            self.arrays.transfers.append((model.year, origin, destination, students, miles))
+            move = (self._place_of(source), self._place_of(to), students, miles)
+            self.arrays.transfers.append((model.year, *move))
+
+    def _place_of(self, school_id: str | None) -> int:
+        """After the listed schools come new charters, no school, and new private schools."""
+        count = len(self._places)
+        if school_id is None:
+            return count + 1
+        return self._places.get(school_id, count + 2 if school_id.startswith(ID_PREFIX) else count)
 
 
 class CityTally:
@@ -145,7 +153,7 @@ class CityTally:
         return pd.concat(tables)
 
     def _moves(self) -> pd.DataFrame:
-        names = [*(school.school_id for school in self._listed), ENTRANTS, ""]
+        names = [*(school.school_id for school in self._listed), ENTRANTS, "", PRIVATE_ENTRANTS]
         rows = [
             (year, names[source], names[to], students / self._count, miles / students)
             for (year, source, to), (students, miles) in sorted(self._transfers.items())

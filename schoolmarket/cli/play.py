@@ -60,6 +60,10 @@ def compare(
     context: Context,
     base: Annotated[str, Argument(help=_SCENARIO)],
     others: Annotated[list[str], Argument(help="The scenarios to set against it.")],
+    decompose: Annotated[
+        bool,
+        Option("--decompose", help="Show each mechanism's part, and a range over the assumptions."),
+    ] = False,
     city: o.City = None,
     markets: o.Markets = None,
     metro: o.Metro = None,
@@ -78,7 +82,7 @@ def compare(
     from schoolmarket import api
 
     with running(context) as options:
-        show_result(api.compare(base, *others, **options), out)
+        show_result(api.compare(base, *others, decompose=decompose, **options), out)
 
 
 def sweep(

@@ -19,6 +19,7 @@ from schoolmarket.calibration.city.provenance import assumed_tuition
 from schoolmarket.report import numbers
 from schoolmarket.ui.child import Child, typical_zone
 from schoolmarket.ui.map_view import area_values, colour_of, measures_of
+from schoolmarket.ui.private_sums import private_sums
 from schoolmarket.ui.score_sums import score_sums
 from schoolmarket.ui.session import Session
 from schoolmarket.ui.views import Bar, Bars, Card, ChildPicker, Fact, OptionRow, Rival, Rivals
@@ -110,7 +111,7 @@ def school_card(session: Session, school_id: str) -> Card | None:
         return card
     card["closable"] = None if session.is_game else school_id
     card["facts"] = _school_facts(session, school)
-    card["sums"] = score_sums(model, school_id)
+    card["sums"] = score_sums(model, school_id) + private_sums(model, school_id)
     if isinstance(school, CharterSchool) and profile.full_span != profile.span:
         card.setdefault("note", _AT_FULL_SPAN)
     if homes.sum() > 0:

@@ -26,7 +26,7 @@ def score_sums(model: CitySimulation, school_id: str) -> list[Sum]:
         gains |= _of_spending(mechanisms.spending_effect, school.spending)
     if gains:
         note = f"In standard deviations, since {model.base_year}. {_in_points(school)}"
-        sums.append(_summed("What has moved its scores", note.strip(), gains, "In all", 4))
+        sums.append(summed("What has moved its scores", note.strip(), gains, "In all", 4))
     return sums
 
 
@@ -47,7 +47,7 @@ def _decision(payoff: EffortPayoff, effort: Effort) -> Sum:
         "Amounts are in Mehta's units, in which a mean market's students are worth 1."
     )
     heading = f"Why it sets {effort.hours:.2f} hours of homework"
-    return _summed(heading, note, terms, "Net gain from one more hour", 3)
+    return summed(heading, note, terms, "Net gain from one more hour", 3)
 
 
 def _of_spending(effect: SpendingEffect, spending: Spending) -> dict[str, float]:
@@ -67,7 +67,7 @@ def _in_points(school: SchoolState) -> str:
     return f"It takes proficiency from {without:.2%} to {rate:.2%}."
 
 
-def _summed(heading: str, note: str, terms: dict[str, float], total: str, decimals: int) -> Sum:
+def summed(heading: str, note: str, terms: dict[str, float], total: str, decimals: int) -> Sum:
     """Round the terms so that, as written, they add up to their rounded total."""
     exact = np.array(list(terms.values())) * 10**decimals
     rounded = exact.round()

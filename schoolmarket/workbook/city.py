@@ -67,6 +67,11 @@ def _schools(store: Store, scenario: str, years: Mapping[str, pd.DataFrame]) -> 
     described.loc[others, "name"] = "Not in the base year"
     if ENTRANTS in others:
         described.loc[ENTRANTS, ["name", "sector"]] = ["New charters, pooled", "charter"]
+        if store.arms[scenario]["parameters"].get("private_entry"):
+            described.loc[ENTRANTS, ["name", "sector"]] = [
+                "New schools, pooled",
+                "charter or private",
+            ]
     ends = rows.rename(columns={"students_p05": "p05", "students_p95": "p95"})
     table = described.rename(columns=_DESCRIPTIONS).join(sizes)
     table = table.join(_ranges(store, ends, "school_id", sizes)).reset_index(names="School ID")

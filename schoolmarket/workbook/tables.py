@@ -17,6 +17,8 @@ from schoolmarket.workbook.sheet import Sheet
 _KNOWN = {
     "summary": ("Metrics", "Each metric's mean over the replications, with its error and range."),
     "differences": ("Differences", "Each metric's paired difference from the base."),
+    "decomposition": ("Decomposition", "The part of each effect that each mechanism explains."),
+    "sensitivity": ("Sensitivity", "Each effect at the two ends of each assumed parameter."),
     "enrolment": ("Grade details", "The city's students by grade, with ranges, not rounded."),
     "scores": ("Scores", "How this method and the rules of thumb did in the city's own past."),
     "transfers": ("Transfers", "Where the students go when a policy closes their school."),
@@ -130,7 +132,8 @@ def _format_of(
     if not pd.api.types.is_numeric_dtype(rows[column]):
         return None
     if unit == "the metric's" and "metric" in rows:
-        style = formats.change if "differences" in file else formats.level
+        is_change = "differences" in file or file in ("decomposition.csv", "sensitivity.csv")
+        style = formats.change if is_change else formats.level
         style = formats.error if column == "se" else style
         by_metric = {name: style(metric.unit) for name, metric in store.metrics.items()}
         return [by_metric.get(name) for name in rows["metric"]]

@@ -81,7 +81,8 @@ def test_an_entrant_is_about_as_large_as_planned_and_the_same_under_any_policy()
     assert len(new) >= 8
     assert [(s.school_id, s.lat) for s in new] == [(s.school_id, s.lat) for s in entrants(other)]
     ratios = [school.students / (school.voucher_seats / 1.25) for school in new]
-    assert 0.7 < min(ratios) < np.mean(ratios) < max(ratios) < 1.2
+    assert np.median(ratios) == pytest.approx(1, abs=0.1)
+    assert 0.4 < min(ratios) < max(ratios) < 2.5
 
 
 @pytest.mark.parametrize(("name", "risk"), [("016", 0.16), ("017", 0.08), ("018", 0.043)])

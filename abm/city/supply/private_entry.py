@@ -26,6 +26,7 @@ from schoolmarket.agents.vocabulary import Floats
 if TYPE_CHECKING:
     from schoolmarket.abm.city.model import CitySimulation
 
+ID_PREFIX = "private-"
 BY_CHANCE = "founded"
 UNMET_DEMAND = "unmet demand"
 _NOBODY = 1e-3  # students
@@ -113,7 +114,7 @@ def _entrant(
     planned = supply.entrant_scale * donor.observed[city.base_year]
     appeal = math.log(planned / max(drawn, _NOBODY)) + demand.schools[place].shock
     return shifted(donor, appeal).replace(
-        school_id=f"private-{model.year}-{donor.school_id}",
+        school_id=f"{ID_PREFIX}{model.year}-{donor.school_id}",
         name=f"New school like {donor.name} ({model.year})",
         area=city.areas[city.zone_areas[zone]],
         lat=lat,

@@ -12,12 +12,13 @@ from schoolmarket.report.parts import Panels, Part, Section, Story
 from schoolmarket.report.plots import small_trends
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.stories import city_plots as plots
-from schoolmarket.report.stories import money, questions, score_gains, years
+from schoolmarket.report.stories import decomposition, money, private, questions, score_gains, years
 from schoolmarket.report.words import children, counted
-from schoolmarket.scenarios.city.tally import ENTRANTS
+from schoolmarket.scenarios.city.tally import ENTRANTS, PRIVATE_ENTRANTS
 
 _SECTORS = {sector: sector.replace("_", " ") for sector in SECTORS} | {
     "catholic": "Catholic",
+    "new private": "new private",
     "none": "no school",
 }
 _SHOWN = 10  # rows in a table of schools
@@ -33,11 +34,12 @@ def _answer(reading: Reading, name: str) -> str:
         sentences += [
             _gain_and_cost(reading, name),
             _verdict(reading, name),
-            _rationing(reading, name),
+            private.sentences(reading, name),
             money.sentences(reading, name),
             score_gains.sentence(reading, name),
             years.first_effect(reading, name),
             years.displacement(reading, name),
+            decomposition.sentences(reading, name),
         ]
     return " ".join(filter(None, sentences))
 
@@ -48,19 +50,6 @@ def _gain_and_cost(reading: Reading, name: str) -> str:
         text += f" and {reading.moved(name, 'the cost of schooling is', 'cost_per_student')}"
     since = "" if name in reading.bases else f", against {reading.first_year}"
     return f"Per child in the city and per year{since}, {text}."
-
-
-def _rationing(reading: Reading, name: str) -> str:
-    """Under vouchers the assumed limit on private seats often sets the answer."""
-    held, wanted = (
-        reading.level(name, metric) for metric in ("share_private", "share_private_uncapped")
-    )
-    if not wanted > held + 0.01:
-        return ""
-    text = f"Private schools enrol {held:.1%} of students; with unlimited seats, {wanted:.1%}."
-    if years.has_cohorts(reading, name):
-        text += " Those already in them gain most, since newcomers must compete for a seat."
-    return text
 
 
 def _verdict(reading: Reading, name: str) -> str:
@@ -87,6 +76,8 @@ def _verdict(reading: Reading, name: str) -> str:
 def _effects(reading: Reading, name: str) -> Iterator[Section]:
     if name not in reading.bases and reading.first_year == reading.last_year:
         return
+    yield from decomposition.sections(reading, name)
+    yield from private.sections(reading, name)
     yield from years.sections(reading, name)
     if maps := plots.small_maps(reading, name):
         where = f"Gains go by where families live, and are against {reading.against(name)}."
@@ -205,6 +196,8 @@ def _transfers(reading: Reading, name: str, moves: pd.DataFrame) -> list[Part]:
     )
     names = schools["name"].to_dict() | {ENTRANTS: "New charters", "": "No school in the city"}
     sectors = schools["sector"].to_dict() | {ENTRANTS: "charter", "": "none"}
+    names[PRIVATE_ENTRANTS] = "New private schools"
+    sectors[PRIVATE_ENTRANTS] = "new private"
     labels = _SECTORS
     if shortage.without_seat(reading.store.arms[name]):
         names[""] = "Without a seat, or in no school"
@@ -246,6 +239,7 @@ STORY = Story(
         "costs": plots.cost_bars,
         "utilization": plots.utilization_map,
         "funding": money.effect_bars,
+        "decomposition": decomposition.part_bars,
     },
     luck=years.luck,
     left_out=(

@@ -11,6 +11,7 @@ from schoolmarket.abm.city.results.groups import LEVELS
 from schoolmarket.abm.city.results.metrics import NET_BENEFITS
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.errors import InputError
+from schoolmarket.report import numbers
 from schoolmarket.report.maps import shade
 from schoolmarket.report.plots import widen
 from schoolmarket.report.reading import Reading
@@ -149,7 +150,7 @@ def group_bars(reading: Reading, name: str) -> Chart:
         means = found["mean"].round(2)
         bars[f"Grades {GRADES_OF[level]}"] = axes.barh(y, means, height, xerr=margin, color=colour)
     axes.set_yticks(range(len(groups)), groups)
-    _across(axes, f"Families' gain in {reading.last_year}")
+    across(axes, f"Families' gain in {reading.last_year}")
     if bars:
         legend(chart, list(bars.values()), list(bars))
     return chart
@@ -165,7 +166,7 @@ def cost_bars(reading: Reading, name: str) -> Chart:
     axes = chart.subplots()
     colours = [BLUE] + [ORANGE] * len(COSTS)
     axes.barh(list(labels.values()), means.round(2), 0.6, xerr=_margins(margins), color=colours)
-    _across(axes, f"Change in {reading.last_year}")
+    across(axes, f"Change in {reading.last_year}")
     return chart
 
 
@@ -174,12 +175,13 @@ def _margins(margins: Floats) -> Floats | None:
     return None if np.isnan(margins).all() else np.nan_to_num(margins)
 
 
-def _across(axes: Axes, title: str) -> None:
+def across(axes: Axes, title: str, unit: str = "dollars") -> None:
     """Dress a chart whose bars lie flat, which leaves room for their names on a phone."""
-    dress(axes, title, "dollars a child and year", "")
+    label = "dollars a child and year" if unit == "dollars" else numbers.UNITS[unit].change_axis
+    dress(axes, title, label, "")
     axes.invert_yaxis()
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.grid(axis="y", visible=False)
     axes.grid(axis="x", color=FAINT, linewidth=0.8)
     axes.xaxis.set_major_locator(MaxNLocator(5))
-    widen(axes, "dollars", "x")
+    widen(axes, unit, "x")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from schoolmarket.report import numbers, orders, shortage
 from schoolmarket.report.reading import Reading
+from schoolmarket.report.stories.private import private_students
 from schoolmarket.report.words import capitalised, children, counted, joined, named
 from schoolmarket.scenarios.city.tally import ENTRANTS
 
@@ -157,13 +158,15 @@ def _enrolled(reading: Reading, name: str, who: str, now: float, then: float) ->
 
 
 def _private(reading: Reading, name: str) -> Answer:
-    after, then = _sizes(reading, name, reading.last_year)
-    private = ~after["sector"].isin(["public", "charter"])
-    if not private.any():
+    if reading.rows("schools", scenario=name)["sector"].isin(["public", "charter"]).all():
         title = "No child could use a voucher"
         return Answer(title, f"{title}, since the city has no private school.")
-    now = after["students"][private].sum()
-    return _enrolled(reading, name, "Private schools", now, then[private].sum())
+    base = reading.bases.get(name)
+    now = private_students(reading, name, reading.last_year)
+    then = private_students(
+        reading, base or name, reading.last_year if base else reading.first_year
+    )
+    return _enrolled(reading, name, "Private schools", now, then)
 
 
 def _public(reading: Reading, name: str) -> Answer:
