@@ -6,10 +6,11 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from schoolmarket.calibration.tables.writing import unescaped
+from schoolmarket.report.reading import Reading
 from schoolmarket.scenarios.figure_inputs import lacking, supported
 from schoolmarket.scenarios.forecasting.scoring import TOTAL
 from schoolmarket.scenarios.store import Store
-from schoolmarket.workbook import formats
+from schoolmarket.workbook import formats, gains
 from schoolmarket.workbook import sheet as limits
 from schoolmarket.workbook.sheet import Sheet
 
@@ -83,10 +84,19 @@ def table_sheet(store: Store, name: str) -> Sheet:
         title = _heading(name)
         about = f"{described}." if described else f"The table {name}.csv."
     rows = supported(_with_text_intact(store, name), _lacks(store))
+    if _holds_levels(store, name, rows):
+        rows = gains.as_gains(Reading(store), rows)
+        about += " Welfare and net benefits are changes since the base year."
     if name == "hindcasts":  # by grade, a large city's has a million rows
         rows = rows[rows["grade"] == TOTAL].drop(columns="grade")
         about = "Each school's total, observed and forecast. A folder has its grades too."
     return _sheet(store, f"{name}.csv", title, about, rows)
+
+
+def _holds_levels(store: Store, name: str, rows: pd.DataFrame) -> bool:
+    """Whether it is a city's table of metrics, and not of their differences."""
+    is_city = store.run.get("scenario", {}).get("model") == "city"
+    return is_city and "metric" in rows and "differences" not in name
 
 
 def _lacks(store: Store) -> set[str]:
@@ -136,7 +146,11 @@ def _format_of(
         style = formats.change if is_change else formats.level
         style = formats.error if column == "se" else style
         by_metric = {name: style(metric.unit) for name, metric in store.metrics.items()}
-        return [by_metric.get(name) for name in rows["metric"]]
+        of_gains = formats.error("dollars") if column == "se" else formats.change("dollars")
+        return [
+            by_metric.get(name, of_gains if gains.is_gain(name) else None)
+            for name in rows["metric"]
+        ]
     if unit == "count" and (rows[column].dropna() % 1 == 0).all():
         return formats.WHOLE
     if unit == "count" and file == "transfers.csv":  # many are fractions of a student

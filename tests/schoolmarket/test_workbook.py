@@ -99,6 +99,23 @@ def test_schools_and_grades_add_up_to_the_city(compared, book):
             assert (by_grade[sizes.index] - sizes).abs().max() < 1
 
 
+def test_every_sheet_gives_welfare_as_a_gain_since_the_base_year(compared, book):
+    levels = {"welfare_per_student", "net_benefit", "net_benefit_high", "net_benefit_taxpayer"}
+    for name, rows, keys, figure in (
+        ("Metrics", compared.summary, ["scenario"], "mean"),
+        ("Areas", compared.areas, ["scenario", "area"], "mean"),
+        ("Groups", compared.groups, ["scenario", "race", "poverty", "school_level"], "mean"),
+        ("Replications", compared.replications, ["scenario", "replication"], "value"),
+    ):
+        shown = table(book, name)
+        assert not levels & set(shown["Metric"])
+        gains = shown[shown["Metric"] == "welfare_per_student since 2020"][figure.capitalize()]
+        rows = rows[rows["metric"] == "welfare_per_student"]
+        true = rows[figure] - rows.groupby(keys)[figure].transform("first")
+        assert gains.astype(float).tolist() == pytest.approx(true.tolist(), nan_ok=True)
+        assert true.abs().max() > 1
+
+
 def test_a_schools_range_is_whole_and_holds_its_figure(compared, book):
     true = compared.schools.query("year == 2023").set_index(["scenario", "school_id"])
     shown = table(book, "Schools").set_index(["Scenario", "School ID"]).loc[true.index]
@@ -220,7 +237,8 @@ def test_a_long_table_goes_on_and_sheets_have_names_that_excel_allows(town, tmp_
     book = opened(result, tmp_path)
     assert max(page.max_row for page in book) == 100
     parts = [table(book, name) for name in book.sheetnames if name.startswith("Groups")]
-    np.testing.assert_allclose(pd.concat(parts)["Mean"].astype(float), result.groups["mean"])
+    means = result.groups["mean"].mask(result.groups["metric"] == "welfare_per_student", 0)
+    np.testing.assert_allclose(pd.concat(parts)["Mean"].astype(float), means)
     long = [name for name in book.sheetnames if name.startswith("A table")]
     assert [table(book, name)["Value"].item() for name in long] == ["inf", "inf"]
     assert max(map(len, book.sheetnames)) <= 31
