@@ -7,6 +7,7 @@ import pandas as pd
 
 from schoolmarket.agents.vocabulary import GRADES, Flags, Floats
 from schoolmarket.calibration.city.data import City
+from schoolmarket.calibration.city.observed import base_year_of
 
 _SITE = ["school_id", "name", "sector", "lat", "lon"]
 
@@ -67,7 +68,7 @@ def cut_at(city: City, year: int) -> City:
     enrollment = _taught(city)
     enrollment = enrollment[enrollment["year"] <= year]
     schools = tables["schools"].copy()
-    if year < _base_year(city):  # a plan without a date is the base year's
+    if year < base_year_of(city):  # a plan without a date is the base year's
         schools.loc[schools["year"].isna(), "planned_span"] = ""
     sites = sites_at(city, year).reset_index()
     listed_only_later = sites[~sites["school_id"].isin(schools["school_id"])].assign(year=year)
@@ -86,12 +87,7 @@ def sites_at(city: City, year: int) -> pd.DataFrame:
     return sites[_SITE].set_index("school_id")
 
 
-def _base_year(city: City) -> int:
-    latest = pd.concat([city.enrollment["year"], city.schools["year"]]).max()
-    return city.settings.year or (0 if pd.isna(latest) else int(latest))
-
-
 def _taught(city: City) -> pd.DataFrame:
     """The rows of enrolment that have students, each with its year."""
-    rows = city.enrollment.fillna({"year": _base_year(city)})
+    rows = city.enrollment.fillna({"year": base_year_of(city)})
     return rows[rows["students"] > 0]
