@@ -22,6 +22,7 @@ from schoolmarket.calibration.city.data import City
 from schoolmarket.calibration.city.memory import bytes_installed, bytes_needed
 from schoolmarket.calibration.city.observed import observe
 from schoolmarket.calibration.city.parameters import CityParameters
+from schoolmarket.calibration.city.provenance import described
 from schoolmarket.calibration.estimation.catalogue import ESTIMATORS
 from schoolmarket.calibration.estimation.city import backtest as last_year
 from schoolmarket.calibration.estimation.city import demand
@@ -207,6 +208,9 @@ def _write(folder: Path, city: City, tests: list[_Test], in_memory: bool) -> Non
     """The first test is the answer, and a second one comes at the end of the report."""
     first = tests[0]
     about = first.about | {"hashes": {"data": city.fingerprint}}
+    about["data"] = {"name": city.name, "reconstruction": city.settings.reconstruction}
+    parameters = CityParameters.parse(first.about["parameters"], "parameters")
+    about |= described(city, parameters if "scores" in first.tables else parameters.as_static())
     if tests[1:]:
         about["test_of_tastes"] = tests[1].lead
     if in_memory:

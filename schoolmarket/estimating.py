@@ -39,6 +39,8 @@ from schoolmarket.scenarios.fingerprint import fingerprint, source_fingerprint, 
 from schoolmarket.scenarios.products import write_tables
 from schoolmarket.scenarios.scenario import parameters_of
 
+_PLANTED = "planted.toml"  # marks a folder of simulated data
+
 
 class _Terms(Settings):
     format: int = Field(1, ge=1, le=1)
@@ -127,6 +129,7 @@ def estimate(
         tables = {"estimates": ("", table), "fit": ("Observed against predicted", found.fit)}
         tables |= {name: ("", rows) for name, rows in found.details.items()}
         about = {"estimator": what, "seed": search.seed, "hashes": {"data": digest}}
+        about |= {"parameters": values, "is_made_up": (folder / _PLANTED).is_file()}
         if isinstance(data, Mapping):
             about["in_memory"] = memory_note("data")
         title = f"Estimates of {what} from {folder.resolve().name}"
@@ -242,4 +245,4 @@ def simulate(
         planted = simulator(draft, values, search.seed)
         note = "# Simulated data. Every other parameter is at its default.\n"
         text = note + tomli_w.dumps({"format": 1, "parameters": planted})
-        (draft / "planted.toml").write_text(text, encoding="utf-8")
+        (draft / _PLANTED).write_text(text, encoding="utf-8")

@@ -229,15 +229,15 @@ def _supply_notes(observed: Observed, parameters: CityParameters) -> tuple[str, 
         source = "Washington's" if in_washington else "three quarters of the mean school"
         if parameters.follows_record and record_of(observed).entrants:
             source = f"that of the city's own entrants, weighed with {source}"
-        notes.append(f"city.toml gives no entrant_size: assumed {source}.")
+        notes.append(f"A new charter's size is {source} (entrant_size in city.toml).")
     regions = set(observed.zones["region"])
     if regions - settings.region_costs.keys() and not settings.reconstruction:
         source = "by region" if in_washington else "on average"
-        notes.append(f"city.toml lacks region_costs: assumed Washington's, {source}.")
+        notes.append(f"Charters' costs are Washington's, {source} (region_costs in city.toml).")
     if unknown := sorted(settings.region_costs.keys() - regions):
         notes.append(f"region_costs names regions that no zone has: {', '.join(unknown)}.")
     if in_washington and not settings.wards.keys() >= set(observed.zones["area"]):
-        notes.append("city.toml lacks wards: took the ward whose centre is nearest to each area.")
+        notes.append("Each area is in the ward with the nearest centre (wards in city.toml).")
     if unknown := sorted(settings.wards.keys() - set(observed.zones["area"])):
         notes.append(f"wards names areas that no zone has: {', '.join(unknown)}.")
     return tuple(notes)

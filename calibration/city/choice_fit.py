@@ -165,16 +165,16 @@ def _fit_slopes(
         fixed_point.solve(step, np.log(-slopes), tolerance=2e-3, max_iterations=25, memory=3)
         _, slopes, medians = min(tried, key=lambda attempt: attempt[0])
     notes = []
-    assumed = "Washington's slope"
+    assumed = "Washington's dislike of distance"
     if tuple(defaults) != USUAL_SLOPES:
         spacing = spacing_of(observed)
         assumed = (
-            f"{steepness_at(spacing):.2g} times Washington's slope, to suit a spacing of "
-            f"{spacing:.1f} miles between homes and schools"
+            f"{steepness_at(spacing):.2g} times {assumed}, to suit the {spacing:.1f} miles from "
+            "a typical home to its second-nearest school"
         )
     for index, sector in enumerate(sectors):
         if free[index] and not sought[index]:
-            notes.append(f"No median trip to fit for {sector} schools: assumed {assumed}.")
+            notes.append(f"No median trip is given for {sector} schools: assumed {assumed}.")
         elif sought[index] and abs(medians[index] - targets[index]) > _MISS:
             notes.append(
                 f"No slope gives {sector} schools a median trip of {targets[index]:g} miles; "

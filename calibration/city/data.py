@@ -29,7 +29,7 @@ COLUMNS = {
     "enrollment": (("school_id", "grade", "students"), ("year",)),
     "zones": (
         ("zone_id", "lat", "lon", "children"),
-        ("area", "region", "market", *SHARES, "median_income"),
+        ("area", "region", "market", *SHARES, "median_income", "drawn_from"),
     ),
     "area_moments": (
         ("area", "year"),
@@ -39,12 +39,13 @@ COLUMNS = {
     "prek": (("school_id", "year", "students"), ()),
     "births": (("year", "births"), ("area",)),
 }
+FROM_SCHOOLS = "schools"  # the `drawn_from` of a zone that no count of homes lies behind
 EARLY_YEARS = ("prek", "births")  # tables that only a run which learns from history reads
 TEXT_COLUMNS = {
     *("school_id", "zone_id", "name", "sector", "focus", "area", "region", "market", "district"),
-    "planned_span",
+    *("planned_span", "drawn_from"),
 }
-_ADDED_LATER = ("planned_span",)  # they enter the fingerprint only where they are used
+_ADDED_LATER = ("planned_span", "drawn_from")  # in the fingerprint only where they are used
 KEYS = {
     "schools": ["school_id", "year"],
     "enrollment": ["school_id", "year", "grade"],

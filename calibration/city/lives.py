@@ -6,6 +6,7 @@ from schoolmarket.calibration.city.closing_fit import FEWEST_CHARTERS, ClosingFi
 from schoolmarket.calibration.city.observed import Observed
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.city.spans import planned_spans
+from schoolmarket.calibration.counting import having
 from schoolmarket.calibration.tables.table import listed
 
 
@@ -89,12 +90,15 @@ def _on_growth(observed: Observed, own: record.Record, parameters: CityParameter
     given = set(schools["school_id"][schools["planned_span"] != ""])
     if guessed := [name for name in planned_spans(observed) if name not in given]:
         notes.append(
-            f"{len(guessed)} young charters have no planned_span: assumed that they grow to the "
-            f"usual end of a span ({listed(guessed)})."
+            f"{having(len(guessed), 'young charter')} no planned grades (planned_span): assumed "
+            f"growth to the usual end of a span ({listed(guessed)})."
         )
     if parameters.applications_per_year != 0 and (own.charters or parameters.applications_per_year):
-        notes.append(
-            f"Entrants' first grades and seats are drawn from {len(own.entrants)} of the city's "
-            f"own, and from defaults that count for {plans.DEFAULT_ENTRANTS:g} a span."
-        )
+        source = "defaults, as the city has no recent opening on record"
+        if own.entrants:
+            source = (
+                f"{len(own.entrants)} of the city's own, and from defaults that count for "
+                f"{plans.DEFAULT_ENTRANTS:g} a span"
+            )
+        notes.append(f"Entrants' first grades and seats are drawn from {source}.")
     return notes

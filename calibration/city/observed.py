@@ -10,6 +10,7 @@ from schoolmarket.agents.vocabulary import GRADES, Floats, Focus, Sector
 from schoolmarket.calibration.city import places, shares
 from schoolmarket.calibration.city.boundaries import Geometry, drawn_boundaries
 from schoolmarket.calibration.city.data import City
+from schoolmarket.calibration.counting import counted, having
 from schoolmarket.calibration.tables.table import listed
 from schoolmarket.errors import InputError
 
@@ -18,6 +19,14 @@ REIMBURSEMENT = 9600.0
 TUITION = {Sector.CATHOLIC: 6300.0, Sector.OTHER_RELIGIOUS: 15000.0, Sector.NONSECTARIAN: 15500.0}
 _MEDIAN_INCOME = 45000.0
 _YEAR = 2020
+# For each key of city.toml that has a default, what is then assumed.
+_ASSUMED = {
+    "year": "The base year is {:.0f}",
+    "price_level": "Dollars are those of 2000",
+    "reimbursement": "Schools spend ${:,.0f} a student, as in Washington",
+    "outside_share_k8": "{:.0%} of children in grades K-8 attend none of the schools",
+    "outside_share_high": "{:.0%} of children in grades 9-12 attend none of the schools",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +68,7 @@ def observe(city: City) -> Observed:
     def setting(name: str, default: float) -> float:
         given: float | None = getattr(city.settings, name)
         if given is None:
-            notes.append(f"city.toml gives no {name}: assumed {default:g}.")
+            notes.append(f"{_ASSUMED[name].format(default)} ({name} in city.toml).")
         return default if given is None else given
 
     year = int(setting("year", base_year_of(city)))
@@ -81,7 +90,7 @@ def observe(city: City) -> Observed:
         )
     schools["students"] = students.sum(axis=1)
     if len(empty := schools["school_id"][schools["students"] == 0]):
-        notes.append(f"{len(empty)} schools have no students and stay empty: {listed(empty)}.")
+        notes.append(f"{having(len(empty), 'school')} no students in any year: {listed(empty)}.")
     _fill_traits(schools, price_level, notes)
     schools, zones = places.assign(schools, city.zones.copy(), notes)
     shares.fill_mixes(schools, zones, notes)
@@ -116,7 +125,7 @@ def _base_year_schools(
     taught = schools["school_id"].isin(enrollment["school_id"][enrollment["year"] == year])
     never = ~schools["school_id"].isin(city.enrollment["school_id"]) & (schools["year"] == year)
     if len(gone := schools["school_id"][~(taught | never)]):
-        notes.append(f"{len(gone)} schools were not open in {year} and are left out.")
+        notes.append(f"Left out {counted(len(gone), 'school')} with no students in {year}.")
     return schools[taught | never].reset_index(drop=True)
 
 
@@ -130,16 +139,23 @@ def _by_grade(schools: pd.DataFrame, enrollment: pd.DataFrame) -> Floats:
 def _fill_traits(schools: pd.DataFrame, price_level: float, notes: list[str]) -> None:
     private = schools["sector"].isin(TUITION)
     if count := (private & schools["tuition"].isna()).sum():
-        prices = ", ".join(f"${price * price_level:,.0f} {name}" for name, price in TUITION.items())
-        notes.append(f"{count} private schools have no tuition: assumed {prices}.")
+        prices = ", ".join(
+            f"${price * price_level:,.0f} {sector.replace('_', ' ')}"
+            for sector, price in TUITION.items()
+        )
+        notes.append(f"{having(count, 'private school')} no tuition: assumed {prices}.")
     if count := (~private & (schools["tuition"] > 0)).sum():
-        notes.append(f"{count} public or charter schools list a tuition, and are treated as free.")
+        notes.append(f"{having(count, 'public or charter school')} a tuition: treated as free.")
     if count := (schools["focus"] == "").sum():
-        notes.append(f"{count} schools have no focus: assumed core.")
+        notes.append(f"{having(count, 'school')} no focus: assumed a core curriculum.")
     if count := (~private & schools["proficiency"].isna()).sum():
-        notes.append(f"{count} public or charter schools have no proficiency: assumed typical.")
+        notes.append(
+            f"{having(count, 'public or charter school')} no scores: assumed typical ones."
+        )
     if count := ((schools["sector"] == Sector.CHARTER) & schools["opened"].isna()).sum():
-        notes.append(f"{count} charters have no opening year: assumed old enough to be closed.")
+        notes.append(
+            f"{having(count, 'charter')} no opening year: assumed old enough to be closed."
+        )
     usual = schools["sector"].map(TUITION).astype(float) * price_level
     schools["tuition"] = schools["tuition"].fillna(usual).where(private, 0.0)
     schools["focus"] = schools["focus"].replace("", str(Focus.CORE))
@@ -155,9 +171,9 @@ def _fill_incomes(zones: pd.DataFrame, price_level: float, notes: list[str]) -> 
         logs = shares.predicted(
             np.log(zones["median_income"].to_numpy()), zones[["nonpoor"]].to_numpy()
         )
-        guess, source = np.exp(logs), "predicted from their poverty"
+        guess, source = np.exp(logs), "predicted it from poverty"
     else:
         typical = zones["median_income"].median() if known.any() else _MEDIAN_INCOME * price_level
         guess, source = np.full(len(zones), typical), f"assumed ${typical:,.0f}"
     zones["median_income"] = zones["median_income"].where(known, guess)
-    notes.append(f"{(~known).sum()} zones have no median_income: {source}.")
+    notes.append(f"{having((~known).sum(), 'zone')} no median income: {source}.")

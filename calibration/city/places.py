@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 from schoolmarket.abm.city.geography import points
 from schoolmarket.agents.vocabulary import Floats, Ints
 from schoolmarket.calibration import limits
+from schoolmarket.calibration.counting import being, counted, having
 from schoolmarket.errors import InputError
 
 CHILDREN_AN_AREA = 80_000 / 39  # Washington's neighbourhood clusters
@@ -30,11 +31,11 @@ def assign(
     if (zones["market"] == "").all():
         schools["market"] = ""
     else:
-        _from_nearest(schools, zones, "market", "schools", notes)
+        _from_nearest(schools, zones, "market", "school", notes)
     students = schools.groupby("market")["students"].sum()
     served = zones["market"].map(students).fillna(0.0)
     if count := (served == 0).sum():
-        notes.append(f"{count} zones are in markets without students, and are left out.")
+        notes.append(f"{being(count, 'zone')} left out, for lying in a market without students.")
         schools = schools.assign(
             market=schools["market"].where(schools["market"].map(students) > 0, "")
         )
@@ -42,7 +43,7 @@ def assign(
             zones[served > 0].reset_index(drop=True),
             served[served > 0].reset_index(drop=True),
         )
-        _from_nearest(schools, zones, "market", "empty schools", notes)
+        _from_nearest(schools, zones, "market", "empty school", notes)
     living = zones.groupby("market")["children"].transform("sum")
     for market, homes in zones.groupby("market"):
         _check_market(str(market), homes, int((schools["market"] == market).sum()))
@@ -50,10 +51,11 @@ def assign(
 
     if (zones["area"] == "").all():
         zones["area"], schools["area"] = _clustered(zones), ""
-        notes.append(f"zones.csv has no areas: clustered its zones into {zones['area'].nunique()}.")
-    _from_nearest(zones, zones[zones["area"] != ""], "area", "zones", notes)
+        areas = counted(zones["area"].nunique(), "area")
+        notes.append(f"zones.csv names no areas: grouped its zones into {areas}.")
+    _from_nearest(zones, zones[zones["area"] != ""], "area", "zone", notes)
     schools["area"] = schools["area"].where(schools["area"].isin(zones["area"]), "")
-    _from_nearest(schools, zones, "area", "schools", notes)
+    _from_nearest(schools, zones, "area", "school", notes)
     return schools, zones
 
 
@@ -75,7 +77,7 @@ def _from_nearest(
     blank = places[column] == ""
     if blank.any():
         places.loc[blank, column] = zones[column].to_numpy()[nearest(places[blank], zones)]
-        notes.append(f"{blank.sum()} {noun} have no {column}: took the nearest zone's.")
+        notes.append(f"{having(blank.sum(), noun)} no {column}: took the nearest zone's.")
 
 
 def _clustered(zones: pd.DataFrame) -> "pd.Series[str]":

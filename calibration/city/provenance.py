@@ -1,6 +1,6 @@
 """Where each of a city's inputs came from: its files, an estimate from them, or another city."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -8,15 +8,17 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from schoolmarket.agents.vocabulary import Flags, Sector
-from schoolmarket.calibration.city.choice_fit import slopes_or_usual
-from schoolmarket.calibration.city.data import SHARES, City
+from schoolmarket.calibration.city.choice_fit import USUAL_SLOPES, default_slopes
+from schoolmarket.calibration.city.data import FROM_SCHOOLS, SHARES, City
+from schoolmarket.calibration.city.history.events import event_fit
+from schoolmarket.calibration.city.history.learning import has_history
 from schoolmarket.calibration.city.history.tidying import tidied
 from schoolmarket.calibration.city.observed import TUITION, Observed, observe
-from schoolmarket.calibration.city.parameters import CityParameters
+from schoolmarket.calibration.city.parameters import INTERACTIONS, CityParameters
 from schoolmarket.calibration.city.places import sites_of
 from schoolmarket.calibration.city.shares import given_mixes
 
-Source = Literal["read", "derived", "borrowed"]
+Source = Literal["read", "derived", "set", "borrowed"]
 
 # Known for a smaller share of the children, an input says too little of the whole city.
 _LEAST_COVERAGE = 0.25
@@ -34,9 +36,7 @@ _READ = Input("read")
 _WASHINGTON = Input("borrowed", is_supported=False)
 
 
-def inputs_of(
-    observed: Observed, parameters: CityParameters, fitted: Mapping[str, float]
-) -> dict[str, Input]:
+def inputs_of(observed: Observed, parameters: CityParameters) -> dict[str, Input]:
     """Return each input that matters in this city, by name."""
     schools = observed.schools
     settings = observed.city.settings
@@ -50,8 +50,8 @@ def inputs_of(
         "proficiency": scores_input(observed),
         "spending": spending_input(observed),
         "income": _income(observed.city.zones),
-        "distance": _distance(observed, parameters, fitted),
-        "tastes": Input("borrowed", "New York" if parameters.demand == "new_york" else ""),
+        "distance": _distance(observed, parameters),
+        "tastes": _tastes(parameters),
     }
     if len(private := schools[schools["sector"].isin(TUITION)]):
         is_assumed = private["school_id"].isin(assumed_tuition(observed))
@@ -79,12 +79,10 @@ def savings_input(observed: Observed, school_ids: Collection[str]) -> Input:
     return _WASHINGTON
 
 
-def described(
-    city: City, parameters: CityParameters, fitted: Mapping[str, float]
-) -> dict[str, Any]:
+def described(city: City, parameters: CityParameters) -> dict[str, Any]:
     """Return what run.json says of the inputs, and of how the place differs from Washington."""
     observed = observe(tidied(city)[0] if parameters.learns_history else city)
-    inputs = inputs_of(observed, parameters, fitted)
+    inputs = inputs_of(observed, parameters)
     has_own_trips = observed.city.settings.median_miles_public is not None
     return {
         "inputs": {name: each._asdict() for name, each in inputs.items()},
@@ -97,11 +95,21 @@ def described(
 
 
 def _homes(zones: pd.DataFrame) -> Input:
-    """An import with no census files draws the zones, which their names then give away."""
-    is_drawn = zones["zone_id"].str.fullmatch(r"Z\d{4,}").all()
-    if is_drawn and zones[[*SHARES, "median_income"]].isna().to_numpy().all():
+    is_drawn = (zones["drawn_from"].str.lower() == FROM_SCHOOLS).to_numpy()
+    if is_drawn.all() or _is_from_an_early_import(zones):
         return Input("derived", "spread around the schools")
+    if is_drawn.any():
+        return Input("derived", f"spread around the schools, for {_some(~is_drawn, 'home zones')}")
     return _READ
+
+
+def _is_from_an_early_import(zones: pd.DataFrame) -> bool:
+    """Before zones.csv had `drawn_from`, only their names and blanks gave drawn zones away."""
+    return bool(
+        (zones["drawn_from"] == "").all()
+        and zones["zone_id"].str.fullmatch(r"Z\d{4,}").all()
+        and zones[[*SHARES, "median_income"]].isna().to_numpy().all()
+    )
 
 
 def _mix(observed: Observed, in_schools: Flags, in_zones: Flags) -> Input:
@@ -163,16 +171,38 @@ def _income(zones: pd.DataFrame) -> Input:
     return _READ if known.all() else Input("derived", f"for {_some(known, 'home zones')}")
 
 
-def _distance(observed: Observed, parameters: CityParameters, fitted: Mapping[str, float]) -> Input:
+def _tastes(parameters: CityParameters) -> Input:
     if parameters.demand == "new_york":
-        return Input("borrowed", "New York")
+        return _terms(parameters, ("ny_zoned", "ny_private", "ny_funding"), "New York")
+    return _terms(parameters, ("taste_", "peer_"))
+
+
+def _terms(parameters: CityParameters, prefixes: tuple[str, ...], lender: str = "") -> Input:
+    """The source of the paper's terms whose names begin so. A lender of "" is Washington."""
+    names = [name for name in (*parameters.table(), *INTERACTIONS) if name.startswith(prefixes)]
+    own = {name for name in names if parameters.term(name) != parameters.published(name)}
+    kept = {name for name in names if name in parameters.table()} - own
+    if not own:
+        return Input("borrowed", lender)
+    if not kept:
+        return Input("set")
+    share = f"{len(own)} of {len(own) + len(kept)} terms"
+    return Input("set", f"{share}; the others are {lender or 'Washington'}'s")
+
+
+def _distance(observed: Observed, parameters: CityParameters) -> Input:
+    if parameters.demand == "new_york":
+        return _terms(parameters, ("ny_distance",), "New York")
     if parameters.distance_public is not None:
-        return Input("read", "as set")
+        return Input("set")
     if not parameters.is_anchored:
-        return Input("borrowed")
+        return _terms(parameters, ("distance",))
     if observed.city.settings.median_miles_public is not None:
         return Input("derived", "from the median trip")
-    if fitted["distance_public"] == slopes_or_usual(parameters)[0]:
+    learns = parameters.learns_history and has_history(observed)
+    if learns and event_fit(observed, parameters).steepness is not None:
+        return Input("derived", "from past openings and closings")
+    if default_slopes(observed) == USUAL_SLOPES:
         return Input("borrowed")
     return Input("derived", "from the spacing of the schools")
 

@@ -7,9 +7,10 @@ from scipy.spatial import KDTree
 from schoolmarket.abm.city.supply.founding import pull_inside
 from schoolmarket.agents.vocabulary import TRAIT_NAMES, Floats
 from schoolmarket.calibration.city.places import sites_of
+from schoolmarket.calibration.counting import having
 
 MIX = list(TRAIT_NAMES)
-_COLUMNS = ("share_white", "share_hispanic", "share_poor")
+_SHARES = ("share of white children", "share of Hispanic children", "share of poor children")
 _WASHINGTON = np.array([0.17, 0.10, 0.42])  # the last resort: Table 15
 _FEWEST = 8  # known values for a regression
 _NEIGHBOURS = 12
@@ -22,16 +23,16 @@ def fill_mixes(schools: pd.DataFrame, zones: pd.DataFrame, notes: list[str]) -> 
         given_mixes(zones, "zones", notes),
     )
     size, children = schools["students"].to_numpy(), zones["children"].to_numpy()
-    for trait, column in enumerate(_COLUMNS):
+    for trait, share in enumerate(_SHARES):
         if np.isnan(in_schools[:, trait]).all() and np.isnan(in_zones[:, trait]).all():
             in_schools[:, trait] = in_zones[:, trait] = _WASHINGTON[trait]
-            notes.append(f"No file gives {column}: assumed Washington's, the same everywhere.")
+            notes.append(f"No file gives the {share}: assumed Washington's, the same everywhere.")
 
     blank = np.isnan(in_zones)
     nearby = _around(zones, zones, in_zones, children)
     nearby = np.where(np.isnan(nearby), _around(zones, schools, in_schools, size), nearby)
     zones[MIX] = in_zones = _completed(in_zones, nearby)
-    _note(blank, "zones", "took that of the zones or schools around", notes)
+    _note(blank, "zone", "took that of the zones or schools around", notes)
 
     blank = np.isnan(in_schools)
     nearby = _around(schools, zones, in_zones, children)
@@ -41,7 +42,7 @@ def fill_mixes(schools: pd.DataFrame, zones: pd.DataFrame, notes: list[str]) -> 
             others = np.delete(np.where(blank, guess, in_schools), trait, axis=1)
             guess[:, trait] = predicted(in_schools[:, trait], np.hstack([others, nearby]))
     schools[MIX] = _completed(in_schools, guess)
-    _note(blank, "schools", "predicted it from their other shares and neighbourhood", notes)
+    _note(blank, "school", "predicted it from the other shares and the neighbourhood", notes)
 
 
 def predicted(values: Floats, features: Floats) -> Floats:
@@ -88,6 +89,6 @@ def _completed(given: Floats, guess: Floats) -> Floats:
 
 
 def _note(blank: Floats, noun: str, remedy: str, notes: list[str]) -> None:
-    for column, count in zip(_COLUMNS, blank.sum(axis=0), strict=True):
+    for share, count in zip(_SHARES, blank.sum(axis=0), strict=True):
         if count:
-            notes.append(f"{count} {noun} have no {column}: {remedy}.")
+            notes.append(f"{having(count, noun)} no {share}: {remedy}.")

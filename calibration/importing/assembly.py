@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from schoolmarket.calibration.counting import having
 from schoolmarket.calibration.importing import losses
 from schoolmarket.calibration.importing.grades import COUNTS, SPREAD, by_grade
 from schoolmarket.calibration.importing.headings import GRADE_FIELDS, PRE_K
@@ -57,8 +58,8 @@ def _placed_by_areas(schools: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     is_guessed = places["lat"].isna() & places["area_lat"].notna()
     if is_guessed.any():
         notes.append(
-            f"{schools['key'][is_guessed].nunique():,} schools have no coordinates, and are put "
-            "in the middle of their polygons. A table of their sites would be better."
+            f"{having(schools['key'][is_guessed].nunique(), 'school')} no coordinates: took the "
+            "middle of the school's polygon. A table of sites would be better."
         )
     return schools.assign(
         lat=places["lat"].fillna(places["area_lat"]), lon=places["lon"].fillna(places["area_lon"])
@@ -78,11 +79,11 @@ def _school_table(schools: pd.DataFrame, counts: pd.DataFrame, notes: list[str])
     sector = schools.reindex(columns=["sector"])["sector"].astype(object)
     if spread := schools["key"][counts[SPREAD]].nunique():
         notes.append(
-            f"{spread:,} schools give only a total or bands of grades, spread evenly over their "
+            f"{having(spread, 'school')} only a total or bands of grades: spread evenly over the "
             "grades."
         )
     if unknown := schools["key"][sector.isna()].nunique():
-        notes.append(f"{unknown:,} schools have no sector: assumed public.")
+        notes.append(f"{having(unknown, 'school')} no sector: assumed public.")
     table = schools.assign(
         school_id=_identifiers(schools, notes),
         sector=sector.where(sector.notna(), "public"),
@@ -99,7 +100,7 @@ def _identifiers(schools: pd.DataFrame, notes: list[str]) -> "pd.Series[str]":
     latest = schools.sort_values("year", ascending=False, kind="stable").drop_duplicates("key")
     ids = latest["identifier"].astype(object)
     if ids.isna().any():
-        notes.append(f"{ids.isna().sum():,} schools have no identifier: made from their names.")
+        notes.append(f"{having(ids.isna().sum(), 'school')} no identifier: made one from the name.")
         ids = ids.where(ids.notna(), latest["name"].map(key, na_action="ignore"))
     taken = set(ids)
     for index in ids.index[ids.duplicated()]:

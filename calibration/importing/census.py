@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from schoolmarket.calibration.city.places import sites_of
+from schoolmarket.calibration.counting import being, having
 from schoolmarket.calibration.importing import headings
 from schoolmarket.calibration.importing.sources import Source
 from schoolmarket.calibration.importing.years import year_of
@@ -205,8 +206,8 @@ def census_zones(
         return None
     if not placed.all():
         notes.append(
-            f"{(~placed).sum():,} tracts of the census tables are in no boundary file, and are "
-            "left out. Tracts change with each census, so use boundaries of the tables' year."
+            f"{being((~placed).sum(), 'tract')} in the census tables but in no boundary file, and "
+            "so left out. Tracts change with each census, so use boundaries of the tables' year."
         )
     tracts = tracts[placed]
     miles, nearest = KDTree(sites_of(tracts)).query(sites_of(schools))
@@ -229,14 +230,14 @@ def _children(tracts: pd.DataFrame, notes: list[str]) -> "pd.Series[float]":
     # The Census Bureau numbers tracts that are all water from 9900.
     is_water = (tracts.reindex(columns=["land"])["land"] == 0) | (tracts.index.str[5:7] == "99")
     if is_water.any():
-        notes.append(f"{is_water.sum():,} tracts are all water, and have no children.")
+        notes.append(f"{being(is_water.sum(), 'tract')} all water, with no children.")
         return _children(tracts[~is_water], notes).reindex(tracts.index, fill_value=0.0)
     for column in (column for column in _WEIGHTS if column in tracts):
         both = children.notna() & (tracts[column] > 0)
         scale = children[both].sum() / tracts[column][both].sum() if both.any() else 1.0
         if count := (children.isna() & tracts[column].notna()).sum():
-            notes.append(f"{count:,} zones are weighted by their {_WEIGHTS[column]}.")
+            notes.append(f"{being(count, 'zone')} weighted by {_WEIGHTS[column]}.")
         children = children.fillna(scale * tracts[column])
     if count := children.isna().sum():
-        notes.append(f"{count:,} zones have no count of children, and are given the usual one.")
+        notes.append(f"{having(count, 'zone')} no count of children: assumed the usual one.")
     return children.fillna(children.mean() if children.notna().any() else 1.0).round(1)

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from schoolmarket.calibration.city.data import FROM_SCHOOLS
+
 _MILES_A_DEGREE = 69.0
 _FEWEST_ZONES, _MOST_ZONES = 60, 1500
 _RINGS = np.array([0.35, 0.75, 1.2, 1.9])  # about the quartile midpoints of a normal's radius
@@ -36,4 +38,4 @@ def derived_zones(schools: pd.DataFrame) -> pd.DataFrame:
     names = [f"Z{number + 1:04}" for number in range(len(total))]
     return pd.DataFrame(
         {"zone_id": names, "lat": lat.round(5), "lon": lon.round(5), "children": total.round(2)}
-    )
+    ).assign(drawn_from=FROM_SCHOOLS)

@@ -11,6 +11,7 @@ from schoolmarket.calibration import limits
 from schoolmarket.calibration.city.data import City, CitySettings
 from schoolmarket.calibration.city.folder import fill_folder, read_city
 from schoolmarket.calibration.city.places import nearest, sites_of
+from schoolmarket.calibration.counting import counted
 from schoolmarket.calibration.folders import whole_folder
 from schoolmarket.calibration.importing.assembly import Assembled, assemble
 from schoolmarket.calibration.importing.census import census_zones
@@ -121,10 +122,11 @@ def _note(files: Files, tables: Assembled) -> str:
     years = sorted(tables.schools["year"].unique())
     schools = tables.schools[tables.schools["year"] == years[-1]]
     sectors = ", ".join(
-        f"{count:,} {sector}" for sector, count in schools["sector"].value_counts().items()
+        f"{count:,} {sector.replace('_', ' ')}"
+        for sector, count in schools["sector"].value_counts().items()
     )
     lines = [
-        f"Imported {schools['students'].sum():,.0f} students in {len(schools):,} schools:",
+        f"Imported {schools['students'].sum():,.0f} students in {counted(len(schools), 'school')}:",
         f"{sectors}.",
     ]
     if len(years) > 1:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from schoolmarket.calibration.city.places import sites_of
+from schoolmarket.calibration.counting import counted
 from schoolmarket.calibration.importing.fields import first_given
 from schoolmarket.calibration.importing.grades import COUNTS, NO_GRADE
 from schoolmarket.calibration.importing.headings import GRADE_FIELDS, PRE_K, UNMODELLED
@@ -84,7 +85,8 @@ def left_out(schools: pd.DataFrame, fate: "pd.Series[str]", students: pd.DataFra
         largest = students[reason][fate == reason].sort_values(ascending=False, kind="stable")
         lost = schools["key"][largest.index].drop_duplicates().index
         when = ", in some or all years" if is_panel else ""
-        lines.append(f"Left out {len(lost):,} schools {reason}{when}: {listed(names[lost])}.")
+        count = counted(len(lost), "school")
+        lines.append(f"Left out {count} {reason}{when}: {listed(names[lost])}.")
     return lines
 
 
@@ -137,7 +139,7 @@ def _refuse(
         remedy = "Check --state, --county, --city or --bbox."
         raise InputError("No school is in the selection.", remedy)
     reason = str(lost.loc[base].idxmax() if chosen[base] else inside.mode()[0])
-    read = f"{chosen[base]:,.0f} students in {len(inside):,} schools"
+    read = f"{chosen[base]:,.0f} students in {counted(len(inside), 'school')}"
     if len(chosen) > 1:
         read = f"{len(chosen)} falls, {chosen.index[0]} to {base}, and in the last {read}"
     raise InputError(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from schoolmarket.calibration.city.places import sites_of
+from schoolmarket.calibration.counting import being
 from schoolmarket.calibration.importing.fields import first_given
 from schoolmarket.calibration.importing.headings import GRADE_FIELDS
 from schoolmarket.calibration.importing.matching import plain_ids, plain_names
@@ -42,7 +43,9 @@ def successors(counted: pd.DataFrame, rows: pd.DataFrame, notes: list[str]) -> d
                 following[old] = new
                 found.append(f"{labels[old]} to {labels[new]}")
         if found:
-            notes.append(f"{len(found):,} schools are renumbered, {reason}: {listed(found, 20)}.")
+            notes.append(
+                f"{being(len(found), 'school')} renumbered, {reason}: {listed(found, 20)}."
+            )
     for old in following:
         while following[old] in following:
             following[old] = following[following[old]]

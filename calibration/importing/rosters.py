@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from schoolmarket.calibration import limits
+from schoolmarket.calibration.counting import having
 from schoolmarket.calibration.importing import states
 from schoolmarket.calibration.importing.column_map import ColumnMap
 from schoolmarket.calibration.importing.fields import first_given, read_fields
@@ -169,7 +170,7 @@ def _one_row_each(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
         if (differs := groups[field].nunique() > 1).any():
             merged[field] = merged[field].mask(differs)
             table.note(
-                f"{differs.sum():,} schools have several values of {field}, so none is used. "
+                f"{having(differs.sum(), 'school')} several values of {field}, so none is used. "
                 "Keep one row for each school and year."
             )
     return pd.concat([rows[~is_repeated], merged], ignore_index=True)

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from schoolmarket.calibration.city.places import sites_of
+from schoolmarket.calibration.counting import being
 from schoolmarket.calibration.importing import states
 from schoolmarket.calibration.importing.rosters import PRIVATE
 from schoolmarket.calibration.tables.cells import key
@@ -59,9 +60,7 @@ class Selection:
             for source in schools["source"][silent].unique():
                 notes.append(f"{source}: it gives no {what}, so that choice leaves it whole.")
             if unknown := schools["key"][~known & ~silent].nunique():
-                notes.append(
-                    f"No file gives the {what} of {unknown:,} schools, so they are outside."
-                )
+                notes.append(f"{being(unknown, 'school')} left out, as no file gives the {what}.")
             kept &= inside | silent
 
         if self.state:
@@ -119,7 +118,8 @@ def _recoded(
             found[theirs.index] = inside[ours.index].to_numpy()[nearest] & (miles < _RECODED_MILES)
             notes.append(
                 "The files' county codes differ: some give Connecticut's counties, and some its "
-                f"planning regions. {found.sum():,} schools are kept for lying among the chosen."
+                f"planning regions. {being(found.sum(), 'school')} kept for lying among the "
+                "chosen."
             )
     return found
 

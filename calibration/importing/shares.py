@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from schoolmarket.calibration.counting import having
 from schoolmarket.calibration.importing.headings import GROUPS, OUT_OF_ENROLMENT
 
 _RACES = ["black", "hispanic", "white"]
@@ -25,7 +26,7 @@ def shares_of(
     if (unreported := (shares[of_races] == 0).all(axis=1)).any():
         shares.loc[unreported, of_races] = np.nan
         notes.append(
-            f"{unreported.sum():,} schools count nobody of any race: taken as not reported."
+            f"{having(unreported.sum(), 'school')} nobody of any race: taken as not reported."
         )
     return shares
 
@@ -42,7 +43,7 @@ def _poor(numbers: pd.DataFrame, notes: list[str]) -> "pd.Series[float]":
     )
     if is_certified.any():
         notes.append(
-            f"{is_certified.sum():,} schools have no lunch count, so share_poor is their share "
+            f"{having(is_certified.sum(), 'school')} no lunch count, so share_poor is the share "
             "directly certified. That measure runs lower than free and reduced-price lunch."
         )
     return lunch.mask(is_certified, certified)

@@ -10,6 +10,7 @@ from pydantic import Field, field_validator
 
 from schoolmarket.calibration import limits
 from schoolmarket.calibration.city.data import check_format
+from schoolmarket.calibration.counting import having
 from schoolmarket.calibration.files import read_toml
 from schoolmarket.calibration.tables import cells
 from schoolmarket.calibration.tables.table import Table, listed
@@ -96,7 +97,9 @@ def read_metro(folder: Path) -> Metro:
     raise_all(errors)
     notes = [*by_district.notes, *by_place.notes]
     notes += [
-        f"{n} districts have no {c}: assumed 0." for c, n in districts.isna().sum().items() if n
+        f"{having(count, 'district')} no {column}: assumed 0."
+        for column, count in districts.isna().sum().items()
+        if count
     ]
     return Metro(
         settings.model_copy(update={"name": settings.name or folder.resolve().name}),

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self, TypeVar
 
+from schoolmarket.calibration.counting import counted
 from schoolmarket.calibration.files import read_bytes
 from schoolmarket.calibration.tables import cells
 from schoolmarket.calibration.tables.grid import Grid, Row, read_grids
@@ -86,8 +87,8 @@ class Table:
         remarks = list(dict.fromkeys(self._notes))
         if marks := [cell for column in self._withheld.values() for cell in column]:
             remarks.append(
-                f"{len(marks):,} cells hold {listed(sorted(set(marks)))} and count as blank, "
-                f"in {listed(self._withheld)}."
+                f"{counted(len(marks), 'cell holds', 'cells hold')} {listed(sorted(set(marks)))}, "
+                f"taken as blank, in {listed(self._withheld)}."
             )
         return [f"{Path(self.name).name}: {remark}" for remark in remarks]
 

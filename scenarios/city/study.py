@@ -112,7 +112,7 @@ class CityStudy:
             data_hash(city.full_fingerprint if calibration.learnt else city.fingerprint, scenario),
             self.parameters,
         ) | {"fitted": calibration.fitted, "defaults": list(calibration.notes)}
-        self.provenance |= described(city, self.parameters, calibration.fitted)
+        self.provenance |= described(city, self.parameters)
         if short:
             self.provenance[shortage.KEY] = short
         if calibration.learnt:

@@ -7,6 +7,8 @@ from schoolmarket.report.words import capitalised, joined
 from schoolmarket.scenarios.figure_inputs import lacking
 
 HEADING = "What this rests on"
+MADE_UP = "Made up for this example"
+ESTIMATED = "Estimated from those"
 EVERY_FIGURE = ("race", "poverty", "proficiency", "spending")
 
 _NAMES = {
@@ -55,8 +57,8 @@ def basis_of(
         unused: The inputs that play no part in it.
     """
     is_made_up = any(run.get("data", {}).get("reconstruction") for run in runs)
-    own = "Made up for this example" if is_made_up else "From the city's files"
-    labels = {"read": own, "derived": "Estimated from those", "borrowed": ""}
+    own = MADE_UP if is_made_up else "From the city's files"
+    labels = {"read": own, "derived": ESTIMATED, "set": "Set or estimated by you", "borrowed": ""}
     phrases: dict[str, list[str]] = {}
     for source, label in labels.items():
         for name, each in _inputs(runs, source):

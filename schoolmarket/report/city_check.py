@@ -71,7 +71,7 @@ def _about(city: City) -> dict[str, Any]:
     parameters = CityParameters()
     fitted = calibrate(city, parameters).fitted
     data = {"name": city.name, "reconstruction": city.settings.reconstruction}
-    return {"data": data, "fitted": fitted, **described(city, parameters, fitted)}
+    return {"data": data, "fitted": fitted, **described(city, parameters)}
 
 
 def write_check(city: City, folder: Path) -> None:

@@ -6,13 +6,16 @@ from typing import NamedTuple
 import pandas as pd
 
 from schoolmarket.calibration.tables.table import listed
-from schoolmarket.report import cautions, numbers, orders, shortage
-from schoolmarket.report.basis import EVERY_FIGURE, Line, basis_of
+from schoolmarket.report import cautions, method_basis, numbers, orders, shortage
+from schoolmarket.report.basis import MADE_UP, Line, basis_of
 from schoolmarket.report.reading import Reading
+from schoolmarket.report.setting_names import setting_label, setting_name
 from schoolmarket.report.stories import STORIES, backtest, closures, forecast
 from schoolmarket.report.stories.forecast_outlook import outlook_of
+from schoolmarket.report.words import joined
 from schoolmarket.scenarios.extension_keys import in_words
 from schoolmarket.scenarios.figure_inputs import lacking, supported
+from schoolmarket.scenarios.replications.catalogue import REPLICATIONS
 from schoolmarket.scenarios.store import Store
 
 _DATA = {
@@ -48,10 +51,11 @@ def findings(store: Store) -> Findings:
         return _closures(store)
     if command == "backtest" and store.has("scores"):
         table = backtest.headline_table(store.table("scores"))
-        return Findings(store.run["summary"]["title"], store.run["summary"]["lead"], table)
+        summary = store.run["summary"]
+        return Findings(summary["title"], summary["lead"], table, method_basis.of_summary(store))
     if summary := store.run.get("summary"):
         table = supported(store.table(next(iter(summary["tables"]))), lacking([store.run]))
-        basis = basis_of([store.run]) if "inputs" in store.run else []
+        basis = method_basis.of_summary(store)
         return Findings(summary["title"], summary["lead"], as_text(table), basis)
     if command == "replicate":
         return _replication(store)
@@ -70,7 +74,7 @@ def _forecast(store: Store) -> Findings:
     outlook = outlook_of(store)
     # With no plan, children go where they have gone, however far that is.
     doubts = list(cautions.of_place(store.run)) if store.run["policies"] else []
-    basis = basis_of([store.run], (), (*EVERY_FIGURE, "income", "tuition", "prices"))
+    basis = method_basis.of_forecasts(store)
     title = forecast.title(outlook)
     lead = forecast.lead(outlook)
     if short := shortage.of(store.run):
@@ -92,10 +96,9 @@ def _closures(store: Store) -> Findings:
 
 def _sweep(reading: Reading) -> Findings:
     grid = reading.store.run["grid"]
-    keys = ", ".join(dict.fromkeys(key for point in grid.values() for key in point))
-    return Findings(
-        f"A sweep of {keys}", [_range(reading)], _sweep_table(reading), subtitle=_places(reading)
-    )
+    keys = dict.fromkeys(key for point in grid.values() for key in point)
+    title = f"How the answer changes with {joined(map(setting_name, keys))}"
+    return Findings(title, [_range(reading)], _sweep_table(reading), subtitle=_places(reading))
 
 
 def _scenarios(reading: Reading) -> Findings:
@@ -128,9 +131,7 @@ def _basis(reading: Reading) -> list[Line]:
         return basis_of(list(reading.store.arms.values()))
     is_made_up = reading.store.run["data"]["reconstruction"]
     return [
-        Line(
-            "Made up for this example" if is_made_up else "From the files", _DATA[reading.spec.name]
-        ),
+        Line(MADE_UP if is_made_up else "From the files", _DATA[reading.spec.name]),
         Line("Borrowed", f"Tastes and how schools work, from {reading.spec.citation}."),
     ]
 
@@ -194,8 +195,10 @@ def _range(reading: Reading) -> str:
     points = sorted((_point(reading, name, metric) for name in names), key=lambda each: each[0])
     label = reading.label(metric)
     if _is_paired_sweep(reading):
-        label += ", the difference"
-    return f"{label} in {reading.when}: from {points[0][1]} to {points[-1][1]}."
+        label = f"The difference in {label[:1].lower()}{label[1:]}"
+    if points[0][1] == points[-1][1]:
+        return f"{label} in {reading.when} is {points[0][1]} at every point."
+    return f"{label} in {reading.when} runs from {points[0][1]} to {points[-1][1]}."
 
 
 def _point(reading: Reading, name: str, metric: str) -> tuple[float, str]:
@@ -274,7 +277,8 @@ def _sweep_table(reading: Reading) -> pd.DataFrame:
     paired = _is_paired_sweep(reading)
     rows = []
     for name in reading.subjects if paired else reading.store.arms:
-        row = {key: str(value) for key, value in reading.store.run["grid"][name].items()}
+        point = reading.store.run["grid"][name]
+        row = {setting_label(key): str(value) for key, value in point.items()}
         for metric in (*reading.shown(reading.spec.trends), *reading.own_metrics):
             label = reading.label(metric) if paired else _heading(reading, metric)
             row[_unused(label, metric, row)] = _point(reading, name, metric)[1]
@@ -297,8 +301,10 @@ def _replication(store: Store) -> Findings:
     if store.run["study"] == "dc":
         lead += _weight_of_evidence(table)
     draws = store.run["replications"]
-    lead.append(f"Means of {draws:,} draws. " * (draws > 1) + store.run["basis"])
-    return Findings(f"Replication: {store.run['study']}", lead, side_by_side(tested))
+    lead.append(f"Our figures are means of {draws:,} draws." if draws > 1 else "")
+    title = f"A replication of {REPLICATIONS[store.run['study']].citation}"
+    basis = method_basis.of_replication(store)
+    return Findings(title, list(filter(None, lead)), side_by_side(tested), basis)
 
 
 def _weight_of_evidence(table: pd.DataFrame) -> list[str]:

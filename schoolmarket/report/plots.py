@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from schoolmarket.report.numbers import UNITS, resolution
 from schoolmarket.report.parts import Panels
 from schoolmarket.report.reading import Reading
+from schoolmarket.report.setting_names import setting_label
 from schoolmarket.report.style import (
     DASHES,
     GREY,
@@ -115,11 +116,19 @@ def grid(
     key, *others = next(iter(points.values()))
     curves: dict[str, list[str]] = {}
     for name, point in points.items():
-        curves.setdefault(", ".join(f"{k} = {point[k]}" for k in others), []).append(name)
+        curves.setdefault(", ".join(f"{setting_label(k)} {point[k]}" for k in others), []).append(
+            name
+        )
     is_scale = all(type(point[key]) in (int, float) for point in points.values())
     chart, found = panels(len(metrics), is_small)
     for axes, metric in zip(found, metrics, strict=True):
-        scale = _dress(axes, reading, metric, f"{key} (in {reading.when})", difference)
+        scale = _dress(
+            axes,
+            reading,
+            metric,
+            f"{plain(setting_label(key).lower(), 34)} (in {reading.when})",
+            difference,
+        )
         table = "differences" if difference else "summary"
         rows = reading.series(table, metric)
         rows = rows[rows["year"] == reading.last_year].set_index("scenario")

@@ -3,11 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-
-def counted(count: float, noun: str, plural: str = "") -> str:
-    """Return a phrase such as "1 school" or "1,200 schools", in whole numbers."""
-    whole = round(count)
-    return f"{whole:,} {noun}" if whole == 1 else f"{whole:,} {plural or noun + 's'}"
+from schoolmarket.calibration.counting import counted as counted
 
 
 def children(count: float) -> str:

@@ -40,7 +40,8 @@ def test_planted_terms_come_back_and_run(planted, town, tmp_path, what, count):
     assert gaps.drop(demand.PEERS, errors="ignore").abs().max() < 3.5
     assert gaps.abs().max() < 5  # the errors of the three mean tastes for peers run small
     assert 0.5 < (gaps**2).mean() ** 0.5 < 1.5
-    assert (tmp_path / "out/report.html").read_text().count("<img") == 2
+    panels = len(result.plot("fit").axes)
+    assert (tmp_path / "out/report.html").read_text().count("<img") == 1 + panels
     run = sm.run(city=town, years=1, replications=1, parameters=tmp_path / "out/parameters.toml")
     term, value = result.estimates.iloc[3][["term", "estimate"]]
     assert run.run["parameters"][term] == pytest.approx(value)

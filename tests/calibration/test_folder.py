@@ -124,6 +124,6 @@ def test_what_is_left_out_or_assumed_is_noted(own_town):
     edit(own_town / "schools.csv", lambda table: table.assign(mascot="owl"))
     city = read_city(own_town)
     notes = " ".join(observe(city).notes)
-    for word in ("pre-K", "<10", "mascot", "1 schools have no share_poor", "tuition"):
+    for word in ("pre-K", "<10", "mascot", "1 school has no share of poor", "tuition"):
         assert word in notes
     assert city.enrollment["students"][0] == 5

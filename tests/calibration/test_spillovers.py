@@ -49,7 +49,7 @@ def test_california(real_data, tmp_path):
     gaps = result.gaps.set_index("time")["gap"]
     assert (gaps.loc[:1988] ** 2).mean() <= 3.09
     assert gaps[2000] == pytest.approx(-26, abs=1)
-    assert (tmp_path / "report.html").read_text().count("<img") == 3
+    assert (tmp_path / "report.html").read_text().count("<img") == 4
 
 
 def test_the_basque_country(real_data):

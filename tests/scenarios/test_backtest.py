@@ -138,7 +138,7 @@ def test_a_seeded_case_is_scored_in_every_group(found):
     near = found.query("near_closing")
     assert set(near["year"]) == {2015}
     assert set(near["school_id"]) == {"P01", "C01"}
-    assert len(story.section(scores(found), found).parts) > 5
+    assert len(list(story.sections(scores(found), found))) >= 3
 
 
 def test_cohort_survivals_band_is_the_range_of_its_own_past_errors(found):

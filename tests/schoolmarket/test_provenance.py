@@ -146,7 +146,7 @@ def test_nothing_states_a_figure_about_what_was_left_out_and_all_else_is_stated(
 
 
 def inputs(city, **parameters):
-    return described(city, CityParameters(**parameters), {"distance_public": -2.2})["inputs"]
+    return described(city, CityParameters(**parameters))["inputs"]
 
 
 def test_each_input_is_read_derived_or_borrowed():
@@ -161,7 +161,33 @@ def test_each_input_is_read_derived_or_borrowed():
         "is_supported": True,
     }
     assert found["proficiency"] == {"source": "borrowed", "note": "", "is_supported": False}
-    assert found["distance"]["source"] == "read"
+    assert found["distance"]["source"] == "set"
+
+
+def test_tastes_are_borrowed_only_until_the_user_gives_some():
+    city = village()
+    published = CityParameters().published("taste_charter")
+    assert inputs(city, peer_response=0.1, taste_charter=published)["tastes"]["note"] == ""
+    found = inputs(city, taste_charter=0.1, taste_arts_x_nonpoor=0.2)["tastes"]
+    assert (found["source"], found["note"]) == ("set", "2 of 38 terms; the others are Washington's")
+    found = inputs(city, demand="new_york", taste_charter=0.1, ny_distance_1=-1.0)
+    assert (found["tastes"]["source"], found["distance"]["source"]) == ("borrowed", "set")
+
+
+@pytest.mark.parametrize(
+    ("names", "drawn_from", "source"),
+    [
+        ("home {}", "schools", "derived"),
+        ("Z{:04}", "", "derived"),
+        ("Z{:04}", "parcels", "read"),
+        ("home {}", "", "read"),
+    ],
+)
+def test_drawn_zones_are_known_by_their_column_or_else_their_names(names, drawn_from, source):
+    city = village()
+    zones = city.zones[["lat", "lon", "children"]].assign(drawn_from=drawn_from)
+    zones["zone_id"] = [names.format(number) for number in zones.index]
+    assert inputs(replace(city, zones=zones))["homes"]["source"] == source
 
 
 def test_one_schools_score_does_not_speak_for_a_city():

@@ -125,6 +125,51 @@ def test_figures_fit_a_phone_and_whiskers_are_explained(lucky):
     assert prose(lucky).count("The thin lines are 95% confidence intervals") == 2
 
 
+@pytest.fixture(scope="module")
+def studies(tmp_path_factory):
+    """A result of each kind that plays no scenario of a city."""
+    folder = tmp_path_factory.mktemp("planted")
+    sm.simulate("spillovers", folder / "panel", parameters={"treated": 1})
+    sm.simulate("proficiency", folder / "city")
+    design = {"unit": "district", "time": "year", "outcome": "score", "placebos": 3}
+    panel = folder / "panel/districts.csv"
+    return {
+        "synth": sm.spillovers(panel, treated="D01", start=2012, **design),
+        "events": sm.spillovers(panel, method="event-study", event="opened", **design),
+        "estimate": sm.estimate("proficiency", folder / "city", workers=1),
+        "backtest": sm.backtest("town-panel", cuts=2018, replications=0),
+        "duopoly": sm.run("nc-baseline", years=1, replications=1),
+    }
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"),
+    [
+        ("synth", "Set by you: A reform of D01, from 2012."),
+        ("events", "From the table: The columns score and opened, by district and year."),
+        ("estimate", "Made up for this example: Schools' test scores"),
+        ("backtest", "Borrowed from a study of Washington: "),
+        ("duopoly", "from Mehta (2016)."),
+    ],
+)
+def test_every_kind_of_report_says_what_it_rests_on_and_fits_a_phone(studies, kind, words):
+    assert words in " ".join(map(str, told(studies[kind]).basis))
+    assert max(96 * chart.get_figwidth() for chart in figures(studies[kind])) * 0.75 < 390 - 32
+
+
+def test_a_sweep_and_the_list_of_assumptions_use_words_and_not_keys():
+    options = {"city": TOWN, "years": 1, "replications": 1}
+    swept = sm.api.sweep_result("frozen", {"stay_rate": [0.7, 0.8]}, None, options)
+    assert told(swept).title == "How the answer changes with the share who stay"
+    assert "stay_rate" not in " ".join(statements(swept))
+    one_lacks_all = TOWN.schools.copy()
+    one_lacks_all.loc[0, ["share_poor", "proficiency"]] = np.nan
+    assumed = " ".join(city_findings(replace(TOWN, schools=one_lacks_all))[1]["Assumed"])
+    assert "1 school has no share of poor children" in assumed
+    assert not re.search(r"\b1 (\w+ )*(school|zone|charter)s\b", assumed)
+    assert "_" not in re.sub(r"\(.*?\)", "", assumed)  # a key stands in brackets, as the remedy
+
+
 def test_a_cut_is_not_called_a_gain_and_cannot_pass_the_spending():
     lead = told(compared(p.PublicFunding(per_student=-1000))).lead[0]
     assert "fewer than under frozen" in lead

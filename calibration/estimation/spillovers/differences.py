@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import stdtr
 
 from schoolmarket.agents.vocabulary import Floats
+from schoolmarket.calibration.counting import counted
 from schoolmarket.calibration.estimation.regression import WEAK, Within, independent, regress
 from schoolmarket.calibration.estimation.spillovers.design import (
     Design,
@@ -27,7 +28,7 @@ class _Rows:
     def __init__(self, frame: pd.DataFrame, design: Design) -> None:
         self.design, self.frame = design, frame.dropna(subset=design.series)
         self.notes = [
-            f"Left out {n:,} rows with a missing value."
+            f"Left out {counted(n, 'row')} with a missing value."
             for n in [len(frame) - len(self.frame)]
             if n
         ]

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from schoolmarket.calibration.arguments import as_optional_text, as_text, as_texts
+from schoolmarket.calibration.counting import counted, having
 from schoolmarket.calibration.estimation.regression import (
     WEAK,
     Within,
@@ -92,10 +93,10 @@ def lottery(
         rows = rows.assign(**{label: spelt})
         notes += remarks
     if lost := len(given) - len(rows):
-        notes.append(f"Left out {lost:,} rows with a missing value.")
+        notes.append(f"Left out {counted(lost, 'row')} with a missing value.")
     if len(rows) <= len(numbers):
         raise InputError(
-            f"Only {len(rows)} rows have every value.", "Add students, or use fewer controls."
+            f"Only {having(len(rows), 'row')} every value.", "Add students, or use fewer controls."
         )
     groups = codes(map(tuple, rows[by].to_numpy()))
     within = Within(groups, rows[risk_set] if risk_set else np.zeros(len(rows)))

@@ -4,13 +4,17 @@ Each function takes the tables of `scenarios.forecasting.backtest`, so that any 
 """
 
 from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from schoolmarket.report import numbers
+from schoolmarket.report.panelled import Panelled
 from schoolmarket.report.parts import Section
-from schoolmarket.report.style import BLUE, GREEN, GREY, ORANGE, Chart, dress, legend
+from schoolmarket.report.style import BLUE, GREEN, GREY, ORANGE, dress
 from schoolmarket.scenarios.forecasting.rules_of_thumb import COHORT, SAME, SCALED
 from schoolmarket.scenarios.forecasting.scoring import (
     MODEL,
@@ -26,20 +30,10 @@ _GOOD_COVERAGE = (0.85, 0.95)
 _MOST_MISSES = 10
 
 
-def section(
-    scores: pd.DataFrame, hindcasts: pd.DataFrame, heading: str = "How it would have done"
-) -> Section:
-    """Return the whole story as one section, for a report that is about something else."""
-    words = [method(hindcasts), *verdict(scores, hindcasts)]
-    return Section(
-        heading, [*words, error_chart(scores), headline_table(scores), *_misses(hindcasts).parts]
-    )
-
-
 def sections(scores: pd.DataFrame, hindcasts: pd.DataFrame) -> Iterator[Section]:
     """Yield what follows the verdict and the headline table in a backtest's own report."""
     meaning = "An error is the sum of the absolute misses, over the sum of students."
-    yield Section("Errors by years ahead", [meaning, error_chart(scores)])
+    yield Section("Errors by years ahead", [meaning, error_chart(scores).apart()])
     yield Section(
         "Each kind of forecast",
         [
@@ -102,22 +96,23 @@ def verdict(scores: pd.DataFrame, hindcasts: pd.DataFrame) -> list[str]:
     return lines
 
 
-def error_chart(scores: pd.DataFrame) -> Chart:
+def error_chart(scores: pd.DataFrame) -> Panelled:
     """Draw each method's error against the years ahead."""
     groups = [group for group in _PANELS if (scores["group"] == group).any()]
-    chart = Chart(10, 3.5)
+    return Panelled([partial(_errors, scores, group) for group in groups])
+
+
+def _errors(scores: pd.DataFrame, group: str, axes: Axes) -> dict[str, Any]:
     lines = {}
-    for axes, group in zip(chart.subplots(1, len(groups), squeeze=False)[0], groups, strict=True):
-        for name, (colour, dashes) in _LINES.items():
-            rows = scores[(scores["group"] == group) & (scores["method"] == name)]
-            percent = 100 * rows["relative_error"]
-            look = {"color": colour, "linestyle": dashes, "linewidth": 1.4 + (name == MODEL)}
-            lines[name] = axes.plot(rows["horizon"], percent, marker="o", ms=3.5, **look)[0]
-        dress(axes, _PANELS[group], "years ahead", "error, percent of students")
-        axes.set_ylim(bottom=0)
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    legend(chart, list(lines.values()), [name.capitalize() for name in lines])
-    return chart
+    for name, (colour, dashes) in _LINES.items():
+        rows = scores[(scores["group"] == group) & (scores["method"] == name)]
+        percent = 100 * rows["relative_error"]
+        look: dict[str, Any] = {"color": colour, "ls": dashes, "lw": 1.4 + (name == MODEL)}
+        (lines[name.capitalize()],) = axes.plot(rows["horizon"], percent, "o", ms=3.5, **look)
+    dress(axes, _PANELS[group], "years ahead", "error, percent of students")
+    axes.set_ylim(bottom=0)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return lines
 
 
 def headline_table(scores: pd.DataFrame) -> pd.DataFrame:

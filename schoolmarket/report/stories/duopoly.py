@@ -1,13 +1,17 @@
 """What a report says of the duopoly model."""
 
 from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 
 from schoolmarket.report import numbers
+from schoolmarket.report.panelled import Panelled
 from schoolmarket.report.parts import Section, Story
 from schoolmarket.report.reading import Reading
-from schoolmarket.report.style import BLUE, GREY, Chart, dress
+from schoolmarket.report.style import BLUE, GREY, dress
 
 
 def _title(reading: Reading, name: str) -> str:
@@ -30,23 +34,23 @@ def _answer(reading: Reading, name: str) -> str:
     return text
 
 
-def market_effects(reading: Reading, name: str) -> Chart:
-    markets, chart = reading.rows("markets", scenario=name), Chart(10, 3.8)
+def _market_effects(reading: Reading, name: str) -> Panelled:
+    markets = reading.rows("markets", scenario=name)
+    against = {
+        "spillover, standard deviations": markets["spillover_effect"],
+        "charter's share, percent": 100 * markets["charter_share"],
+    }
+    return Panelled([partial(_direct_effects, markets, *each) for each in against.items()])
+
+
+def _direct_effects(
+    markets: pd.DataFrame, label: str, values: "pd.Series[float]", axes: Axes
+) -> dict[str, Any]:
     size = 14 * markets["size"] / markets["size"].mean()
-    for axes, (x, scale, label) in zip(
-        chart.subplots(1, 2),
-        (
-            ("spillover_effect", 1, "spillover, standard deviations"),
-            ("charter_share", 100, "charter's share, percent"),
-        ),
-        strict=True,
-    ):
-        axes.scatter(
-            scale * markets[x], markets["direct_effect"], size, BLUE, alpha=0.4, linewidths=0
-        )
-        axes.axhline(0, color=GREY, linewidth=0.8)
-        dress(axes, f"Direct effect by {label.split(',')[0]}", label, "standard deviations")
-    return chart
+    axes.scatter(values, markets["direct_effect"], size, BLUE, alpha=0.4, linewidths=0)
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    dress(axes, f"Direct effect by {label.split(',')[0]}", label, "standard deviations")
+    return {}
 
 
 def _sections(reading: Reading, name: str) -> Iterator[Section]:
@@ -70,14 +74,14 @@ def _sections(reading: Reading, name: str) -> Iterator[Section]:
     )
     yield Section("Treatment effects", [lottery, table])
     each = "Each dot is a market, were its charter open and before shocks; larger dots are larger."
-    yield Section("Market by market", [each, market_effects(reading, name)])
+    yield Section("Market by market", [each, _market_effects(reading, name).apart()])
 
 
 STORY = Story(
     title=_title,
     answer=_answer,
     sections=_sections,
-    views={"markets": market_effects},
+    views={"markets": lambda reading, name: _market_effects(reading, name).whole()},
     luck=lambda _: "charters' costs of entry, and shocks to schools' effort",
     left_out=("More than one charter in a market, and limits on seats.",),
     basis="Technology, tastes and costs are the estimates of Mehta (2016) for North Carolina. "

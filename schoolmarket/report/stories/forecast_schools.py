@@ -5,6 +5,7 @@ from typing import NamedTuple
 from markupsafe import Markup
 
 from schoolmarket.calibration.city.districts import WHOLE_CITY
+from schoolmarket.calibration.counting import being
 from schoolmarket.report.parts import Part, Section
 from schoolmarket.report.stories import forecast_charts as charts
 from schoolmarket.report.stories.forecast_outlook import NOTABLE, Outlook, School
@@ -35,34 +36,41 @@ def summary(outlook: Outlook) -> str:
     schools = outlook.schools
     growing = sum(school.growth >= NOTABLE for school in schools)
     shrinking = sum(school.growth <= -NOTABLE for school in schools)
-    text = "No school that stays open will grow or shrink by as much as a tenth."
+    text = "No school that stays open is expected to grow or shrink by as much as a tenth."
     if growing or shrinking:
         text = (
-            f"Of {counted(len(schools), 'school')}, {growing or 'none'} will grow by a tenth or "
-            f"more, and {shrinking or 'none'} will shrink by as much."
+            f"Of {counted(len(schools), 'school')}, expect {growing or 'none'} to grow by a tenth "
+            f"or more, and {shrinking or 'none'} to shrink by as much."
         )
+    if possible := sum(_may_change_much(school) for school in schools):
+        others = counted(possible, "other" if growing or shrinking else "school")
+        text += f" For {others}, a change of that size is within the likely range."
     events = {
         "open": sum(bool(school.opens) for school in schools),
         "close": sum(bool(school.closes) for school in schools),
     }
     if phrases := [f"{counted(n, 'school')} will {verb}" for verb, n in events.items() if n]:
-        text += (
-            f" Besides those, {joined(phrases)}."
-            if growing or shrinking
-            else f" {joined(phrases)}."
-        )
+        text += f" Besides those, {joined(phrases)}."
     if any(school.series.seats for school in schools):
         over = sum(school.excess > 0 for school in schools)
         empty = sum(school.is_half_empty for school in schools)
         text += (
-            f" {counted(over, 'school') if over else 'No school'} will have more students than "
-            f"seats, and {empty or 'none'} will be less than half full."
+            f" Expect {counted(over, 'school') if over else 'no school'} to have more students "
+            f"than seats, and {empty or 'none'} to be less than half full."
         )
         if (
             latest := max(outlook.about["capacity_years"], default=None)
         ) and latest < outlook.years[0]:
             text += f" Those figures use the capacities of {latest}."
     return text
+
+
+def _may_change_much(school: School) -> bool:
+    """Whether only the ends of its range, and not its figure, are a notable change."""
+    last = school.years[-1]
+    ends = [end[last] for end in (school.series.low, school.series.high) if last in end]
+    is_steady = abs(school.growth) < NOTABLE
+    return is_steady and any(abs(end / school.now - 1) >= NOTABLE for end in ends)
 
 
 def overflow_and_empty(outlook: Outlook) -> Section:
@@ -83,8 +91,8 @@ def _overflowing(outlook: Outlook) -> list[Part]:
     if over:
         already = sum(school.first_overflow == first for school in over)
         sentences = [
-            f"{counted(len(over), 'school')} will have more students than seats in some year up "
-            f"to {last}."
+            f"{being(len(over), 'school')} forecast to have more students than seats in some year "
+            f"up to {last}."
         ]
         if already:
             some = f" for {already:,} of them" if already < len(over) else ""
@@ -116,7 +124,7 @@ def _emptying(outlook: Outlook) -> list[Part]:
     if has_seats:
         test += ", or be less than half full then"
     if not emptying:
-        return [f"No school that stays open will {test}."]
+        return [f"No school that stays open is forecast to {test}."]
     columns = [f"In {first}", f"In {last}", "Change", "Seats filled"]
     rows = []
     for school in emptying:
@@ -124,7 +132,7 @@ def _emptying(outlook: Outlook) -> list[Part]:
         cells = [f"{school.now:,}", f"{school.then:,}", percent_change(school.now, school.then)]
         rows.append((school, [*cells, filled] if has_seats else cells))
     table = pieces().table_of_schools(columns if has_seats else columns[:-1], rows, _SHOWN)
-    return [f"{counted(len(emptying), 'school')} will {test}.", table]
+    return [f"{being(len(emptying), 'school')} forecast to {test}.", table]
 
 
 def _left(school: School) -> float:

@@ -4,12 +4,23 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from schoolmarket.report.style import BLUE, GREEN, GREY, ORANGE, PINK, Chart, dress, legend, plain
+from schoolmarket.report.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PHONE_WIDTH,
+    PINK,
+    Chart,
+    dress,
+    legend,
+    plain,
+)
 
 _SCHOOLS = {"Public": BLUE, "Catholic": PINK, "Other private": GREEN}
 _RELIGIONS = {"catholic": ("Catholic families", PINK), "other": ("Other families", GREY)}
 _MOST_LABELS = 30
-_SIZE = (5.2, 4.4)
+_SIZE = (PHONE_WIDTH, 4.2)
 
 
 def _rows(axes: Axes, names: pd.Index) -> None:

@@ -96,7 +96,7 @@ def test_a_shapefile_in_feet(bring, place):
         bring(COUNTED | {"m.zip": zipped(parts)})
     city, note = bring(COUNTED | {"m.zip": zipped(parts | {"map.prj": ILLINOIS_EAST})})
     assert site(city) == ORIGIN
-    assert ("middle of their polygons" in note) == (len(place) == 4)
+    assert ("middle of the school's polygon" in note) == (len(place) == 4)
 
 
 def test_an_unzipped_shapefile(bring, tmp_path):
