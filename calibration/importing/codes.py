@@ -7,7 +7,9 @@ from schoolmarket.calibration.tables.cells import key
 
 # The Common Core's: 2 is closed, 6 inactive and 7 future. 1, 3, 4, 5 and 8 are open.
 _NCES_CLOSED = ("2", "6", "7")
-_CLOSED = re.compile(r"(\d_)?((temporarily|permanently)_)?(closed|inactive|future).*")
+_CLOSED = re.compile(
+    r"(\d_)?(school_)?((temporarily|permanently)_)?(closed|inactive|future|to_be_operational).*"
+)
 _YES = re.compile(r"1|y|yes|true|x|1_yes")
 _CODE = re.compile(r"\d+|[a-z]|yes|no|true|false")
 # Wholly or mainly online, in the words of each year. Schools with some online classes stay.

@@ -128,6 +128,8 @@ def test_layouts_name_only_fields():
         (OAK, f'{OAK}|"Oak" Hill|01|1 St|Ely|AL|35950|01|01095|Marshall|32|34.2|-86.2|N\n'),
         (OAK, f"NCESSCH,LSTATE,CNTY15,NMCNTY15,LAT1516,LON1516\n{OAK},AL,01095,M,34.2,-86.2\n"),
         ("A9900001", "A9900001|Oak|1 St|Ely|AL|35950|01|01095|Marshall|32|34.2|-86.2|N\n"),
+        (OAK, f"NCESSCH,FIPST,CONUM,CONAME,LATCODE,LONGCODE\n{OAK},01,01095,Marshall,34.2,-86.2\n"),
+        ("A9900001", "PPIN,NAME,STFIP,CNTY,LAT,LON\nA9900001,Oak,01,095,34.2,-86.2\n"),
         ("A9900001", "PPIN,NAME,CNTY,NAMELSAD,LAT,LON\nA9900001,Oak,01095,Marshall,34.2,-86.2\n"),
     ],
 )
@@ -150,9 +152,22 @@ def test_the_old_school_universe_and_its_status_codes(bring):
     assert city.schools["share_black"][0] == 0.0111
 
 
+def test_the_statuses_of_the_school_characteristics_file(bring):
+    statuses = ["Currently operational", "New school", "School has reopened"]
+    statuses += ["School temporarily closed", "School to be operational within two years"]
+    rows = "".join(
+        f"01000050000{number},S{number},KG,{count},{count},34.{number},-86,{status}\n"
+        for number, (status, count) in enumerate(zip(statuses, [90, 90, 90, 1, 1], strict=True))
+    )
+    top = "NCESSCH,SCH_NAME,GSLO,KG,MEMBER,LATCOD,LONCOD,SY_STATUS_TEXT"
+    city, _ = bring({"s.csv": f"{top}\n{rows}"})
+    assert list(city.schools["name"]) == ["S0", "S1", "S2"]
+
+
 def test_only_schools_that_teach_mainly_online_are_left_out(bring):
     kinds = ["NOTVIRTUAL", "SUPPVIRTUAL", "Supplemental Virtual", "No", "Missing"]
     kinds += ["FULLVIRTUAL", "FACEVIRTUAL", "Exclusively virtual", "Primarily virtual", "Yes"]
+    kinds += ["Full Virtual", "Virtual with face to face options"]  # before 2019-20
     rows = "".join(f"{number},39,-77,50,{kind}\n" for number, kind in enumerate(kinds, 1))
     city, _ = bring({"s.csv": "id,lat,lon,K,Virtual\n" + rows})
     assert list(city.schools["school_id"]) == list("12345")
