@@ -5,6 +5,7 @@ import itertools
 import logging
 import math
 import os
+import re
 import signal
 import time
 from collections import deque
@@ -15,6 +16,7 @@ from functools import cache, lru_cache
 from typing import Any
 
 from joblib.externals.loky import ProcessPoolExecutor
+from joblib.externals.loky.process_executor import TerminatedWorkerError
 from threadpoolctl import ThreadpoolController
 
 from schoolmarket.errors import InputError, SchoolmarketError
@@ -88,13 +90,23 @@ def _in_processes(studies: Sequence[Study], replications: Sequence[int], workers
                 pending[-1].set_result(play(studies, waiting.popleft()))
             else:
                 yield pending.popleft().result()
-    except BrokenExecutor:
+    except BrokenExecutor as error:
         raise SchoolmarketError(
-            "A worker process died, perhaps for lack of memory.",
+            cause_of_death(error),
             "Run the same command with fewer workers; it goes on from the finished replications.",
         ) from None
     finally:
         pool.shutdown(kill_workers=True)
+
+
+def cause_of_death(error: BrokenExecutor) -> str:
+    """Say why a pool broke. Only SIGKILL, which the system sends, points to a lack of memory."""
+    if not isinstance(error, TerminatedWorkerError):  # what was sent could not be unpickled
+        return "A worker process died on reading its task, perhaps as the code has just changed."
+    signals = set(re.findall(r"(SIG[A-Z]+)\(-", str(error))) - {"SIGKILL"}
+    if signals:
+        return f"A worker process died of the signal {min(signals)}."
+    return "A worker process died, perhaps for lack of memory."
 
 
 def _receive(payload: bytes) -> None:

@@ -23,7 +23,7 @@ from schoolmarket.scenarios.forecasting.known_grades import policies_for
 from schoolmarket.scenarios.forecasting.rules_of_thumb import COHORT
 from schoolmarket.scenarios.forecasting.scoring import MODEL, TOTAL, scores
 from schoolmarket.scenarios.scenario import Scenario, resolve
-from schoolmarket.scenarios.workers import thread_pools
+from schoolmarket.scenarios.workers import cause_of_death, thread_pools
 
 __all__ = ["predictions", "scores", "usable_cuts"]
 
@@ -131,9 +131,8 @@ def _each(
             # loky replaces a worker that has grown, as one does that keeps several fits.
             warnings.filterwarnings("ignore", "A worker stopped while some jobs")
             yield from pool.map(work, cuts)
-    except BrokenExecutor:
-        cause = "A worker process died, perhaps for lack of memory."
-        raise SchoolmarketError(cause, "Use fewer workers.") from None
+    except BrokenExecutor as error:
+        raise SchoolmarketError(cause_of_death(error), "Use --workers 1.") from None
     finally:
         pool.shutdown(kill_workers=True)
 
