@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import expit, logit
 
@@ -22,6 +24,18 @@ RATE_FLOOR = 0.005
 
 
 def areas_of(observed: Observed, parameters: CityParameters) -> tuple[Area, ...]:
+    """Return the areas, with the costs and ward effects of these parameters."""
+    sums = _area_sums(observed)
+    costs = {name: region_cost(parameters, observed, name) for name in set(sums["region"])}
+    sums = sums.assign(ward_utility=ward_utilities(observed, sums, parameters))
+    return tuple(
+        Area(name, region, observed.markets.index(market), lat, lon, count, costs[region], ward)
+        for name, lat, lon, count, market, region, ward in sums.itertuples()
+    )
+
+
+@lru_cache(maxsize=4)
+def _area_sums(observed: Observed) -> pd.DataFrame:
     """An area belongs to the market and region of most of its children."""
     zones = observed.zones.assign(weight=observed.zones["children"] + 1e-9)
     zones[["lat", "lon"]] = zones[["lat", "lon"]].mul(zones["weight"], axis=0)
@@ -30,13 +44,8 @@ def areas_of(observed: Observed, parameters: CityParameters) -> tuple[Area, ...]
         parts = zones.groupby(["area", column], as_index=False)[["weight"]].sum()
         largest = parts.sort_values("weight", kind="stable").groupby("area").last()
         sums[column] = largest[column]
-    costs = {name: region_cost(parameters, observed, name) for name in set(sums["region"])}
     sums[["lat", "lon"]] = sums[["lat", "lon"]].div(sums.pop("weight"), axis=0)
-    sums["ward_utility"] = ward_utilities(observed, sums, parameters)
-    return tuple(
-        Area(name, region, observed.markets.index(market), lat, lon, count, costs[region], ward)
-        for name, lat, lon, count, market, region, ward in sums.itertuples()
-    )
+    return sums
 
 
 def unfitted_schools(observed: Observed, areas: tuple[Area, ...]) -> list[Profile]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
@@ -108,9 +109,10 @@ class Reading:
 
     def rows(self, table: str, **values: object) -> pd.DataFrame:
         found = self.store.table(table)
+        is_kept = np.ones(len(found), bool)
         for column, value in values.items():
-            found = found[found[column] == value]
-        return found
+            is_kept &= (found[column] == value).to_numpy(bool, na_value=False)
+        return found[is_kept]
 
     def level(self, scenario: str, metric: str, year: int | None = None) -> float:
         year = self.last_year if year is None else year

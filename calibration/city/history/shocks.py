@@ -5,6 +5,7 @@ factors are those at which nine in ten past errors lie inside the simulator's 90
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +55,7 @@ def fit_shocks(
 ) -> ShockSizes:
     """Return the sizes. A school that has most of its neighbourhood needs larger shocks to move."""
     panels = [panel for panel in panels_of(observed) if len(panel.steps)]
-    terms = fit_terms(past_errors(panels, weights, stay_rate))
+    terms, (all_children, kindergarten) = _from_errors(observed, weights, stay_rate)
     lasting = LASTING * float(np.exp(terms[-1]))
     by_school = {}
     for panel in panels:
@@ -62,12 +63,20 @@ def fit_shocks(
         for place in np.flatnonzero(panel.is_open[-1]):
             name = panel.school_ids[place]
             by_school[name] = float(factors[place] / max(1 - local_shares[name], _LEAST_RESPONSE))
-    all_children, kindergarten = _city_spreads(panels, weights)
     # A small town's cohorts vary by chance. That does not last, and is in two years' errors.
     by_chance = max(sum(panel.latest[:, 0].sum() for panel in panels), _FEWEST_CHILDREN) ** -0.5
     new_cohort = float(np.hypot(_CITY.new_cohort, by_chance))
     drift = max(kindergarten**2 - 2 * by_chance**2, (_CITY.cohort_drift / 2) ** 2) ** 0.5
     return ShockSizes(lasting, PASSING, all_children, new_cohort, drift, by_school)
+
+
+@lru_cache(maxsize=4)
+def _from_errors(
+    observed: Observed, weights: Weights, stay_rate: float
+) -> tuple[Floats, tuple[float, float]]:
+    """Forecasting from every earlier year is slow, and few parameters bear on it."""
+    panels = [panel for panel in panels_of(observed) if len(panel.steps)]
+    return fit_terms(past_errors(panels, weights, stay_rate)), _city_spreads(panels, weights)
 
 
 def traits_of(panel: Panel) -> Floats:
