@@ -116,6 +116,32 @@ class Change(NamedTuple):
     skip_grades: tuple[int, ...] = ()  # grades that it does not teach, whatever its span
 
 
+class ZonePart(NamedTuple):
+    """A zone, or a share of the piece of it that one school had in the base year."""
+
+    zone: int  # a place in the city's list of zones
+    first_school: str | None = None  # None for every piece
+    grade: int | None = None  # None for all the grades of its order
+    share: float = 1.0
+
+
+class Rezoning(NamedTuple):
+    """An order that zones some ground to a school."""
+
+    school_id: str
+    parts: tuple[ZonePart, ...]
+    grades: tuple[int, ...]
+    from_school: str | None = None  # takes only what this school holds
+    grandfather: bool = True  # whether children may stay in the school that they attend
+
+
+class NewHomes(NamedTuple):
+    """Children who live in homes that a policy has built."""
+
+    zones: tuple[int, ...]  # places in the city's list of zones
+    children: tuple[float, ...]  # in each
+
+
 @dataclass(frozen=True)
 class CityRules:
     """The city model's rules: who may open, who must close, and who is paid what."""
@@ -140,6 +166,8 @@ class CityRules:
     _: KW_ONLY
     phasing_out: frozenset[str] = frozenset()  # schools that lose their lowest grade each year
     voucher_terms: VoucherTerms = NO_LIMITS
+    rezonings: tuple[Rezoning, ...] = ()
+    new_homes: tuple[NewHomes, ...] = ()
 
     def grant_for(self, school_id: str) -> float:
         """Return the dollars a student that all grants give one school."""

@@ -158,6 +158,7 @@ def aligned(scenarios: Sequence[Scenario], options: Mapping[str, Any]) -> list[S
     keys = spec_of(shared.get("model", inherited.get("model", "city"))).shared
     common = {k: s.parameters[k] for s in reversed(scenarios) for k in keys if k in s.parameters}
     common = shared_switches(scenarios) | common
+    needed = {k: v for s in scenarios for policy in s.policies for k, v in policy.needs.items()}
     arms: list[Scenario] = []
     for scenario in scenarios:
         if lacking := [
@@ -168,6 +169,6 @@ def aligned(scenarios: Sequence[Scenario], options: Mapping[str, Any]) -> list[S
         names = (scenario.name + f" ({n})" * (n > 1) for n in itertools.count(1))
         name = next(name for name in names if name not in taken)
         arm = overlaid(scenario.replace(**inherited | scenario.given), shared | {"name": name})
-        arm = arm.replace(parameters=common | arm.parameters)
+        arm = arm.replace(parameters=needed | common | arm.parameters)
         arms.append(with_values(arm, _applicable(arm, values, scenarios)))
     return arms

@@ -1,7 +1,7 @@
 """A calibrated city: what was read and fitted, and what no model may change."""
 
 from dataclasses import dataclass, field, fields, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from schoolmarket.abm.city.cohorts.fit import Dynamics
 from schoolmarket.abm.city.geography import points
 from schoolmarket.abm.city.lives import Lives
 from schoolmarket.abm.city.mechanisms import Mechanisms
+from schoolmarket.abm.city.zoning.lines import Zoning
 from schoolmarket.abm.kernels.travel import miles_between
 from schoolmarket.abm.streams import key_of
 from schoolmarket.agents.frozen import Frozen
@@ -41,6 +42,9 @@ class Population(Frozen):
     share_poor: Floats  # [zone]
     scholarships: Floats  # [group], the share whose income does not limit them
     traits: Floats = field(default_factory=lambda: TRAITS)  # [group, trait]
+    zoning: Zoning | None = None  # None in a city without boundaries or district lines
+    # By [grade, group, zone of the city], those of its children who live in a policy's new homes.
+    in_new_homes: Floats = field(default_factory=lambda: np.zeros(0))
     origin: "Population | None" = field(init=False, default=None, repr=False)
     by_grade: Floats = field(init=False, repr=False)  # [grade], all of its children
     _counts: Floats = field(init=False, repr=False)  # [each trait and then everyone, zone]
@@ -53,7 +57,11 @@ class Population(Frozen):
 
     def with_children(self, children: Floats) -> "Population":
         """Return the same homes and incomes with other children."""
-        changed = replace(self, children=children)
+        return self.in_same_homes(children=children)
+
+    def in_same_homes(self, **changes: Any) -> "Population":
+        """Return it with changes that leave its zones and incomes as they are."""
+        changed = replace(self, **changes)
         vars(changed)["origin"] = self.homes
         return changed
 
@@ -217,6 +225,11 @@ class CalibratedCity(Frozen):
     def public_cost(self) -> float:
         """Dollars a student."""
         return self.behaviour.finance.public_cost
+
+    @property
+    def zoning(self) -> Zoning | None:
+        """The base year's attendance boundaries and district lines, which all markets share."""
+        return self.populations[0].zoning
 
     def by_zone(self, name: str) -> Floats:
         """Return an array of the populations, whose last axis is zones, for the whole city."""

@@ -35,6 +35,7 @@ from schoolmarket.abm.city.supply.private_exit import play_exit_game
 from schoolmarket.abm.city.supply.registry import OpenSchools, SchoolRegistry
 from schoolmarket.abm.city.supply.scores import sit_tests
 from schoolmarket.abm.city.vouchers.limits import voucher_seats
+from schoolmarket.abm.city.zoning.orders import as_zoned
 from schoolmarket.abm.extensions import Extensions
 from schoolmarket.abm.kernels.jit import keep_freed_memory
 from schoolmarket.abm.staged_model import StagedModel, stage
@@ -136,7 +137,7 @@ class CitySimulation(StagedModel):
         self._schedule = schedule
         self._rules_by_year: dict[int, Rules] = {}
         self._rules_set: dict[int, Rules] = {}
-        self.demography = Demography(city, self.streams)
+        self.demography = Demography(city, self.streams, self._rules_in)
         self.state = CityState.at_start(city, self.clock, resolution.first_table(city))
         self.solver = MarketSolver(city, self.state.markets)
         self.registry = SchoolRegistry(self)
@@ -461,9 +462,10 @@ class CitySimulation(StagedModel):
         markets.receivers = {}
         for closed, receiver in self.rules.mergers:
             markets.receivers.setdefault(closed, []).append(receiver)
+        populations = [as_zoned(each, self.rules) for each in self.households.populations()]
         markets.populations = tuple(
             last if same_values(last, now) else now
-            for last, now in zip(markets.populations, self.households.populations(), strict=True)
+            for last, now in zip(markets.populations, populations, strict=True)
         )
         markets.additions = (
             self._additions(self.year) if self.year > self.base_year else NO_ADDITIONS

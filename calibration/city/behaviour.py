@@ -47,7 +47,7 @@ def tastes_of(parameters: CityParameters, price_level: float, slopes: Sequence[f
 
     school = [np.sum([by_group(f"taste_{name}") for name in names], axis=0) for names in _dummies()]
     response, band = parameters.peer_response, parameters.band
-    funding = _by_grade(parameters, "funding") * PRICES_2007 / (1000 * price_level)
+    funding = by_grade(parameters, "funding") * PRICES_2007 / (1000 * price_level)
     tastes = Tastes(
         school=np.reshape(school, (*_SHAPE, -1)),
         peers=np.column_stack([by_group(f"peer_{trait}") for trait in TRAIT_NAMES]),
@@ -60,9 +60,9 @@ def tastes_of(parameters: CityParameters, price_level: float, slopes: Sequence[f
     if parameters.demand == "washington":
         return tastes
     names = ("ny_distance", "ny_zoned", "ny_private_spread")
-    distance, zoned, spread = (_by_grade(parameters, name) for name in names)
+    distance, zoned, spread = (by_grade(parameters, name) for name in names)
     # The published funding terms set the scale, so that changing them leaves a dollar a dollar.
-    usual = _by_grade(CityParameters(), "funding")[:9].mean() * PRICES_2007 / (1000 * price_level)
+    usual = by_grade(CityParameters(), "funding")[:9].mean() * PRICES_2007 / (1000 * price_level)
     return replace(
         tastes,
         per_mile=np.full(len(SECTORS), -distance.mean()),
@@ -72,7 +72,7 @@ def tastes_of(parameters: CityParameters, price_level: float, slopes: Sequence[f
     )
 
 
-def _by_grade(parameters: CityParameters, name: str) -> Floats:
+def by_grade(parameters: CityParameters, name: str) -> Floats:
     """Table A19 has the odd grades to 7: straight lines between them, and level beyond."""
     odd = (1, 3, 5, 7)
     return np.interp(range(len(GRADES)), odd, [parameters.term(f"{name}_{grade}") for grade in odd])

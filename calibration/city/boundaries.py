@@ -60,6 +60,26 @@ def feature_collection(boundaries: Mapping[str, Geometry]) -> dict[str, Any]:
 def drawn_boundaries(zones: pd.DataFrame, outline: Any = None) -> dict[str, Geometry]:
     """Each area as the ground nearest to its zones, within an outline or close to a zone."""
     sites = zones.drop_duplicates(["lon", "lat"])
+    cells, ground, squeeze = _nearest_ground(sites, outline)
+    found = {}
+    for area in sorted(set(sites["area"])):
+        merged = shapely.union_all(shapely.make_valid(cells[(sites["area"] == area).to_numpy()]))
+        pieces = shapely.get_parts(merged.intersection(ground))
+        polygons = shapely.MultiPolygon([piece for piece in pieces if piece.area > 0])
+        found[area] = mapping(shapely.transform(polygons, lambda xy: (xy / squeeze).round(5)))
+    return found
+
+
+def zone_cells(zones: pd.DataFrame) -> Any:
+    """An array of the ground nearest to each zone. Zones at one point have the same."""
+    places = zones.groupby(["lon", "lat"], sort=False).ngroup().to_numpy()
+    cells, ground, squeeze = _nearest_ground(zones.drop_duplicates(["lon", "lat"]), None)
+    cells = shapely.intersection(shapely.make_valid(cells), ground)
+    return shapely.make_valid(shapely.transform(cells, lambda xy: xy / squeeze))[places]
+
+
+def _nearest_ground(sites: pd.DataFrame, outline: Any) -> tuple[Any, Any, Any]:
+    """Voronoi cells and the ground to cut them to, with longitude scaled by the third value."""
     squeeze = np.array([np.cos(np.radians(sites["lat"].mean())), 1.0])
     centres = shapely.multipoints(sites[["lon", "lat"]].to_numpy() * squeeze)
     if outline is None:
@@ -70,10 +90,4 @@ def drawn_boundaries(zones: pd.DataFrame, outline: Any = None) -> dict[str, Geom
     cells = np.array([ground])
     if len(sites) > 1:
         cells = shapely.get_parts(shapely.voronoi_polygons(centres, extend_to=ground, ordered=True))
-    found = {}
-    for area in sorted(set(sites["area"])):
-        merged = shapely.union_all(shapely.make_valid(cells[(sites["area"] == area).to_numpy()]))
-        pieces = shapely.get_parts(merged.intersection(ground))
-        polygons = shapely.MultiPolygon([piece for piece in pieces if piece.area > 0])
-        found[area] = mapping(shapely.transform(polygons, lambda xy: (xy / squeeze).round(5)))
-    return found
+    return cells, ground, squeeze

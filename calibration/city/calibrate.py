@@ -13,7 +13,11 @@ from schoolmarket.abm.city.lives import EntrantDemand
 from schoolmarket.agents.parameters import Behaviour
 from schoolmarket.agents.vocabulary import Sector, Span
 from schoolmarket.calibration.city import behaviour, entry, incumbents, lives
-from schoolmarket.calibration.city.choice_fit import choice_parameters, fit_choices
+from schoolmarket.calibration.city.choice_fit import (
+    ZONING_PARAMETERS,
+    choice_parameters,
+    fit_choices,
+)
 from schoolmarket.calibration.city.closing_fit import FIRST_REVIEW_AGE, ClosingFit, fit_closing
 from schoolmarket.calibration.city.cohorts import fit_cohorts
 from schoolmarket.calibration.city.data import City
@@ -43,12 +47,13 @@ from schoolmarket.calibration.city.record import record_of
 from schoolmarket.calibration.city.spans import with_planned_spans
 from schoolmarket.calibration.city.templates import templates_of
 from schoolmarket.calibration.city.trend import trend_of
+from schoolmarket.calibration.city.zoning.assumed import boundaries_of
 
 # What sets the scale of utility. The entrants' level is solved again only when one of these
 # changes; otherwise a change in funding or costs would calibrate its own effect away.
 _DEMAND_SIDE = (
     *("calibration", "distance", "taste", "peer_w", "peer_h", "peer_n"),
-    *("tuition_limit", "income_spread", "entrant_size", "ward_"),
+    *("tuition_limit", "income_spread", "entrant_size", "ward_", *ZONING_PARAMETERS),
 )
 _SLOPES = ("distance_public", "distance_charter", "distance_private")
 
@@ -72,6 +77,8 @@ def calibrate(city: City, parameters: CityParameters) -> Calibration:
     check_fits(memory, "Use households=groups or dynamics=static, or divide the city into markets.")
     learns = parameters.learns_history and has_history(observed)
     events = event_fit(observed, parameters) if learns else None
+    if events and boundaries_of(observed, parameters):
+        events = events._replace(steepness=None)  # it is fitted as if no school had an area
     if events:
         parameters = events.applied_to(parameters)
 
@@ -97,6 +104,7 @@ def calibrate(city: City, parameters: CityParameters) -> Calibration:
     choices = fit_choices(observed, parameters)
     tastes = calibrated.behaviour.tastes
     fitted = {} if tastes.by_grade else dict(zip(_SLOPES, choices.slopes, strict=True))
+    fitted |= choices.of_lines
     fitted |= found.fitted | {"peer_response": tastes.peer_response, "spectral_radius": radius}
     notes = observed.notes + choices.notes + found.notes
     learnt: tuple[str, ...] = mended

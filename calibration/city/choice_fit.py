@@ -1,12 +1,13 @@
 """Households' side of a city: its children, its distance slopes and every school's appeal."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
 
 from schoolmarket.abm import fixed_point
 from schoolmarket.abm.city.calibrated import Population
+from schoolmarket.abm.city.choice.choices import Choices
 from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.abm.city.results.trips import median_miles
 from schoolmarket.agents.household import Family
@@ -18,10 +19,13 @@ from schoolmarket.calibration.city.fit import Appeal, fit_appeal
 from schoolmarket.calibration.city.incumbents import areas_of, unfitted_schools
 from schoolmarket.calibration.city.observed import Observed
 from schoolmarket.calibration.city.parameters import CityParameters
-from schoolmarket.calibration.city.population import population_of
+from schoolmarket.calibration.city.population import populations_of
 from schoolmarket.calibration.city.spacing import spacing_of, steepness_at
+from schoolmarket.calibration.city.zoning.assumed import assumed_zoning, zoned_slope
+from schoolmarket.calibration.city.zoning.fit import Trial, fit_lines
 
 USUAL_SLOPES = (-2.2, -0.75)  # public and charter, fitted to Washington in 2013
+ZONING_PARAMETERS = ("zoning", "zoned_", "district_", "ny_zoned", "ny_distance")
 _LOG_BOUNDS = np.log([0.01, 8.0])
 _FLATTEST = -0.002  # still below zero when it is halved and rounded
 _MISS = 0.05  # miles
@@ -33,6 +37,7 @@ class ChoiceFit:
     slopes: tuple[float, float, float]  # public, charter, private
     appeal: Appeal
     notes: tuple[str, ...]
+    of_lines: dict[str, float] = field(default_factory=dict)  # of boundaries and district lines
 
     def applied(self, schools: list[Profile], tastes: Tastes) -> list[Profile]:
         """The schools, with what the tastes leave unexplained as their fitted utility."""
@@ -57,12 +62,35 @@ def choice_parameters(parameters: CityParameters) -> CityParameters:
     # Under "anchored" the fitted utility absorbs any tastes, so one fit serves them all.
     tastes = () if parameters.is_anchored else ("taste", "peer_w", "peer_h", "peer_n")
     shared = ("calibration", "distance", "tuition_limit", "income_spread")
-    return parameters.only(*shared, *tastes, *parameters.demand_terms)
+    return parameters.only(*shared, *ZONING_PARAMETERS, *tastes, *parameters.demand_terms)
 
 
 @lru_cache(maxsize=8)
 def _fit_choices(observed: Observed, parameters: CityParameters) -> ChoiceFit:
     fitter = _Fitter(observed, parameters)
+    slopes, notes = _slopes(fitter, observed, parameters)
+    lines = fit_lines(
+        observed,
+        parameters,
+        Trial(fitter.zoning, slopes[0], None),
+        lambda trial: fitter.choices_at(trial, slopes),
+    )
+    if lines.found.public_slope != slopes[0]:  # it is no longer assumed
+        slopes = (lines.found.public_slope, *slopes[1:])
+        notes = [note for note in notes if f"for {Sector.PUBLIC} schools" not in note]
+    elif lines.fitted and observed.city.settings.median_miles_public is not None:
+        # The bonus has moved the median trip, so each is fitted once more, given the other.
+        slopes, notes = _slopes(fitter, observed, parameters)
+        start = lines.found._replace(public_slope=slopes[0])
+        lines = fit_lines(observed, parameters, start, lambda t: fitter.choices_at(t, slopes))
+    fitter.fit(slopes)
+    notes += lines.notes
+    return ChoiceFit(fitter.populations, slopes, fitter.appeal, tuple(notes), lines.fitted)
+
+
+def _slopes(
+    fitter: "_Fitter", observed: Observed, parameters: CityParameters
+) -> tuple[tuple[float, float, float], list[str]]:
     if parameters.demand == "new_york":
         slopes, notes = slopes_or_usual(parameters), list[str]()  # its own are by grade
     elif parameters.is_anchored:
@@ -73,8 +101,7 @@ def _fit_choices(observed: Observed, parameters: CityParameters) -> ChoiceFit:
             public + parameters.term(f"distance_x_{s}") for s in ("charter", "private")
         )
         slopes = _overridden(parameters, public, charter, private)
-    fitter.fit(slopes)
-    return ChoiceFit(fitter.populations, slopes, fitter.appeal, tuple(notes))
+    return slopes, notes
 
 
 def default_slopes(observed: Observed) -> tuple[float, float]:
@@ -107,7 +134,8 @@ class _Fitter:
     def __init__(self, observed: Observed, parameters: CityParameters) -> None:
         self._observed, self._parameters = observed, parameters
         self._schools = unfitted_schools(observed, areas_of(observed, parameters))
-        self.populations = tuple(population_of(observed, name) for name in observed.markets)
+        self.zoning = assumed_zoning(observed, parameters)
+        self.populations = populations_of(observed, self.zoning)
         count = len(self._schools)
         self.appeal = Appeal(np.empty((count, len(GRADES))), np.empty((count, len(GROUPS))))
         self._fits: list[tuple[ChoiceModel, Appeal]] = []
@@ -129,6 +157,13 @@ class _Fitter:
             self.appeal.by_grade[here], self.appeal.by_group[here] = found
             self._fits.append((model, found))
 
+    def choices_at(self, trial: Trial, slopes: tuple[float, float, float]) -> list[Choices]:
+        """Fit within other lines, which it then keeps, and return each market's choices."""
+        self.zoning = trial.zoning
+        self.populations = populations_of(self._observed, trial.zoning, trial.zone_factors)
+        self.fit((trial.public_slope, *slopes[1:]))
+        return [model.choices_at(*appeal) for model, appeal in self._fits]
+
     def medians(self) -> Floats:
         """Of trips to public and charter schools, at the last fit."""
         miles = median_miles(
@@ -147,6 +182,10 @@ def _fit_slopes(
     free = np.array([parameters.distance_public is None, parameters.distance_charter is None])
     sought = free & ~np.isnan(targets) & [sector in present for sector in sectors]
     defaults = np.array(default_slopes(observed))
+    is_zoned = fitter.zoning and fitter.zoning.boundaries
+    takes_zoned_slope = is_zoned and zoned_slope(parameters) > defaults[0]
+    if takes_zoned_slope:
+        defaults[0] = zoned_slope(parameters)
     tried: list[tuple[float, Floats, Floats]] = []
 
     def step(log_slopes: Floats) -> Floats:
@@ -166,7 +205,7 @@ def _fit_slopes(
         _, slopes, medians = min(tried, key=lambda attempt: attempt[0])
     notes = []
     assumed = "Washington's dislike of distance"
-    if tuple(defaults) != USUAL_SLOPES:
+    if default_slopes(observed) != USUAL_SLOPES:
         spacing = spacing_of(observed)
         assumed = (
             f"{steepness_at(spacing):.2g} times {assumed}, to suit the {spacing:.1f} miles from "
@@ -174,7 +213,9 @@ def _fit_slopes(
         )
     for index, sector in enumerate(sectors):
         if free[index] and not sought[index]:
-            notes.append(f"No median trip is given for {sector} schools: assumed {assumed}.")
+            is_new_yorks = takes_zoned_slope and sector is Sector.PUBLIC
+            source = "New York's dislike of distance" if is_new_yorks else assumed
+            notes.append(f"No median trip is given for {sector} schools: assumed {source}.")
         elif sought[index] and abs(medians[index] - targets[index]) > _MISS:
             notes.append(
                 f"No slope gives {sector} schools a median trip of {targets[index]:g} miles; "

@@ -12,6 +12,7 @@ from schoolmarket.abm.city.cohorts.fit import CohortFit
 from schoolmarket.abm.city.cohorts.steady import steady_choices, work_up
 from schoolmarket.abm.city.cohorts.stock import grade_below
 from schoolmarket.agents.vocabulary import Floats
+from schoolmarket.calibration.city.zoning.steps import district_steps
 from schoolmarket.errors import ConvergenceError
 
 MOST_STAYING = 0.99  # if nobody chose again, no appeal could fit a continuing grade
@@ -54,15 +55,15 @@ def _fit_market(model: ChoiceModel, stay_rate: float) -> CohortFit:
         steady = work_up(steady_choices(model, fit), fit, students, rows, observed)
         outside_stayers = steady.outside_stayers.sum(axis=2)
         outside_intake = steady.outside_intake.sum(axis=2)
-        classes = _gap(
-            observed[school, grade] - steady.stayers.sum(axis=1), steady.intake.sum(axis=1)
-        )
+        wanted = observed[school, grade] - steady.stayers.sum(axis=1)
+        classes = _gap(wanted, steady.intake.sum(axis=1))
         homes = _gap(observed[-1] - outside_stayers.sum(axis=1), outside_intake.sum(axis=1))
         found = np.zeros(by_group.shape)
         np.add.at(found, school, steady.stayers + steady.intake * np.exp(classes)[:, None])
         found_at_home = outside_stayers.sum(axis=0) + np.exp(homes) @ outside_intake
         groups = _gap(by_group, found) - _gap(at_home.sum(axis=0), found_at_home)
         groups[by_group == 0] = 0.0
+        classes += district_steps(model, steady.choosers, wanted, steady.intake.sum(axis=1))
         return np.append(classes - homes[grade], groups)
 
     for memory, step, most in _ATTEMPTS:

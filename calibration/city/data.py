@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import pandas as pd
 from pydantic import Field, field_validator
 
+from schoolmarket.abm.city.zoning.lines import AttendanceArea
 from schoolmarket.agents.vocabulary import GRADES, Span
 from schoolmarket.calibration.validation import Settings
 
@@ -29,7 +30,7 @@ COLUMNS = {
     "enrollment": (("school_id", "grade", "students"), ("year",)),
     "zones": (
         ("zone_id", "lat", "lon", "children"),
-        ("area", "region", "market", *SHARES, "median_income", "drawn_from"),
+        ("area", "region", "market", *SHARES, "median_income", "drawn_from", "district"),
     ),
     "area_moments": (
         ("area", "year"),
@@ -45,7 +46,8 @@ TEXT_COLUMNS = {
     *("school_id", "zone_id", "name", "sector", "focus", "area", "region", "market", "district"),
     *("planned_span", "drawn_from"),
 }
-_ADDED_LATER = ("planned_span", "drawn_from")  # in the fingerprint only where they are used
+# These enter the fingerprint only where they are used.
+_ADDED_LATER = {"schools": ("planned_span",), "zones": ("drawn_from", "district")}
 KEYS = {
     "schools": ["school_id", "year"],
     "enrollment": ["school_id", "year", "grade"],
@@ -55,6 +57,9 @@ KEYS = {
     "prek": ["school_id", "year"],
     "births": ["year", "area"],
 }
+
+
+_Share = Annotated[float, Field(gt=0, le=1)]
 
 
 def check_format(version: int) -> int:
@@ -87,6 +92,10 @@ class CitySettings(Settings):
     """By span of grades, what a charter is paid relative to the grades that are not named."""
     skip_years: list[Annotated[int, Field(ge=1900, le=2200)]] | None = None
     """Falls from which nothing is learnt about usual years; by default 2020."""
+    share_zoned: _Share | dict[str, _Share] | None = None
+    """Of public schools' students, the share at their zoned school; or that by span of grades."""
+    share_other_district: float | None = Field(None, ge=0, le=0.9)
+    """Of public schools' students, the share who live in another district."""
 
     _format = field_validator("format")(check_format)
 
@@ -95,10 +104,11 @@ class CitySettings(Settings):
         """`skip_years`, or its default."""
         return _PANDEMIC if self.skip_years is None else tuple(self.skip_years)
 
-    @field_validator("reimbursement_weights")
+    @field_validator("reimbursement_weights", "share_zoned")
     @classmethod
-    def _check_spans(cls, weights: dict[str, float]) -> dict[str, float]:
-        grades = [grade for text in weights for grade in GRADES[Span.parse(text).grades]]
+    def _check_spans(cls, weights: Any) -> Any:
+        spans = weights if isinstance(weights, dict) else {}
+        grades = [grade for text in spans for grade in GRADES[Span.parse(text).grades]]
         if twice := [grade for grade in GRADES if grades.count(grade) > 1]:
             raise ValueError(f"Grade {twice[0]} has two weights. Give spans that do not overlap")
         return weights
@@ -121,6 +131,8 @@ class City:
     notes: tuple[str, ...] = ()  # what reading the files left out
     prek: pd.DataFrame = field(default_factory=pd.DataFrame)
     births: pd.DataFrame = field(default_factory=pd.DataFrame)
+    attendance_areas: tuple[AttendanceArea, ...] = ()
+    live_attend: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __post_init__(self) -> None:
         for name in COLUMNS:
@@ -144,10 +156,17 @@ class City:
     def fingerprint(self) -> str:
         """A hash of the settings and tables that does not depend on how they were saved."""
         digest = hashlib.sha256(self.settings.model_dump_json(exclude_defaults=True).encode())
-        for table in (self.tables[name] for name in COLUMNS if name not in EARLY_YEARS):
-            unused = [name for name in _ADDED_LATER if name in table and (table[name] == "").all()]
+        for name in (name for name in COLUMNS if name not in EARLY_YEARS):
+            table = self.tables[name]
+            unused = [each for each in _ADDED_LATER.get(name, ()) if (table[each] == "").all()]
             text = table.drop(columns=unused).to_csv(index=False, lineterminator="\n")
             digest.update(text.encode())
+        areas = (
+            repr(area[:2]).encode() + area.shape.normalize().wkb for area in self.attendance_areas
+        )
+        digest.update(b"".join(sorted(areas)))
+        if len(self.live_attend):
+            digest.update(self.live_attend.to_csv(index=False, lineterminator="\n").encode())
         return digest.hexdigest()
 
     @cached_property

@@ -23,6 +23,8 @@ from schoolmarket.calibration.city.data import (
     CitySettings,
 )
 from schoolmarket.calibration.city.early_years import read_early_years
+from schoolmarket.calibration.city.zoning import live_attend
+from schoolmarket.calibration.city.zoning.areas import FILE, areas_text, read_areas
 from schoolmarket.calibration.files import read_toml
 from schoolmarket.calibration.folders import whole_folder
 from schoolmarket.calibration.tables import cells
@@ -69,12 +71,30 @@ def read_city(folder: Path) -> City:
         frames["enrollment"] = enrollment[~unmodelled]
     notes = [note for table in tables.values() for note in table.notes]
     frames |= read_early_years(paths, frames["schools"], frames["zones"], notes)
+    areas = read_areas(paths["boundaries"], notes) if "boundaries" in paths else ()
+    if path := paths.get(live_attend.NAME):
+        known = (set(frames["schools"]["school_id"]), set(frames["zones"]["zone_id"]))
+        frames[live_attend.NAME] = live_attend.read_live_attend(path, *known, notes)
+    _check_districts(frames, notes)
     return City(
         settings,
         **frames,
         boundaries=read_boundaries(paths["areas"]) if "areas" in paths else {},
         notes=tuple(notes),
+        attendance_areas=areas,
     )
+
+
+def _check_districts(frames: dict[str, pd.DataFrame], notes: list[str]) -> None:
+    """A folder may have had a `district` in zones.csv before it was read, so this only notes."""
+    zones = frames["zones"]
+    is_unknown = ~zones["district"].isin([*frames["schools"]["district"], ""])
+    if is_unknown.any():
+        names = listed(sorted(set(zones["district"][is_unknown])))
+        notes.append(
+            f"zones.csv names districts that no school has, which count as blank: {names}."
+        )
+        zones.loc[is_unknown, "district"] = ""
 
 
 def _find_files(folder: Path) -> dict[str, Path]:
@@ -83,7 +103,8 @@ def _find_files(folder: Path) -> dict[str, Path]:
     except OSError as error:
         cause = f"It cannot be read as a folder ({error.strerror})."
         raise InputError(cause, "Give the folder that holds schools.csv.", str(folder)) from None
-    wanted = dict.fromkeys(COLUMNS, _SUFFIXES) | {"city": (".toml",), "areas": (".geojson",)}
+    wanted = dict.fromkeys([*COLUMNS, live_attend.NAME], _SUFFIXES) | {"city": (".toml",)}
+    wanted |= dict.fromkeys(("areas", "boundaries"), (".geojson",))
     paths, errors = {}, []
     for name, suffixes in wanted.items():
         found = [p for p in present if p.name.lower() in [name + end for end in suffixes]]
@@ -145,6 +166,11 @@ def fill_folder(city: City, folder: Path) -> None:
     if city.boundaries:
         collection = feature_collection(city.boundaries)
         (folder / "areas.geojson").write_text(json.dumps(collection), encoding="utf-8")
+    if city.attendance_areas:
+        (folder / FILE).write_text(areas_text(city.attendance_areas), encoding="utf-8")
+    if len(city.live_attend):
+        by_grade = city.live_attend.replace({"grade": {-1: math.nan}})
+        write_csv(_as_written(by_grade), folder / f"{live_attend.NAME}.csv")
 
 
 def _as_written(table: pd.DataFrame) -> pd.DataFrame:

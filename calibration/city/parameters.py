@@ -75,6 +75,15 @@ class CityParameters(PaperParameters):
     """Utility of a mile to a charter."""
     distance_private: float | None = Field(None, ge=-20, le=2)
     """Utility of a mile to a private school."""
+    zoning: Literal["boundaries", "nearest", "none"] = "boundaries"
+    """Who is zoned where: by the city's boundaries if it has any, by those or else to the nearest
+    public school, or not at all."""
+    zoned_bonus: float | None = Field(None, ge=0, le=10)
+    """Utility of attending the zoned school, in every grade."""
+    district_lines: bool | None = None
+    """Whether they hold children back; by default if zones.csv has districts."""
+    district_cost: float | None = Field(None, ge=0, le=12)
+    """Utility lost in another district's public school; 12, the default, closes it."""
     tuition_limit: float = Field(0.25, gt=0)
     """The most that a family without aid pays, as a share of income."""
     income_spread: float = Field(0.8, gt=0, le=5)

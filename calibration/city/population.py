@@ -1,16 +1,33 @@
 """Each market's children, raked so that its schools' enrolment is possible."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from schoolmarket.abm.city.calibrated import Population
 from schoolmarket.abm.city.geography import points
+from schoolmarket.abm.city.zoning.lines import Zoning
 from schoolmarket.agents.vocabulary import Floats, group_shares
 from schoolmarket.calibration.city.observed import TUITION, Observed
 from schoolmarket.calibration.city.shares import MIX
+from schoolmarket.calibration.city.zoning.districts import within_districts
 
 SCHOLARSHIP_MARGIN = 0.05
 _SMOOTHING = 0.005  # of a zone's mix is its market's, so that every type can live anywhere
+
+
+def populations_of(
+    observed: Observed, zoning: Zoning | None, factors: Floats | None = None
+) -> tuple[Population, ...]:
+    """Each market's children within some lines. `factors` change the zones' relative sizes."""
+    if factors is not None:
+        zones = observed.zones.assign(children=observed.zones["children"] * factors)
+        observed = replace(observed, zones=zones)
+    markets = [population_of(observed, name) for name in observed.markets]
+    if zoning and zoning.districts:
+        markets = [within_districts(people, observed, zoning.districts) for people in markets]
+    return tuple(replace(people, zoning=zoning) if zoning else people for people in markets)
 
 
 def population_of(observed: Observed, market: str) -> Population:

@@ -17,6 +17,7 @@ from schoolmarket.calibration.city.observed import TUITION, Observed, observe
 from schoolmarket.calibration.city.parameters import INTERACTIONS, CityParameters
 from schoolmarket.calibration.city.places import sites_of
 from schoolmarket.calibration.city.shares import given_mixes
+from schoolmarket.calibration.city.zoning.assumed import boundaries_of, zoned_slope
 
 Source = Literal["read", "derived", "set", "borrowed"]
 
@@ -199,7 +200,12 @@ def _distance(observed: Observed, parameters: CityParameters) -> Input:
         return _terms(parameters, ("distance",))
     if observed.city.settings.median_miles_public is not None:
         return Input("derived", "from the median trip")
-    learns = parameters.learns_history and has_history(observed)
+    if len(observed.city.live_attend):
+        return Input("derived", "from where students live and attend")
+    is_zoned = boundaries_of(observed, parameters) is not None
+    if is_zoned and zoned_slope(parameters) > default_slopes(observed)[0]:
+        return _terms(parameters, ("ny_distance",), "New York")
+    learns = parameters.learns_history and has_history(observed) and not is_zoned
     if learns and event_fit(observed, parameters).steepness is not None:
         return Input("derived", "from past openings and closings")
     if default_slopes(observed) == USUAL_SLOPES:

@@ -38,7 +38,8 @@ from schoolmarket.scenarios.fingerprint import fingerprint, with_unix_line_ends
 from schoolmarket.scenarios.live import CityModel
 from schoolmarket.scenarios.policies.base import Context
 from schoolmarket.scenarios.policies.money import PublicFunding
-from schoolmarket.scenarios.policies.receivers import check_receivers
+from schoolmarket.scenarios.policies.receivers import check_receivers, check_rezonings
+from schoolmarket.scenarios.policies.rezoning import Rezone
 from schoolmarket.scenarios.scenario import Scenario
 from schoolmarket.scenarios.schedule import schedule_of
 from schoolmarket.scenarios.spec import ModelSpec, Outcome, Panel, provenance
@@ -63,6 +64,7 @@ class CityStudy:
         yearly = [self.schedule(year, standing_rules(self.calibrated)) for year in self.years]
         by_year = dict(zip(self.years, yearly, strict=True))
         check_receivers(self.calibrated, by_year, scenario.name)
+        check_rezonings(self.calibrated, by_year, scenario.name)
         idle = idle_policies(self.calibrated, yearly)
         self.warnings = (*self.warnings, *(f"{scenario.name}: {each}" for each in idle))
         if short := shortage.worst_shortage(self.calibrated, observe(self.city).students, by_year):
@@ -220,7 +222,7 @@ def data_hash(city_fingerprint: str, scenario: Scenario) -> str:
 
 def data_hashes(city_fingerprint: str, scenario: Scenario) -> list[str]:
     """Return `data_hash`, and what release 0.1, which hashed line ends too, may have saved."""
-    files = [policy.file for policy in scenario.policies if isinstance(policy, PublicFunding)]
+    files = [each.file for each in scenario.policies if isinstance(each, PublicFunding | Rezone)]
     read = [read_bytes(Path(file)) for file in files if file]
     if not read:
         return [city_fingerprint]
@@ -230,6 +232,8 @@ def data_hashes(city_fingerprint: str, scenario: Scenario) -> list[str]:
 
 def _parameters(scenario: Scenario) -> tuple[CityParameters, list[str]]:
     given, remarks = dict(scenario.parameters), []
+    for policy in scenario.policies:
+        given = {**policy.needs, **given}
     if "households" in scenario.record and "households" not in given:
         given["households"] = "individual"
         remarks.append("Recording households makes each child an agent (households=individual).")
@@ -260,5 +264,5 @@ CITY = ModelSpec(
     ),
     citation="Ferreyra and Kosenok (2016)",
     prepare=CityStudy,
-    shared=("dynamics", "demand", "private_exit"),
+    shared=("dynamics", "demand", "private_exit", "zoning", "district_lines"),
 )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 from pydantic import AfterValidator, ConfigDict, model_validator
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
-from schoolmarket.agents.rules import Rules
+from schoolmarket.agents.rules import Rezoning, Rules
 from schoolmarket.agents.state import EntryPoint
 from schoolmarket.agents.vocabulary import Sector, Span
 from schoolmarket.calibration.arguments import Integer, as_keywords
@@ -50,10 +50,16 @@ class Context:
     city: CalibratedCity
     school_ids: set[str] = field(init=False)  # with those that policies open
     sectors: dict[str, Sector] = field(init=False)
+    grades: dict[str, tuple[int, ...]] = field(init=False)  # in the base year, or as opened
+    rezonings: list[Rezoning] = field(init=False, default_factory=list)  # prepared so far
 
     def __post_init__(self) -> None:
         self.school_ids = {school.school_id for school in self.city.schools}
         self.sectors = {school.school_id: school.sector for school in self.city.schools}
+        self.grades = {
+            school.school_id: tuple(school.offered.nonzero()[0].tolist())
+            for school in self.city.schools
+        }
 
     def check_schools_or_entrants(self, school_ids: Iterable[str]) -> None:
         self.check_schools(name for name in school_ids if not entrant_named(self.city, name))
@@ -110,6 +116,7 @@ class Policy(Settings):
     kind: ClassVar[str]  # its name in scenario files; by default the class's, in snake case
     models: ClassVar[tuple[str, ...]] = ("city",)
     opens_schools: ClassVar[bool] = False  # if so it is prepared first, for others to name them
+    needs: ClassVar[Mapping[str, Any]] = {}  # parameters that every arm beside it gets by default
 
     from_year: int | None = None
     """The first fall in which it shows."""

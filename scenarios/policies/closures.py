@@ -18,7 +18,8 @@ class CloseSchool(Policy):
     school_id: Several[str]
     """One school or a list."""
     into: str | tuple[str, ...] | None = None
-    """One receiver or a list, to which the displaced get a priority and a pull."""
+    """One receiver or a list, to which the displaced get a priority and a pull. They take over
+    its attendance area."""
     phase_out: bool = False
     """Whether it loses its lowest grade each year, and closes only when none is left."""
 

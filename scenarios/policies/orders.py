@@ -113,6 +113,10 @@ class OpenSchool(_Order):
         school_id = self.school_id or next(free)
         taken.add(school_id)
         context.sectors[school_id] = self.sector
+        span = Span.parse(self.span)
+        context.grades[school_id] = tuple(
+            sorted({*range(span.low, span.high + 1)} - {*self.skipped})
+        )
         return self.model_copy(update={"school_id": school_id})
 
     @property

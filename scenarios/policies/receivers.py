@@ -1,6 +1,6 @@
-"""Whether the receivers of closed schools are open, and teach their grades, when they close."""
+"""Whether the schools that policies send children to are open, and teach their grades."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import compress
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.supply import founding, growth
 from schoolmarket.agents.profile import Profile
-from schoolmarket.agents.rules import Rules
+from schoolmarket.agents.rules import Rezoning, Rules
 from schoolmarket.agents.vocabulary import GRADES, Sector, grades_in_words
 from schoolmarket.errors import InputError
 from schoolmarket.scenarios.policies.base import entrant_named
@@ -17,14 +17,9 @@ from schoolmarket.scenarios.policies.base import entrant_named
 def check_receivers(city: CalibratedCity, yearly: Mapping[int, Rules], where: str) -> None:
     """Follow the schools through each year's rules, and check each merger in its first year."""
     named = {name for rules in yearly.values() for pair in rules.mergers for name in pair}
-    own = {school.school_id: school for school in city.schools if school.school_id in named}
-    last_year = dict(own)
+    last_year = {school.school_id: school for school in city.schools}
     last_mergers: set[tuple[str, str]] = set()
-    for year, rules in yearly.items():
-        if year > city.base_year:
-            own = {name: growth.grown(city, school) for name, school in own.items()}
-        own = _newcomers(city, year, rules, named) | own
-        now = {name: _as_changed(city, school, rules) for name, school in own.items()}
+    for year, rules, now in _followed(city, yearly, named):
         for closed in sorted({name for name, _ in set(rules.mergers) - last_mergers}):
             receivers = [receiver for name, receiver in rules.mergers if name == closed]
             for name in receivers:
@@ -39,6 +34,45 @@ def check_receivers(city: CalibratedCity, yearly: Mapping[int, Rules], where: st
                 _check_grades(city, school, [now[name] for name in receivers], where)
         last_year = now
         last_mergers = set(rules.mergers)
+
+
+def check_rezonings(city: CalibratedCity, yearly: Mapping[int, Rules], where: str) -> None:
+    """Check that each rezoning's school is open in its first year, and will teach its grades."""
+    named = {order.school_id for rules in yearly.values() for order in rules.rezonings}
+    checked: set[Rezoning] = set()
+    for year, rules, now in _followed(city, yearly, named):
+        for order in (order for order in rules.rezonings if order not in checked):
+            school = now.get(order.school_id)
+            if school is None or not _is_open(city, school, rules):
+                raise InputError(
+                    f"'{order.school_id}' is not open in {year}, or is being phased out, when "
+                    "children are zoned to it.",
+                    "Choose another school, or change the years of the policies.",
+                    where,
+                )
+            taught = school.offered.copy()
+            if school.planned_span:
+                taught[school.planned_span.grades] = True
+            if lacking := [GRADES[grade] for grade in order.grades if not taught[grade]]:
+                raise InputError(
+                    f"'{order.school_id}' does not teach {grades_in_words(lacking)} in {year}, "
+                    "when children are zoned to it.",
+                    "Give the rezoning other `grades`, or widen the span with change_school.",
+                    where,
+                )
+        checked.update(rules.rezonings)
+
+
+def _followed(
+    city: CalibratedCity, yearly: Mapping[int, Rules], named: set[str]
+) -> Iterator[tuple[int, Rules, dict[str, Profile]]]:
+    """Yield each year and its rules, with the named schools as those make them."""
+    own = {school.school_id: school for school in city.schools if school.school_id in named}
+    for year, rules in yearly.items():
+        if year > city.base_year:
+            own = {name: growth.grown(city, school) for name, school in own.items()}
+        own = _newcomers(city, year, rules, named) | own
+        yield year, rules, {name: _as_changed(city, school, rules) for name, school in own.items()}
 
 
 def _newcomers(

@@ -13,6 +13,7 @@ from schoolmarket.calibration.city.data_warnings import data_warnings
 from schoolmarket.calibration.city.observed import TUITION, Observed, observe
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.city.provenance import described
+from schoolmarket.calibration.city.zoning.doubts import boundary_doubts
 from schoolmarket.calibration.tables.table import listed
 from schoolmarket.report import cautions
 from schoolmarket.report.basis import basis_of
@@ -55,6 +56,10 @@ def city_findings(city: City) -> tuple[Findings, dict[str, list[str]]]:
         "Assumed": list(calibration.notes),
         "Worth a look": [
             *(f"{warning}: {listed(names)}." for warning, names in data_warnings(observed).items()),
+            *(
+                f"{doubt}: {listed(names, 100)}."
+                for doubt, names in boundary_doubts(observed).items()
+            ),
             *calibration.warnings,
         ],
     }

@@ -16,6 +16,13 @@ def _slope(schools: str) -> Callable[[float], str]:
     return sentence
 
 
+def _bonus(grades: str) -> Callable[[float], str]:
+    return lambda bonus: (
+        f"In grades {grades}, being zoned to a school multiplies the odds of choosing it by "
+        f"{math.exp(bonus):,.{0 if bonus > 2 else 1}f}."
+    )
+
+
 def _stability(radius: float) -> str:
     if radius > 1:
         return "The market is unstable: a small change in a school's mix of students feeds itself."
@@ -42,6 +49,14 @@ _SENTENCES: dict[str, Callable[[float], str]] = {
     "distance_public": _slope("a public school"),
     "distance_charter": _slope("a charter"),
     "distance_private": _slope("a private school"),
+    "share_zoned": "{:.0%} of public schools' students attend their zoned school.".format,
+    "zoned_bonus_elementary": _bonus("K-5"),
+    "zoned_bonus_middle": _bonus("6-8"),
+    "zoned_bonus_high": _bonus("9-12"),
+    "share_other_district": "{:.0%} of public schools' students live in another district.".format,
+    "live_attend_misplaced": lambda share: (
+        f"The model has {1 - share:.0%} of live_attend.csv's students in the right home and school."
+    ),
     "peer_response": "When a school's mix of students changes, families respond {:.0%} as "
     "strongly as the published tastes imply.".format,
     "spectral_radius": _stability,

@@ -11,6 +11,7 @@ from schoolmarket.abm.city.calibrated import Population
 from schoolmarket.abm.city.choice.choice_set import ChoiceSet, SchoolAttributes
 from schoolmarket.abm.city.choice.routes import ROUTE_TERMS
 from schoolmarket.abm.city.choice.terms import BUILT_IN_TERMS, Axis, Term
+from schoolmarket.abm.city.choice.zoned_routes import ZONING_TERMS
 from schoolmarket.abm.user_code import checked_array
 from schoolmarket.agents.household import SCHOOL_RULES, Family
 from schoolmarket.agents.parameters import Budgets
@@ -103,7 +104,7 @@ NO_ADDITIONS = Additions()
 
 def check_names(terms: Sequence[Term]) -> None:
     """Refuse a term whose name is taken."""
-    taken = {*BUILT_IN_TERMS, *ROUTE_TERMS, MERGER, RATIONING, *INTAKE_TERMS}
+    taken = {*BUILT_IN_TERMS, *ROUTE_TERMS, *ZONING_TERMS, MERGER, RATIONING, *INTAKE_TERMS}
     for term in terms:
         if term.name in taken:
             remedy = 'Name yours, as in sm.Term(function, name="mine").'

@@ -30,6 +30,14 @@ def access_of(utility: Floats) -> Floats:
     return access
 
 
+def scaled_access(access: Floats, factors: Floats) -> Floats:
+    """Return `access` times factors [route, zone], which lack the empty zones."""
+    zones = slice(factors.shape[1])
+    scaled = aligned_zeros(*access.shape)
+    np.multiply(access[:, zones], factors, out=scaled[:, zones])
+    return scaled
+
+
 def _padded(zones: int) -> int:
     return zones + -zones % choice.ZONE_BLOCK
 

@@ -26,7 +26,7 @@ from schoolmarket.abm.city.choice.additions import (
 )
 from schoolmarket.abm.city.choice.choice_set import ChoiceSet, SchoolSet
 from schoolmarket.abm.city.choice.choices import Choices
-from schoolmarket.abm.city.choice.layout import Layout, access_of
+from schoolmarket.abm.city.choice.layout import Layout, access_of, scaled_access
 from schoolmarket.abm.city.choice.routes import ROUTE_TERMS, Routes, routes_of, routes_to_site
 from schoolmarket.abm.city.choice.terms import BUILT_IN_TERMS
 from schoolmarket.abm.city.choice.voucher_use import VoucherChances, VoucherUse, voucher_use
@@ -73,6 +73,7 @@ class ChoiceModel:
         net_tuition: By [school, group], for a family that uses its voucher.
         voucher_amounts: By [school, group], the dollars by which a voucher lowers tuition.
         voucher_chances: How scarce vouchers and added seats are; at first not at all.
+        trip_access: By [route, zone], exp(the trip's utility), before boundaries and districts.
         choosers: By [grade, group, zone]; all children, except in a model from `for_choosers`.
         settled: By [school, grade, group], the students who do not choose; or None.
     """
@@ -117,10 +118,13 @@ class ChoiceModel:
         trips = _trip_utility(self.routes, tastes)
         for by_zone in _by_zone(self._added):
             trips += by_zone[self.routes.school]
+        self.trip_access = access = access_of(trips)
+        if self.routes.zoned:
+            access = scaled_access(access, self.routes.zoned.factor)
         self.layout = Layout(
             population,
             self.routes,
-            access_of(trips),
+            access,
             self.net_tuition,
             self.voucher_amounts,
             self.is_private,
@@ -305,18 +309,21 @@ class ChoiceModel:
         return school.copy(), grade.copy()
 
     def routes_by_class(self) -> tuple[Ints, Floats]:
-        """Return each class's own route, as in `LastingUtility`, and the routes' access."""
+        """Return each class's own route, as in `LastingUtility`, and the routes' access.
+
+        It leaves out boundaries, since a child who stays is not touched by a new one.
+        """
         route, grade = np.nonzero(self.routes.weights * ~self.routes.is_annex[:, None])
         routes = np.full((len(self.schools) + 1, self.grade_weights.shape[1]), -1)
         routes[self.routes.school[route], grade] = route
-        return routes, self.layout.arrays.access[:, : self.miles.shape[1]]
+        return routes, self.trip_access[:, : self.miles.shape[1]]
 
     def access_to(self, schools: Ints, grade: int) -> Floats:
         """Return exp(the trip's utility) to one grade of some schools, by [school, zone]."""
         if not len(schools):
             return np.empty((0, self.miles.shape[1]))
-        routes, access = self.routes_by_class()
-        found: Floats = access[routes[schools, grade]]
+        routes, _ = self.routes_by_class()
+        found: Floats = self.layout.arrays.access[routes[schools, grade], : self.miles.shape[1]]
         return found
 
     def lasting_utility(self, beliefs: Floats) -> LastingUtility:
@@ -335,11 +342,14 @@ class ChoiceModel:
         """Return each term's utility, by school, for one child."""
         routes = self.routes.to(zone)
         own = np.flatnonzero(~routes.is_annex & (routes.weights[:, grade] > 0))
-        found = {}
-        for name, function in ROUTE_TERMS.items():
-            if (utility := function(routes, self.tastes)) is not None:
-                found[name] = np.zeros(len(self.schools))
-                found[name][routes.school[own]] = utility[own, 0]
+        by_route = [(name, function(routes, self.tastes)) for name, function in ROUTE_TERMS.items()]
+        if routes.zoned:
+            by_route += routes.zoned.terms().items()
+        found: dict[str, Floats] = {}
+        for name, utility in by_route:
+            if utility is not None:
+                found.setdefault(name, np.zeros(len(self.schools)))
+                found[name][routes.school[own]] += utility[own, 0]
         columns = {"zone": zone, "grade": grade, "group": group}
         for name, (axis, values) in self._terms.items():
             found[name] = values if axis == "school" else values[:, columns[axis]]

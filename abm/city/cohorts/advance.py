@@ -72,6 +72,8 @@ def advance(stock: Stock, stayers: Stayers, solved: Equilibrium, base: BaseLogSu
     stock.outside_gains = outside_gains + choosers_gains * outside_chance
     stock.children = children
     stock.utility = utility
+    stock.rezonings = model.population.zoning.rezonings if model.population.zoning else ()
+    stock.in_new_homes = model.population.in_new_homes
 
     continuing = np.zeros(stayers.class_of.shape)
     continuing[classes.school, classes.grade] = stayers.by_class.sum(axis=1) + returning
@@ -98,7 +100,7 @@ def _attachment_losses(stock: Stock, stayers: Stayers) -> Floats:
 
 
 def _movers_losses(stock: Stock, stayers: Stayers) -> Floats:
-    """Those who leave a school that has moved too far have lost their attachment to it too."""
+    """Those whose school has moved too far, or who are zoned away, lose their attachment too."""
     classes = stayers.classes
     losses = np.zeros(stayers.choosers.shape)
     is_too_far = classes.follow.min(axis=1)[classes.trip] < 1

@@ -6,6 +6,7 @@ that it wins and loses students as the others do.
 
 A school with little slack takes few of the children whom a rival leaves, and makes good most of
 those whom a rival takes. Its own luck and policies, vouchers and users' terms come on top of both.
+So do the children whom a policy zones to it, or builds homes for.
 """
 
 from collections.abc import Callable
@@ -13,11 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from schoolmarket.abm.city.calibrated import Population
 from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.abm.city.cohorts.fit import CohortFit, UsualClasses
 from schoolmarket.abm.city.cohorts.new_classes import planned_intakes
 from schoolmarket.abm.city.cohorts.stayers import Stayers
 from schoolmarket.abm.city.cohorts.stock import ClassPlan, Stock
+from schoolmarket.abm.city.zoning.orders import before_orders
 from schoolmarket.agents.vocabulary import Flags, Floats
 
 _ROUNDS = 5  # a fixed number, so that two arms differ by no tolerance
@@ -40,7 +43,7 @@ def settle_intakes(
 ) -> None:
     """Set the utilities in `stayers` at which new classes fill, and schools keep their slack."""
     utility, intake, is_new = _known_classes(stock, stayers, model, fit)
-    drawn = _before_policies(model, stayers)
+    drawn = _before_policies(model, stayers, model.population, stayers.choosers)
     if is_new.any():
         found = drawn(utility)
         planned = planned_intakes(stock, stayers, model, fit, usual, found, is_new)
@@ -59,19 +62,41 @@ def settle_intakes(
     )
     # A small cohort is no rival's doing, and leaves every school its share.
     assert fit.expected
-    cohorts = model.population.by_grade / np.maximum(fit.expected.children, _TINY)
+    people, choosers = _before_planning(stock, stayers, model.population)
+    if people is not model.population:
+        drawn = _before_policies(model, stayers, people, choosers)
+    cohorts = people.by_grade / np.maximum(fit.expected.children, _TINY)
     stayers.grade_utility = utility + _eased(drawn, utility, intake * cohorts, slack)[:, None]
 
 
-def _before_policies(model: ChoiceModel, stayers: Stayers) -> Drawn:
+def _before_planning(
+    stock: Stock, stayers: Stayers, people: Population
+) -> tuple[Population, Floats]:
+    """The children, and the choosers among them, with no area redrawn and no home built."""
+    choosers = stayers.choosers
+    people = before_orders(people)
+    if people.in_new_homes.size:
+        added = np.minimum(people.in_new_homes[..., people.zones], people.children)
+        earlier = stock.in_new_homes[..., people.zones] if stock.in_new_homes.size else 0.0
+        arriving = (added - earlier).clip(0)  # who all choose
+        others = people.children - added
+        choosers = (choosers - arriving).clip(0) * others
+        choosers /= np.maximum(people.children - arriving, _TINY)
+        people = people.with_children(others)
+    return people, choosers
+
+
+def _before_policies(
+    model: ChoiceModel, stayers: Stayers, people: Population, choosers: Floats
+) -> Drawn:
     schools = model.schools
-    if model.vouchers or model.additions:
-        model = ChoiceModel(model.population, schools, model.tastes, model.budgets)
+    if model.vouchers or model.additions or people is not model.population:
+        model = ChoiceModel(people, schools, model.tastes, model.budgets)
     own = np.array([each.policy_utility + each.quality + each.shock for each in schools])
     funding = np.outer([each.felt_funding for each in schools], model.tastes.funding)
     lift = own[:, None] + funding
     settled = stayers.settled
-    choosing = model.for_choosers(-lift, stayers.group_utility, stayers.choosers, settled)
+    choosing = model.for_choosers(-lift, stayers.group_utility, choosers, settled)
     return choosing.intakes
 
 
@@ -84,6 +109,9 @@ def _known_classes(stock: Stock, stayers: Stayers, model: ChoiceModel, fit: Coho
     intake = np.where(is_offered & is_foreseen, expected.intake[rows], 0.0)
     # A school whose size a policy gives, or that the regulator approved, has a plan of its own.
     has_plans = (np.array(rows) >= 0) | [school.has_usual_size for school in model.schools]
+    if zoning := model.population.zoning:  # or else its area decides how large it is
+        given = zoning.schools_given_ground
+        has_plans &= [school.school_id not in given for school in model.schools]
     is_new = is_offered & ~is_foreseen & has_plans[:, None]
     utility = stayers.grade_utility.copy()
     for place, grade in np.argwhere(is_new).tolist():

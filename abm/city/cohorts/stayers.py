@@ -7,6 +7,7 @@ import numpy as np
 
 from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.abm.city.cohorts.fit import CohortFit
+from schoolmarket.abm.city.cohorts.rezoned import rezoned_away
 from schoolmarket.abm.city.cohorts.stock import (
     NO_ROW,
     ClassPlans,
@@ -70,14 +71,21 @@ class Stayers:
         self.group_utility = fit.group_utility[fitted]
         self.outside_keep = fit.outside_keep
         trip, self.trip_change = _trip_changes(stock, model, self.last_places)
+        follow = np.exp(np.minimum(self.trip_change + ATTACHMENT, 0.0))
+        rezoned, must_leave = rezoned_away(stock, model)
+        if len(rezoned):  # each such class gets a row of its own
+            rows = trip[rezoned]
+            trip[rezoned] = len(follow) + np.arange(len(rezoned))
+            follow = np.vstack([follow, follow[rows] * (1 - must_leave)])
+            self.trip_change = np.vstack([self.trip_change, self.trip_change[rows]])
         self.classes = kernels.Classes(
             school=school,
             grade=grade,
             source=feeders[school, grade],
             keep=fit.keep[fitted][school, grade],
             trip=trip,
-            follow=np.exp(np.minimum(self.trip_change + ATTACHMENT, 0.0)),
             remain=stock.remaining(children),
+            follow=follow,
         )
         self.class_of = np.full(model.grade_weights.shape, -1)
         self.class_of[school, grade] = np.arange(len(school))

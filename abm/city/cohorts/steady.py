@@ -29,6 +29,7 @@ class Steady(NamedTuple):
     intake: Floats  # [class, group]
     outside_stayers: Floats  # [grade, group, zone]
     outside_intake: Floats  # [grade, group, zone]
+    choosers: Floats  # [grade, group, zone]
 
 
 class BaseLogSums(NamedTuple):
@@ -85,9 +86,9 @@ def work_up(
     )
     target = rows[school, grade]
     chances, outside_chance = choices.chances_by_class()
-    found = Steady(*np.zeros((2, len(school), children.shape[1])), *np.zeros((2, *children.shape)))
+    found = Steady(*np.zeros((2, len(school), children.shape[1])), *np.zeros((3, *children.shape)))
     staying = np.zeros(children.shape)
-    choosers = np.zeros(children.shape)
+    choosers = found.choosers
     scale = np.ones(len(model.schools) + 1)
     starts = grade.searchsorted(np.arange(len(children) + 1))
     for now in range(len(children)):

@@ -8,6 +8,7 @@ import numpy as np
 from schoolmarket.abm.city.choice.model import LastingUtility
 from schoolmarket.abm.kernels.cohorts import Rows
 from schoolmarket.agents.profile import Profile
+from schoolmarket.agents.rules import Rezoning
 from schoolmarket.agents.vocabulary import Floats, Ints
 
 NO_ROW = -1
@@ -45,6 +46,8 @@ class Stock:
     utility: LastingUtility
     moves: Floats | None = None  # [grade, group, the city's zone], this summer's factor on children
     plans: ClassPlans = field(default_factory=dict)
+    rezonings: tuple[Rezoning, ...] = ()  # that were in force
+    in_new_homes: Floats = field(default_factory=lambda: np.zeros(0))  # as in `Population`
 
     def remaining(self, children: Floats) -> Floats:
         """Return, by [grade, group, zone], the share of the grade below who are in the same home.

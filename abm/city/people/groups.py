@@ -86,7 +86,11 @@ class Groups:
             children[:] = now.children
         else:
             growth = now.scale / before.scale
+            children -= before.in_new_homes
             children *= growth[self.table.zone, :, None]
+            children += now.in_new_homes
+            if np.any(before.in_new_homes):  # some of them may have been taken away
+                children.clip(0, out=children)
 
     def populations(self) -> tuple[Population, ...]:
         """Return each market's children, as the agents now have them."""

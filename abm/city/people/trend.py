@@ -1,12 +1,16 @@
 """The children that a city has in each year, if nobody changes its households."""
 
+from collections.abc import Callable
 from typing import NamedTuple
+
+import numpy as np
 
 from schoolmarket.abm.city.calibrated import CalibratedCity, Population
 from schoolmarket.abm.city.cohorts.shocks import children_factors
 from schoolmarket.abm.memo import per_owner
 from schoolmarket.abm.streams import RandomStreams
 from schoolmarket.agents.frozen import read_only
+from schoolmarket.agents.rules import NewHomes, Rules
 from schoolmarket.agents.vocabulary import Floats
 
 
@@ -16,18 +20,27 @@ class Census(NamedTuple):
     scale: Floats  # [zone, grade], against the base year
     children: Floats  # [zone, grade, group]
     populations: tuple[Population, ...]  # the same, by market
+    in_new_homes: Floats | float = 0.0  # those of `children` whom `scale` does not count
 
 
 class Demography:
-    """The city's trend, with one replication's shocks."""
+    """The city's trend, with one replication's shocks and the homes that policies build."""
 
-    def __init__(self, city: CalibratedCity, streams: RandomStreams) -> None:
+    def __init__(
+        self, city: CalibratedCity, streams: RandomStreams, rules_in: Callable[[int], Rules]
+    ) -> None:
         self._city = city
         self._streams = streams
+        self._rules_in = rules_in
         self._recent: dict[int, Census] = {}
 
     def census(self, year: int) -> Census:
         """Return a year's children."""
+        census = self._before_building(year)
+        homes = self._rules_in(year).new_homes if year >= self._city.base_year else ()
+        return _with_new_homes(self._city, census, homes) if homes else census
+
+    def _before_building(self, year: int) -> Census:
         city = self._city
         if not (city.dynamics and city.dynamics.shocks and year > city.base_year):
             return expected_census(city, year)
@@ -65,3 +78,23 @@ def _scaled(city: CalibratedCity, scale: Floats) -> Census:
         for people in city.populations
     )
     return Census(scale.T, read_only(children.transpose(2, 0, 1).copy(order="C")), populations)
+
+
+def _with_new_homes(city: CalibratedCity, census: Census, homes: tuple[NewHomes, ...]) -> Census:
+    """Their children are like those of the zone, or of its market if the zone has none."""
+    added = np.zeros(census.children.shape)
+    for development in homes:
+        for zone, children in zip(development.zones, development.children, strict=True):
+            like = census.children[zone]
+            if not like.any():
+                like = census.populations[city.zone_markets[zone]].children.sum(axis=2)
+            added[zone] += children * like / like.sum()
+    by_grade = added.transpose(1, 2, 0)
+    populations = tuple(
+        people.in_same_homes(
+            children=np.ascontiguousarray(people.children + by_grade[..., people.zones]),
+            in_new_homes=by_grade,
+        )
+        for people in census.populations
+    )
+    return Census(census.scale, read_only(census.children + added), populations, added)

@@ -1,0 +1,1 @@
+"""Attendance boundaries and district lines: whose school is whose."""
