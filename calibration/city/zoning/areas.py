@@ -122,19 +122,17 @@ def only_polygons(shape: Any) -> Any:
     return shapely.union_all(parts[shapely.area(parts) > 0])
 
 
-def areas_text(
-    areas: Iterable[AttendanceArea], more: Mapping[str, Mapping[str, Any]] | None = None
-) -> str:
-    """Return the areas as GeoJSON, with any `more` properties by school."""
+def areas_text(areas: Sequence[AttendanceArea], more: Sequence[Mapping[str, Any]] = ()) -> str:
+    """Return the areas as GeoJSON, with any `more` properties of each."""
     features = [
         {
             "type": "Feature",
             "properties": {"school_id": area.school_id}
             | ({"grades": grades_text(area.grades)} if area.grades else {})
-            | dict((more or {}).get(area.school_id, {})),
+            | dict(others),
             "geometry": mapping(shapely.orient_polygons(area.shape)),
         }
-        for area in areas
+        for area, others in zip(areas, more or [{}] * len(areas), strict=True)
     ]
     return json.dumps({"type": "FeatureCollection", "features": features})
 
