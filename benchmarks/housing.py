@@ -63,8 +63,8 @@ def sizes():
         "dc2007": ("dc2007", {}),
         "Defaults": (CITY, {}),
         "Static": (CITY, {"dynamics": "static"}),
-        "share_looking=0.06": (CITY, {"share_looking": 0.06}),
-        "share_looking=0.2": (CITY, {"share_looking": 0.2}),
+        "share_looking=0.07": (CITY, {"share_looking": 0.07}),
+        "share_looking=0.15": (CITY, {"share_looking": 0.15}),
         "housing_response=0.25": (CITY, {"housing_response": 0.25}),
     }
     for name, (city, parameters) in cases.items():
@@ -91,6 +91,8 @@ def directions():
     cases = {
         "Two districts, voucher": (voucher, two_districts(), ample),
         "Washington, no charters": (NO_CHARTERS, CITY, {}),
+        "dc2007, no charters": (NO_CHARTERS, "dc2007", {}),
+        "dc2007, voucher": (voucher, "dc2007", ample),
         "Washington, voucher": (voucher, CITY, ample),
         "Washington, voucher, usual seats": (voucher, CITY, {}),
         "borough2005, voucher": (voucher, "borough2005", ample | {"demand": "new_york"}),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from schoolmarket.abm.city.results.metrics import SCORE_METRICS
+from schoolmarket.abm.city.results.metrics import HOUSING_METRICS, SCORE_METRICS
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.report import numbers
 from schoolmarket.report.style import BLUE, GREY
@@ -98,6 +98,8 @@ def trends(session: Session, metrics: Sequence[str] | None = None) -> list[Chart
     if metrics is None:
         at_first = session.model.history[0].metrics
         switched_on = [name for name in SCORE_METRICS if not math.isnan(at_first[name])]
+        if session.model.state.housing:
+            switched_on += HOUSING_METRICS
         metrics = [*session.study.scenario.metrics, *_TRENDS, *switched_on]
     return [_trend(session, name) for name in metrics if session.shows(name)]
 

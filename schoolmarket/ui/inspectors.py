@@ -18,6 +18,7 @@ from schoolmarket.calibration.city.observed import observe
 from schoolmarket.calibration.city.provenance import assumed_tuition
 from schoolmarket.report import numbers
 from schoolmarket.ui.child import Child, typical_zone
+from schoolmarket.ui.home_sums import home_sums
 from schoolmarket.ui.map_view import area_values, colour_of, measures_of
 from schoolmarket.ui.private_sums import private_sums
 from schoolmarket.ui.score_sums import score_sums
@@ -271,6 +272,7 @@ def area_card(session: Session, name: str, grade: int, group: int) -> Card | Non
     if name not in model.city.area_index:
         return None
     place = model.city.area_index[name]
+    zone = typical_zone(model, name)
     return Card(
         title=name,
         about="A neighbourhood. The options are those of its largest zone.",
@@ -281,7 +283,8 @@ def area_card(session: Session, name: str, grade: int, group: int) -> Card | Non
         who=ChildPicker(
             grades=GRADES, groups=group_names(session), grade=grade, group=group, area=name
         ),
-        options=_options(session, Chooser(typical_zone(model, name), grade, group)),
+        sums=home_sums(model, zone, group, _group_name(session, group)),
+        options=_options(session, Chooser(zone, grade, group)),
         options_note=_options_note(model),
     )
 
@@ -291,7 +294,8 @@ def child_card(session: Session, child: Child) -> Card:
     columns = ["Fall", "Grade", "School"]
     if session.baseline:
         columns.append("In the baseline")
-    about = f"{_group_name(session, child.group).capitalize()}."
+    family = _group_name(session, child.group)
+    about = f"{family.capitalize()}."
     if session.shows("income"):
         aid = " and holds aid" if child.has_scholarship else ""
         about += f" The family earns {_dollars(child.income)}{aid}."
@@ -300,6 +304,7 @@ def child_card(session: Session, child: Child) -> Card:
         about=about,
         note=_how_it_chooses(session.model) if chooser else "It has graduated.",
         table=[columns, *([str(year), *row] for year, row in child.record.items())],
+        sums=home_sums(session.model, chooser.zone, child.group, family) if chooser else [],
         options=_options(session, chooser) if chooser else [],
         options_note=_options_note(session.model),
     )

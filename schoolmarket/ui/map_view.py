@@ -13,7 +13,7 @@ from shapely.geometry import shape
 
 from schoolmarket.abm.city.events import Event, EventName
 from schoolmarket.abm.city.model import CitySimulation
-from schoolmarket.abm.city.results.metrics import AREA_METRICS, YearResults
+from schoolmarket.abm.city.results.metrics import AREA_METRICS, HOUSING_METRICS, YearResults
 from schoolmarket.abm.metric import ratio
 from schoolmarket.abm.streams import key_of
 from schoolmarket.agents.applicant import CharterApplicant
@@ -41,7 +41,10 @@ MEASURES = {
     "welfare_change": ("Welfare change", "dollars"),
     "utilization_public": ("Utilization", "share"),
     "mean_miles": ("Trip length", "miles"),
+    "rent_change": ("Rent change", "dollars"),
+    "share_moved": ("Moved house, all years", "share"),
 }
+_CHANGES = {"welfare_change": "welfare_per_student", "rent_change": "rent_change"}  # and metrics
 _FLOWS = 40
 _SIZE = 1000
 _MARGIN = 25
@@ -107,6 +110,7 @@ def measures_of(session: Session) -> dict[str, tuple[str, str]]:
     is_known = {
         "poverty": session.shows("share_poor"),
         "utilization_public": "utilization_public" in session.study.metrics,
+        **dict.fromkeys(HOUSING_METRICS, session.model.state.housing is not None),
     }
     return {name: each for name, each in MEASURES.items() if is_known.get(name, True)}
 
@@ -115,10 +119,12 @@ def area_values(session: Session, measure: str) -> Floats:
     model = session.model
     if measure == "poverty":
         return _poverty(model)
-    if measure == "welfare_change":
+    if measure == "share_moved":
+        moved: Floats = np.sum([_by_area(year, measure) for year in model.history], axis=0)
+        return moved
+    if metric := _CHANGES.get(measure):
         before = session.baseline.history[-1] if session.baseline else model.history[0]
-        now = _by_area(model.history[-1], "welfare_per_student")
-        return now - _by_area(before, "welfare_per_student")
+        return _by_area(model.history[-1], metric) - _by_area(before, metric)
     return _by_area(model.history[-1], measure)
 
 
@@ -144,7 +150,7 @@ def map_view(session: Session, measure: str, homes: Floats | None) -> MapView:
     if measure not in measures:
         measure = next(iter(measures))
     label, unit = measures[measure]
-    if measure == "welfare_change":
+    if measure in _CHANGES:
         label += f" against {'the baseline' if session.baseline else model.base_year}"
     values = area_values(session, measure)
     if homes is not None:

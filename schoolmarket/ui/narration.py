@@ -5,8 +5,11 @@ from collections.abc import Callable
 
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.stages import Stage
+from schoolmarket.report.words import children
 from schoolmarket.ui.session import Session, stops_of
 from schoolmarket.ui.views import StripView
+
+_SUMMED_UP = ("move_house", "approve", "review")  # told again at the end of the year
 
 
 def counted(count: int, noun: str) -> str:
@@ -45,7 +48,7 @@ def _told(session: Session, stops: list[list[Stage]], done: int) -> str:
     sentences = []
     if done == len(stops) - 1:
         earlier = [stage for stop in stops[:done] for stage in stop]
-        decisions = [stage for stage in earlier if stage.name in ("approve", "review")]
+        decisions = [stage for stage in earlier if stage.name in _SUMMED_UP]
         stages = [*decisions, *stages]
         sentences.append(_turnover(session.model))
     sentences += [_sentence(session, stage) for stage in stages]
@@ -81,6 +84,11 @@ def _apply(model: CitySimulation) -> str:
 
 def _relocate(model: CitySimulation) -> str:
     return f"{counted(_events(model)['moved'], 'charter')} moved to another neighbourhood."
+
+
+def _move_house(model: CitySimulation) -> str:
+    moved = round(model.state.housing.summer.left.sum()) if model.state.housing else 0
+    return f"{children(moved)} moved house." if moved else ""
 
 
 def _exit(model: CitySimulation) -> str:
@@ -131,6 +139,7 @@ def _review(model: CitySimulation) -> str:
 _SENTENCES: dict[str, Callable[[CitySimulation], str]] = {
     "apply": _apply,
     "relocate": _relocate,
+    "move_house": _move_house,
     "exit": _exit,
     "choose": _choose,
     "approve": _approve,

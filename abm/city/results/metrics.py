@@ -72,7 +72,7 @@ SCORE_METRICS = {
 # With no housing market they are 0.
 HOUSING_METRICS = {
     "rent_change": Metric(
-        "Rent change",
+        "Rent change, up or down",
         "dollars",
         "How far the yearly rent of the average home has moved, up or down, for each child in it. "
         "Rises and falls cancel, and are no part of welfare",

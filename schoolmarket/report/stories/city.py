@@ -12,7 +12,15 @@ from schoolmarket.report.parts import Panels, Part, Section, Story
 from schoolmarket.report.plots import small_trends
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.stories import city_plots as plots
-from schoolmarket.report.stories import decomposition, money, private, questions, score_gains, years
+from schoolmarket.report.stories import (
+    decomposition,
+    housing,
+    money,
+    private,
+    questions,
+    score_gains,
+    years,
+)
 from schoolmarket.report.words import children, counted
 from schoolmarket.scenarios.city.tally import ENTRANTS, PRIVATE_ENTRANTS
 
@@ -37,6 +45,7 @@ def _answer(reading: Reading, name: str) -> str:
             private.sentences(reading, name),
             money.sentences(reading, name),
             score_gains.sentence(reading, name),
+            housing.sentence(reading, name),
             years.first_effect(reading, name),
             years.displacement(reading, name),
             decomposition.sentences(reading, name),
@@ -83,6 +92,7 @@ def _effects(reading: Reading, name: str) -> Iterator[Section]:
         where = f"Gains go by where families live, and are against {reading.against(name)}."
         yield Section("Where", [where, Panels(maps)])
     yield from _groups(reading, name)
+    yield from housing.sections(reading, name)
     if reading.shows("net_benefit"):
         yield from _benefits(reading, name)
     yield from money.sections(reading, name)
@@ -229,6 +239,10 @@ def _transfers(reading: Reading, name: str, moves: pd.DataFrame) -> list[Part]:
     ]
 
 
+def _also_left_out(reading: Reading) -> list[str]:
+    return [*score_gains.left_out(reading), *housing.left_out(reading)]
+
+
 STORY = Story(
     title=_title,
     answer=_answer,
@@ -240,10 +254,11 @@ STORY = Story(
         "utilization": plots.utilization_map,
         "funding": money.effect_bars,
         "decomposition": decomposition.part_bars,
+        "rents": housing.rent_map,
     },
     luck=years.luck,
     left_out=(
-        "Private entry, and moving house.",
+        "Private entry.",
         "District action. A public school closes only by a policy, or when it all but empties.",
         "Demand hidden by schools that are full today. Unless the scenario says so, a "
         "building's capacity turns nobody away. A young charter's planned seats always do, as do "
@@ -255,5 +270,5 @@ STORY = Story(
     "gain is the change in what the schools on offer are worth to them. How strongly they respond "
     "to a change in a school's mix of students is a choice made for stability, not an estimate.",
     setting=years.setting,
-    also_left_out=score_gains.left_out,
+    also_left_out=_also_left_out,
 )
