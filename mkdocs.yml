@@ -48,6 +48,7 @@ nav:
       - importing.md
       - seats.md
       - money.md
+      - effort.md
       - estimation.md
       - spillovers.md
       - app.md

@@ -15,7 +15,8 @@ from schoolmarket.calibration.city.data import City, CitySettings
 from schoolmarket.calibration.city.observed import REIMBURSEMENT
 from schoolmarket.calibration.duopoly.economy import DuopolyParameters, economy_of
 from schoolmarket.calibration.duopoly.markets import nc1998
-from tests.support import SHARED, played
+from tests.calibration.test_spacing import valley
+from tests.support import SHARED, make_town, played
 
 BOTH = {"effort": True, "spending_effect": True}
 EFFORT = "score_from_effort"
@@ -48,6 +49,11 @@ def with_spending(city):
     """Give a city the spending that the model would borrow for it, as if it were its own."""
     dollars = REIMBURSEMENT * (city.settings.price_level or 1)
     return replace(city, settings=city.settings.model_copy(update={"reimbursement": dollars}))
+
+
+def with_scores(city):
+    """The gains do not depend on the scores that they are added to."""
+    return replace(with_spending(city), schools=city.schools.assign(proficiency=50.0))
 
 
 def build(city, *policies, extends="frozen", seed=0, **parameters):
@@ -174,6 +180,7 @@ def responses(cities):
     cases = {
         "No charters": ([p.NoCharters()], {}),
         "A voucher of $7,500": ([p.Voucher(amount=7500)], {}),
+        "The same, with private entry": ([p.Voucher(amount=7500)], {"private_entry": True}),
         "$1,000 more for public schools": ([p.PublicFunding(per_student=1000)], {}),
         "3% fewer children a year": ([], {"growth": -0.03}),
     }
@@ -182,10 +189,16 @@ def responses(cities):
             model = played(build(city, *policies, **parameters), 10)
             yield _response(f"{name}: {case}", model)
     if (SHARED / "chicago").is_dir():
-        city = with_spending(load_city(SHARED / "chicago"))
-        city = replace(city, schools=city.schools.assign(proficiency=50.0))  # it has no scores
-        model = played(build(city, p.NoCharters()), 10)
+        model = played(build(with_scores(load_city(SHARED / "chicago")), p.NoCharters()), 10)
         yield _response("chicago, with made-up scores: No charters", model)
+    small = {
+        "A made-up town": make_town(sectors=["public"] * 6),
+        "Five made-up villages": sm.Scenario(city=valley(miles_apart=8)).city,
+    }
+    for name, city in small.items():
+        site = city.schools.loc[2, ["lat", "lon"]].to_dict()
+        charter = p.OpenSchool(sector="charter", span="K-5", students=60, **site)
+        yield _response(f"{name}: A charter opens", played(build(with_scores(city), charter), 10))
 
 
 def _response(case, model):

@@ -107,10 +107,9 @@ def test_gain_equals_cost_at_any_exposure_and_allowed_size(payoff):
 @pytest.mark.parametrize("policies", [(), (p.Voucher(amount=5000),)])
 def test_exposure_is_the_sum_over_children(build, rivalry, policies):
     """Each income class is a child of its own, as those who can pay have other chances."""
-    model = played(
-        build(*policies, dynamics="static", private_rivalry=rivalry, private_capacity=100)
-    )
-    choices = model.solver.choices[0]
+    model = build(*policies, dynamics="static", private_rivalry=rivalry, private_capacity=1.05)
+    choices = played(model).solver.choices[0]
+    assert (choices.model.voucher_chances.of_seat < 1).any() == bool(policies)
     layout = choices.model.layout
     children = choices.model.population.children
     weights = choices.model.is_charter + rivalry * choices.model.is_private
@@ -223,3 +222,14 @@ def test_a_mechanism_without_its_data_says_so_and_stays_off():
     mechanisms = calibrated_city(tested, **BOTH).mechanisms
     assert mechanisms.effort
     assert mechanisms.spending_effect is None
+
+
+@pytest.mark.parametrize("gone", ["public", "every"])
+def test_a_city_may_lose_its_schools(build, gone):
+    model = build(**BOTH)
+    for school in model.schools.values():
+        if gone in ("every", school.sector):
+            school.remove()
+    metrics = played(model, 2).metrics
+    assert np.isnan([metrics["effort"], metrics["score_from_spending_public"]]).all()
+    assert all(school.score_gain == pytest.approx(0, abs=1e-9) for school in model.schools.values())
