@@ -11,7 +11,7 @@ import schoolmarket as sm
 from schoolmarket.agents import PublicSchool
 from schoolmarket.calibration.city.folder import write_city
 from schoolmarket.ui import charts, inspectors
-from schoolmarket.ui.score_sums import _summed
+from schoolmarket.ui.score_sums import summed
 from schoolmarket.ui.session import Session
 from tests.schoolmarket.reading import open_parts, prose
 from tests.support import make_town, played, series
@@ -28,7 +28,7 @@ def compared(base, mine, city=TOWN):
     return sm.compare(base, mine, city=city, years=3, replications=1, workers=1)
 
 
-@pytest.mark.parametrize("base", [BOTH, {}], ids=["on", "off"])
+@pytest.mark.parametrize("base", [BOTH, dict.fromkeys(BOTH, False)], ids=["on", "off"])
 def test_a_report_gives_what_each_mechanism_explains(base):
     result = compared(base, BOTH)
     effort = series(result, "score_from_effort", "mine")[2023]
@@ -38,7 +38,11 @@ def test_a_report_gives_what_each_mechanism_explains(base):
     assert "Any response of test scores" not in text
     tables = [part for part in open_parts(result) if isinstance(part, pd.DataFrame)]
     (row,) = [row for table in tables for row in table.to_numpy() if row[0] == "Score from effort"]
-    assert row[1:].tolist() == ["0.0000" if base else "off", f"{effort:.4f}", f"{effort:.4f}"]
+    assert row[1:].tolist() == [
+        "0.0000" if base["effort"] else "off",
+        f"{effort:.4f}",
+        f"{effort:.4f}",
+    ]
 
 
 def test_a_report_of_a_city_without_scores_says_that_they_do_not_respond():
@@ -95,7 +99,7 @@ def test_the_app_shows_nothing_of_a_mechanism_that_is_off(session):
 
 def test_rounded_terms_stay_near_their_values():
     for values in np.random.default_rng(0).normal(size=(200, 4)):
-        found = _summed("", "", dict(zip("abcd", values, strict=True)), "", 1)
+        found = summed("", "", dict(zip("abcd", values, strict=True)), "", 1)
         assert [float(value) for _, value in found["rows"]] == pytest.approx(values, abs=0.1)
         assert float(found["total"][1]) == round(values.sum(), 1)
 
