@@ -58,6 +58,7 @@ nav:
       - years.md
       - lives.md
       - history.md
+      - housing.md
       - duopoly.md
       - metro.md
   - Reference:

@@ -135,23 +135,26 @@ def gap(values, rank, homes):
 
 
 def times():
-    seconds = np.zeros(2)
-    for replication in range(3):
-        models = [
-            sm.CityModel("baseline", city=CITY, housing=housing, replication=replication)
-            for housing in (False, True)
-        ]
-        for _ in range(YEARS):
-            for place, model in enumerate(models):
-                start = time.process_time()
-                model.step()
-                seconds[place] += time.process_time() - start
-    off, on = 1000 * seconds / (3 * YEARS)
-    yield {
-        "A baseline year": f"{off:.0f} ms",
-        "With housing": f"{on:.0f} ms",
-        "Ratio": f"{on / off:.2f}",
+    cases = {
+        "baseline": sm.Scenario(),
+        "baseline, with a voucher": sm.Scenario(policies=policies.Voucher(amount=7500)),
+        "baseline, static": sm.Scenario(parameters={"dynamics": "static"}),
+        "frozen, without charters": sm.Scenario(extends="frozen", policies=NO_CHARTERS),
     }
+    for name, scenario in cases.items():
+        models = [sm.CityModel(scenario, city=CITY, housing=each) for each in (False, True)]
+        seconds = np.zeros((YEARS, 2))
+        for year, place in np.ndindex(seconds.shape):
+            start = time.process_time()
+            models[place].step()
+            seconds[year, place] = time.process_time() - start
+        off, on = 1000 * seconds[1:].mean(axis=0)  # in the first year nobody moves
+        yield {
+            "A year of": name,
+            "Off": f"{off:.0f} ms",
+            "On": f"{on:.0f} ms",
+            "Ratio": f"{on / off:.2f}",
+        }
 
 
 def rows():

@@ -57,7 +57,7 @@ ASSUMPTIONS = {
     "spending_persistence": Assumption(
         "how long gains from spending last", 0.5, 1.0, ("spending_effect",)
     ),
-    "share_looking": Assumption("how many families look for a home", 0.06, 0.2, ("housing",)),
+    "share_looking": Assumption("how many families look for a home", 0.07, 0.15, ("housing",)),
     "housing_response": Assumption(
         "how much schools count in choosing a home", 0.25, 1.0, ("housing",)
     ),

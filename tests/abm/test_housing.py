@@ -325,3 +325,14 @@ def test_a_city_without_incomes_says_so_and_has_no_housing_market(tmp_path, capl
     model = sm.CityModel(NO_CHARTERS, city=tmp_path / "town", housing=True)
     assert "housing stays off, because no home zone has an income" in caplog.text
     assert played(model, 2).metrics["rent_change"] == 0
+
+
+@pytest.mark.parametrize("households", ["groups", "individual"])
+def test_new_homes_add_as_many_children_as_they_do_without_moves(build, households):
+    homes = p.NewHousing(homes=2000, area="Northeast", from_year=2023)
+    scenario = sm.Scenario(extends="frozen", policies=[p.NoCharters(), homes])
+    on = living(played(build(scenario, households=households), 4))
+    off = living(played(build(scenario, households=households, housing=False), 4))
+    np.testing.assert_allclose(on.sum(axis=2), off.sum(axis=2), rtol=1e-9)
+    np.testing.assert_allclose(on.sum(axis=(0, 1)), off.sum(axis=(0, 1)), rtol=1e-9)
+    assert np.abs(on / off - 1).max() > 0.005
