@@ -19,6 +19,8 @@ NAMES = (
     "money",
     "effort",
     "housing",
+    "private_supply",
+    "everything",
     "metro",
     "chicago",
     "cohorts",
