@@ -1,12 +1,10 @@
 """All mechanisms together: a year's time, the steady state, and ten years of a voucher."""
 
 import itertools
-from dataclasses import replace
 
 import schoolmarket as sm
 from benchmarks.cohorts import row
-from benchmarks.common import side_by_side
-from schoolmarket.calibration.city.folder import read_city
+from benchmarks.common import CITY, side_by_side
 from schoolmarket.policies import Voucher
 from schoolmarket.scenarios.switches import ALL_ON
 from tests.support import SHARED, played, sizes
@@ -14,14 +12,6 @@ from tests.support import SHARED, played, sizes
 MOST = 2
 REPLICATIONS = 100
 WITH_VOUCHER = sm.Scenario(extends="everything", name="voucher", policies=[Voucher(amount=7500)])
-
-
-def city_with_spending(name):
-    """These folders give no spending, so that spending_effect would stay off: assume $15,000."""
-    if not (SHARED / name).is_dir():
-        return "dc2007"
-    city = read_city(SHARED / name)
-    return replace(city, settings=city.settings.model_copy(update={"reimbursement": 15_000.0}))
 
 
 def decade(scenario, city):
@@ -69,9 +59,8 @@ def convergence(city, replications):
 
 
 def rows():
-    city = city_with_spending("dc2013")
-    yield from times(city)
-    yield from steady_state(city)
-    yield from convergence(city, REPLICATIONS)
+    yield from times(CITY)
+    yield from steady_state(CITY)
+    yield from convergence(CITY, REPLICATIONS)
     if (SHARED / "chicago").is_dir():
         yield from convergence(SHARED / "chicago", 2)

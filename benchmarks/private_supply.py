@@ -28,7 +28,7 @@ def described(school):
 
 
 def turnover(city, replications):
-    """Return each measure for entrants and for closers. Everyone chooses afresh, as in the paper."""
+    """Return each measure for entrants and for closers. As in the paper, all choose afresh."""
     scenario = sm.Scenario(extends="frozen", parameters={"dynamics": "static", "shocks": 1})
     supply = {"demand": "new_york", "private_entry": True, "private_exit": "game"}
     entrants, closers = [], []

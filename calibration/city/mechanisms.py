@@ -23,9 +23,7 @@ class Recipe(NamedTuple):
 # By the name of its parameter, which is also its field in `Mechanisms`.
 RECIPES: dict[str, Recipe] = {
     "effort": Recipe(score_mechanisms.lack_of_scores, score_mechanisms.effort_payoff),
-    "spending_effect": Recipe(
-        score_mechanisms.lack_of_scores_or_spending, score_mechanisms.spending_effect
-    ),
+    "spending_effect": Recipe(score_mechanisms.lack_of_scores, score_mechanisms.spending_effect),
     "housing": Recipe(lack_of_incomes, housing_of),
     "private_entry": Recipe(lack_of_private_schools, private_supply_of),
 }

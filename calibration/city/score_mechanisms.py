@@ -23,18 +23,6 @@ def lack_of_scores(observed: Observed) -> str | None:
     return "the city has too few test scores. Give `proficiency` in schools.csv."
 
 
-def lack_of_scores_or_spending(observed: Observed) -> str | None:
-    """Return why nothing can be said of what spending does in this city, if that is so."""
-    if provenance.spending_input(observed).is_supported:
-        return lack_of_scores(observed)
-    if lack_of_scores(observed):
-        return (
-            "the city has too few test scores, and no spending of its own. Give `proficiency` in "
-            "schools.csv, and `reimbursement` in city.toml."
-        )
-    return "the city has no spending of its own. Give `reimbursement` in city.toml."
-
-
 def effort_payoff(
     observed: Observed, parameters: CityParameters, city: CalibratedCity
 ) -> EffortPayoff:

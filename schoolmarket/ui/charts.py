@@ -100,6 +100,10 @@ def trends(session: Session, metrics: Sequence[str] | None = None) -> list[Chart
         switched_on = [name for name in SCORE_METRICS if not math.isnan(at_first[name])]
         if session.model.state.housing:
             switched_on += HOUSING_METRICS
+        if session.model.city.mechanisms.private_entry:
+            switched_on += ["share_private", "private_openings", "private_closings"]
+        if any(year.metrics["voucher_cost"] for year in session.model.history):
+            switched_on += ["voucher_holders", "voucher_windfall_share"]
         metrics = [*session.study.scenario.metrics, *_TRENDS, *switched_on]
     return [_trend(session, name) for name in metrics if session.shows(name)]
 

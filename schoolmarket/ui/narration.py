@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from schoolmarket.abm.city.model import CitySimulation
+from schoolmarket.abm.city.supply.private_entry import BY_CHANCE, UNMET_DEMAND
 from schoolmarket.abm.stages import Stage
 from schoolmarket.report.words import children
 from schoolmarket.ui.session import Session, stops_of
@@ -135,10 +136,17 @@ def _review(model: CitySimulation) -> str:
     return f"It closed {counted(len(model.pending_closures), 'failing charter')}."
 
 
+def _private_entry(model: CitySimulation) -> str:
+    events = model.state.events_in(model.year)
+    count = sum(event.reason in (BY_CHANCE, UNMET_DEMAND) for event in events)
+    return f"{counted(count, 'private school')} opened." if count else ""
+
+
 # Better sentences for some built-in stages. Which stages there are is for the model to say.
 _SENTENCES: dict[str, Callable[[CitySimulation], str]] = {
     "apply": _apply,
     "relocate": _relocate,
+    "private_entry": _private_entry,
     "move_house": _move_house,
     "exit": _exit,
     "choose": _choose,

@@ -217,11 +217,10 @@ def test_a_mechanism_without_its_data_says_so_and_stays_off():
     found = calibrate(untested, CityParameters(**BOTH))
     assert found.calibrated.mechanisms.effort is None
     assert "effort stays off, because the city has too few test scores" in found.warnings[-2]
-    assert "`proficiency` in schools.csv, and `reimbursement`" in found.warnings[-1]
-    assert "no spending of its own" in calibrate(tested, CityParameters(**BOTH)).warnings[-1]
+    assert "spending_effect stays off" in found.warnings[-1]
     mechanisms = calibrated_city(tested, **BOTH).mechanisms
     assert mechanisms.effort
-    assert mechanisms.spending_effect is None
+    assert mechanisms.spending_effect
 
 
 @pytest.mark.parametrize("gone", ["public", "every"])

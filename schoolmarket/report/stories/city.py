@@ -240,7 +240,7 @@ def _transfers(reading: Reading, name: str, moves: pd.DataFrame) -> list[Part]:
 
 
 def _also_left_out(reading: Reading) -> list[str]:
-    return [*score_gains.left_out(reading), *housing.left_out(reading)]
+    return [line for part in (private, score_gains, housing) for line in part.left_out(reading)]
 
 
 STORY = Story(
@@ -258,7 +258,6 @@ STORY = Story(
     },
     luck=years.luck,
     left_out=(
-        "Private entry.",
         "District action. A public school closes only by a policy, or when it all but empties.",
         "Demand hidden by schools that are full today. Unless the scenario says so, a "
         "building's capacity turns nobody away. A young charter's planned seats always do, as do "
