@@ -48,6 +48,8 @@ nav:
       - importing.md
       - seats.md
       - money.md
+      - vouchers.md
+      - mechanisms.md
       - effort.md
       - estimation.md
       - spillovers.md

@@ -38,7 +38,7 @@ def times(city):
 
 
 def steady_state(city):
-    model = sm.build("frozen", city=city, **ALL_ON)
+    model = sm.build("frozen", city=city, score_noise=0, **ALL_ON)
     before = sizes(model)
     after = sizes(played(model, 20))
     drift = max(abs(after.get(name, 0) - before.get(name, 0)) for name in before | after)

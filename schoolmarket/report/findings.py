@@ -112,13 +112,13 @@ def _scenarios(reading: Reading) -> Findings:
     }
     if len(policies) > 1:
         lead = [
-            " ".join(filter(None, [f"{name}:", text, story.answer(reading, name)]))
+            " ".join(filter(None, [f"{name}:", text, *story.answer(reading, name).split("\n")]))
             for name, text in policies.items()
         ]
         return Findings(what, lead, table, subtitle=_places(reading))
     (name,) = policies
     subtitle = f"{_places(reading)}: {what}. {policies[name]}".strip()
-    lead = [story.answer(reading, name)]
+    lead = story.answer(reading, name).split("\n")
     return Findings(story.title(reading, name), lead, table, subtitle=subtitle)
 
 

@@ -34,7 +34,7 @@ class Section(NamedTuple):
 class Story(NamedTuple):
     """How one model's results are told. Each function takes the name of a scenario."""
 
-    answer: Callable[[Reading, str], str]
+    answer: Callable[[Reading, str], str]  # a line for each paragraph
     sections: Callable[[Reading, str], Iterator[Section]]
     views: Mapping[str, Callable[[Reading, str], Chart]]  # the figures that `plot` knows by name
     luck: Callable[[Reading], str] | None  # what differs between replications, if anything does

@@ -167,4 +167,5 @@ class Reading:
 
     def against(self, scenario: str) -> str:
         """What the effect is measured from."""
-        return self.bases.get(scenario, str(self.first_year))
+        base = self.bases.get(scenario, str(self.first_year))
+        return "the base" if base == "everything" else base  # whose name is no noun in a sentence

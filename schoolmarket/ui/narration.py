@@ -10,7 +10,12 @@ from schoolmarket.report.words import children
 from schoolmarket.ui.session import Session, stops_of
 from schoolmarket.ui.views import StripView
 
-_SUMMED_UP = ("move_house", "approve", "review")  # told again at the end of the year
+_SUMMED_UP = (
+    "private_entry",
+    "move_house",
+    "approve",
+    "review",
+)  # told again at the end of the year
 
 
 def counted(count: int, noun: str) -> str:

@@ -13,7 +13,7 @@ VOUCHER = sm.Scenario(extends="everything", policies=[Voucher(amount=9000)])
 
 
 def test_a_real_city_with_everything_on_stands_still(real_data):
-    model = sm.build("frozen", city=real_data / "dc2013", **ALL_ON)
+    model = sm.build("frozen", city=real_data / "dc2013", score_noise=0, **ALL_ON)
     before = sizes(model)
     assert all(vars(model.city.mechanisms).values())
     assert sizes(played(model, 20)) == pytest.approx(before, abs=0.01)

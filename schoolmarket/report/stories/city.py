@@ -37,20 +37,21 @@ def _title(reading: Reading, name: str) -> str:
 
 
 def _answer(reading: Reading, name: str) -> str:
-    sentences = [answer.text for answer in questions.answers(reading, name)]
+    paragraphs = [[answer.text for answer in questions.answers(reading, name)]]
     if name in reading.bases or reading.last_year > reading.first_year:
-        sentences += [
+        paragraphs[0] += [
             _gain_and_cost(reading, name),
             _verdict(reading, name),
-            private.sentences(reading, name),
             money.sentences(reading, name),
-            score_gains.sentence(reading, name),
-            housing.sentence(reading, name),
             years.first_effect(reading, name),
             years.displacement(reading, name),
-            decomposition.sentences(reading, name),
         ]
-    return " ".join(filter(None, sentences))
+        paragraphs += [
+            [private.sentences(reading, name)],
+            [score_gains.sentence(reading, name), housing.sentence(reading, name)],
+            [decomposition.sentences(reading, name)],
+        ]
+    return "\n".join(filter(None, (" ".join(filter(None, each)) for each in paragraphs)))
 
 
 def _gain_and_cost(reading: Reading, name: str) -> str:

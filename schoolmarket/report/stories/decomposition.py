@@ -10,7 +10,7 @@ from schoolmarket.report import numbers
 from schoolmarket.report.parts import Panels, Section
 from schoolmarket.report.reading import Estimate, Reading
 from schoolmarket.report.stories.city_plots import across
-from schoolmarket.report.style import BLUE, GREY, ORANGE, PHONE_WIDTH, Chart
+from schoolmarket.report.style import BLUE, GREY, ORANGE, SMALL, Chart
 from schoolmarket.report.words import capitalised, joined
 from schoolmarket.scenarios.decomposition import (
     ASSUMPTIONS,
@@ -181,10 +181,11 @@ def part_bars(reading: Reading, name: str, metric: str = _GAIN) -> Chart:
     unit = reading.metrics[metric].unit
     style = numbers.UNITS[unit]
     effects = pd.DataFrame(parts.values()).fillna(0.0) * style.scale
-    chart = Chart(PHONE_WIDTH, 2.8)
+    chart = Chart(*SMALL)
     axes = chart.subplots()
     colours = [{DIRECT: BLUE, TOTAL: GREY}.get(part, ORANGE) for part in parts]
     labels = [_PARTS[part] for part in parts]
     axes.barh(labels, effects["mean"], 0.6, xerr=effects["margin"], color=colours)
-    across(axes, f"{reading.label(metric)}, {reading.last_year}", unit)
+    axes.use_sticky_edges = False
+    across(axes, reading.label(metric), unit)
     return chart

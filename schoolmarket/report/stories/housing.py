@@ -83,7 +83,7 @@ def _moves(reading: Reading, name: str) -> str:
     text = f"Over all years, schools and rents draw {who} to another neighbourhood"
     base = reading.bases.get(name)
     if base and _movers(reading, base) >= 0.5:
-        text += f", against {_movers(reading, base):,.0f} in {base}"
+        text += f", against {_movers(reading, base):,.0f} in {reading.against(name)}"
     return f"{text}."
 
 

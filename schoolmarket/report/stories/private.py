@@ -10,7 +10,7 @@ from schoolmarket.report.plots import small_trends
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.words import children, counted
 
-_VOUCHER_TRENDS = ("voucher_holders", "voucher_windfall_share", "waiting_list")
+_VOUCHER_TRENDS = ("voucher_holders", "waiting_list")
 _MOST_YEARS = 6  # in a table
 
 
@@ -56,7 +56,11 @@ def _ledger(reading: Reading, name: str, year: int) -> str:
     change += numbers.rounded_dollars(abs(revenue.mean))
     subject = "spending on teaching per public student is"
     teaching = reading.moved(name, subject, "variable_per_public_student", year=year)
-    return f"The districts' revenue {change}, and their {teaching}."
+    taxes = reading.moved(name, "the bill is", "taxpayer_cost_per_student", year=year)
+    return (
+        f"The districts' revenue {change}, and their {teaching}. For taxpayers, per child in the "
+        f"city, {taxes}."
+    )
 
 
 def _seats(reading: Reading, name: str, year: int) -> str:
@@ -112,7 +116,7 @@ def _supply(reading: Reading, name: str) -> list[Part]:
 
     text = f"By {reading.last_year} there are on average {turnover(name)}"
     if base := reading.bases.get(name):
-        text += f", against {turnover(base)} under {base}"
+        text += f", against {turnover(base)} under {reading.against(name)}"
     method = (
         "Some schools open and close in any year, at the rates of New York's in Dinerstein and "
         "Smith (2021). Where vouchers leave children waiting, schools add seats and more open. "

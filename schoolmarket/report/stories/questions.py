@@ -44,7 +44,7 @@ def _sizes(reading: Reading, name: str, year: int) -> tuple[pd.DataFrame, "pd.Se
 
 def _than(reading: Reading, name: str, change: float) -> str:
     """Return a phrase such as "120 more than in 2020"."""
-    base = f"under {reading.bases[name]}" if name in reading.bases else f"in {reading.first_year}"
+    base = f"{'under' if name in reading.bases else 'in'} {reading.against(name)}"
     if not round(change):
         return f"as many as {base}"
     return f"{abs(change):,.0f} {'more' if change > 0 else 'fewer'} than {base}"
@@ -203,7 +203,7 @@ def _charters(reading: Reading, name: str) -> Answer:
         if lost > 0:
             share = numbers.level(lost, "share")
             title = f"With no charters, {share} of students would be in other schools"
-            base = f"Under {reading.bases[name]}" if name in reading.bases else "Today"
+            base = f"Under {reading.against(name)}" if name in reading.bases else "Today"
             text = f"No charter is open in {year}. {base} they enrol {share} of students."
             return Answer(title, f"{title}. {text}")
         change = reading.effect(name, "students").mean

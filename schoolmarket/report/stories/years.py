@@ -91,7 +91,7 @@ def displacement(reading: Reading, name: str) -> str:
     text = f"Over all years, closures of every kind displace {children(_displaced(reading, name))}"
     base = reading.bases.get(name)
     if base and has_cohorts(reading, base) and _displaced(reading, base) >= 0.5:
-        text += f", against {_displaced(reading, base):,.0f} in {base}"
+        text += f", against {_displaced(reading, base):,.0f} in {reading.against(name)}"
     return f"{text}."
 
 
