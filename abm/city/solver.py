@@ -12,6 +12,7 @@ from schoolmarket.abm.city.choice.choices import Choices
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium, solve_equilibrium
 from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.abm.city.choice.seats import seats_of
+from schoolmarket.abm.city.cohorts.entry_seats import hold_entry_seats, usual_entry
 from schoolmarket.abm.city.cohorts.intakes import settle_intakes
 from schoolmarket.abm.city.cohorts.stayers import Stayers
 from schoolmarket.abm.city.cohorts.stock import Stock
@@ -223,9 +224,13 @@ class MarketSolver:
         stock.match_zones(model.population.zones)
         fit = dynamics.fit_of(market, stock.year + 1 - self._city.base_year)
         seats = self.seats(model.schools)
-        stayers = Stayers(stock, model, fit, self.state.receivers, self._city.merger_pull, seats)
+        held = usual_entry(stock, model) if self._city.seats_bind else np.zeros(len(seats))
+        pull = self._city.merger_pull
+        stayers = Stayers(stock, model, fit, self.state.receivers, pull, seats - held)
         if fit.expected:
             settle_intakes(stock, stayers, model, fit, dynamics.usual_classes[market])
+        if self._city.seats_bind and stayers.displaced:
+            hold_entry_seats(stayers, model, seats, held)
         return stayers
 
     def _solve_fall(

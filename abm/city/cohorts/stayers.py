@@ -67,6 +67,7 @@ class Stayers:
         fitted = fit.rows(names)
         self.is_fed = feeders != NO_ROW
         self.grade_utility = fit.intake_utility(fitted, self.is_fed)
+        self.turned_away = np.zeros(len(names))  # by school, so that its entry class has seats
         self.new_plans: ClassPlans = {}
         self.group_utility = fit.group_utility[fitted]
         self.outside_keep = fit.outside_keep

@@ -35,6 +35,7 @@ def expected_attendance(city: CalibratedCity, markets: MarketState, market: int)
 
     stock = markets.stocks[market]
     stayers = markets.stayers[market]
+    waiting = waiting + stayers.turned_away
     columns = city.zone_columns[model.population.zones]
     fall = advance(stock, stayers, solved, base_log_sums(city, market, stayers.year).at(columns))
     if vouchers:

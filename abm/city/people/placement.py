@@ -50,6 +50,8 @@ def place_children(
     chosen = favourites.copy() if deciding is None else _own_choices(solved, deciding, favourites)
 
     waiting = waiting_for_vouchers(markets, market)
+    if markets.stocks:
+        waiting = waiting + markets.stayers[market].turned_away
     if model.city.seats_bind:
         applying = np.flatnonzero(chosen != settled)
         seats = (model.solver.seats(schools) - _sizes(chosen[chosen == settled], schools)).clip(0)
