@@ -25,6 +25,8 @@ NAMES = (
     "chicago",
     "cohorts",
     "closures_2013",
+    "briefing",
+    "closure_search",
     "hindcast",
     "history_weights",
     "backtest",

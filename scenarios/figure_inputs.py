@@ -23,6 +23,7 @@ REPEATS = {
     **dict.fromkeys(("share_poor", "dissimilarity_poor"), "poverty"),
     **dict.fromkeys(_MONEY, "spending"),
     **dict.fromkeys(("saving", "harm_per_dollar"), "savings"),
+    **dict.fromkeys(("net_saving", "revenue_lost", "new_school_cost"), "spending"),
     "proficiency": "proficiency",
     "tuition": "tuition",
     "income": "income",

@@ -11,9 +11,14 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
+from schoolmarket.calibration.files import read_toml
+from schoolmarket.errors import InputError
 from schoolmarket.scenarios.scenario import DATA_KEYS
 
 KEY = "relative_paths"
+SCENARIOS = "scenarios"  # the folder of a result that holds its plans
 
 
 def with_relative_paths(run: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -38,6 +43,29 @@ def as_found(run: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         if isinstance(way, str) and not _exists(table[key]) and _exists(folder / way):
             table[key] = os.path.realpath(folder / way)
     return found
+
+
+def point_scenarios_from(files: Path, start: Path | None, end: Path | None) -> None:
+    """Rewrite the paths in a result's scenario files, which are in the folder `files`.
+
+    They lead from the result folder `start`, and must lead from `end`. None stands for a private
+    folder, in which they are absolute.
+    """
+    for file in sorted(files.glob(f"{SCENARIOS}/*.toml")):
+        try:
+            scenario = read_toml(file)
+        except InputError:  # its owner has edited it, and will be told when it is played
+            continue
+        before = deepcopy(scenario)
+        for table, key in _places({"scenario": scenario}):
+            if start and table[key].startswith(("./", "../")):
+                table[key] = os.path.realpath(start / SCENARIOS / table[key])
+            if end and Path(table[key]).is_absolute():
+                with suppress(ValueError):  # it is on another drive
+                    way = os.path.relpath(table[key], os.path.realpath(end / SCENARIOS))
+                    table[key] = ("" if way.startswith("..") else "./") + Path(way).as_posix()
+        if scenario != before:
+            file.write_text(tomli_w.dumps(scenario), encoding="utf-8")
 
 
 def _exists(path: str | Path) -> bool:

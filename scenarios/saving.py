@@ -32,6 +32,7 @@ def save_result(source: Path, folder: Path) -> None:
     with whole_folder(folder, _earlier_files) as draft:
         _copy(source, draft, run)
         manifest.save(input_paths.with_relative_paths(run, folder), draft)
+        input_paths.point_scenarios_from(draft, None, folder)
 
 
 def load_result(folder: Path, private: Path) -> None:
@@ -53,6 +54,7 @@ def load_result(folder: Path, private: Path) -> None:
             raise InputError("Its run.json lists no files.", remedy, str(folder)) from None
         if input_paths.KEY in run:
             manifest.save(input_paths.as_found(run, folder), private)
+        input_paths.point_scenarios_from(private, folder, None)
 
 
 def _copy(source: Path, destination: Path, run: Mapping[str, Any]) -> None:

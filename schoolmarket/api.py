@@ -33,9 +33,10 @@ from schoolmarket.errors import InputError, suggest
 from schoolmarket.report.progress import progress_bar
 from schoolmarket.result import Result, new_result
 from schoolmarket.scenarios import codebook, manifest
-from schoolmarket.scenarios.closures.briefing import Question, write_briefing
+from schoolmarket.scenarios.closures import briefing
+from schoolmarket.scenarios.closures.question import Question
 from schoolmarket.scenarios.forecasting.forecast import execute_forecast
-from schoolmarket.scenarios.forecasting.request import check_forecast
+from schoolmarket.scenarios.forecasting.request import PlanLike, check_forecast
 from schoolmarket.scenarios.live import CityModel, DuopolyModel, MetroModel
 from schoolmarket.scenarios.plan import Plan, plan_compare, plan_sweep
 from schoolmarket.scenarios.replications.catalogue import REPLICATIONS
@@ -351,23 +352,41 @@ def replicate(
 
 
 def closures(
-    city: CityLike = "dc2007", *, out: Folder | None = None, progress: Flag = False, **question: Any
+    city: CityLike | None = None,
+    *,
+    plan: PlanLike | None = None,
+    out: Folder | None = None,
+    progress: Flag = False,
+    **question: Any,
 ) -> Result:
-    """Search for the public schools to close that cost families least, or brief on a given plan.
+    """Brief a board on a plan to close schools, or search for those that cost families least.
+
+    Every plan is played through five years of the forecast. Give one of `count` or `saving`, to
+    search; `close`; or `plan`.
 
     Args:
-        city: A built-in name, a folder, or a dictionary of DataFrames by table name.
-        out: A folder in which to save the tables, each plan's scenario and the report.
+        city: A built-in name, a folder, or a dictionary of DataFrames by table name. By default
+            the plan's own, or else dc2007.
+        plan: A plan with its own receivers, years and new schools, in any form that `forecast`
+            takes.
+        out: A folder in which to save the tables, each plan's scenario and the report; or a
+            workbook's name.
         progress: Whether to show a progress bar.
-        **question: Either `count`, how many schools to close, or `close`, the schools of a plan.
-            Also `district`, to close only its schools; `protect`, schools never to close;
-            `max_extra_miles`, for the mean displaced child; and `parameters`.
+        **question: `count`, how many schools to close; `saving`, the least dollars a year to save;
+            `close`, the schools of a plan, for which receivers are proposed; and `alternative`,
+            whether to set the best plan of the same saving beside one of your own. A search also
+            takes `district`, to close only its schools; `protect`, schools never to close;
+            `max_extra_miles`, for the mean child who moves; and `weight`, a column of schools.csv
+            whose high values mark the schools to keep, or to close if its name follows a minus
+            sign. `years` and `parameters` set the forecast.
 
     Returns:
-        The result, with `plans`, `receivers` and `burden`.
+        The result, with `plans`, `receivers` and `burden`. `table` also reads "closed", "moves",
+            "years" and "ranges".
 
     Raises:
-        InputError: If a school or district is unknown, or no plan leaves room for every grade.
+        InputError: If a school, district or column is unknown, or a search finds no plan that has
+            a seat for every child.
 
     Example:
         ```python
@@ -375,11 +394,13 @@ def closures(
         ```
     """
     question["parameters"] = parameters_of(question.get("parameters"))
-    asked = Question.parse({"city": city, **question}, "closures")
+    asked = Question.parse(question if city is None else {"city": city, **question}, "closures")
     shows_progress = as_flag(progress, "progress")
-    files = ["plans.csv", "receivers.csv", "burden.csv", "ranges.csv"]
-    with new_result(out, files) as result, progress_bar(shows_progress, "Searches") as advance:
-        write_briefing(asked, result.folder, advance)
+    with (
+        new_result(out, briefing.FILES) as result,
+        progress_bar(shows_progress, "Plans played") as advance,
+    ):
+        briefing.write_briefing(asked, plan, city, result.folder, advance)
     return result
 
 

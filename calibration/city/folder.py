@@ -47,7 +47,7 @@ _RANGES = {
 
 def read_city(folder: Path) -> City:
     """Raises one `InputError` with all the problems found."""
-    paths = _find_files(folder)
+    paths = find_files(folder)
     settings = CitySettings()
     if path := paths.get("city"):
         settings = CitySettings.parse(read_toml(path), str(path))
@@ -97,7 +97,7 @@ def _check_districts(frames: dict[str, pd.DataFrame], notes: list[str]) -> None:
         zones.loc[is_unknown, "district"] = ""
 
 
-def _find_files(folder: Path) -> dict[str, Path]:
+def find_files(folder: Path) -> dict[str, Path]:
     try:
         present = sorted(folder.iterdir())
     except OSError as error:

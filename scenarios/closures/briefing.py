@@ -1,292 +1,213 @@
-"""From a district's question to its plans, each with the tables that a board needs."""
+"""From a district's question to a result folder: its plans, their tables and their scenarios."""
 
-import math
-from collections.abc import Callable, Iterator
+import json
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import tomli_w
-from pydantic import Field
 
-from schoolmarket.abm.metric import ratio
-from schoolmarket.agents.vocabulary import GROUPS, Sector, grades_in_words
-from schoolmarket.calibration.city.calibrate import calibrate
-from schoolmarket.calibration.city.catalogue import DEFAULT_CITY, CitySource
+from schoolmarket.agents.vocabulary import SECTORS, Sector
+from schoolmarket.calibration.city.boundaries import feature_collection
+from schoolmarket.calibration.city.catalogue import CityLike
+from schoolmarket.calibration.city.data import City
 from schoolmarket.calibration.city.observed import observe
 from schoolmarket.calibration.city.provenance import savings_input
 from schoolmarket.calibration.frames import memory_note
-from schoolmarket.calibration.tables.table import listed
-from schoolmarket.calibration.validation import Settings, Several
-from schoolmarket.errors import InputError
 from schoolmarket.scenarios.city.study import CityStudy
+from schoolmarket.scenarios.closures import plans as choosing
+from schoolmarket.scenarios.closures import tables
 from schoolmarket.scenarios.closures.appraisal import Appraisal, Appraiser
-from schoolmarket.scenarios.closures.search import emptiest, frontier, search
+from schoolmarket.scenarios.closures.question import Question, forecast_for
+from schoolmarket.scenarios.closures.ranges import cases_for, ranges_table
+from schoolmarket.scenarios.closures.search import plays_allowed
+from schoolmarket.scenarios.closures.weights import read_weights
+from schoolmarket.scenarios.forecasting.request import PlanLike
 from schoolmarket.scenarios.manifest import as_table
-from schoolmarket.scenarios.plan import adjusted
-from schoolmarket.scenarios.policies.base import Context, check_known
-from schoolmarket.scenarios.policies.closures import CloseSchool
+from schoolmarket.scenarios.policies.base import Context
 from schoolmarket.scenarios.products import write_tables
+from schoolmarket.scenarios.workers import thread_pools
 
-_SHOWN = 5  # plans along the trade-off
-_HORIZON = 5  # years, of each plan's scenario and of the other trends tried
+KEY = "briefing"  # in run.json
+
+# Each table that has rows for every plan, with its heading.
+_TABLES = {
+    "closed": ("Each school that closes", tables.closed),
+    "moves": ("Where each closed school's children go", tables.moves),
+    "receivers": ("The schools that take them, before and after", tables.receivers),
+    "years": ("Each plan, year by year", tables.years),
+    "burden": ("Who bears the loss", tables.burden),
+}
+FILES = [f"{name}.csv" for name in ("plans", *_TABLES, "ranges", "tried", "sites")]
 
 
-class Question(Settings):
-    city: CitySource = DEFAULT_CITY
-    count: int | None = Field(None, ge=1)
-    close: Several[str] = ()
-    district: str | None = None
-    protect: Several[str] = ()
-    max_extra_miles: float | None = Field(None, ge=0)
-    parameters: dict[str, Any] = Field(default_factory=dict)
+class _Counter:
+    """Counts the plans played, of a total that is only roughly known at first."""
+
+    def __init__(self, progress: Callable[[int, int], None] | None) -> None:
+        self._progress = progress
+        self._done = 0
+        self._total = 0
+
+    def expect(self, more: int) -> None:
+        self._total = self._done + more
+
+    def __call__(self) -> None:
+        self._done += 1
+        if self._progress:
+            self._progress(self._done, max(self._done, self._total))
 
 
 def write_briefing(
-    question: Question, folder: Path, progress: Callable[[int, int], None] | None
+    question: Question,
+    plan: PlanLike | None,
+    source: CityLike | City | None,
+    folder: Path,
+    progress: Callable[[int, int], None] | None = None,
 ) -> None:
-    if question.parameters.get("dynamics", "static") != "static":
-        raise InputError(
-            "The briefing is on the long run, in which every child has chosen again.",
-            "Leave out `dynamics`, and play a plan's scenario file under cohorts to see its years.",
-        )
-    fixed = {"households": "groups", "dynamics": "static"}
-    parameters = {"seats": "binding"} | question.parameters | fixed
-    options = {
-        "city": question.city,
-        "years": _HORIZON,
-        "replications": 1,
-        "parameters": parameters,
-    }
-    study = CityStudy(adjusted("frozen", options))
-    appraise = Appraiser(
-        study.calibrated, study.calibrated.base_year + 1, observe(study.city).price_level
-    )
-    plans, tried = _plans(question, study, appraise, progress)
+    """Answer a question. `source` is the city as the caller gave it, with all of its columns."""
+    # The search makes a great many small products, which threads only slow down.
+    with thread_pools().limit(limits=1):
+        _write(question, plan, source, folder, _Counter(progress))
 
-    parts: dict[str, list[pd.DataFrame]] = {}
-    ranges = _ranges(study, plans)
-    (folder / "scenarios").mkdir()
-    for name, plan in plans.items():
-        scenario = study.scenario.replace(
-            name=name, description="", policies=[CloseSchool(school_id=sorted(plan.closed))]
+
+def _write(
+    question: Question,
+    plan: PlanLike | None,
+    source: CityLike | City | None,
+    folder: Path,
+    on_play: _Counter,
+) -> None:
+    question.check(has_plan=plan is not None)
+    scenario = forecast_for(question, plan)
+    study = CityStudy(scenario.replace(policies=()))
+    Context(study.calibrated).check_schools([*question.protect, *question.close])
+    question.check_unprotected(set(question.close))
+    appraise = Appraiser(study)
+    candidates = choosing.candidates_for(question, appraise)
+    if question.weight:
+        source = source if isinstance(source, Mapping) else study.scenario.city
+        year = study.calibrated.base_year
+        appraise.weights = read_weights(source, study.city, question.weight, candidates, year)
+
+    cases = len(cases_for(study))
+    if question.is_search:
+        on_play.expect(plays_allowed(appraise) + (choosing.SHOWN + 1) * cases)
+        knows_revenue = study.provenance["inputs"]["spending"]["is_supported"]
+        plans, tried = choosing.found_plans(question, appraise, knows_revenue, on_play)
+    else:
+        on_play.expect(plays_allowed(appraise) + 2 * cases)
+        given = (
+            appraise.of(scenario.policies) if plan is not None else appraise.closing(question.close)
         )
-        (folder / "scenarios" / f"{name}.toml").write_text(
-            tomli_w.dumps(as_table(scenario)), encoding="utf-8"
-        )
-        found = {
-            "receivers": _receivers(CityStudy(scenario), appraise),
-            "burden": _burden(appraise, plan),
-        }
-        for kind, table in found.items():
-            parts.setdefault(kind, []).append(
-                pd.concat({name: table}, names=["plan"]).reset_index("plan")
-            )
-    tables = {
-        "plans": ("", _summary(plans, appraise, ranges)),
-        "receivers": ("Where the children go", pd.concat(parts["receivers"])),
-        "burden": ("Who bears the loss", pd.concat(parts["burden"])),
-        "ranges": ("Under other assumptions", ranges),
-        "tried": (
-            "",
-            pd.DataFrame(
-                [(p.saving, p.harm, appraise.seats(p.closed)) for p in tried],
-                columns=["saving", "harm", "seats"],
-            ),
-        ),
-    }
-    title = f"Closing schools in {study.city.name}"
-    about = {"question": question.model_dump()}
-    about |= {key: study.provenance[key] for key in ("data", "fitted", "defaults", "place")}
-    considered = {name for plan in (*tried, *plans.values()) for name in plan.closed}
-    savings = savings_input(observe(study.city), considered)
-    about["inputs"] = study.provenance["inputs"] | {"savings": savings._asdict()}
-    if not isinstance(question.city, str):
-        about["in_memory"] = memory_note("city")
+        question.check_unprotected(given.closed)
+        plans = {choosing.GIVEN: given}
+        if question.alternative and (
+            other := choosing.alternative_to(given, question, appraise, on_play)
+        ):
+            plans[choosing.ALTERNATIVE] = other
+        tried = [given, *(p for p in appraise.played if not (p is given or p.without_seat))]
+    on_play.expect(len(plans) * cases)
+    ranges = ranges_table(study, plans, on_play)
+
+    _write_scenarios(study, plans, folder / "scenarios")
+    if outlines := study.outlines():
+        text = json.dumps(feature_collection(outlines))
+        (folder / "areas.geojson").write_text(text, encoding="utf-8")
+    about = _about(question, appraise, plans, tried, has_own_receivers=plan is not None)
     write_tables(
         folder,
         "closures",
-        title,
-        list(_lead(study, plans, savings.is_supported)),
-        tables,
+        f"Closing schools in {study.city.name}",
+        [],
+        _tables(appraise, plans, tried, ranges),
         about,
         "Ferreyra and Kosenok (2016)",
     )
 
 
-def _plans(
-    question: Question,
-    study: CityStudy,
-    appraise: Appraiser,
-    progress: Callable[[int, int], None] | None,
-) -> tuple[dict[str, Appraisal], list[Appraisal]]:
-    Context(study.calibrated).check_schools([*question.protect, *question.close])
-    if (question.count is None) == (not question.close):
-        raise InputError("Say what to close.", "Give either --count N, or --close with schools.")
-    if protected := sorted(set(question.close) & set(question.protect)):
-        raise InputError(f"The plan closes the protected {listed(protected)}.", "Leave it out.")
-    if question.count is None:
-        return {"given": appraise(question.close)}, [appraise(question.close)]
-    schools = observe(study.city).schools
-    allowed = (schools["sector"] == Sector.PUBLIC) & ~schools["school_id"].isin(question.protect)
-    if question.district is not None:
-        check_known("district", question.district, sorted(set(schools["district"]) - {""}))
-        allowed &= schools["district"] == question.district
-    candidates = list(schools["school_id"][allowed])
-    if question.count > len(candidates):
-        raise InputError(f"Only {len(candidates)} public schools may be closed.", "Lower --count.")
-    most_miles = math.inf if question.max_extra_miles is None else question.max_extra_miles
-    found = search(appraise, candidates, question.count, most_miles, progress)
-    usual = emptiest(appraise, candidates, question.count)
-    if not found:
-        cause = "No plan was found with room for every grade, within the limit on distance."
-        if usual.short_grades:
-            grades = grades_in_words(usual.short_grades)
-            cause += f" Closing the emptiest leaves too few seats in {grades}."
-        raise InputError(cause, "Lower --count, or raise the limit.")
-    edge = frontier(found)
-    chosen = [found[0], *[plan for plan in edge if plan.saving >= usual.saving][:1]]
-    chosen += [edge[round(place)] for place in np.linspace(0, len(edge) - 1, _SHOWN - 2)]
-    distinct = sorted({plan.closed: plan for plan in chosen}.values(), key=lambda plan: plan.ratio)
-    return {f"plan-{n}": plan for n, plan in enumerate(distinct, 1)} | {"emptiest": usual}, found
-
-
-def _summary(
-    plans: dict[str, Appraisal], appraise: Appraiser, ranges: pd.DataFrame
-) -> pd.DataFrame:
-    harms = ranges.groupby("plan")["harm"]
-    return pd.DataFrame(
-        {
-            "plan": name,
-            "schools": "; ".join(appraise.schools[school].name for school in sorted(plan.closed)),
-            "saving": plan.saving,
-            "harm": plan.harm,
-            "harm_low": harms.min()[name],
-            "harm_high": harms.max()[name],
-            "harm_per_dollar": plan.ratio,
-            "displaced": plan.displaced,
-            "leave_district": plan.leaving,
-            "extra_miles": plan.extra_miles,
-            "seats": appraise.seats(plan.closed),
-            "count": len(plan.closed),
-        }
-        for name, plan in plans.items()
-    )
-
-
-def _receivers(study: CityStudy, appraise: Appraiser) -> pd.DataFrame:
-    """The schools that gain the most, with everyone's choices and any full school allowed for."""
-    model = study.build(0)
-    model.step()
-    rows = [
-        (
-            name,
-            p.name,
-            str(p.sector),
-            school.students - before,
-            (before + p.other_students) / p.capacity,
-            (school.students + p.other_students) / p.capacity,
-        )
-        for name, school in model.schools.items()
-        for p, before in [(school.profile, appraise.sizes[name])]
-    ]
-    columns = [
-        "school_id",
-        "name",
-        "sector",
-        "students_gained",
-        "utilization_before",
-        "utilization",
-    ]
-    table = pd.DataFrame(rows, columns=columns).sort_values("students_gained", ascending=False)
-    return table[table["students_gained"] >= 1]
-
-
-def _burden(appraise: Appraiser, plan: Appraisal) -> pd.DataFrame:
-    children = np.sum(
-        [solved.model.population.children.sum(axis=(0, 2)) for solved in appraise.before], axis=0
-    )
-    return pd.DataFrame(
-        {
-            "race": [group.race for group in GROUPS],
-            "poverty": ["poor" if group.poor else "nonpoor" for group in GROUPS],
-            "harm_per_child": ratio(plan.harm_by_group, children),
-            "share_of_harm": plan.harm_by_group / (plan.harm or np.nan),
-            "share_of_children": children / children.sum(),
-        }
-    )
-
-
-def _ranges(study: CityStudy, plans: dict[str, Appraisal]) -> pd.DataFrame:
-    """A closure has no luck in it, so what is uncertain is the assumptions."""
-    own, fitted, first = (
-        study.parameters,
-        study.provenance["fitted"],
-        study.calibrated.base_year + 1,
-    )
-    slopes = [f"distance_{sector}" for sector in ("public", "charter", "private")]
-    cases: dict[str, tuple[dict[str, float], int]] = {
-        "as assumed": ({}, first),
-        "no response to peers": ({"peer_response": 0.0}, first),
-        "a response to peers of 0.4": ({"peer_response": 0.4}, first),
-        "distance matters a quarter less": ({s: 0.75 * fitted[s] for s in slopes}, first),
-        "distance matters a quarter more": ({s: 1.25 * fitted[s] for s in slopes}, first),
-        "in five years, 2% a year fewer children": (
-            {"growth": own.growth - 0.02},
-            first + _HORIZON - 1,
-        ),
-        "in five years, 2% a year more children": (
-            {"growth": own.growth + 0.02},
-            first + _HORIZON - 1,
-        ),
-    }
-    rows = []
-    for label, (changes, year) in cases.items():
-        appraise = Appraiser(
-            calibrate(study.city, own.replace(changes)).calibrated,
-            year,
-            observe(study.city).price_level,
-        )
-        for name, plan in plans.items():
-            found = appraise(plan.closed)
-            rows.append((name, label, found.harm, found.leaving, found.extra_miles))
-    table = pd.DataFrame(
-        rows, columns=["plan", "assumption", "harm", "leave_district", "extra_miles"]
-    )
-    return table.sort_values("plan", kind="stable", key=lambda names: names.map(list(plans).index))
-
-
-def plan_name(plan: str) -> str:
-    """Return a plan's name as a board would say it."""
-    names = {"given": "This plan", "emptiest": "Closing the emptiest"}
-    return names.get(plan) or plan.replace("plan-", "Plan ")
-
-
-def _lead(study: CityStudy, plans: dict[str, Appraisal], has_savings: bool) -> Iterator[str]:
-    """The report writes its own first paragraph, from the table of plans."""
-    name, best = next(iter(plans.items()))
-    yield f"{plan_name(name)} displaces {best.displaced:,.0f} children."
+def _write_scenarios(study: CityStudy, plans: Mapping[str, Appraisal], folder: Path) -> None:
+    folder.mkdir()
     for name, plan in plans.items():
-        if plan.short_grades:
-            grades = grades_in_words(plan.short_grades)
-            yield f"{plan_name(name)} leaves too few public seats in {grades}."
-    unknown = sum(
-        math.isnan(s.capacity) for s in study.calibrated.schools if s.sector is Sector.PUBLIC
-    )
-    sentences = [
-        f"Figures are dollars a year for the children of {study.calibrated.base_year + 1}, once "
-        "every family has chosen again. The displaced are all who would have attended. Harm is "
-        "what families would pay to keep the schools."
-    ]
-    if has_savings:
-        sentences.append(
-            "Savings are the schools' fixed costs; they leave out money that follows children "
-            "elsewhere."
+        scenario = study.scenario.replace(name=name, description="", policies=plan.policies)
+        (folder / f"{name}.toml").write_text(tomli_w.dumps(as_table(scenario)), encoding="utf-8")
+
+
+def _tables(
+    appraise: Appraiser,
+    plans: Mapping[str, Appraisal],
+    tried: Sequence[Appraisal],
+    ranges: pd.DataFrame,
+) -> dict[str, tuple[str, pd.DataFrame]]:
+    def stacked(rows_of: Callable[[Appraiser, Appraisal], tables.Rows]) -> pd.DataFrame:
+        return pd.DataFrame(
+            [
+                {"plan": name} | row
+                for name, plan in plans.items()
+                for row in rows_of(appraise, plan)
+            ]
         )
-    elif len(plans) > 1:
-        sentences.append("Plans are ranked as if a school's fixed cost grew with its seats.")
-    if unknown:
-        which = "One public school has" if unknown == 1 else f"{unknown:,} public schools have"
-        sentences.append(f"{which} no listed capacity, and so no limit on seats.")
-    yield " ".join([*sentences, study.city.settings.reconstruction]).strip()
+
+    summary = stacked(tables.summary)
+    harms = ranges.groupby("plan")["harm"]
+    summary["harm_low"] = summary["plan"].map(harms.min())
+    summary["harm_high"] = summary["plan"].map(harms.max())
+    others = pd.DataFrame([row for plan in tried for row in tables.summary(appraise, plan)])
+    compared = ["saving", "harm", "seats", "net_saving", "displaced", "over_capacity", "schools"]
+    sites = pd.DataFrame(
+        [(s.school_id, s.name, str(s.sector), s.lat, s.lon) for s in appraise.city.schools],
+        columns=["school_id", "name", "sector", "lat", "lon"],
+    )
+    return {
+        "plans": ("The plans", summary),
+        **{name: (heading, stacked(rows_of)) for name, (heading, rows_of) in _TABLES.items()},
+        "ranges": ("Under other assumptions", ranges),
+        "tried": ("Every allowed plan that was played", others[compared]),
+        "sites": ("Where every school stands", sites),
+    }
+
+
+def _about(
+    question: Question,
+    appraise: Appraiser,
+    plans: Mapping[str, Appraisal],
+    tried: Sequence[Appraisal],
+    has_own_receivers: bool,
+) -> dict[str, Any]:
+    """Return what run.json says, beside the tables."""
+    study = appraise.study
+    city = appraise.city
+    asked = question.model_copy(update={"city": study.scenario.city})
+    about = {"question": asked.model_dump()}
+    about |= {key: study.provenance[key] for key in ("data", "fitted", "defaults", "place")}
+    considered = {name for plan in (*tried, *plans.values()) for name in plan.closed}
+    savings = savings_input(observe(study.city), considered)
+    about["inputs"] = study.provenance["inputs"] | {"savings": savings._asdict()}
+    if isinstance(study.scenario.city, City):
+        about["in_memory"] = memory_note("city")
+    tastes = city.behaviour.tastes
+    per_mile = tastes.per_mile[SECTORS.index(Sector.PUBLIC)]
+    if tastes.by_grade:
+        per_mile = tastes.by_grade.per_mile.mean()
+    public = [school for school in city.schools if school.sector is Sector.PUBLIC]
+    finance = city.behaviour.finance
+    about[KEY] = {
+        "shortages": {
+            name: {"year": plan.shortest_year.year} | plan.shortest_year.shortage._asdict()
+            for name, plan in plans.items()
+            if plan.without_seat
+        },
+        "has_own_receivers": has_own_receivers,
+        "has_cohorts": city.dynamics is not None,
+        "seats_bind": city.seats_bind,
+        "merger_pull": city.merger_pull,
+        "has_usual_pull": study.parameters.merger_pull is None,
+        "public_schools": len(public),
+        "without_capacity": sum(not school.capacity > 0 for school in public),
+        "revenue_per_child": finance.public_cost * finance.revenue_response,
+        "fixed_share": finance.fixed_share,
+        "dollars_for_attachment": 1 / tastes.per_dollar,
+        "dollars_per_mile": float(-per_mile / tastes.per_dollar),
+    }
+    return about

@@ -24,7 +24,7 @@ PlanLike = ScenarioLike | pd.DataFrame
 
 def plan_forecast(plan: PlanLike | None, options: Mapping[str, Any]) -> Plan:
     """Return the preset, with a plan's policies and settings and then the caller's on top."""
-    planned = _as_scenario(plan, options["city"])
+    planned = as_scenario(plan, options["city"])
     own: dict[str, Any] = _DEFAULTS | planned.given | {"name": PRESET, "extends": PRESET}
     own["description"] = resolve(PRESET).description
     scenario = adjusted(Scenario(**own), options)
@@ -45,7 +45,7 @@ def check_forecast(scenario: Scenario) -> None:
         )
 
 
-def _as_scenario(plan: PlanLike | None, city: str | City) -> Scenario:
+def as_scenario(plan: PlanLike | None, city: str | City) -> Scenario:
     plan = plain(plan)
     if plan is None:
         return Scenario()

@@ -14,6 +14,7 @@ _MOST_GAIN = 5_000  # losing every charter costs Washington's families $966 a ch
 _MOST_HARM = 20_000  # its closures cost $573 a child and displace 14%: $4,100 for each
 _MOST_GRANT = 2_000 / PRICES_2007  # New York's winners gained about $400 of 2007
 _MOST_CHARTER_FACTOR = 2.0  # the paper goes as far as 1.5
+_MOST_LEAVING = 1 / 3  # of the displaced; a judgement
 
 _MONEY_POLICIES = ("charter_funding", "public_funding", "state_refund")
 
@@ -43,9 +44,16 @@ def of_place(run: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
-def of_closures(run: Mapping[str, Any], harm: float, displaced: float) -> Iterator[str]:
+def of_closures(run: Mapping[str, Any], plan: Mapping[str, Any]) -> Iterator[str]:
     yield from of_place(run)
-    if harm > _MOST_HARM * _price_level(run) * max(displaced, 1.0):
+    displaced = max(plan["displaced"], 1.0)
+    if plan["leave_district"] > _MOST_LEAVING * displaced:
+        yield (
+            "The model has over a third of the displaced leave the district. It infers that from "
+            "how few families use the farther schools today, and a district that offers a seat "
+            "and a bus may well keep more."
+        )
+    if plan["harm"] > _MOST_HARM * _price_level(run) * displaced:
         yield (
             "The harm for each displaced child is over five times what closures cost in "
             "Washington. Take it as a sign that the other schools are poor substitutes, and not "

@@ -11,6 +11,7 @@ from schoolmarket.report.basis import MADE_UP, Line, basis_of
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.setting_names import setting_label, setting_name
 from schoolmarket.report.stories import STORIES, backtest, closures, forecast
+from schoolmarket.report.stories.closures_reading import Briefing
 from schoolmarket.report.stories.forecast_outlook import outlook_of
 from schoolmarket.report.words import joined
 from schoolmarket.scenarios.extension_keys import in_words
@@ -47,7 +48,7 @@ def findings(store: Store) -> Findings:
     command = store.run["command"]
     if command == "forecast":
         return _forecast(store)
-    if command == "closures":
+    if closures.is_briefing(store):
         return _closures(store)
     if command == "backtest" and store.has("scores"):
         table = backtest.headline_table(store.table("scores"))
@@ -84,13 +85,13 @@ def _forecast(store: Store) -> Findings:
 
 
 def _closures(store: Store) -> Findings:
-    best = store.table("plans").iloc[0]
-    doubts = list(cautions.of_closures(store.run, best["harm"], best["displaced"]))
+    briefing = Briefing(store)
+    doubts = closures.doubts(briefing)
     basis = basis_of([store.run], ("race", "poverty", "savings"), ("proficiency", "spending"))
-    title = cautions.flagged(closures.title(store), doubts)
-    table = closures.plans_table(store)
+    title = cautions.flagged(closures.title(briefing), doubts)
+    table = closures.plans_table(briefing)
     return Findings(
-        title, closures.lead(store), table, basis, doubts, store.run["summary"]["title"]
+        title, closures.lead(briefing), table, basis, doubts, store.run["summary"]["title"]
     )
 
 

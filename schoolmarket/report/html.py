@@ -16,7 +16,8 @@ from schoolmarket.scenarios.store import Store
 
 
 def render(store: Store) -> str:
-    template = "forecast.html" if store.run["command"] == "forecast" else "report.html"
+    command = store.run["command"]
+    template = f"{command}.html" if command in ("forecast", "closures") else "report.html"
     return page(findings(store), sections(store), store.run["cite"], template)
 
 

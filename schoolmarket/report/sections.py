@@ -11,6 +11,8 @@ from schoolmarket.report.parts import Folded, Section
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.stories import STORIES, backtest, closures, forecast
 from schoolmarket.report.stories.city_plots import whiskers
+from schoolmarket.report.stories.closures_money import trade_off
+from schoolmarket.report.stories.closures_reading import Briefing
 from schoolmarket.report.stories.estimates import figure_named, figures_of
 from schoolmarket.report.stories.forecast_outlook import outlook_of
 from schoolmarket.report.style import Chart
@@ -25,7 +27,7 @@ _CODE = re.compile(r"[a-z]_[a-z]| = ")  # a warning with a parameter's name is f
 
 def plot(store: Store, what: str, difference: bool) -> Chart:
     if store.run["command"] == "closures":
-        return closures.trade_off(store)
+        return trade_off(store)
     if "summary" in store.run or store.run["command"] == "replicate":
         return figure_named(store, what)
     is_forecast = store.run["command"] == "forecast"
@@ -51,8 +53,8 @@ def sections(store: Store) -> Iterator[Section]:
     if store.run["command"] == "forecast":
         yield from forecast.sections(outlook_of(store))
         return
-    if store.run["command"] == "closures":
-        yield from closures.sections(store)
+    if closures.is_briefing(store):
+        yield from closures.sections(Briefing(store))
         return
     if store.run["command"] == "backtest" and store.has("scores"):
         yield from backtest.sections(store.table("scores"), store.table("hindcasts"))
@@ -193,7 +195,7 @@ def _technical(reading: Reading) -> Iterator[str]:
     if not reading.settings["draw_estimates"]:
         yield "--draw-estimates adds the error in the published estimates to the ranges."
     if reading.store.has("transfers") and len(reading.store.table("transfers")):
-        yield "schoolmarket closures --close gives a closure's long run under several assumptions."
+        yield "schoolmarket closures --close gives a board's briefing on a closure."
 
 
 def _settings(values: dict[str, object]) -> str:

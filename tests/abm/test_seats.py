@@ -1,6 +1,5 @@
-"""Trends, seats that bind, mergers, and the search for closures."""
+"""Trends, seats that bind, and mergers."""
 
-import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +10,9 @@ from matching.games import HospitalResident
 import schoolmarket as sm
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.kernels.admissions import deferred_acceptance
-from schoolmarket.scenarios.closures.appraisal import Appraiser
-from schoolmarket.scenarios.closures.search import search
 from schoolmarket.ui.controller import AppController
 from schoolmarket.ui.map_view import map_view
-from tests.support import calibrated_city, edit, make_town, series
+from tests.support import calibrated_city, make_town, public_schools
 
 STILL = {"applications_per_year": 0, "move_rate": 0, "charters_close": False, "exit_threshold": 0}
 STILL |= {"shocks": 0}
@@ -123,59 +120,6 @@ def test_a_merger_pulls_and_does_not_order(town, households):
         gained(into="002")
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_search_finds_what_brute_force_does(seed):
-    city = with_seats(
-        np.random.default_rng(seed).integers(380, 700, 15), seed=seed, sectors=["public"] * 15
-    )
-    calibrated = calibrated_city(city, seats="binding")
-    names, brute = (
-        [school.school_id for school in calibrated.schools],
-        Appraiser(calibrated, 2021, 1),
-    )
-    allowed = [
-        plan for plan in map(brute, itertools.combinations(names, 3)) if not plan.short_grades
-    ]
-    assert (
-        search(Appraiser(calibrated, 2021, 1), names, 3, np.inf)[0].closed
-        == min(allowed, key=lambda p: p.ratio).closed
-    )
-
-
-def test_a_plans_scenario_file_gives_its_harm(town, tmp_path):
-    result = sm.closures(town, count=1, protect=["003"], out=tmp_path / "out")
-    plan = result.plans.iloc[0]
-    assert "School 3" not in set(result.plans["schools"])
-    assert plan["harm_low"] < plan["harm"] < plan["harm_high"]
-    base = sm.Scenario(extends="frozen", parameters={"seats": "binding"})
-    run = sm.compare(base, tmp_path / "out/scenarios/plan-1.toml")
-    children = run.groups.query("metric == 'children'")["mean"].max()
-    assert -series(run, "welfare_per_student", table="differences")[
-        2021
-    ] * children == pytest.approx(plan["harm"], rel=1e-5)
-    assert "Seats" in run.report()
-
-
-def test_pre_kindergarten_counts_in_the_harm():
-    town = make_town()
-    plain, with_others = (
-        Appraiser(
-            calibrated_city(replace(town, schools=town.schools.assign(other_students=n))), 2021, 1
-        )(["001"])
-        for n in (0, 100)
-    )
-    assert with_others.harm / plain.harm == pytest.approx(1 + 100 / plain.displaced)
-
-
-def test_unsound_plans_are_refused_or_flagged_by_name(own_town):
-    with pytest.raises(sm.InputError, match="protected 001"):
-        sm.closures(own_town, close=["001"], protect=["001"])
-    edit(own_town / "schools.csv", lambda table: table.assign(capacity=1))
-    assert "too few public seats in grades 6-8" in repr(sm.closures(own_town, close=["002"]))
-    with pytest.raises(sm.InputError, match="too few seats in grade"):
-        sm.closures(own_town, count=1)
-
-
 def test_schools_clicked_shut_send_children_across_the_map(town):
     controller = AppController(sm.Scenario(extends="frozen", city=town))
     for school in ("001", "002"):
@@ -190,3 +134,17 @@ def test_schools_clicked_shut_send_children_across_the_map(town):
         16,
     )
     assert len(map_view(controller.session, "utilization_public", None)["flows"]) > 3
+
+
+@BOTH
+def test_the_displaced_do_not_starve_a_full_receivers_kindergarten(households):
+    plan = sm.Scenario(
+        extends="frozen", policies=[sm.policies.CloseSchool(school_id="A", into="B")]
+    )
+    city = public_schools({"A": (0.0, 300), "B": (1.4, 360)})
+    model = sm.build(plan, city=city, seats="binding", households=households)
+    model.step()
+    classes = model.attendance[0].students.sum(axis=2)[0]
+    assert classes.sum() == pytest.approx(360, abs=0.01 if households == "groups" else 15)
+    assert 49 < classes[0] < (51 if households == "groups" else 75)
+    assert 100 < model.metrics["waiting_list"] < 300

@@ -14,7 +14,7 @@ import schoolmarket as sm
 from schoolmarket import api
 from schoolmarket.calibration.city.folder import write_city
 from schoolmarket.calibration.estimation.spillovers.design import Design
-from schoolmarket.scenarios.closures.briefing import Question
+from schoolmarket.scenarios.closures.question import Question
 from schoolmarket.scenarios.policies.base import file_kinds
 from schoolmarket.scenarios.presets import presets
 from schoolmarket.scenarios.scenario import resolve

@@ -52,7 +52,7 @@ def district_of(city: CalibratedCity, school: Profile) -> int:
     return place
 
 
-def miles_apart(some: Sequence[Profile], others: Sequence[Profile]) -> Floats:
+def _miles_apart(some: Sequence[Profile], others: Sequence[Profile]) -> Floats:
     """Return the straight lines between schools, by [some, others]."""
     sites = [points([s.lat for s in each], [s.lon for s in each]) for each in (some, others)]
     miles: Floats = miles_between(*sites)
@@ -128,7 +128,7 @@ def _may_attend(
     )
     is_open = (homes[:, None] == theirs).all(axis=2)
     is_open &= np.array([school.offered for school in public]).T[grades]
-    miles = miles_apart(sources, public)
+    miles = _miles_apart(sources, public)
     nearest = np.where(is_open, miles, np.inf).min(axis=1, keepdims=True)
     found: Flags = is_open & (miles <= nearest + np.maximum(REACH_MILES, nearest))
     return found
