@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -5,9 +6,11 @@ import pytest
 from schoolmarket.calibration.city.folder import write_city
 from tests.support import SHARED, make_town
 
-# Each takes from half a minute to six. `make test` leaves them out, and `make test-all` runs them.
+# Each takes up to six minutes. `make test` leaves them out, and `make test-all` runs them.
 SLOW = {
     "test_every_lesson_runs_and_its_sliders_work_offline",
+    "test_a_lesson_runs_in_short[7-follow-the-money]",
+    "test_a_lesson_runs_in_short[10-can-we-predict-it]",
     "test_new_york_from_the_raw_files",
     "test_a_real_city_stands_still_for_twenty_years[nyc-washington]",
     "test_the_base_year_is_the_data[nyc]",
@@ -19,6 +22,8 @@ SLOW = {
     "test_the_metro_page_answers_its_controls",
     "test_the_duopoly_page_answers_its_sliders",
 }
+# Their tests are long and share no fixture, so they even out the workers at the end.
+UNGROUPED = {"test_manual.py", "test_results.py"}
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -26,6 +31,15 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.name in SLOW:
             item.add_marker(pytest.mark.slow)
+        # One worker takes a whole file, so that its fixtures are made and its cities fitted once.
+        elif item.path.name not in UNGROUPED and not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(f"{item.path.parent.name}-{item.path.stem}"))
+
+
+def pytest_collection_finish():
+    """Keep the garbage collector from searching the libraries over and over."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

@@ -28,10 +28,18 @@ def commands(block):
     return [shlex.split(line, comments=True)[1:] for line in lines]
 
 
+def shortening(words):
+    """Options that make a command quick. Of two values for one option, the last counts."""
+    if words[0] not in (*PLAYS, "replicate"):
+        return []
+    quick = ["--replications", "2", "--workers", "1"]
+    has_years = words[0] in PLAYS and not any("metro" in word for word in words)
+    return quick + ["--years", "2"] * has_years
+
+
 def run_command(words):
     words, target = (words[:-2], words[-1]) if ">" in words else (words, None)
-    quick = ["--replications", "2", "--workers", "1"] * (words[0] in PLAYS)
-    result = CliRunner().invoke(app, words + quick, catch_exceptions=False)
+    result = CliRunner().invoke(app, words + shortening(words), catch_exceptions=False)
     assert result.exit_code == 0, result.output
     if target:
         Path(target).write_text(result.stdout)
@@ -56,7 +64,7 @@ def test_a_page_runs(page, tmp_path, monkeypatch):
                 run_command(words)
         elif language == "python":
             quick = block.replace(", replications=200", "")
-            exec(quick.replace("years=5", "years=4, replications=1"), namespace)
+            exec(quick.replace("years=5", "years=2, replications=1"), namespace)
 
 
 def test_every_command_shown_has_its_flags():

@@ -37,6 +37,25 @@ def test_a_lesson_has_its_parts_and_uses_only_public_names(path):
     assert not re.search(r"schoolmarket\.|\._", text)
 
 
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_lesson_runs_in_short(path, tmp_path, monkeypatch):
+    """With one future, and one place on each slider."""
+    monkeypatch.chdir(tmp_path)
+    sliders = []
+    slider = sm.slider
+
+    def first_place(draw, values, label):
+        sliders.append(slider(draw, list(values)[:1], label))
+
+    monkeypatch.setattr(sm, "slider", first_place)
+    namespace = {"__name__": "lesson"}
+    for cell in nbformat.read(path, 4).cells:
+        if cell.cell_type == "code":
+            exec(re.sub(r'(replications(=|": ))\d+', r"\g<1>1", cell.source), namespace)
+    assert sliders
+    assert all(figure.axes[0].has_data() for each in sliders for figure in each.figures.values())
+
+
 def test_every_lesson_runs_and_its_sliders_work_offline(tmp_path):
     sm.lessons(tmp_path / "pages", html=True)
     with chromium() as browser:
