@@ -10,7 +10,8 @@ def deferred_acceptance(lists: Ints, priorities: Floats, seats: Ints) -> Ints:
     """The place on its own list at which each child ends up.
 
     `lists` [child, place] holds schools, best first, and always ends in a negative number, which
-    is no school. `priorities` has the same shape; the higher wins.
+    is no school. `priorities` has the same shape; the higher wins. A child whose priority is
+    infinite is admitted even if the school is full of such children.
     """
     places = np.zeros(len(lists), np.int64)
     listed = np.zeros(len(seats), np.int64)
@@ -37,6 +38,8 @@ def deferred_acceptance(lists: Ints, priorities: Floats, seats: Ints) -> Ints:
                     at = below
                 held[top + at], strength[top + at] = child, priority
                 child = loser
+            elif priority == np.inf:
+                break
             if child >= 0:
                 places[child] += 1
     return places

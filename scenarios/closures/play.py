@@ -141,6 +141,7 @@ def _flows(
     choices = choices_if_open(model.solver, market, gone)
     left = len(solved.model.schools)
     places = range(left, left + len(gone))
-    for school, place, second in zip(gone, places, choices.second_choices(places), strict=True):
+    seconds = choices.second_choices(places, solved.choices)
+    for school, place, second in zip(gone, places, seconds, strict=True):
         flows = second.flows[:left] * (school.expected_students / max(choices.size[place], 1e-300))
         yield flows, max(0.0, school.expected_students - flows.sum())

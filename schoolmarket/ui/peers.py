@@ -37,6 +37,7 @@ def peers_view(
     demand = ChoiceModel(
         now.population, now.schools, tastes, now.budgets, now.vouchers, now.additions
     ).at_chances(now.voucher_chances)
+    demand = demand.sparing_zoned(solved.shadow_prices)
     noise = np.random.default_rng(0).uniform(-_RUMOUR, _RUMOUR, demand.baseline_mix.shape)
     beliefs = [(demand.baseline_mix + noise).clip(0, 1)]
     for _ in range(_ROUNDS):

@@ -88,7 +88,12 @@ class Choices:
     @cached_property
     def flows(self) -> Floats:
         """Students by [school, zone]."""
-        flows = choice.home_zones(self._arrays, self._appeal, self._totals, len(self.size))
+        return self.flows_by(self._arrays.access)
+
+    def flows_by(self, access: Floats) -> Floats:
+        """Return the part of `flows` that is due to a part of the routes' access."""
+        arrays = self._arrays._replace(access=access)
+        flows = choice.home_zones(arrays, self._appeal, self._totals, len(self.size))
         return flows[:, self._zones]
 
     @cached_property
@@ -220,11 +225,17 @@ class Choices:
         utility[list(closed)] = -np.inf
         return utility
 
-    def second_choices(self, closed: Sequence[int]) -> Iterator[Choices]:
+    def second_choices(
+        self, closed: Sequence[int], after: Choices | None = None
+    ) -> Iterator[Choices]:
         """For each school in `closed`, yield its students' choices when all of those shut.
 
         In a logit, those who lose their first choice spread over the rest as their neighbours do.
+        Under boundaries a closure also redraws the areas, so give the market `after` it too.
         """
+        if after is not None and after.model.has_areas:
+            yield from (after.made_by(self._choosers_of(school)) for school in closed)
+            return
         utility = self.without(closed)
         families = self._arrays.families
         for school in closed:
@@ -233,6 +244,17 @@ class Choices:
             chances = self._chances(np.array([school]), tiers, slice(None))[0]
             displaced[tiers] = families[tiers] * chances
             yield Choices(self.model, self._arrays._replace(families=displaced), utility)
+
+    def _choosers_of(self, school: int) -> Floats:
+        """Return those who choose one school, by [grade, group, zone]."""
+        tier_grade = self.model.layout.tier_grade
+        tiers = np.flatnonzero(self.model.grade_weights[school, tier_grade])
+        chances = self._chances(np.array([school]), tiers, slice(None))[0]
+        choosers = np.zeros(self.model.choosers.shape)
+        np.add.at(
+            choosers, tier_grade[tiers], (self._arrays.families[tiers] * chances)[..., self._zones]
+        )
+        return choosers
 
     def probabilities(
         self, zone: int, grade: int, group: int, ceiling: float | None
@@ -262,16 +284,14 @@ class Choices:
             utility: Floats = self.utility[:, group] + np.log(reach)
         return utility
 
-    def rank_schools(
-        self, children: Children, stream: int, length: int = 0, utility: Floats | None = None
-    ) -> Ints:
+    def rank_schools(self, children: Children, stream: int, length: int = 0) -> Ints:
         """Return [child, place]: each child's best school, or a list of `length` and NO_SCHOOL.
 
         A child's taste shocks come from `stream`. A school may be on its list twice.
         """
         model = self.model
         layout = model.layout
-        appeal = np.exp((self.utility if utility is None else utility) - self._unit)
+        appeal = np.exp(self.utility - self._unit)
         keys = np.array([key_of(name) for name in model.routes.names], np.int64)
         cells = np.column_stack([children.child_id, children.zone, children.group])
         private_taste = uniforms(~stream, children.child_id)

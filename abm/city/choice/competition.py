@@ -20,11 +20,14 @@ class Diversion(NamedTuple):
     extra_miles: Floats  # [school], the mean change in their trip
 
 
-def diversions(choices: Choices, closed: Sequence[int]) -> Iterator[Diversion]:
+def diversions(
+    choices: Choices, closed: Sequence[int], after: Choices | None = None
+) -> Iterator[Diversion]:
     """For each school in `closed`, yield its students' next best when all of those shut."""
     miles = choices.model.miles
-    for school, second in zip(closed, choices.second_choices(closed), strict=True):
-        extra_miles = np.einsum("jz,jz->j", second.flows, miles - miles[school])
+    seconds = choices.second_choices(closed, after)
+    for school, second in zip(closed, seconds, strict=True):
+        extra_miles = np.einsum("jz,jz->j", second.flows, second.model.miles - miles[school])
         yield Diversion(
             shares=second.size / max(choices.size[school], _TINY),
             extra_miles=extra_miles / np.maximum(second.size, _TINY),

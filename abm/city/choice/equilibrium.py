@@ -12,6 +12,7 @@ from schoolmarket.abm import fixed_point
 from schoolmarket.abm.city.calibrated import CalibratedCity, SolverSettings
 from schoolmarket.abm.city.choice.choices import Choices
 from schoolmarket.abm.city.choice.model import ChoiceModel
+from schoolmarket.abm.city.choice.zoned_seats import next_prices
 from schoolmarket.abm.city.vouchers.rationing import Limits, Rationing
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.errors import ConvergenceError
@@ -51,9 +52,15 @@ class Equilibrium:
 
     @cached_property
     def _long_run(self) -> "Equilibrium":
-        model = self.model.long_run
+        model = self.model.long_run.sparing_zoned(self.shadow_prices)
         choices = model.choices(model.utility(self.beliefs) - self.shadow_prices[:, None])
         return Equilibrium(choices, self.beliefs, self.shadow_prices, self.residuals)
+
+    @cached_property
+    def unrationed(self) -> Choices:
+        """What families would choose at these beliefs if no school turned anyone away."""
+        model = self.model.sparing_zoned(0 * self.shadow_prices)
+        return model.choices(model.utility(self.beliefs))
 
     @property
     def long_run(self) -> "Equilibrium":
@@ -72,11 +79,12 @@ def solve_equilibrium(
     """Solve beliefs = mix(beliefs), within the band (equation 17).
 
     A school with finite `seats` has a shadow price, positive only if it is exactly full. Students
-    who do not choose keep their seats. With `voucher_limits`, the chances of using a voucher are
-    solved for too, and the equilibrium's model has them.
+    who do not choose keep their seats, and a zoned child is always admitted. With `voucher_limits`,
+    the chances of using a voucher are solved for too, and the equilibrium's model has them.
     """
     baseline = model.baseline_mix
     band = model.tastes.band
+    model = model.sparing_zoned(np.zeros(len(baseline)))  # it may be an earlier equilibrium's
     seats = np.full(len(baseline), np.inf) if seats is None else seats
     limited = np.flatnonzero(np.isfinite(seats))
     if model.settled is not None:
@@ -101,14 +109,18 @@ def solve_equilibrium(
     def respond(point: Floats) -> Floats:
         _, prices, utility = unpack(point)
         vouchers = point[end:]
+        faced = model.sparing_zoned(prices) if prices.any() else model
         if rationing:
-            (_, mix, intake), vouchers = rationing.respond(vouchers, utility, prices)
+            (_, mix, intake), vouchers = rationing.respond(faced, vouchers, utility, prices)
         else:
-            _, mix, intake = model.enrolment(utility)
+            _, mix, intake = faced.enrolment(utility)
         if band < 1:
             mix = mix.clip(baseline - band, baseline + band)
         if len(point) == baseline.size:
             return mix.ravel()
+        if model.has_areas and len(limited):
+            prices = next_prices(faced, utility, prices, intake, seats)
+            return np.concatenate([mix.ravel(), prices[limited], vouchers])
         excess = np.log(np.maximum(intake[limited], 1e-300) / seats[limited])
         return np.concatenate([mix.ravel(), np.maximum(prices[limited] + excess, 0.0), vouchers])
 
@@ -131,7 +143,8 @@ def solve_equilibrium(
             beliefs, prices, utility = unpack(found.point)
             if rationing:
                 model = model.at_chances(rationing.chances_at(found.point[end:]))
-            return Equilibrium(model.choices(utility), beliefs, prices, residuals)
+            choices = model.sparing_zoned(prices).choices(utility)
+            return Equilibrium(choices, beliefs, prices, residuals)
         if not memory:
             first = found.point
     raise ConvergenceError(

@@ -185,6 +185,26 @@ class ChoiceModel:
         layout.arrays = layout.arrays._replace(families=layout.families(self.choosers))
         return model
 
+    @property
+    def has_areas(self) -> bool:
+        """Whether any child may be zoned to a school."""
+        return bool(self.population.zoning and self.population.zoning.boundaries)
+
+    def sparing_zoned(self, prices: Floats) -> "ChoiceModel":
+        """Return the same model, in which zoned children get back these shadow prices [school]."""
+        if not self.has_areas:
+            return self
+        zoned = self.routes.zoned
+        assert zoned
+        factors = (
+            zoned.inside * np.exp(prices.clip(0, 50))[self.routes.school, None] + zoned.outside
+        )
+        model = copy.copy(self)
+        model.layout = copy.copy(self.layout)
+        access = scaled_access(self.trip_access, factors)
+        model.layout.arrays = self.layout.arrays._replace(access=access)
+        return model
+
     def chances_for(self, schools: Sequence[Profile]) -> VoucherChances:
         """Return its chances of using a voucher, for another list of schools."""
         chances = self.voucher_chances

@@ -59,6 +59,10 @@ class ChildView:
         terms = {name: float(values[school]) for name, values in by_school.items()}
         if solved.shadow_prices[school]:
             terms[RATIONING] = -float(solved.shadow_prices[school])
+            if solved.model.has_areas:  # a zoned child is not turned away
+                both = (solved.choices, solved.unrationed)
+                rationed, free = (each.utility_to(*self._cell)[school] for each in both)
+                terms[RATIONING] = float(rationed - free)
         if solved.model.schools[school].annexes:
             whole = solved.choices.utility_to(*self._cell)[school]
             terms[MERGER] = float(whole) - sum(terms.values())

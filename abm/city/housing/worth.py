@@ -19,6 +19,7 @@ def schools_worth(city: CalibratedCity, equilibria: Mapping[int, Equilibrium]) -
     for market, solved in equilibria.items():
         people = city.populations[market]
         model = solved.model.long_run.at_incomes_of(people.children)
+        model = model.sparing_zoned(solved.shadow_prices)
         luck = np.array([school.shock for school in model.schools])
         utility = model.utility(solved.beliefs) - (solved.shadow_prices + luck)[:, None]
         log_sums = model.choices(utility).log_sums[..., : len(people.zones)]

@@ -4,6 +4,7 @@ import numpy as np
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium
+from schoolmarket.abm.city.choice.zoned_seats import outsiders
 from schoolmarket.abm.city.cohorts.advance import advance
 from schoolmarket.abm.city.cohorts.steady import base_log_sums
 from schoolmarket.abm.city.cohorts.stock import Stock
@@ -59,11 +60,11 @@ def waiting_for_vouchers(markets: MarketState, market: int) -> Floats:
 
 
 def _waiting_for_seats(solved: Equilibrium) -> Floats:
-    """A full school admits a chooser with chance exp(-shadow price)."""
+    """A full school admits a chooser who is not zoned to it with chance exp(-shadow price)."""
     prices = solved.shadow_prices
     if not prices.any():
         return np.zeros(len(prices))
-    wanting = solved.model.enrolment(solved.model.utility(solved.beliefs)).intake
+    wanting = outsiders(solved.unrationed.model, solved.unrationed.utility)
     waiting: Floats = wanting * -np.expm1(-prices)
     return waiting
 

@@ -10,7 +10,13 @@ import numpy as np
 
 from schoolmarket.abm.city.choice.choices import Children
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium
-from schoolmarket.abm.city.people.admissions import LIST_LENGTH, Applications, admit
+from schoolmarket.abm.city.people.admissions import (
+    LIST_LENGTH,
+    Applications,
+    admit,
+    list_zoned_schools,
+    zoned_schools,
+)
 from schoolmarket.abm.city.people.attendance import Attendance
 from schoolmarket.abm.city.people.careers import CHOOSING, Careers, with_tastes_of
 from schoolmarket.abm.city.people.expected import expected_attendance, waiting_for_vouchers
@@ -62,6 +68,11 @@ def place_children(
             lists[differs, 1:-1] = lists[differs, :-2]
             lists[differs, 0] = chosen[applying[differs]]
             applications = _applications(model, table, applicants, lists)
+            if solved.model.has_areas:
+                draws = model.streams.uniforms("address", applicants.child_id)
+                zoned = zoned_schools(solved.model, applicants, lists[:, 0], draws)
+                applications = applications._replace(zoned=zoned)
+                list_zoned_schools(lists, zoned)
             lottery = model.streams.stream("lottery", model.year)
             places = admit(schools, applications, seats, lottery, markets.receivers)
             chosen[applying] = lists[np.arange(len(lists)), places]
@@ -99,8 +110,8 @@ def _ranked(
     if model.city.dynamics and model.city.dynamics.stay_rate:
         children = with_tastes_of(children, table)
     # With a lottery, children rank schools as they like them, and no shadow price deters them.
-    utility = solved.model.utility(solved.beliefs) if model.city.seats_bind else None
-    return solved.choices.rank_schools(children, model.streams.stream("tastes"), length, utility)
+    choices = solved.unrationed if model.city.seats_bind else solved.choices
+    return choices.rank_schools(children, model.streams.stream("tastes"), length)
 
 
 def _sizes(chosen: Ints, schools: Sized) -> Ints:

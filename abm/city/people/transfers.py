@@ -77,7 +77,8 @@ def _second_choices(
     """If everyone chooses afresh, they are the children who would have chosen it this fall."""
     remaining = solver.equilibria[market].model.schools
     places = range(len(remaining), len(remaining) + len(gone))
-    found = diversions(choices_if_open(solver, market, gone), places)
+    if_open = choices_if_open(solver, market, gone)
+    found = diversions(if_open, places, solver.equilibria[market].choices)
     for school, (shares, extra_miles) in zip(gone, found, strict=True):
         size = school.expected_students
         moving = (size * shares).tolist()

@@ -65,13 +65,14 @@ class Rationing:
         of_seat[self._schools] = np.minimum(of_room, most)
         return VoucherChances(of_seat.clip(_MARGIN, 1 - _MARGIN), of_voucher, limits.switchers_only)
 
-    def respond(self, point: Floats, utility: Floats, prices: Floats) -> tuple[Enrolment, Floats]:
-        """Return the enrolment at a point, and a better point.
+    def respond(
+        self, model: ChoiceModel, point: Floats, utility: Floats, prices: Floats
+    ) -> tuple[Enrolment, Floats]:
+        """Return the enrolment at a point, and a better point. `model` is its own, at `prices`.
 
         `prices` are the schools' shadow prices, which are in `utility` already. The enrolment's
         `intake` is that of the better point, so that the two do not both undo the same excess.
         """
-        model = self._model
         chances = self.chances_at(point)
         by_offer = model.by_offer(utility, chances)
         enrolment = model.summed(by_offer)
