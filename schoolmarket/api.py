@@ -26,6 +26,7 @@ from schoolmarket.calibration.city.from_frames import city_folder
 from schoolmarket.calibration.folders import Folder
 from schoolmarket.calibration.frames import folder_of_frames, memory_note
 from schoolmarket.calibration.importing import additions, importer
+from schoolmarket.calibration.importing.attendance_areas import MapFile, is_area_map
 from schoolmarket.calibration.importing.column_map import read_maps
 from schoolmarket.calibration.importing.selection import Selection
 from schoolmarket.calibration.tables.writing import write_csv
@@ -419,6 +420,8 @@ def import_city(
     spring_years: bool = False,
     accept_loss: bool = False,
     add_to: Folder | None = None,
+    boundaries: Folder | Iterable[Folder] = (),
+    crs: str | None = None,
 ) -> str:
     """Write a new city folder from public downloads or a district's own tables.
 
@@ -437,6 +440,9 @@ def import_city(
         accept_loss: Go on though over a tenth of the chosen students are left out.
         add_to: A city folder. `out` becomes a copy of it, with the scores, capacities, costs
             or shares that the files give.
+        boundaries: Maps of attendance areas, as shapefiles or GeoJSON. Write "K-5=FILE" for one
+            that holds only in some grades. A map among `files` that names schools counts too.
+        crs: The coordinate system of such a map that has none, such as "EPSG:3435".
 
     Returns:
         A note of what was used and dropped.
@@ -451,8 +457,13 @@ def import_city(
         ```
     """
     paths = [as_path(file, "files") for file in as_list(files, "files")]
-    if not paths:
+    maps = [
+        MapFile.parse(as_path(each, "boundaries")) for each in as_list(boundaries, "boundaries")
+    ]
+    if not paths and not (maps and add_to is not None):
         raise InputError("No file is given.", "List the downloads to read.", "files")
+    maps += [MapFile(path) for path in paths if is_area_map(path)]
+    paths = [path for path in paths if path not in (each.path for each in maps)]
     folder = as_path(out, "out")
     selection = Selection.of(
         as_optional_text(state, "state"),
@@ -468,6 +479,8 @@ def import_city(
         as_optional_text(name, "name"),
         as_flag(spring_years, "spring_years"),
         as_flag(accept_loss, "accept_loss"),
+        maps,
+        as_optional_text(crs, "crs"),
     )
     if add_to is not None:
         return additions.add_to_city(paths, as_path(add_to, "add_to"), folder, request)

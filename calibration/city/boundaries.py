@@ -15,8 +15,10 @@ from schoolmarket.errors import InputError
 Geometry = dict[str, Any]
 
 
-def read_features(name: str, data: bytes) -> list[tuple[dict[str, Any], Any]]:
-    """Each feature's properties and its shapely geometry."""
+def read_features(
+    name: str, data: bytes, *, any_system: bool = False
+) -> list[tuple[dict[str, Any], Any]]:
+    """Each feature's properties and its shapely geometry, in degrees unless `any_system`."""
     collection = parse_json(name, data)
     if not isinstance(collection, dict) or not isinstance(collection.get("features"), list):
         raise InputError("It is not a GeoJSON FeatureCollection.", "Export it as one.", name)
@@ -27,7 +29,7 @@ def read_features(name: str, data: bytes) -> list[tuple[dict[str, Any], Any]]:
             properties, geometry = dict(feature.get("properties") or {}), shape(feature["geometry"])
         except Exception:  # shapely raises many kinds for a malformed geometry
             raise InputError("Its geometry is missing or damaged.", "Mend it.", where) from None
-        if not np.abs(geometry.bounds).max() <= 180:
+        if not np.abs(geometry.bounds).max() <= (1e12 if any_system else 180):
             remedy = "Export it in longitude and latitude (WGS 84, EPSG:4326)."
             raise InputError("Its coordinates are not degrees.", remedy, where)
         found.append((properties, geometry))

@@ -48,6 +48,8 @@ from schoolmarket.calibration.city.spans import with_planned_spans
 from schoolmarket.calibration.city.templates import templates_of
 from schoolmarket.calibration.city.trend import trend_of
 from schoolmarket.calibration.city.zoning.assumed import boundaries_of
+from schoolmarket.calibration.city.zoning.doubts import boundary_doubts
+from schoolmarket.calibration.tables.table import listed
 
 # What sets the scale of utility. The entrants' level is solved again only when one of these
 # changes; otherwise a change in funding or costs would calibrate its own effect away.
@@ -91,6 +93,10 @@ def calibrate(city: City, parameters: CityParameters) -> Calibration:
     found = supply(observed, parameters, replace(calibrated, solver=solver))
     calibrated = found.calibrated
     warnings = found.warnings
+    if parameters.zoning != "none":
+        warnings += tuple(
+            f"{what}: {listed(names)}." for what, names in boundary_doubts(observed).items()
+        )
     if radius > 1:
         warnings += (
             f"The observed market is unstable (spectral radius {radius:.2f}), so a small change "

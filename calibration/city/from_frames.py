@@ -18,8 +18,9 @@ CityFrames = Mapping[str, Any]
 
 HOW_TO_WRITE = 'Write {"schools": ..., "enrollment": ..., "zones": ...}, each a DataFrame.'
 _NAME = "your city"  # unless its settings give one
-_TABLES = (*COLUMNS, "costs", "funding")
-_OTHERS = ("settings", "areas")
+_TABLES = (*COLUMNS, "costs", "funding", "live_attend")
+_MAPS = ("areas", "boundaries")
+_OTHERS = ("settings", *_MAPS)
 
 
 def city_from_frames(frames: CityFrames) -> City:
@@ -30,15 +31,15 @@ def city_from_frames(frames: CityFrames) -> City:
 
 @contextmanager
 def city_folder(frames: CityFrames) -> Iterator[Path]:
-    """Yield a passing city folder that holds the frames, the settings and the areas."""
+    """Yield a passing city folder that holds the frames, the settings and the maps."""
     given = {key: value for key, value in frames.items() if value is not None}
     _check_keys(given)
     tables = {key: given[key] for key in _TABLES if key in given}
     with folder_of_frames(tables, _NAME) as folder:
         if "settings" in given:
             (folder / "city.toml").write_text(_settings_text(given["settings"]), encoding="utf-8")
-        if "areas" in given:
-            (folder / "areas.geojson").write_text(_areas_text(given["areas"]), encoding="utf-8")
+        for key in (key for key in _MAPS if key in given):
+            (folder / f"{key}.geojson").write_text(_map_text(given[key], key), encoding="utf-8")
         yield folder
 
 
@@ -64,9 +65,9 @@ def _settings_text(values: object) -> str:
     return tomli_w.dumps(settings.model_dump(exclude_defaults=True))
 
 
-def _areas_text(areas: object) -> str:
+def _map_text(areas: object, key: str) -> str:
     try:
         return json.dumps(plain(getattr(areas, "__geo_interface__", areas)), default=str)
     except (TypeError, ValueError):
         remedy = "Give a FeatureCollection as a dictionary, or a GeoDataFrame."
-        raise InputError(f"{shown(areas)} is not GeoJSON.", remedy, "areas") from None
+        raise InputError(f"{shown(areas)} is not GeoJSON.", remedy, key) from None

@@ -11,6 +11,7 @@ import pandas as pd
 from schoolmarket.calibration.city.data import City
 from schoolmarket.calibration.city.folder import fill_folder, read_city
 from schoolmarket.calibration.folders import whole_folder
+from schoolmarket.calibration.importing.attendance_areas import add_areas
 from schoolmarket.calibration.importing.grades import COUNTS, by_grade
 from schoolmarket.calibration.importing.importer import Request, check_sound
 from schoolmarket.calibration.importing.joining import joined
@@ -42,12 +43,19 @@ def add_to_city(paths: Sequence[Path], source: Path, folder: Path, request: Requ
         for tracts in files.tracts:
             remedy = "Import the city again, with this among its files."
             raise InputError("Only tables of schools can be added.", remedy, tracts.name)
-        schools, changes = _with_additions(city, files.rosters, files.notes)
+        schools, changes = city.schools, ["attendance areas."] * bool(request.boundaries)
+        if paths:
+            schools, more = _with_additions(city, files.rosters, files.notes)
+            changes += more
         _copy(source, dataclasses.replace(city, schools=schools), draft)
         check_sound(draft)
         lines = [f"Added to {city.name}:", *(f"- {line}" for line in changes)]
-        lines += ["", "Used", *(f"- {line}" for line in files.used)]
-        lines += ["", "Dropped and assumed", *(f"- {n}" for n in (*files.notes, *city.notes)), ""]
+        if paths:
+            lines += ["", "Used", *(f"- {line}" for line in files.used)]
+            lines += ["", "Dropped and assumed", *(f"- {n}" for n in (*files.notes, *city.notes))]
+        lines.append("")
+        if request.boundaries:
+            lines += add_areas(request.boundaries, request.crs, draft)
         note = "\n".join(lines)
         with (draft / "import-note.txt").open("a", encoding="utf-8") as file:
             file.write(f"\n{note}" if file.tell() else note)

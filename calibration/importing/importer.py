@@ -14,6 +14,7 @@ from schoolmarket.calibration.city.places import nearest, sites_of
 from schoolmarket.calibration.counting import counted
 from schoolmarket.calibration.folders import whole_folder
 from schoolmarket.calibration.importing.assembly import Assembled, assemble
+from schoolmarket.calibration.importing.attendance_areas import MapFile, add_areas
 from schoolmarket.calibration.importing.census import census_zones
 from schoolmarket.calibration.importing.column_map import ColumnMap, maps_text
 from schoolmarket.calibration.importing.derived_zones import derived_zones
@@ -44,6 +45,8 @@ class Request:
     name: str | None = None
     spring_years: bool = False
     accept_loss: bool = False
+    boundaries: Sequence[MapFile] = ()
+    crs: str | None = None  # of a map of boundaries that does not say
 
 
 def import_city(paths: Sequence[Path], folder: Path, request: Request) -> str:
@@ -66,6 +69,8 @@ def import_city(paths: Sequence[Path], folder: Path, request: Request) -> str:
         fill_folder(_city(settings, tables, zones), draft)
         check_sound(draft)
         note = _note(files, tables)
+        if request.boundaries:
+            note = "\n".join([note, *add_areas(request.boundaries, request.crs, draft)])
         (draft / "import-note.txt").write_text(note, encoding="utf-8")
         (draft / "columns.toml").write_text(maps_text(files.maps), encoding="utf-8")
     return note

@@ -17,7 +17,7 @@ from schoolmarket.calibration.tables.grid import Grid, read_grids
 from schoolmarket.errors import InputError
 
 _SUBTOTALS = re.compile(rb"Subtotal|Education Unit Total|lunch qualified", re.IGNORECASE)
-_ZIP_ERRORS = (
+ZIP_ERRORS = (
     *(zipfile.BadZipFile, zlib.error, lzma.LZMAError),
     *(EOFError, OSError, RuntimeError, ValueError, OverflowError),
 )
@@ -56,7 +56,7 @@ def _open(path: Path, name: str, state: str | None) -> list[Source]:
             return [_from_member(member, state) for member in archives.members(name, data)]
     except InputError:
         raise
-    except _ZIP_ERRORS as error:
+    except ZIP_ERRORS as error:
         raise InputError(
             f"The file is damaged, or packed in a way that cannot be read ({error}).",
             "Download it again, or unzip it yourself and give the files.",

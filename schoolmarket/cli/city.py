@@ -45,7 +45,9 @@ def check(city: CityName, out: Out = None) -> None:
 
 @app.command("import")
 def import_(
-    files: Annotated[list[Path], Argument(help="NCES and census downloads, or other tables.")],
+    files: Annotated[
+        list[Path] | None, Argument(help="NCES and census downloads, or other tables.")
+    ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="The new city folder.")] = None,
     state: Annotated[str | None, Option(help="Such as NC.")] = None,
     county: Annotated[list[str] | None, Option(help="A name or FIPS code. Repeatable.")] = None,
@@ -68,15 +70,27 @@ def import_(
         Path | None,
         Option(metavar="DIR", help="Copy this city, with the files' scores or capacities."),
     ] = None,
+    boundaries: Annotated[
+        list[str] | None,
+        Option(metavar="[GRADES=]FILE", help="A map of attendance areas. Repeatable."),
+    ] = None,
+    crs: Annotated[
+        str | None, Option(help="Its coordinate system, if it names none, such as EPSG:3435.")
+    ] = None,
 ) -> None:
     """Make a city folder from downloads, each recognised by its contents."""
     from schoolmarket import api
     from schoolmarket.calibration.city.catalogue import load_city
+    from schoolmarket.calibration.importing.attendance_areas import is_area_map
     from schoolmarket.calibration.importing.reading import proposed_maps
     from schoolmarket.calibration.importing.selection import Selection
 
+    files = files or []
     if propose:
-        print(proposed_maps(files, Selection.of(state, (), (), None).state), end="")
+        tables = [file for file in files if not is_area_map(file)]
+        if not tables:
+            raise InputError("No table is given.", "List the downloads to read.")
+        print(proposed_maps(tables, Selection.of(state, (), (), None).state), end="")
         return
     if out is None:
         raise InputError("The city needs a folder.", "Add --out DIR.")
@@ -94,6 +108,8 @@ def import_(
         spring_years=spring_years,
         accept_loss=accept_loss,
         add_to=add_to,
+        boundaries=boundaries or (),
+        crs=crs,
     )
     for line in note.splitlines():
         say(line)

@@ -17,11 +17,12 @@ from schoolmarket.calibration.city.zoning.doubts import boundary_doubts
 from schoolmarket.calibration.tables.table import listed
 from schoolmarket.report import cautions
 from schoolmarket.report.basis import basis_of
+from schoolmarket.report.boundary_maps import boundary_maps
 from schoolmarket.report.findings import Findings
 from schoolmarket.report.fitted_words import in_sentences
 from schoolmarket.report.html import page
 from schoolmarket.report.maps import draw_areas, shade
-from schoolmarket.report.parts import Section
+from schoolmarket.report.parts import Panels, Section
 from schoolmarket.report.style import PHONE_WIDTH, RED, SECTOR_COLOURS, Chart, legend, plain
 from schoolmarket.report.words import counted
 from schoolmarket.scenarios.figure_inputs import lacking, supported
@@ -50,17 +51,15 @@ def city_findings(city: City) -> tuple[Findings, dict[str, list[str]]]:
     lead = [found, *filter(None, [city.settings.reconstruction])]
     sectors = {"private" if each in TUITION else each for each in observed.schools["sector"]}
     absent = tuple(each for each in ("charter", "private") if each not in sectors)
+    of_areas = boundary_doubts(observed)  # a run names only the first few schools of each
     lists = {
         "Fitted or derived": in_sentences(calibration.fitted, absent),
         "Learnt from its earlier years": list(calibration.learnt),
         "Assumed": list(calibration.notes),
         "Worth a look": [
             *(f"{warning}: {listed(names)}." for warning, names in data_warnings(observed).items()),
-            *(
-                f"{doubt}: {listed(names, 100)}."
-                for doubt, names in boundary_doubts(observed).items()
-            ),
-            *calibration.warnings,
+            *(f"{doubt}: {listed(names, 100)}." for doubt, names in of_areas.items()),
+            *(each for each in calibration.warnings if not each.startswith((*of_areas,))),
         ],
     }
     shown = {heading: points for heading, points in lists.items() if points}
@@ -85,6 +84,8 @@ def write_check(city: City, folder: Path) -> None:
     about = {"city": city.name, "findings": lists, **_about(city)}
     chart = city_map(observe(city), has_poverty="poverty" not in lacking([about]))
     body = [Section("Map", [chart]), *(Section(name, [points]) for name, points in lists.items())]
+    if maps := boundary_maps(observe(city)):
+        body.insert(1, Section("Boundaries", [Panels(maps)]))
     (folder / "map.png").write_bytes(chart.png())
     (folder / "report.html").write_text(page(found, body, ""), encoding="utf-8")
     tables = {"sectors": ("", _by_sector(observe(city)))}

@@ -21,6 +21,7 @@ from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.schools import School
 from schoolmarket.agents.vocabulary import IS_POOR, Floats
 from schoolmarket.calibration.city.observed import Observed, observe
+from schoolmarket.calibration.city.zoning.drawing import areas_in_force
 from schoolmarket.report import numbers
 from schoolmarket.report.style import DIVERGING, SECTOR_COLOURS, SEQUENTIAL
 from schoolmarket.ui.session import Session
@@ -64,7 +65,7 @@ class Canvas:
         self._corner = np.array([west, north])
         self._scale = np.array([scale * squeeze, -scale])
         self.box = "0 0 {:.0f} {:.0f}".format(*(extent * scale + 2 * _MARGIN))
-        self.paths = {area: self._path(outline) for area, outline in outlines.items()}
+        self.paths = {area: self.path(outline) for area, outline in outlines.items()}
         # Dots cover about a tenth of the map, whatever the size of the city.
         self.dot = min(1.0, math.sqrt(0.014 * _SIZE**2 / observed.students.sum()))
 
@@ -72,7 +73,7 @@ class Canvas:
         placed: Floats = (lon_lat - self._corner) * self._scale + _MARGIN
         return placed
 
-    def _path(self, outline: Any) -> str:
+    def path(self, outline: Any) -> str:
         drawn = shapely.transform(outline, self.place).simplify(0.7)
         rings = (shapely.get_coordinates(r) for r in shapely.get_rings(shapely.get_parts(drawn)))
         return "".join("M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in ring) + "Z" for ring in rings)
@@ -169,6 +170,12 @@ def map_view(session: Session, measure: str, homes: Floats | None) -> MapView:
         moves=_moves(session, canvas),
         closings=_closings(session, canvas),
         flows=_flows(session, canvas),
+        boundaries={
+            f"Boundaries, grade {model.city.grades[grade]}": {
+                name: canvas.path(ground) for name, ground in areas.items()
+            }
+            for grade, areas in areas_in_force(model).items()
+        },
         scale=scale,
         mark=round(min(1.0, max(0.5, 2.4 * canvas.dot)), 2),
         sectors=SECTOR_COLOURS,

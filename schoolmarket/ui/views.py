@@ -79,6 +79,7 @@ class MapView(TypedDict):
     moves: list[tuple[Spot, Spot]]
     closings: list[Mark]
     flows: list[Flow]
+    boundaries: dict[str, dict[str, str]]  # by grade and school, the path of its attendance area
     scale: Scale
     mark: float  # the size of applicants and crosses
     sectors: dict[str, str]

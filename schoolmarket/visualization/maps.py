@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from shapely.geometry import shape
+from shapely.geometry import mapping, shape
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.model import CitySimulation
@@ -26,6 +26,7 @@ from schoolmarket.agents.state import GroupTable
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.calibration.city.catalogue import BUILT_IN, load_city
 from schoolmarket.calibration.city.observed import Observed, observe
+from schoolmarket.calibration.city.zoning.drawing import areas_in_force
 from schoolmarket.errors import InputError
 from schoolmarket.report.style import FAINT, Chart, dress, plain
 from schoolmarket.visualization.portrayal import HOUSEHOLDS, Look, look_of, size_for
@@ -46,7 +47,8 @@ def draw_map(model: StagedModel, *, outlines: Outlines | None = None) -> Figure:
     Args:
         model: A `CityModel`, `DuopolyModel` or `MetroModel`.
         outlines: For a city, GeoJSON geometries by name, in longitude and latitude, to draw
-            beneath the agents. By default a built-in city has its areas, and any other has none.
+            beneath the agents. By default they are the attendance areas of the lowest grade.
+            Without those, a built-in city has its areas, and any other has none.
 
     Returns:
         A Matplotlib figure, which a notebook shows and `savefig` writes.
@@ -88,7 +90,9 @@ def _city(model: CitySimulation, axes: Axes, outlines: Outlines | None) -> list[
     dress(axes, title, "miles east (a circle's area shows its children)", "miles north")
     axes.set_aspect("equal")
     if outlines is None:
-        outlines = _built_in_outlines(model.city)
+        areas = next(iter(areas_in_force(model).values()), {})
+        outlines = {name: mapping(ground) for name, ground in areas.items()}
+        outlines = outlines or _built_in_outlines(model.city)
     rings = _rings(model.city, outlines)
     axes.add_collection(LineCollection(rings, colors=HOUSEHOLDS, linewidths=0.6, zorder=0))
 

@@ -1,12 +1,14 @@
 """Attendance boundaries, district lines, rezoning and new homes in the model."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from shapely.geometry import mapping
 
 import schoolmarket as sm
+from schoolmarket.calibration.city.zoning.drawing import areas_in_force
 from schoolmarket.errors import InputError
 from tests.support import played, sizes
 from tests.zoned_town import AREAS, area, box, zoned_town
@@ -273,3 +275,65 @@ def test_an_area_whose_school_is_missing_goes_to_the_nearest():
     model = build(city=zoned_town(areas))
     assert shares(model, 2)["B"] == [1, 1, 1, 1, 0, 0]  # A has no area, so it gets none
     assert shares(model, 7) == {"M": [1] * 6}
+
+
+def with_seats(**seats):
+    schools = TOWN.schools
+    capacity = schools["school_id"].map(seats).fillna(5000)
+    return replace(TOWN, schools=schools.assign(capacity=capacity))
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_a_full_school_admits_every_zoned_child_and_nobody_else(mode):
+    """C's area triples, so its own children overfill it."""
+    policies = (
+        Rezone(school_id="C", from_school="B"),
+        sm.policies.NewHousing(lat=39.01, lon=-76.95, homes=500),
+    )
+    city = with_seats(C=360)
+    bound, free = (
+        played(build(*policies, city=city, seats=seats, zoned_bonus=2, **mode), 6)
+        for seats in ("binding", "reported")
+    )
+    assert flows(free)["C"][:2].sum() > 2
+    assert flows(bound)["C"][:2].sum() < 1
+    assert flows(bound)["C"][3:] == pytest.approx(flows(free)["C"][3:], rel=0.06)
+    assert sizes(bound)["C"] > 450
+
+
+@pytest.mark.parametrize("households", ["groups", "individual"])
+def test_outsiders_get_the_seats_that_the_zoned_leave(households):
+    better = sm.policies.ChangeSchool(school_id="C", quality=3)
+    mode = {"households": households, "dynamics": "static", "zoned_bonus": 2, "peer_response": 0}
+    free = played(build(better, city=with_seats(C=5000), **mode))
+    zoned = flows(free)["C"][4:].sum()
+    seats = round((zoned + sizes(free)["C"]) / 2)
+    assert seats > sizes(build(**mode))["C"]
+    bound = played(build(better, city=with_seats(C=seats), seats="binding", **mode))
+    assert sizes(bound)["C"] == pytest.approx(seats, abs=1e-3)
+    assert flows(bound)["C"][4:].sum() == pytest.approx(zoned, rel=0.002)
+    place = [school.school_id for school in bound.roster].index("C")
+    assert bound.attendance[0].waiting[place] == pytest.approx(sizes(free)["C"] - seats, rel=0.15)
+
+
+@pytest.mark.parametrize("dynamics", ["cohorts", "static"])
+def test_the_displaced_follow_their_area(dynamics):
+    def share_to_c(receiver):
+        close = sm.policies.CloseSchool(school_id="B", into=receiver)
+        moves = played(build(close, merger_pull=0, dynamics=dynamics)).transfers()
+        to_c = sum(move.students for move in moves if move.to_school == "C")
+        return to_c / sum(move.students for move in moves)
+
+    assert share_to_c("C") > 0.5 > 0.2 > share_to_c("A")
+
+
+def test_maps_draw_the_areas_in_force():
+    model = played(
+        build(Rezone(school_id="B", zones=COLUMN_1), sm.policies.CloseSchool(school_id="N"))
+    )
+    drawn = areas_in_force(model)
+    assert list(drawn) == [0, 6]
+    expected = box(0.5, 1.5).union(box(1.75, 3.5))
+    assert drawn[0]["B"].symmetric_difference(expected).area < 1e-3 * box(0, 1).area
+    assert list(drawn[6]) == ["M"]
+    assert drawn[6]["M"].area == pytest.approx(box(-0.5, 5.5).area, rel=1e-3)

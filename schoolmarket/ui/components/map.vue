@@ -4,6 +4,8 @@
       <path v-for="(d, name) in ground.paths" :key="name" class="sm-area" :d="d" :fill="view.areas[name].fill"
         @click="pick('area', name)"><title>{{ view.areas[name].tip }}</title></path>
       <path v-if="['area', 'child'].includes(view.selected[0])" class="sm-outline" :d="ground.paths[view.selected[1]]" />
+      <path v-for="(d, id) in view.boundaries[grade]" :key="'boundary' + id" class="sm-boundary" :d="d" />
+      <path v-if="pickedArea" class="sm-outline" :d="pickedArea" />
       <line v-for="(move, n) in view.moves" :key="'move' + n" class="sm-move"
         :x1="move[0].x" :y1="move[0].y" :x2="move[1].x" :y2="move[1].y" />
       <line v-for="(flow, n) in view.flows" :key="'flow' + n" class="sm-flow" :stroke-width="flow.width"
@@ -30,6 +32,9 @@
       <div class="sm-row">
         <span v-for="(colour, name) in view.sectors" :key="name"><i class="sm-dot" :style="{ background: colour }"></i>{{ name }}</span>
         <span class="sm-faint">(size shows students)</span>
+        <select v-if="grades.length" aria-label="Attendance boundaries" :value="grade" @change="chosen = $event.target.value">
+          <option v-for="name in [...grades, 'No boundaries']" :key="name" :value="name">{{ name }}</option>
+        </select>
       </div>
       <div class="sm-row">
         <span v-for="state in ['applied', 'approved', 'rejected']" :key="state">
@@ -46,7 +51,18 @@
 
 <script>
 module.exports = {
+  data: () => ({ chosen: "" }),
   computed: {
+    grades() {
+      return Object.keys(this.view.boundaries);
+    },
+    grade() {
+      return this.chosen || this.grades[0];
+    },
+    pickedArea() {
+      const [what, id] = this.view.selected;
+      return what === "school" && Object.values(this.view.boundaries).map((paths) => paths[id]).find(Boolean);
+    },
     ringed() {
       const receivers = new Set(this.view.flows.map((flow) => flow.id));
       const all = this.view.measure === "utilization_public";
