@@ -47,6 +47,7 @@ nav:
       - cities.md
       - importing.md
       - seats.md
+      - boundaries.md
       - money.md
       - vouchers.md
       - mechanisms.md

@@ -27,6 +27,7 @@ NAMES = (
     "closures_2013",
     "briefing",
     "closure_search",
+    "boundaries",
     "hindcast",
     "history_weights",
     "backtest",

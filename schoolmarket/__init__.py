@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from schoolmarket.forecasting import forecast
     from schoolmarket.report.charting import chart, slider
     from schoolmarket.result import Result
+    from schoolmarket.rezoning import rezone
     from schoolmarket.scenarios.live import CityModel, DuopolyModel, MetroModel
     from schoolmarket.scenarios.policies.base import Policy
     from schoolmarket.scenarios.scenario import Scenario
@@ -52,6 +53,7 @@ __all__ = [
     "lottery",
     "policies",
     "replicate",
+    "rezone",
     "run",
     "simulate",
     "slider",
@@ -73,6 +75,7 @@ _HOMES = {
     "forecast": "forecasting",
     "Policy": "scenarios.policies.base",
     "Result": "result",
+    "rezone": "rezoning",
     "Scenario": "scenarios.scenario",
 }
 

@@ -95,9 +95,11 @@ class Result:
     markets = _Table()
     """Each market of the duopoly model."""
     plans = _Table()
-    """From `closures`: each plan, with its saving and its cost to families."""
+    """From `closures` or `rezone`: each plan, with what it gains and what it costs."""
     receivers = _Table()
     """From `closures`: the schools to which each plan's children go."""
+    moves = _Table()
+    """From `rezone`: each piece of ground that a plan gives to another school."""
     burden = _Table()
     """From `closures`: who bears each plan's loss."""
     estimates = _Table()

@@ -16,6 +16,7 @@ from schoolmarket.cli import (
     listing,
     metro,
     play,
+    rezone,
     spillovers,
     ui,
 )
@@ -26,6 +27,7 @@ for command in (play.run, play.compare, play.sweep, play.replicate):
     app.command()(command)
 app.command()(forecast.forecast)
 app.command()(closures.closures)
+app.command()(rezone.rezone)
 app.command()(estimate.estimate)
 app.command()(estimate.simulate)
 app.command()(spillovers.spillovers)

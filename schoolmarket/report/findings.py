@@ -10,7 +10,7 @@ from schoolmarket.report import cautions, method_basis, numbers, orders, shortag
 from schoolmarket.report.basis import MADE_UP, Line, basis_of
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.setting_names import setting_label, setting_name
-from schoolmarket.report.stories import STORIES, backtest, closures, forecast
+from schoolmarket.report.stories import STORIES, backtest, closures, forecast, rezoning
 from schoolmarket.report.stories.closures_reading import Briefing
 from schoolmarket.report.stories.forecast_outlook import outlook_of
 from schoolmarket.report.words import joined
@@ -50,6 +50,8 @@ def findings(store: Store) -> Findings:
         return _forecast(store)
     if closures.is_briefing(store):
         return _closures(store)
+    if command == "rezone":
+        return _rezone(store)
     if command == "backtest" and store.has("scores"):
         table = backtest.headline_table(store.table("scores"))
         summary = store.run["summary"]
@@ -92,6 +94,16 @@ def _closures(store: Store) -> Findings:
     table = closures.plans_table(briefing)
     return Findings(
         title, closures.lead(briefing), table, basis, doubts, store.run["summary"]["title"]
+    )
+
+
+def _rezone(store: Store) -> Findings:
+    doubts = rezoning.doubts(store)
+    basis = basis_of([store.run], ("race", "poverty"), ("proficiency", "spending"))
+    title = cautions.flagged(rezoning.title(store), doubts)
+    table = rezoning.plans_table(store)
+    return Findings(
+        title, rezoning.lead(store), table, basis, doubts, store.run["summary"]["title"]
     )
 
 

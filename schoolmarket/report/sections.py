@@ -9,7 +9,7 @@ from schoolmarket.report.findings import as_text, side_by_side
 from schoolmarket.report.fitted_words import in_sentences
 from schoolmarket.report.parts import Folded, Section
 from schoolmarket.report.reading import Reading
-from schoolmarket.report.stories import STORIES, backtest, closures, forecast
+from schoolmarket.report.stories import STORIES, backtest, closures, forecast, rezoning
 from schoolmarket.report.stories.city_plots import whiskers
 from schoolmarket.report.stories.closures_money import trade_off
 from schoolmarket.report.stories.closures_reading import Briefing
@@ -28,6 +28,8 @@ _CODE = re.compile(r"[a-z]_[a-z]| = ")  # a warning with a parameter's name is f
 def plot(store: Store, what: str, difference: bool) -> Chart:
     if store.run["command"] == "closures":
         return trade_off(store)
+    if store.run["command"] == "rezone":
+        return rezoning.figure(store, what)
     if "summary" in store.run or store.run["command"] == "replicate":
         return figure_named(store, what)
     is_forecast = store.run["command"] == "forecast"
@@ -55,6 +57,9 @@ def sections(store: Store) -> Iterator[Section]:
         return
     if closures.is_briefing(store):
         yield from closures.sections(Briefing(store))
+        return
+    if store.run["command"] == "rezone":
+        yield from rezoning.sections(store)
         return
     if store.run["command"] == "backtest" and store.has("scores"):
         yield from backtest.sections(store.table("scores"), store.table("hindcasts"))

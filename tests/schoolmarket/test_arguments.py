@@ -17,6 +17,7 @@ from schoolmarket.calibration.estimation.spillovers.design import Design
 from schoolmarket.scenarios.closures.question import Question
 from schoolmarket.scenarios.policies.base import file_kinds
 from schoolmarket.scenarios.presets import presets
+from schoolmarket.scenarios.rezoning import search
 from schoolmarket.scenarios.scenario import resolve
 from tests.support import contents, small_panel
 
@@ -163,6 +164,7 @@ def calls(town):
         "MetroModel": (sm.MetroModel, {"metro": "absent"}, live),
         "load": (sm.load, {}, []),
         "replicate": (sm.replicate, {"study": "spillovers", "data": "absent"}, []),
+        "rezone": (sm.rezone, {"city": "absent"}, search.Question.model_fields),
         "closures": (sm.closures, {"city": "absent"}, Question.model_fields),
         "import_city": (sm.import_city, {"files": town / "zones.csv", "out": "new"}, []),
         "estimate": (sm.estimate, {"what": "demand", "data": "absent"}, []),

@@ -1,0 +1,1 @@
+"""The search for new attendance boundaries that relieve crowding."""
