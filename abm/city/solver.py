@@ -209,6 +209,8 @@ class MarketSolver:
     def enrolment_without(self, market: int, closed: Collection[int]) -> Floats:
         """Return each school's students if some closed, at the same peers and admission chances."""
         solved = self.equilibria[market]
+        if not closed:
+            return solved.choices.size
         state = self.state
         released = None
         if state.stocks:

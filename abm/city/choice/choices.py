@@ -121,8 +121,11 @@ class Choices:
         if not self.model.has_vouchers:
             return self._log_sums_of(self.model.layout.shares)
         without = self.at_chance(0.0)
-        prospects = (self._prospect, without._prospect, self.at_chance(1.0)._prospect)
-        return without._prospect.log_sums + switchers_surplus(*prospects, without._voucher_value)
+        ample = self.at_chance(1.0)
+        surplus = switchers_surplus(
+            self._outside_chances, without._prospect, ample._prospect, without._voucher_value
+        )
+        return without._prospect.log_sums + surplus
 
     def at_chance(self, chance: float) -> Choices:
         """Return the same children's choices, had each this chance of using a voucher anywhere."""

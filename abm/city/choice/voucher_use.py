@@ -69,14 +69,15 @@ class Prospect(NamedTuple):
 
 
 def switchers_surplus(
-    now: Prospect, without: Prospect, ample: Prospect, windfall: Floats
+    outside: Floats, without: Prospect, ample: Prospect, windfall: Floats
 ) -> Floats:
     """Return what vouchers add to a child's expected utility, beyond any `windfall`.
 
     With ample seats that is the rise in the log-sum less the windfall. A lottery admits a share of
-    those who would then switch, and so gives the same share of their surplus.
+    those who would then switch, and so gives the same share of their surplus. `outside` is the
+    chance of no school under that lottery.
     """
     would_switch = without.outside - ample.outside
-    admitted = (without.outside - now.outside) / np.maximum(would_switch, _TINY)
+    admitted = (without.outside - outside) / np.maximum(would_switch, _TINY)
     surplus: Floats = admitted.clip(0, 1) * (ample.log_sums - without.log_sums - windfall)
     return surplus

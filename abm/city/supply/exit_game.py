@@ -66,7 +66,7 @@ class _Game(NamedTuple):
 
     def settle(self, closed: Closed, players: list[int]) -> tuple[Closed, list[int]]:
         """Take out those who stay if all others do, and those who leave even if all others do."""
-        while True:
+        while players:
             at_worst = self.pays(closed)
             players = [school for school in players if not at_worst[school]]
             everyone = closed.union(players)
@@ -76,8 +76,9 @@ class _Game(NamedTuple):
                 if self.costs[school] == np.inf or not self.pays(everyone - {school})[school]
             }
             if not leaving:
-                return closed, players
+                break
             closed, players = closed | leaving, [s for s in players if s not in leaving]
+        return closed, players
 
     def play(self, closed: Closed, players: list[int]) -> Closed:
         """Leaving is worth zero whatever follows, so only staying needs to be looked into."""
