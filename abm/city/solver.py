@@ -20,7 +20,7 @@ from schoolmarket.abm.city.supply.founding import (
     average_entrant,
     shifted,
 )
-from schoolmarket.abm.city.vouchers import accounts
+from schoolmarket.abm.city.vouchers import accounts, programme
 from schoolmarket.abm.city.vouchers.limits import limits_in
 from schoolmarket.abm.city.vouchers.rationing import Limits
 from schoolmarket.abm.memo import per_owner
@@ -148,18 +148,6 @@ class MarketSolver:
             choices = solve_equilibrium(model, self._city.solver, solved.beliefs).choices
         return choices.size_with_ample_seats(model.voucher_chances.of_voucher)
 
-    def settle_vouchers(self, market: int) -> accounts.Holdings | None:
-        """Note who holds a voucher this fall, if anyone does or has chosen a school by one."""
-        state = self.state
-        solved = self.equilibria[market]
-        last = state.holdings.pop(market, None)
-        stayers = state.stayers.get(market)
-        if solved.model.has_vouchers or (stayers and last and last.counted.any()):
-            limits = self._limits(market, solved.model.schools)
-            renewed = accounts.renewals(last, stayers, solved.model, limits)
-            state.holdings[market] = accounts.holdings_of(solved.choices, renewed, limits.eligible)
-        return state.holdings.get(market)
-
     def expected_size(self, point: EntryPoint) -> float:
         """Return an entrant's enrolment, averaged over its qualities (equation 18)."""
         forecasts = self.state.forecasts
@@ -269,11 +257,8 @@ class MarketSolver:
         if not model.has_vouchers:
             return model, None
         limits = self._limits(market, model.schools)
-        renewed = accounts.renewals(self.state.holdings.get(market), stayers, model, limits)
-        last = self.equilibria.get(market)
-        if last and last.model.has_vouchers:
-            model = model.at_chances(last.model.chances_for(model.schools))
-        return model, accounts.after_renewals(limits, renewed, model)
+        left = programme.left_for_choosers(self.state, market, model, stayers, limits)
+        return programme.at_latest_chances(self.state, market, model), left
 
     def _within_seats(self, solved: Equilibrium, limits: Limits | None) -> Equilibrium:
         """Seats enter only if a school overflows, so ample ones change nothing at all."""

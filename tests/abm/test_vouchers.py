@@ -205,9 +205,11 @@ def test_a_childs_chances_and_terms_allow_for_scarce_seats(town):
 
 @pytest.mark.parametrize("households", ["groups", "individual"])
 def test_waiting_lists_count_each_child_once(town, households):
-    model = model_with(town, Voucher(amount=1e5), seats="binding", households=households)
-    for school in model.schools.values():
-        school.capacity = 20
+    model = model_with(
+        town, Voucher(amount=1e5), seats="binding", households=households, dynamics="static"
+    )
+    for name, school in model.schools.items():
+        school.capacity = 20 if name not in PRIVATE[:2] else None
     metrics = played(model).metrics
     assert 0 < metrics["waiting_list"] <= metrics["children"]
     assert metrics["share_first_choice"] == pytest.approx(

@@ -205,14 +205,6 @@ class ChoiceModel:
         model.layout.arrays = self.layout.arrays._replace(access=access)
         return model
 
-    def chances_for(self, schools: Sequence[Profile]) -> VoucherChances:
-        """Return its chances of using a voucher, for another list of schools."""
-        chances = self.voucher_chances
-        names = (school.school_id for school in self.schools)
-        known = dict(zip(names, chances.of_seat.tolist(), strict=True))
-        of_seat = [known.get(school.school_id, 1.0) for school in schools]
-        return chances._replace(of_seat=np.array(of_seat))
-
     def _arrays_at(self, chances: VoucherChances) -> choice.Layout:
         arrays = self.layout.arrays
         weights = self.routes.weights[arrays.offer_row, self.layout.offer_grade]

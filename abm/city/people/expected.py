@@ -3,19 +3,17 @@
 import numpy as np
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
-from schoolmarket.abm.city.choice.equilibrium import Equilibrium
 from schoolmarket.abm.city.choice.zoned_seats import outsiders
 from schoolmarket.abm.city.cohorts.advance import advance
 from schoolmarket.abm.city.cohorts.steady import base_log_sums
 from schoolmarket.abm.city.cohorts.stock import Stock
 from schoolmarket.abm.city.people.attendance import Attendance, Turnover
-from schoolmarket.abm.city.solver import MarketSolver, MarketState
+from schoolmarket.abm.city.solver import MarketState
 from schoolmarket.abm.city.vouchers.accounts import Holdings
+from schoolmarket.abm.city.vouchers.programme import settle_holdings, waiting_for_vouchers
 from schoolmarket.abm.kernels.homes import add_by_class
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.errors import InputError
-
-_NOBODY = 1e-6  # children; fewer than this are the solution's tolerance
 
 
 def expected_attendance(city: CalibratedCity, markets: MarketState, market: int) -> Attendance:
@@ -26,8 +24,8 @@ def expected_attendance(city: CalibratedCity, markets: MarketState, market: int)
     children = model.population.children
     if markets.stocks and markets.stocks[market].year == markets.stayers[market].year:
         raise InputError("Families have chosen this year already.", "Let them choose once a year.")
-    waiting = np.maximum(_waiting_for_seats(solved), waiting_for_vouchers(markets, market))
-    vouchers = MarketSolver(city, markets).settle_vouchers(market)
+    waiting = _waiting(markets, market)
+    vouchers = settle_holdings(markets, market)
     if not markets.stocks:
         welfare = choices.welfare
         return Attendance(
@@ -47,26 +45,23 @@ def expected_attendance(city: CalibratedCity, markets: MarketState, market: int)
     )
 
 
-def waiting_for_vouchers(markets: MarketState, market: int) -> Floats:
-    """Return, by school, the choosers who would come if only they got a voucher and a seat."""
+def _waiting(markets: MarketState, market: int) -> Floats:
+    """By school, the choosers whose first choice it is, and who lack a seat or a voucher.
+
+    A full school admits a chooser who is not zoned to it with chance exp(-shadow price).
+    """
     solved = markets.equilibria[market]
-    model = solved.model
-    if not model.has_vouchers:
-        return np.zeros(len(model.schools))
-    eligible = markets.voucher_limits[market].eligible
-    wanting = solved.choices.size_with_ample_seats(eligible)
-    waiting = (wanting - solved.choices.size) * model.voucher_amounts.any(axis=1)
-    return np.where(waiting > _NOBODY, waiting, 0.0)
-
-
-def _waiting_for_seats(solved: Equilibrium) -> Floats:
-    """A full school admits a chooser who is not zoned to it with chance exp(-shadow price)."""
     prices = solved.shadow_prices
     if not prices.any():
-        return np.zeros(len(prices))
-    wanting = outsiders(solved.unrationed.model, solved.unrationed.utility)
-    waiting: Floats = wanting * -np.expm1(-prices)
-    return waiting
+        return waiting_for_vouchers(markets, market, solved.choices)
+    unrationed = solved.unrationed
+    wanting = outsiders(unrationed.model, unrationed.utility)
+    for_vouchers = waiting_for_vouchers(markets, market, unrationed)
+    if solved.model.has_vouchers:  # some of those would rather have had a voucher
+        ample = unrationed.size_with_ample_seats(markets.voucher_limits[market].eligible)
+        wanting = (wanting + ample - unrationed.size - for_vouchers).clip(0)
+    for_seats: Floats = wanting * -np.expm1(-prices)
+    return for_vouchers + for_seats
 
 
 def _add_vouchers(welfare: Floats, vouchers: Holdings, stock: Stock) -> None:

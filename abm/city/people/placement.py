@@ -19,7 +19,7 @@ from schoolmarket.abm.city.people.admissions import (
 )
 from schoolmarket.abm.city.people.attendance import Attendance
 from schoolmarket.abm.city.people.careers import CHOOSING, Careers, with_tastes_of
-from schoolmarket.abm.city.people.expected import expected_attendance, waiting_for_vouchers
+from schoolmarket.abm.city.people.expected import expected_attendance
 from schoolmarket.abm.kernels.draws import NO_SCHOOL
 from schoolmarket.abm.streams import key_of
 from schoolmarket.agents.household import Household
@@ -55,10 +55,11 @@ def place_children(
     favourites[is_choosing] = _ranked(model, solved, table, children.only(is_choosing))[:, 0]
     chosen = favourites.copy() if deciding is None else _own_choices(solved, deciding, favourites)
 
-    waiting = waiting_for_vouchers(markets, market)
+    waiting = np.zeros(len(schools))
     if markets.stocks:
         waiting = waiting + markets.stayers[market].turned_away
-    if model.city.seats_bind:
+    has_lottery = model.city.seats_bind
+    if has_lottery:
         applying = np.flatnonzero(chosen != settled)
         seats = (model.solver.seats(schools) - _sizes(chosen[chosen == settled], schools)).clip(0)
         if (_sizes(chosen[applying], schools) > seats).any():
@@ -93,7 +94,7 @@ def place_children(
         students=_count((len(schools), grades, groups), school, enrolled.grade, enrolled.group),
         flows=_count((len(schools), zones), school, enrolled.zone),
         children=_count((grades, groups, zones), children.grade, children.group, children.zone),
-        waiting=waiting if model.city.seats_bind else expected.waiting,
+        waiting=waiting if has_lottery and not solved.model.has_vouchers else expected.waiting,
         welfare=expected.welfare,
         turnover=turnover,
         vouchers=expected.vouchers,

@@ -66,19 +66,6 @@ def renewals(
     return Renewals(holders, switchers, counted, applicants)
 
 
-def after_renewals(limits: Limits, renewed: Renewals, model: ChoiceModel) -> Limits:
-    """Return what is left for the choosers."""
-
-    def cost(students: Floats) -> float:
-        return float((students.sum(axis=1) * model.voucher_amounts).sum())
-
-    left = limits.budget - cost(renewed.holders)
-    is_spent = left < 1e-9 * limits.budget
-    return limits._replace(
-        budget=0.0 if is_spent else left, stayers_claims=cost(renewed.applicants)
-    )
-
-
 def holdings_of(choices: Choices, renewed: Renewals, eligible: float) -> Holdings:
     """Return the vouchers of stayers and choosers together."""
     model = choices.model
