@@ -17,6 +17,7 @@ from schoolmarket.calibration.city.observed import TUITION, Observed, observe
 from schoolmarket.calibration.city.parameters import INTERACTIONS, CityParameters
 from schoolmarket.calibration.city.places import sites_of
 from schoolmarket.calibration.city.shares import given_mixes
+from schoolmarket.calibration.city.spacing import spacing_of
 from schoolmarket.calibration.city.zoning.assumed import boundaries_of, zoned_slope
 
 Source = Literal["read", "derived", "set", "borrowed"]
@@ -90,6 +91,7 @@ def described(city: City, parameters: CityParameters) -> dict[str, Any]:
         "place": {
             "price_level": observed.price_level,
             "miles_to_nearest_school": round(_miles_to_nearest(observed), 2),
+            "miles_to_next_school": round(spacing_of(observed), 2),
             "has_own_trips": has_own_trips or parameters.distance_public is not None,
         },
     }

@@ -10,6 +10,7 @@ FLAG = "beyond the evidence"  # added to a title
 
 # Each limit is about five times what the papers measured, in dollars of 2000.
 _MOST_MILES = 2.0  # Washington's median child is 0.3 to 0.4 miles from a public school
+_MOST_SPACING = 5.0  # to the second-nearest; the sparsest city that was tested has 1.4
 _MOST_GAIN = 5_000  # losing every charter costs Washington's families $966 a child
 _MOST_HARM = 20_000  # its closures cost $573 a child and displace 14%: $4,100 for each
 _MOST_GRANT = 2_000 / PRICES_2007  # New York's winners gained about $400 of 2007
@@ -36,6 +37,14 @@ def of_place(run: Mapping[str, Any]) -> Iterator[str]:
             f"The typical child here lives {miles:,.0f} miles from the nearest public school. "
             "The estimates come from cities where that is under a mile, so who would change "
             "schools, and what that is worth to them, may be far off."
+        )
+    elif (miles := place.get("miles_to_next_school", 0.0)) > _MOST_SPACING and not place[
+        "has_own_trips"
+    ]:
+        yield (
+            f"The typical child's second-nearest school is {miles:,.0f} miles away. The estimates "
+            "come from cities where that is under a mile, so who would change schools, and what "
+            "that is worth to them, may be far off."
         )
     if run.get("fitted", {}).get("spectral_radius", 0.0) > 1:
         yield (

@@ -29,6 +29,7 @@ _RACES = {"black": "Black", "white_other": "white or other", "hispanic": "Hispan
 _BUILT_IN_TERMS = {*BUILT_IN_TERMS, *ROUTE_TERMS, MERGER, RATIONING, *INTAKE_TERMS}
 _DECISIONS = {None: "Not yet decided.", True: "Approved.", False: "Rejected."}
 _MOST_RIVALS = 6
+_LEFT_OUT = "n/a"
 _MOST_OPTIONS = 40
 _LONG_RUN = "In the long run, once every child has chosen again."
 _AT_FULL_SPAN = "It bears the fixed cost of all its grades, and is judged as if it had them."
@@ -285,7 +286,7 @@ def area_card(session: Session, name: str, grade: int, group: int) -> Card | Non
         ),
         sums=home_sums(model, zone, group, _group_name(session, group)),
         options=_options(session, Chooser(zone, grade, group)),
-        options_note=_options_note(model),
+        options_note=_options_note(session),
     )
 
 
@@ -306,7 +307,7 @@ def child_card(session: Session, child: Child) -> Card:
         table=[columns, *([str(year), *row] for year, row in child.record.items())],
         sums=home_sums(session.model, chooser.zone, child.group, family) if chooser else [],
         options=_options(session, chooser) if chooser else [],
-        options_note=_options_note(session.model),
+        options_note=_options_note(session),
     )
 
 
@@ -319,8 +320,17 @@ def _how_it_chooses(model: CitySimulation) -> str:
     )
 
 
-def _options_note(model: CitySimulation) -> str:
-    return _FOR_A_CHOOSER if model.city.dynamics else ""
+def _options_note(session: Session) -> str:
+    notes = [_FOR_A_CHOOSER] if session.model.city.dynamics else []
+    if _borrowed_parts(session):
+        notes.append(f"A part is {_LEFT_OUT} where the city's files lack its data.")
+    return " ".join(notes)
+
+
+def _borrowed_parts(session: Session) -> list[int]:
+    """The columns of peers and of tuition, where they would only repeat a borrowed input."""
+    figures = {1: ("share_white", "share_poor"), 3: ("tuition",)}
+    return [column for column, names in figures.items() if not all(map(session.shows, names))]
 
 
 def _options(session: Session, chooser: Chooser) -> list[OptionRow]:
@@ -347,6 +357,8 @@ def _options(session: Session, chooser: Chooser) -> list[OptionRow]:
     ):
         profile = session.profiles[school_id]
         shown = [numbers.change(round(value, -2), "dollars") for value in values.tolist()]
+        for column in _borrowed_parts(session):
+            shown[column] = _LEFT_OUT
         first_own = len(shown) - len(own_names)
         rows.append(
             OptionRow(

@@ -149,6 +149,21 @@ def inputs(city, **parameters):
     return described(city, CityParameters(**parameters))["inputs"]
 
 
+def test_a_childs_options_put_no_price_on_borrowed_peers_or_tuition():
+    town = make_town()
+    priced = replace(town, schools=town.schools.assign(tuition=[0] * 15 + [5000] * 3))
+    raceless = replace(
+        priced,
+        schools=priced.schools.drop(columns=list(RACES)),
+        zones=priced.zones.drop(columns=list(RACES)),
+    )
+    for city, left_out in ((priced, []), (town, [3]), (raceless, [1])):
+        session = Session(sm.Scenario(extends="frozen", city=city))
+        card = inspectors.area_card(session, session.model.city.areas[0].name, 0, 0)
+        parts = card["options"][0]["parts"]
+        assert [column for column, part in enumerate(parts) if part == "n/a"] == left_out
+
+
 def test_each_input_is_read_derived_or_borrowed():
     sources = {name: each["source"] for name, each in inputs(village()).items()}
     assert {name for name in sources if sources[name] != "read"} == {"distance", "tastes", "prices"}

@@ -13,7 +13,7 @@ from schoolmarket.report.findings import findings
 from schoolmarket.report.fitted_words import in_sentences
 from schoolmarket.report.words import children, counted
 from tests.schoolmarket.reading import figures, prose, statements
-from tests.support import make_town, series
+from tests.support import make_town, public_schools, series
 
 p = sm.policies
 TOWN = make_town(reimbursement=12_000)
@@ -71,7 +71,8 @@ def test_a_title_answers_the_policys_own_question(policy, who, where):
 
 
 def test_many_closures_are_one_sentence():
-    result = compared(*(p.CloseSchool(school_id=f"00{n}") for n in range(1, 6)))
+    roomy = replace(TOWN, schools=TOWN.schools.assign(capacity=2000))
+    result = compared(*(p.CloseSchool(school_id=f"00{n}") for n in range(1, 6)), city=roomy)
     found = told(result)
     assert (
         found.title
@@ -190,6 +191,11 @@ def test_a_county_of_long_trips_is_flagged_in_the_headline():
         assert found.title.endswith("(beyond the evidence)")
         assert "miles from the nearest public school" in " ".join(found.cautions)
     assert not told(compared(NEW)).cautions
+
+
+def test_a_county_whose_homes_hug_its_far_apart_schools_is_flagged():
+    county = public_schools({"A": (0, 400), "B": (26, 400)})
+    assert "second-nearest school is 26 miles away" in " ".join(city_findings(county)[0].cautions)
 
 
 @pytest.mark.parametrize(
