@@ -33,6 +33,7 @@ DIVIDES = {"race": "race", "poverty": "poverty", "poor": "poverty"}
 
 _CHOICES = ("enrolment", "homes", "distance", "tastes")  # behind everything that families do
 _WITH_TUITION = (*NET_BENEFITS, "cost_per_student", "cost_per_student_high", "welfare_per_student")
+_OF_VOUCHERS = ("voucher_cost", "voucher_holders", "voucher_windfall_share")
 
 # How a result from before there were marks told of what it borrowed.
 _OLD_NOTES = {
@@ -46,7 +47,7 @@ def rests_on(figure: str) -> list[str]:
     """Return the inputs behind a metric or a column, with the one that it repeats first."""
     inputs = [REPEATS[figure]] if figure in REPEATS else []
     inputs += _CHOICES
-    if figure in _WITH_TUITION:
+    if figure in _WITH_TUITION + _OF_VOUCHERS:
         inputs.append("tuition")
     return list(dict.fromkeys(inputs))
 

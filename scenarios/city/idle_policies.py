@@ -23,6 +23,8 @@ def idle_policies(city: CalibratedCity, yearly: Sequence[Rules]) -> list[str]:
         warnings.append(
             f"charter_funding changes nothing, since no charter is open or applies. {_REMEDY}"
         )
+    if any(rules.voucher_terms.budget < sum(v.amount for v in rules.vouchers) for rules in yearly):
+        warnings.append("The vouchers' budget is less than one voucher. Give it in whole dollars.")
     named: set[str] = set()
     phased_into: set[str] = set()
     for rules in yearly:

@@ -70,10 +70,14 @@ class Voucher(Policy):
 
 def _joined(one: VoucherTerms, other: VoucherTerms) -> VoucherTerms:
     """Vouchers that are in force together are one programme, with one lottery."""
-    is_budgeted_alike = math.isinf(one.budget) == math.isinf(other.budget)
-    if not is_budgeted_alike or one._replace(budget=other.budget) != other:
+    differences = {
+        "budget": math.isinf(one.budget) != math.isinf(other.budget),
+        "switchers_only": one.switchers_only != other.switchers_only,
+        "phase_in": (one.phase_in, one.first_year) != (other.phase_in, other.first_year),
+    }
+    if keys := [key for key, differs in differences.items() if differs]:
         raise InputError(
-            "Two vouchers with different limits are in force in the same year.",
+            f"Two vouchers that are in force in the same year differ in {' and '.join(keys)}.",
             "Give both the same switchers_only and phase_in, and a budget each or none. "
             "Or end one with until_year before the other starts.",
         )

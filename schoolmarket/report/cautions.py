@@ -14,6 +14,7 @@ _MOST_SPACING = 5.0  # to the second-nearest; the sparsest city that was tested 
 _MOST_GAIN = 5_000  # losing every charter costs Washington's families $966 a child
 _MOST_HARM = 20_000  # its closures cost $573 a child and displace 14%: $4,100 for each
 _MOST_GRANT = 2_000 / PRICES_2007  # New York's winners gained about $400 of 2007
+_MOST_VOUCHER = 14_000  # Ferreyra goes as far as $7,000
 _MOST_CHARTER_FACTOR = 2.0  # the paper goes as far as 1.5
 _MOST_LEAVING = 1 / 3  # of the displaced; a judgement
 
@@ -98,6 +99,11 @@ def _of_policy(policy: Mapping[str, Any], price_level: float, is_borrowed: bool)
                 "The change in funding is over five times that of New York's reform, from which "
                 "families' response was estimated."
             )
+    if kind == "voucher" and policy["amount"] > _MOST_VOUCHER * price_level:
+        yield (
+            "The voucher is over twice the largest that the papers tried. Schools would surely "
+            "raise their tuition, and here they do not."
+        )
     is_large = not 1 / _MOST_CHARTER_FACTOR <= policy.get("factor", 1.0) <= _MOST_CHARTER_FACTOR
     if kind == "charter_funding" and is_large:
         yield "Payments to charters more than double or halve, which no estimate has seen."

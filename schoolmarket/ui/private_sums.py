@@ -22,8 +22,8 @@ def private_sums(model: CitySimulation, school_id: str) -> list[Sum]:
         sums.append(_seats(school, supply, expansion))
     if not math.isnan(expansion.entry_draw):
         sums.append(_imitator(school, supply, expansion))
-    if model.rules.exit_game and (needed := school.students_needed()):
-        sums.append(_fixed_cost(school, needed))
+    if model.rules.exit_game:
+        sums.append(_fixed_cost(school, school.students_needed()))
     return sums
 
 
@@ -53,6 +53,9 @@ def _imitator(school: PrivateSchool, supply: PrivateSupply, expansion: Expansion
 
 
 def _fixed_cost(school: PrivateSchool, needed: float) -> Sum:
-    note = "It drew a fixed cost this year, and stays open only if its students cover that."
+    note = (
+        "Every second year it may draw a fixed cost, and then closes unless its students cover "
+        f"that. This year it drew {'one' if needed else 'none'}."
+    )
     terms = {"Expected students": school.expected_students, "Students needed": -needed}
     return summed("Why it stays open", note, terms, "To spare", 0)

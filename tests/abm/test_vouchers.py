@@ -127,7 +127,7 @@ def test_a_budget_is_spent_and_never_passed(town, dynamics, switchers_only):
     voucher = Voucher(amount=5000, budget=300_000, switchers_only=switchers_only)
     model = model_with(town, voucher, years=4, dynamics=dynamics, growth=0.02)
     for year in model.history[1:]:
-        assert year.metrics["voucher_cost"] == pytest.approx(300_000, abs=0.05)
+        assert 299_999.95 < year.metrics["voucher_cost"] <= 300_000
         assert year.metrics["voucher_holders"] == pytest.approx(60)
         assert 0 < year.metrics["waiting_list"] < year.metrics["children"]
 
@@ -226,10 +226,15 @@ def test_holders_are_saved_with_the_state(town):
 
 
 def test_vouchers_with_different_limits_cannot_overlap(town):
-    with pytest.raises(sm.InputError, match="different limits"):
+    with pytest.raises(sm.InputError, match="differ in budget"):
         model_with(town, Voucher(amount=1000), Voucher(amount=1000, budget=5000))
     both = model_with(town, Voucher(amount=900, budget=2e4), Voucher(amount=100, budget=1e4))
     assert both.metrics["voucher_holders"] == pytest.approx(30)
+
+
+def test_a_budget_given_in_millions_is_noticed(town, caplog):
+    model_with(town, Voucher(amount=5000, budget=5), years=0)
+    assert "budget is less than one voucher" in caplog.text
 
 
 def test_the_metropolis_refuses_limits_that_it_would_ignore():

@@ -1,5 +1,7 @@
 """Comparisons that switch the mechanisms on one by one, and the mechanisms that arms share."""
 
+import re
+
 import pytest
 
 import schoolmarket as sm
@@ -71,8 +73,12 @@ def test_the_range_is_the_effect_at_each_end(decomposed, options):
 def test_the_answer_names_the_assumption_with_the_widest_range(decomposed):
     ends = decomposed.sensitivity.query("year == 2023 and metric == 'welfare_per_student'")
     gains = ends.groupby("parameter")["mean"]
-    widest = (gains.max() - gains.min()).idxmax()
-    assert f"hangs most on {ASSUMPTIONS[widest].label}" in " ".join(repr(decomposed).split())
+    widest = (gains.max() - gains.min() - 2 * ends.groupby("parameter")["se"].max()).idxmax()
+    answer = " ".join(repr(decomposed).split())
+    assert f"hangs most on {ASSUMPTIONS[widest].label}" in answer
+    told = answer[answer.index("Families' gain of") : answer.index("Other plausible")]
+    whole, *parts = (int(re.sub("[$,]", "", each)) for each in re.findall(r"[-+]\$[\d,]+", told))
+    assert sum(parts) == pytest.approx(whole, abs=len(parts) / 2)
     report = decomposed.report()
     for heading in ("What each mechanism explains", "The vouchers", "that open and close"):
         assert heading in report

@@ -203,6 +203,7 @@ def test_a_county_whose_homes_hug_its_far_apart_schools_is_flagged():
     [
         (p.PublicFunding(per_student=50_000), TOWN, "five times that of New York's reform"),
         (p.PublicFunding(per_student=50_000), TOWN, "Trust its direction at most"),
+        (p.Voucher(amount=100_000), TOWN, "raise their tuition"),
         (p.CharterFunding(factor=3), TOWN, "more than double"),
         (p.CharterFunding(factor=1.1), make_town(), "do not say what the city spends"),
     ],

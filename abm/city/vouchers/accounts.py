@@ -66,13 +66,15 @@ def renewals(
     return Renewals(holders, switchers, counted, applicants)
 
 
-def holdings_of(choices: Choices, renewed: Renewals, eligible: float) -> Holdings:
+def holdings_of(choices: Choices, renewed: Renewals, limits: Limits) -> Holdings:
     """Return the vouchers of stayers and choosers together."""
     model = choices.model
     amounts = model.voucher_amounts[:, None, :]
     use = choices.voucher_use
-    luck = model.voucher_chances.of_voucher / eligible
+    luck = model.voucher_chances.of_voucher / limits.eligible
     holders = renewed.holders + luck * renewed.applicants + use.holders
+    if (cost := (holders * amounts).sum()) > limits.budget:  # by the solution's tolerance
+        holders *= limits.budget / cost
     return Holdings(
         students=choices.students,
         holders=holders,

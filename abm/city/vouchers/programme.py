@@ -60,7 +60,7 @@ def settle_holdings(markets: MarketState, market: int) -> accounts.Holdings | No
     else:
         return None
     renewed = accounts.renewals(last, stayers, solved.model, limits)
-    markets.holdings[market] = accounts.holdings_of(solved.choices, renewed, limits.eligible)
+    markets.holdings[market] = accounts.holdings_of(solved.choices, renewed, limits)
     return markets.holdings[market]
 
 

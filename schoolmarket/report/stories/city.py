@@ -76,8 +76,15 @@ def _verdict(reading: Reading, name: str) -> str:
             "avoid the cut, but not what it does to children's learning."
         )
     if len(signs) > 1:
-        net = numbers.change(nets[-1].mean, "dollars")
-        return f"The net gain depends on which costs count; after taxpayers' costs it is {net}."
+        after_taxes = reading.moved(name, "it is", "net_benefit_taxpayer")
+        if len({net.mean > 0 for net in nets}) == 1:
+            outcome = "gain" if nets[0].mean > 0 else "loss"
+            return (
+                f"That is a net {outcome} on average, but not clearly under each measure of cost."
+            )
+        return (
+            f"The net benefit depends on which costs count; after taxpayers' costs {after_taxes}."
+        )
     if signs == {0}:
         return "These simulated futures cannot tell whether that is a net gain."
     return f"That is a net {'gain' if signs == {1} else 'loss'} under each measure of cost."

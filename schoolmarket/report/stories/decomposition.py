@@ -24,7 +24,7 @@ from schoolmarket.scenarios.switches import MECHANISMS
 _GAIN = "welfare_per_student"
 _METRICS = (_GAIN, "share_private", "share_charter", "taxpayer_cost_per_student", "proficiency")
 _PARTS = {
-    DIRECT: "Choices alone",
+    DIRECT: "With all off",
     "private_supply": "Private supply",
     "effort": "Effort",
     "spending": "Spending",
@@ -51,14 +51,19 @@ def _parts(reading: Reading, name: str, metric: str) -> dict[str, Estimate]:
 
 
 def _ends(reading: Reading, name: str, metric: str) -> pd.DataFrame:
-    """By parameter, the least and the most effect, from the narrowest range to the widest."""
+    """By parameter, the least and the most effect, from the narrowest range to the widest.
+
+    A range counts for less by two standard errors, so that one lucky future does not rank it.
+    """
     rows = reading.rows("sensitivity", scenario=name, metric=metric, year=reading.last_year)
-    ends = rows.groupby("parameter")["mean"].agg(["min", "max"])
+    by_parameter = rows.groupby("parameter")
+    ends = by_parameter["mean"].agg(["min", "max"])
     central = reading.effect(name, metric).mean
     ends = ends.assign(min=ends["min"].clip(upper=central), max=ends["max"].clip(lower=central))
-    widths = (ends["max"] - ends["min"]).sort_values()
+    widths = ends["max"] - ends["min"]
+    ranked = (widths - 2 * by_parameter["se"].max().fillna(0.0)).sort_values().index
     unit = reading.metrics[metric].unit
-    return ends.loc[[key for key, width in widths.items() if not numbers.is_nothing(width, unit)]]
+    return ends.loc[[key for key in ranked if not numbers.is_nothing(widths[key], unit)]]
 
 
 def _range(reading: Reading, name: str, metric: str) -> Range:
@@ -74,14 +79,17 @@ def sentences(reading: Reading, name: str) -> str:
     if not reading.store.has("decomposition"):
         return ""
     parts = _parts(reading, name, _GAIN)
+    whole = numbers.change(parts[TOTAL].mean, "dollars")
+    direct = numbers.change(parts[DIRECT].mean, "dollars")
+    text = f"Families' gain of {whole} would be {direct} with every mechanism off."
     added = [
         f"{numbers.change(each.mean, 'dollars')} from {_in_words(part)}"
+        + ("" if each.is_clear else " (which may be luck)")
         for part, each in parts.items()
-        if part not in (DIRECT, TOTAL) and each.is_clear and abs(each.mean) >= 0.5
+        if part not in (DIRECT, TOTAL) and abs(each.mean) >= 0.5
     ]
-    direct = numbers.change(parts[DIRECT].mean, "dollars")
-    text = f"Of families' gain, {direct} comes from their choices alone"
-    text += f", with {joined(added)}." if added else ", and no mechanism clearly changes that."
+    if added:
+        text += f" The rest is {joined(added)}."
     low, high, widest = _range(reading, name, _GAIN)
     if widest is None:
         return f"{text} No assumed parameter moves it."
@@ -103,8 +111,9 @@ def sections(reading: Reading, name: str) -> Iterator[Section]:
     metrics = [each for each in reading.shown(_METRICS) if _parts(reading, name, each)]
     method = (
         "The comparison is played again on the same shocks: with every mechanism off, and then "
-        "with each on by itself. A mechanism's part is what it adds to the effect of choices "
-        "alone. The interaction is what they add together beyond their parts."
+        "with each on by itself. With all off, families still answer to who else attends a "
+        "school. A mechanism's part is what it adds to that effect. The interaction is what they "
+        "add together beyond their parts."
     )
     if reading.settings["replications"] > 1:
         method += " Whiskers and brackets give a 95% margin; a part within its margin may be luck."

@@ -66,8 +66,8 @@ def sentence(reading: Reading, name: str) -> str:
 def _rents(reading: Reading, name: str) -> str:
     rents = _by_area(reading, name, _RENT)
     if len(rents) <= 1:  # its rises and falls cancel
-        change = reading.moved(name, "the average rise or fall in a home's rent is", _RENT)
-        return f"Per child and year, {change}."
+        size = numbers.level(reading.level(name, _RENT), "dollars")
+        return f"Some homes' rents rise and others' fall, on average by {size} a child and year."
     if rents.abs().max() < _LEAST_DOLLARS:
         return "No area's rents change."
     high, low = (numbers.change(each, "dollars") for each in (rents.max(), rents.min()))
@@ -80,7 +80,7 @@ def _rents(reading: Reading, name: str) -> str:
 def _moves(reading: Reading, name: str) -> str:
     movers = _movers(reading, name)
     who = children(movers) if movers >= 0.5 else "nobody"
-    text = f"Over all years, schools and rents draw {who} to another neighbourhood"
+    text = f"Over all years, schools and rents draw {who} to another home"
     base = reading.bases.get(name)
     if base and _movers(reading, base) >= 0.5:
         text += f", against {_movers(reading, base):,.0f} in {reading.against(name)}"

@@ -39,10 +39,14 @@ def sentences(reading: Reading, name: str) -> str:
     year = years[-1]
     cost = numbers.rounded_dollars(reading.level(name, "voucher_cost", year))
     holders = children(reading.level(name, "voucher_holders", year))
-    text = f"In {year} the vouchers cost {cost}, for {holders}."
+    when = f"In {year}" if year == reading.last_year else f"In {year}, their last year,"
+    text = f"{when} the vouchers cost {cost}, for {holders}."
     if (windfall := reading.level(name, "voucher_windfall_share", year)) >= 0.005:
         text += f" Of that, {windfall:.0%} goes to families who would have paid anyway."
-    return " ".join(filter(None, [text, _ledger(reading, name, year), _seats(reading, name, year)]))
+    parts = [text, _ledger(reading, name, year), _seats(reading, name, year)]
+    if year < reading.last_year and reading.store.arms[name]["parameters"]["dynamics"] == "cohorts":
+        parts.append("Afterwards, holders who stay in their school pay in full.")
+    return " ".join(filter(None, parts))
 
 
 def _ledger(reading: Reading, name: str, year: int) -> str:
@@ -50,16 +54,20 @@ def _ledger(reading: Reading, name: str, year: int) -> str:
     if name not in reading.bases or not reading.shows("district_revenue"):
         return ""
     revenue = reading.effect(name, "district_revenue", year)
-    if not revenue.is_clear or abs(revenue.mean) < 0.5:
-        return ""
+    if not abs(revenue.mean) >= 0.5:
+        return "The districts' revenue is unchanged."
     change = f"{'falls' if revenue.mean < 0 else 'rises'} by "
     change += numbers.rounded_dollars(abs(revenue.mean))
+    if revenue.margin >= 0.5:
+        change += f" (give or take {numbers.rounded_dollars(revenue.margin)})"
     subject = "spending on teaching per public student is"
     teaching = reading.moved(name, subject, "variable_per_public_student", year=year)
-    taxes = reading.moved(name, "the bill is", "taxpayer_cost_per_student", year=year)
+    taxes = reading.moved(
+        name, "the bill per child in the city is", "taxpayer_cost_per_student", year=year
+    )
     return (
-        f"The districts' revenue {change}, and their {teaching}. For taxpayers, per child in the "
-        f"city, {taxes}."
+        f"The districts' revenue {change}, and their {teaching}. For taxpayers, who pay for the "
+        f"vouchers but for no other tuition, {taxes}."
     )
 
 
@@ -69,7 +77,7 @@ def _seats(reading: Reading, name: str, year: int) -> str:
     wanted = reading.level(name, "share_private_uncapped", year)
     if not wanted > held + 0.01:
         return ""
-    return f"Private schools enrol {held:.1%} of students; with unlimited seats, {wanted:.1%}."
+    return f"Private schools then enrol {held:.1%} of students; with unlimited seats, {wanted:.1%}."
 
 
 def sections(reading: Reading, name: str) -> Iterator[Section]:
@@ -78,8 +86,9 @@ def sections(reading: Reading, name: str) -> Iterator[Section]:
         note = (
             "A family that would have paid anyway keeps its place, and gains the voucher. Others "
             "need one of the seats that private schools add, which a lottery shares out. Tuition "
-            "is assumed not to rise. The state pays, and a district loses revenue only for the "
-            "children who leave its schools or its charters."
+            "is assumed not to rise. The state pays. A district's revenue follows the children who "
+            "leave its schools or its charters, which is what taxpayers save. Private schools are "
+            "not tested, so proficiency also changes with who is left to take the test."
         )
         trends = small_trends(reading, _VOUCHER_TRENDS, False)
         yield Section("The vouchers", [note, _voucher_table(reading, name, years), trends])

@@ -166,7 +166,11 @@ def _private(reading: Reading, name: str) -> Answer:
     then = private_students(
         reading, base or name, reading.last_year if base else reading.first_year
     )
-    return _enrolled(reading, name, "Private schools", now, then)
+    answer = _enrolled(reading, name, "Private schools", now, then)
+    margin = reading.effect(name, "share_private").margin * reading.level(name, "students")
+    if margin >= 0.5:
+        return answer._replace(text=f"{answer.text[:-1]} (give or take {margin:,.0f}).")
+    return answer
 
 
 def _public(reading: Reading, name: str) -> Answer:
