@@ -1,6 +1,5 @@
 """The briefing on Chicago's closures of 2013, beside the best plan found of the same saving."""
 
-import resource
 import subprocess
 import tempfile
 import time
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.closures_2013 import new_spans, tables
+from benchmarks.common import seconds_of_children
 from benchmarks.zoned_cities import chicago_areas
 from schoolmarket.abm.city.geography import SAME_SITE_MILES, points
 from schoolmarket.calibration.city.folder import write_city
@@ -53,11 +53,6 @@ def _is_at(school, building):
     return np.linalg.norm(gap) < SAME_SITE_MILES
 
 
-def _seconds_of_children():
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
 def _closures(*words):
     subprocess.run(command("closures", *words), check=True, capture_output=True)
 
@@ -71,14 +66,14 @@ def rows():
         folder = Path(name)
         write_inputs(folder)
         start = time.perf_counter()
-        busy = _seconds_of_children()
+        busy = seconds_of_children()
         inputs = ("--city", folder / "city", "--plan", folder / "plan.csv")
         _closures(*inputs, "--alternative", "--out", folder / "out")
         seconds = time.perf_counter() - start
         plans = pd.read_csv(folder / "out/plans.csv")
     yield {
         "Time": f"{seconds:.0f} s",
-        "Processor time": f"{_seconds_of_children() - busy:.0f} s",
+        "Processor time": f"{seconds_of_children() - busy:.0f} s",
         "Target": f"{TARGET_SECONDS} s" + ("" if seconds < TARGET_SECONDS else " (missed)"),
     }
     for plan in plans.itertuples():

@@ -17,7 +17,7 @@ from schoolmarket.scenarios.closures.screen import Screen
 from schoolmarket.scenarios.closures.search import Goal
 from tests.support import make_town
 
-TOWNS = range(10, 16)  # seeds that no test uses
+TOWNS = range(20, 26)  # seeds on which the search was not developed
 SCHOOLS = 10
 CLOSED = 3
 PLANS = 30

@@ -1,6 +1,7 @@
 """Timing, and the city that is timed."""
 
 import json
+import resource
 import subprocess
 import sys
 import time
@@ -46,3 +47,9 @@ def in_new_process(code):
         "print(json.dumps(found | {'peak': int(peak.split()[1]) / 1000}))"
     )
     return json.loads(subprocess.check_output([sys.executable, "-c", script]))
+
+
+def seconds_of_children():
+    """The processor time of the finished subprocesses."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime

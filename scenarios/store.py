@@ -16,7 +16,7 @@ _TEXT = (
     *("scenario", "metric", "school_id", "name", "sector", "area", "region", "home_area"),
     *("from_school", "to_school", "event", "reason", "label", "unit", "table", "market_id", "term"),
     *("district", "neighbourhood", "metro", "placebo", "series", "grade"),
-    *("schools", "receivers", "span", "grades", "zone_id"),
+    *("schools", "receivers", "span", "grades", "zone_id", "from_name", "to_name"),
 )
 
 

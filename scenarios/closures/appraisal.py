@@ -21,7 +21,7 @@ from schoolmarket.scenarios.policies.closures import CloseSchool
 from schoolmarket.scenarios.policies.orders import OpenSchool
 
 # Of a school's seats. A closure sends a trickle to every school, which may tip a full one over.
-NOTICEABLE = 0.02
+NOTICEABLE = 0.05
 
 
 class Figures(NamedTuple):
@@ -268,7 +268,7 @@ class Appraiser:
             pushed_over=frozenset(n for n in is_over if _is_fuller(n, before, after)),
             over_capacity=sum(max(0.0, n - was_over.get(name, 0.0)) for name, n in is_over.items()),
             saving=sum(map(self.saving, sorted(shut))),
-            revenue_lost=revenue_lost,
+            revenue_lost=max(0.0, revenue_lost),  # no budget should count on children drawn in
             building_cost=sum(cost for name, cost in new_schools.items() if name in after.places),
             harm_by_group=(before.welfare - after.welfare) * harm_scale,
         )

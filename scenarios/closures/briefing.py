@@ -98,16 +98,8 @@ def _write(
         plans, tried = choosing.found_plans(question, appraise, knows_revenue, on_play)
     else:
         on_play.expect(plays_allowed(appraise) + 2 * cases)
-        given = (
-            appraise.of(scenario.policies) if plan is not None else appraise.closing(question.close)
-        )
-        question.check_unprotected(given.closed)
-        plans = {choosing.GIVEN: given}
-        if question.alternative and (
-            other := choosing.alternative_to(given, question, appraise, on_play)
-        ):
-            plans[choosing.ALTERNATIVE] = other
-        tried = [given, *(p for p in appraise.played if not (p is given or p.without_seat))]
+        policies = None if plan is None else scenario.policies
+        plans, tried = choosing.own_plans(question, policies, appraise, on_play)
     on_play.expect(len(plans) * cases)
     ranges = ranges_table(study, plans, on_play)
 

@@ -20,7 +20,7 @@ from schoolmarket.scenarios.closures.search import (
     plays_allowed,
     search,
 )
-from schoolmarket.scenarios.policies.base import check_known
+from schoolmarket.scenarios.policies.base import Policy, check_known
 
 GIVEN = "given"
 ALTERNATIVE = "alternative"
@@ -45,7 +45,23 @@ def candidates_for(question: Question, appraise: Appraiser) -> list[str]:
     return [n for n in schools["school_id"][is_allowed] if n in appraise.forecast[0].places]
 
 
-def alternative_to(
+def own_plans(
+    question: Question,
+    policies: Sequence[Policy] | None,
+    appraise: Appraiser,
+    on_play: Callable[[], None],
+) -> tuple[dict[str, Appraisal], list[Appraisal]]:
+    """Return a district's plan and any alternative by name, and the plans that were played."""
+    given = appraise.closing(question.close) if policies is None else appraise.of(policies)
+    question.check_unprotected(given.closed)
+    plans = {GIVEN: given}
+    if question.alternative and (other := _alternative_to(given, question, appraise, on_play)):
+        plans[ALTERNATIVE] = other
+    others = [plan for plan in appraise.played if not (plan is given or plan.without_seat)]
+    return plans, [given, *others]
+
+
+def _alternative_to(
     given: Appraisal, question: Question, appraise: Appraiser, on_play: Callable[[], None]
 ) -> Appraisal | None:
     """Return the least burden found that saves as much, before and after lost revenue."""

@@ -79,7 +79,7 @@ class Screen:
         harm, revenue_lost, over_capacity, miles = corrected.tolist()
         return raw._replace(
             harm=max(harm, 0.0),
-            net_saving=raw.saving - revenue_lost,
+            net_saving=raw.saving - max(revenue_lost, 0.0),
             over_capacity=max(over_capacity, 0.0),
             extra_miles=miles / max(raw.displaced, _TINY),
         )

@@ -123,6 +123,8 @@ def moves(appraise: Appraiser, plan: Appraisal) -> Rows:
                 "students": students,
                 "extra_miles": miles,
                 "extra_minutes": minutes,
+                "from_name": appraise.profile(name).name,
+                "to_name": after.school(to).name if to else "",
             }
 
 

@@ -10,6 +10,7 @@ _LEVELS = {
     "count": "#,##0.0",
     "dollars": '"$"#,##0',
     "miles": "0.00",
+    "minutes": "0.0",
     "hours": "0.00",
     "score": "0.000",
     "index": "0.000",

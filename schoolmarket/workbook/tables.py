@@ -153,6 +153,8 @@ def _format_of(
         ]
     if unit == "count" and (rows[column].dropna() % 1 == 0).all():
         return formats.WHOLE
+    if unit == "count" and store.run["command"] == "closures" and file != "moves.csv":
+        return formats.WHOLE  # for a board
     if unit == "count" and file == "transfers.csv":  # many are fractions of a student
         return formats.error(unit)
     if column == "p":  # a share in the codebook, but never written as a percentage

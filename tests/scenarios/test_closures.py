@@ -159,6 +159,15 @@ def test_a_receiver_takes_over_the_attendance_area():
     assert entering("boundaries") > entering("none") + 0.15
 
 
+def test_no_saving_counts_on_children_drawn_in():
+    better = sm.policies.ChangeSchool(school_id="004", quality=10)
+    plan = appraiser(make_town(**SPENDING), 1).of(
+        [sm.policies.CloseSchool(school_id="001"), better]
+    )
+    assert plan.mean("leaving") < -10
+    assert plan.figures.net_saving == plan.figures.saving
+
+
 def test_pre_kindergarten_counts_in_the_harm_and_needs_seats():
     plain, with_others = (
         appraiser(public_schools(NO_ROOM, other_students=[n, 0])).closing("A") for n in (0, 100)

@@ -171,11 +171,16 @@ def sections(briefing: Briefing) -> Iterator[Section]:
             "a plan's least harm to its greatest, under the other assumptions."
         )
         yield Section("The trade-off", [key, money.trade_off(briefing.store)])
-    found = {each["schools"] for each in briefing.plans if each["plan"] != EMPTIEST}
+    shown = [plan]
     for other in others:
-        if other["plan"] != EMPTIEST or other["schools"] not in found:
+        if not any(_is_same(other, each) for each in shown):
+            shown.append(other)
             yield Section(plan_name(other["plan"]), list(_other_plan(briefing, other)))
     yield from pages(briefing, plan)
+
+
+def _is_same(plan: Row, other: Row) -> bool:
+    return bool((plan["schools"], plan["harm"]) == (other["schools"], other["harm"]))
 
 
 def _schools(briefing: Briefing, plan: Row) -> Iterator[Part]:

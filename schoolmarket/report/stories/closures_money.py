@@ -38,8 +38,12 @@ def saving_sentences(briefing: Briefing, plan: Row) -> str:
             f" The district would enrol {leaving} fewer, who take "
             f"{dollars(plan['revenue_lost'])} of revenue with them."
         )
-    elif plan["revenue_lost"] < -500:
-        text += f" The children whom it draws in bring {dollars(-plan['revenue_lost'])} of revenue."
+    elif plan["leave_district"] <= -0.5:
+        text += (
+            f" The model has the district gain {about_children(-plan['leave_district'])}, as "
+            "families prefer the schools that they are now offered. That is doubtful, so their "
+            "revenue is not counted."
+        )
     if plan["new_school_cost"]:
         text += f" New schools cost {dollars(plan['new_school_cost'])} a year to build and run."
     if plan["net_saving"] < 0:

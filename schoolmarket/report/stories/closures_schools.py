@@ -25,7 +25,7 @@ from schoolmarket.report.templates import TEMPLATES
 from schoolmarket.report.words import counted, joined
 from schoolmarket.scenarios.closures.travel import MUCH_LONGER
 
-_MOST_ROWS = 12  # of schools on one page, unless more are named
+_MOST_ROWS = 10  # of schools on one page, unless more are named
 
 
 def new_page(words: str) -> Markup:
@@ -77,6 +77,8 @@ def _page(
         note += " They count the children of all the closed schools, and new entrants."
     else:
         note += " They count new entrants too."
+    if plan["relocated"] >= 0.5:
+        note += " A school that moves has its new building's seats."
     yield note
     yield _table(school, moves, going, last if last > year else None)
 
