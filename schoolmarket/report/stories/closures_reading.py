@@ -94,6 +94,6 @@ def trip_change(row: Row) -> str:
     time = "about as long as before"
     if round(minutes):
         time = f"{counted(abs(minutes), 'minute')} {'longer' if minutes > 0 else 'shorter'}"
-    if not round(miles, 1):
+    if not round(miles, 1) or round(minutes) * miles < 0:  # a short walk can outlast a long ride
         return time
     return f"{time} ({abs(miles):.1f} miles {'farther' if miles > 0 else 'nearer'})"

@@ -104,7 +104,7 @@ def _children(school: Row) -> str:
 
 
 def _saving(briefing: Briefing, school: Row) -> str:
-    if not briefing.knows_savings:
+    if not briefing.knows_savings or not school["saving"]:  # a charter saves the district nothing
         return ""
     return f"Closing it saves {dollars(school['saving'])} a year, before any revenue is lost."
 
