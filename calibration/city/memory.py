@@ -26,6 +26,8 @@ def bytes_needed(observed: Observed, parameters: CityParameters) -> float:
     pairs, tiers = zones * schools.size(), zones * (schools["tuition"].nunique() + 1)
     if parameters.demand == "new_york":  # access by grade, and five tastes for private schools
         pairs, tiers = 3 * pairs, 5 * tiers
+    elif observed.city.attendance_areas or parameters.zoning == "nearest":
+        pairs = 2 * pairs  # a route for each level of a school, with its boundaries
     children = (observed.students / (1 - observed.outside)).sum()
     agents = children if parameters.households == "individual" else 0
     choices = _A_PAIR * pairs.sum() + _A_ZONE_AND_PRICE * tiers.sum()

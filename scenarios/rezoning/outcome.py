@@ -7,7 +7,7 @@ import pandas as pd
 
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.city.results.segregation import entropy_index
-from schoolmarket.agents.vocabulary import GROUPS, Floats, Sector
+from schoolmarket.agents.vocabulary import GROUPS, Flags, Floats, Sector
 from schoolmarket.scenarios.city.study import CityStudy
 from schoolmarket.scenarios.figure_inputs import lacking
 from schoolmarket.scenarios.forecasting.seats import last_listed
@@ -73,6 +73,11 @@ def segregation_classes(study: CityStudy) -> Floats:
     return np.array([[key == each for each in sorted(set(keys))] for key in keys], float)
 
 
+def is_crowded(students: Floats, limits: Floats) -> Flags:
+    """Return whether each school is over its limit by half a student and half a percent."""
+    return (students >= limits + 0.5) & (students >= 1.005 * limits)
+
+
 def figures(outcome: Outcome, today: Outcome, limits: Floats, classes: Floats) -> dict[str, float]:
     """Return a plan's row. Crowding is that of the schools with `limits`."""
     schools = outcome.schools
@@ -84,7 +89,7 @@ def figures(outcome: Outcome, today: Outcome, limits: Floats, classes: Floats) -
     changes = zip(outcome.flows, today.flows, strict=True)
     return {
         "students_over": over.sum(),
-        "schools_over": int((over >= 0.5).sum()),
+        "schools_over": int(is_crowded(students, limits).sum()),
         "highest_utilization": utilization.max(),
         "utilization_spread": utilization.std(),
         "students_switching": sum((now - then).clip(0).sum() for now, then in changes),

@@ -14,14 +14,20 @@ from schoolmarket.errors import InputError
 from schoolmarket.scenarios.city.study import CityStudy, free_arrays
 from schoolmarket.scenarios.policies.base import Context, SpanText, check_known
 from schoolmarket.scenarios.rezoning.moves import possible_moves, weigh_moves
-from schoolmarket.scenarios.rezoning.outcome import outcome_of, played, segregation_classes
+from schoolmarket.scenarios.rezoning.outcome import (
+    is_crowded,
+    outcome_of,
+    played,
+    segregation_classes,
+)
 from schoolmarket.scenarios.rezoning.pieces import patchwork_of
 from schoolmarket.scenarios.rezoning.program import Crowding, Plan, Program
 
 # Each is in students over the limit. They only steer the search toward different plans.
 A_CHILD = 0.1  # rezoned
-_A_MILE = 0.5  # of one student's trip
+_A_TRIP = 0.5  # as long as the mean one
 _A_SORTED_STUDENT = 2.0
+_MARGIN = 0.98  # of its limit, the most to which a school is filled, as the sums are not exact
 
 PLANS = {
     "most-relief": "The least crowding",
@@ -90,9 +96,11 @@ class Search:
             )
         seats = question.max_utilization * schools["capacity"] - schools["other_students"]
         self.limits: Floats = np.where(counted, seats.clip(lower=0), np.inf)
-        self.crowding = Crowding(schools["students"].to_numpy(), self.limits)
+        students = schools["students"].to_numpy()
+        aims = np.minimum(self.limits, np.maximum(_MARGIN * self.limits, students))
+        self.crowding = Crowding(students, aims)
 
-        crowded = set(schools.index[self.crowding.students >= self.limits + 0.5])
+        crowded = set(schools.index[is_crowded(students, self.limits)])
         movable = set(in_grades)
         moves = [move for move in possible_moves(self.patchwork, crowded) if move[0] in movable]
         self.moves = weigh_moves(
@@ -124,9 +132,14 @@ class Search:
         moved = sum(self.children_in(first).values()) + 1e-6
         yield program.best(costs, moved / 2)
         yield program.best(costs, moved / 4)
-        yield program.best(costs + _A_MILE * moves.miles, moved)
+        # A move that shortens trips or mixes schools is cheaper, but must still relieve crowding.
+        public = self.today.schools["is_public"].to_numpy()
+        trips = moves.miles * self.crowding.students[public].sum() / self.today.miles[public].sum()
+        yield program.best(np.maximum(costs + _A_TRIP * trips, costs / 10), moved)
         if self.classes.shape[1] > 1:
-            yield program.best(costs + _A_SORTED_STUDENT * moves.sorting, moved)
+            yield program.best(
+                np.maximum(costs + _A_SORTED_STUDENT * moves.sorting, costs / 10), moved
+            )
 
 
 def _check(question: Question, study: CityStudy) -> None:

@@ -327,6 +327,18 @@ def test_the_displaced_follow_their_area(dynamics):
     assert share_to_c("C") > 0.5 > 0.2 > share_to_c("A")
 
 
+def test_second_choices_are_those_of_a_closure():
+    model = build(dynamics="static", peer_response=0)
+    edges = model.competition_graph()["B"]
+    closed = played(
+        build(sm.policies.CloseSchool(school_id="B"), dynamics="static", peer_response=0)
+    )
+    moves = {move.to_school: move.students for move in closed.transfers()}
+    assert {to: edge["students"] for to, edge in edges.items()} == pytest.approx(
+        {to: moves[to] for to in "ACX"}
+    )
+
+
 def test_maps_draw_the_areas_in_force():
     model = played(
         build(Rezone(school_id="B", zones=COLUMN_1), sm.policies.CloseSchool(school_id="N"))

@@ -234,10 +234,11 @@ class Choices:
         """For each school in `closed`, yield its students' choices when all of those shut.
 
         In a logit, those who lose their first choice spread over the rest as their neighbours do.
-        Under boundaries a closure also redraws the areas, so give the market `after` it too.
+        Under boundaries a closure also redraws the areas, as in the market `after` it, if given.
         """
-        if after is not None and after.model.has_areas:
-            yield from (after.made_by(self._choosers_of(school)) for school in closed)
+        if self.model.has_areas:
+            later = after or self.model.with_areas_handed_on(closed).choices(self.without(closed))
+            yield from (later.made_by(self._choosers_of(school)) for school in closed)
             return
         utility = self.without(closed)
         families = self._arrays.families

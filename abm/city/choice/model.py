@@ -97,6 +97,7 @@ class ChoiceModel:
         self.settled: Floats | None = None
         self._settled_by_group: Floats | None = None
         self._long_run: ChoiceModel | None = None
+        self._spared = np.zeros(len(schools))  # the shadow prices that zoned children get back
         sectors = [school.sector for school in schools]
         self.is_public = np.array([sector is Sector.PUBLIC for sector in sectors], bool)
         self.is_charter = np.array([sector is Sector.CHARTER for sector in sectors], bool)
@@ -200,10 +201,24 @@ class ChoiceModel:
             zoned.inside * np.exp(prices.clip(0, 50))[self.routes.school, None] + zoned.outside
         )
         model = copy.copy(self)
+        model._spared = prices
         model.layout = copy.copy(self.layout)
         access = scaled_access(self.trip_access, factors)
         model.layout.arrays = self.layout.arrays._replace(access=access)
         return model
+
+    def with_areas_handed_on(self, closed: Sequence[int]) -> "ChoiceModel":
+        """Return the long run in which some schools teach nothing, and others have their areas."""
+        assert self.routes.lines
+        if not self.routes.lines.assignment.has_area[list(closed)].any():
+            return self
+        schools = list(self.schools)
+        for place in closed:
+            no_grades = np.full(self.grade_weights.shape[1], -np.inf)
+            schools[place] = schools[place].replace(grade_utility=no_grades)
+        facts = (self.tastes, self.budgets, self.vouchers, self.additions)
+        model = ChoiceModel(self.population, schools, *facts).at_chances(self.voucher_chances)
+        return model.sparing_zoned(self._spared)
 
     def _arrays_at(self, chances: VoucherChances) -> choice.Layout:
         arrays = self.layout.arrays

@@ -140,6 +140,11 @@ def _page(store: Store, plan: dict[Any, Any], today: dict[Any, Any]) -> Section:
     )
     if abs(lost := today["public_students"] - plan["public_students"]) >= _NOTICED:
         text += f" The public schools {'lose' if lost > 0 else 'gain'} {_about(abs(lost))} in all."
+    limit = 1.005 * store.run["question"]["max_utilization"]
+    if tipped := (
+        (schools["utilization"] >= limit) & (schools["utilization_before"] < limit)
+    ).sum():
+        text += f" It newly puts {counted(tipped, 'school')} {_over(store)}."
     text += f" Its files are scenarios/{name}.toml and boundaries/{name}.geojson."
     if len(changed) > _MOST_LISTED:
         text += f" Here are the {_MOST_LISTED} schools that change most; schools.csv has all."
