@@ -1,11 +1,13 @@
-"""What boundaries do to forecasts of Chicago, and district lines to those of Indianapolis."""
+"""The search for Chicago's boundaries, and what lines do to its and Indianapolis's forecasts."""
 
 import sys
+import time
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+import schoolmarket as sm
 from benchmarks import closures_2013
 from benchmarks.zoned_cities import chicago_areas, zoned_chicago
 from schoolmarket.abm.city.geography import points
@@ -88,7 +90,26 @@ def indianapolis_rows():
             yield hindcast_row("Indianapolis", lines, city, cut, years, parameters)
 
 
-PARTS = {"closures": closure_rows, "chicago": chicago_rows, "indianapolis": indianapolis_rows}
+def search_rows():
+    start = time.process_time()
+    plans = sm.rezone(zoned_chicago(2012, 2012)).plans
+    seconds = f"{time.process_time() - start:.0f}"
+    for plan in plans.itertuples():
+        yield {
+            "Chicago from 2012": plan.plan,
+            "Children rezoned": f"{plan.children_rezoned:,.0f}",
+            "Students over": f"{plan.students_over:,.0f}",
+            "Schools over": plan.schools_over,
+            "CPU seconds for all": seconds,
+        }
+
+
+PARTS = {
+    "search": search_rows,
+    "closures": closure_rows,
+    "chicago": chicago_rows,
+    "indianapolis": indianapolis_rows,
+}
 
 
 def rows(parts=tuple(PARTS)):

@@ -187,6 +187,15 @@ def test_a_wrong_table_is_refused(folder, text, words):
         read_city(folder)
 
 
+def test_students_whom_a_table_cannot_place_are_noted(folder):
+    rows = "zone_id,school_id,students\n0-0,A,4\n0-1,A,\nelsewhere,A,7"
+    (folder / "live_attend.csv").write_text(rows)
+    city = read_city(folder)
+    assert city.live_attend["students"].tolist() == [4]
+    assert "no count" in city.notes[-2]
+    assert "7 students whose zone_id is unknown: elsewhere" in city.notes[-1]
+
+
 def in_feet(shape):
     maryland = pyproj.Transformer.from_crs("EPSG:4326", "EPSG:2248", always_xy=True)
     return shapely.transform(shape, lambda xy: np.column_stack(maryland.transform(*xy.T)))

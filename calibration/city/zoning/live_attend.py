@@ -38,6 +38,8 @@ def read_live_attend(
         table.require(("school_id", "students"))
         attended = table.values("school_id", str, required=True)
         parts = [{"school_id": attended, "students": table.counts("students", limits.STUDENTS)}]
+        if blanks := table.raw("students").count(""):
+            table.note(f"left out {blanks:,} rows that have no count of students.")
     else:
         parts = [
             {"school_id": [name] * len(table), "students": table.counts(name, limits.STUDENTS)}
