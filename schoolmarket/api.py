@@ -462,8 +462,9 @@ def import_city(
     ]
     if not paths and not (maps and add_to is not None):
         raise InputError("No file is given.", "List the downloads to read.", "files")
-    maps += [MapFile(path) for path in paths if is_area_map(path)]
-    paths = [path for path in paths if path not in (each.path for each in maps)]
+    among_files = [path for path in paths if is_area_map(path, may_be_tracts=add_to is None)]
+    maps += map(MapFile.parse, among_files)
+    paths = [path for path in paths if path not in among_files]
     folder = as_path(out, "out")
     selection = Selection.of(
         as_optional_text(state, "state"),

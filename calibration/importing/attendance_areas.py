@@ -54,17 +54,21 @@ class _Layer(NamedTuple):
     system: str
 
 
-def is_area_map(path: Path) -> bool:
-    """Return whether a download holds only large polygons that name schools."""
+def is_area_map(path: Path, *, may_be_tracts: bool = True) -> bool:
+    """Return whether a file is given grades, or holds only large polygons that are not tracts."""
     with suppress(InputError):
+        if MapFile.parse(path).grades:
+            return True
         if path.suffix.lower() in (".shp", ".zip", ".geojson", ".json"):
             layers = _layers(path)
-            return bool(layers) and all(map(_has_areas, layers))
+            return bool(layers) and all(_has_areas(each, may_be_tracts) for each in layers)
     return False
 
 
-def _has_areas(layer: _Layer) -> bool:
-    if not (layer.features and any(map(_SCHOOL.fullmatch, layer.features[0][0]))):
+def _has_areas(layer: _Layer, may_be_tracts: bool) -> bool:
+    if not layer.features:
+        return False
+    if may_be_tracts and not any(map(_SCHOOL.fullmatch, layer.features[0][0])):
         return False
     outlines = [shape for _, shape in layer.features]
     is_projected = np.abs(shapely.total_bounds(outlines)).max() > 180

@@ -45,9 +45,7 @@ def check(city: CityName, out: Out = None) -> None:
 
 @app.command("import")
 def import_(
-    files: Annotated[
-        list[Path] | None, Argument(help="NCES and census downloads, or other tables.")
-    ] = None,
+    files: Annotated[list[Path], Argument(help="NCES and census downloads, or other tables.")],
     out: Annotated[Path | None, Option(metavar="DIR", help="The new city folder.")] = None,
     state: Annotated[str | None, Option(help="Such as NC.")] = None,
     county: Annotated[list[str] | None, Option(help="A name or FIPS code. Repeatable.")] = None,
@@ -85,7 +83,6 @@ def import_(
     from schoolmarket.calibration.importing.reading import proposed_maps
     from schoolmarket.calibration.importing.selection import Selection
 
-    files = files or []
     if propose:
         tables = [file for file in files if not is_area_map(file)]
         if not tables:

@@ -232,7 +232,7 @@ def test_a_map_may_hold_for_some_grades_or_name_a_school_for_each_level(folder, 
         [({"id": "A"}, in_feet(box(0, 2))), ({"id": "Z"}, in_feet(box(2, 3)))],
         crs={"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::2248"}},
     )
-    areas, note = imported(folder, boundaries=[planning, f"K-1={early}"])
+    areas, note = imported(folder, f"K-1={early}", boundaries=planning)
     assert sorted({each.school_id for each in areas}) == [*"ABCMNZ"]
     assert [each[:2] for each in areas[-2:]] == [("A", (0, 1)), ("Z", (0, 1))]
     assert "go to the nearest: Z." in note
