@@ -22,7 +22,7 @@ from schoolmarket.report.findings import Findings
 from schoolmarket.report.fitted_words import in_sentences
 from schoolmarket.report.html import page
 from schoolmarket.report.maps import draw_areas, shade
-from schoolmarket.report.parts import Panels, Section
+from schoolmarket.report.parts import Section
 from schoolmarket.report.style import PHONE_WIDTH, RED, SECTOR_COLOURS, Chart, legend, plain
 from schoolmarket.report.words import counted
 from schoolmarket.scenarios.figure_inputs import lacking, supported
@@ -85,7 +85,7 @@ def write_check(city: City, folder: Path) -> None:
     chart = city_map(observe(city), has_poverty="poverty" not in lacking([about]))
     body = [Section("Map", [chart]), *(Section(name, [points]) for name, points in lists.items())]
     if maps := boundary_maps(observe(city)):
-        body.insert(1, Section("Boundaries", [Panels(maps)]))
+        body.insert(1, Section("Boundaries", [*maps]))
     (folder / "map.png").write_bytes(chart.png())
     (folder / "report.html").write_text(page(found, body, ""), encoding="utf-8")
     tables = {"sectors": ("", _by_sector(observe(city)))}
