@@ -15,6 +15,7 @@ from schoolmarket.abm.city.results.metrics import (
     COHORT_METRICS,
     GROUP_METRICS,
     LEDGER_METRICS,
+    SCORE_METRICS,
     city_metrics,
 )
 from schoolmarket.abm.city.supply.founding import ordered_school
@@ -76,6 +77,10 @@ class CityStudy:
             del metrics["utilization_public"]
         if not self.calibrated.exit_game:
             del metrics["exits_approximated"]
+        mechanisms = self.calibrated.mechanisms
+        for name in SCORE_METRICS:
+            if not (mechanisms.spending_effect if "spending" in name else mechanisms.effort):
+                del metrics[name]
         if not self.calibrated.dynamics:
             metrics = {name: each for name, each in metrics.items() if name not in COHORT_METRICS}
         self.metrics: Mapping[str, Metric] = scenario.extensions.with_metrics(metrics)

@@ -69,7 +69,10 @@ def _commands(command, words):
 def _models():
     for name, spec in MODELS.items():
         yield from (f"{name} parameter {key}" for key in spec.parameters.known_keys())
-        codebook = sm.run(sm.Scenario(model=name), years=1, replications=1).codebook
+        # These two have metrics that exist only while they are on.
+        parameters = {"effort": True, "spending_effect": True} if name == "city" else {}
+        scenario = sm.Scenario(model=name, parameters=parameters)
+        codebook = sm.run(scenario, years=1, replications=1).codebook
         for file, kind, key in codebook[["file", "kind", "name"]].to_numpy():
             yield f"{name} {file} {kind} {key}"
 
