@@ -21,6 +21,8 @@ _TOLERANCE = 5e-7  # in log students; the classes are kept in single precision
 _ATTEMPTS = ((12, 1.0, 300), (6, 0.5, 1000), (0, 0.5, 5000))  # Anderson's memory, step, iterations
 _TINY = 1e-300
 
+_OF_BOUNDARIES = " Or lower share_zoned in city.toml: the map may not allow so many."
+
 
 def fit_cohorts(city: CalibratedCity, stay_rate: float) -> tuple[CohortFit, ...]:
     """Return a fit for each market, whose schools already have their long-run appeal."""
@@ -80,7 +82,8 @@ def _fit_market(model: ChoiceModel, stay_rate: float) -> CohortFit:
     raise ConvergenceError(
         "No steady state gives every school its observed students; "
         f"'{model.schools[worst].school_id}' is the farthest off.",
-        'Try a lower stay_rate, or dynamics="static".',
+        'Try a lower stay_rate, or dynamics="static".'
+        + (_OF_BOUNDARIES if model.has_areas else ""),
     )
 
 

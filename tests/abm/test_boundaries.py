@@ -349,3 +349,16 @@ def test_maps_draw_the_areas_in_force():
     assert drawn[0]["B"].symmetric_difference(expected).area < 1e-3 * box(0, 1).area
     assert list(drawn[6]) == ["M"]
     assert drawn[6]["M"].area == pytest.approx(box(-0.5, 5.5).area, rel=1e-3)
+
+
+@pytest.mark.parametrize("dynamics", ["static", "cohorts"])
+def test_no_closure_is_a_gain_by_the_area_that_it_hands_on(dynamics):
+    fixed = {"dynamics": dynamics, "peer_response": 0}
+    usual = played(build(**fixed), 2)
+    public = [name for name, school in usual.schools.items() if school.sector == "public"]
+    per_dollar = usual.behaviour.tastes.per_dollar
+    for name in public:
+        closed = played(build(sm.policies.CloseSchool(school_id=name), **fixed), 2)
+        loss = usual.metrics["welfare_per_student"] - closed.metrics["welfare_per_student"]
+        each = loss * usual.metrics["children"] / usual.schools[name].students
+        assert each * per_dollar > 0.9  # in a logit, a child loses at least one unit

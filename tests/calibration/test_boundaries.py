@@ -82,7 +82,7 @@ def test_each_doubt_names_its_schools():
         "Gaps between attendance areas": ["3 zones near C (K-5)"]
     }
     assert doubts(*AREAS[:2], area("X", 3.5, 5.5), *AREAS[3:]) == {
-        "Attendance areas whose school is no open public school in 2020": ["X"]
+        "Attendance areas whose school is not an open public one in 2020": ["X"]
     }
     assert doubts(*AREAS[:4], area("C", 2.5, 5.5, (6, 7, 8))) == {
         "Attendance areas with grades that their school lacks": ["C (6-8)"]

@@ -99,6 +99,8 @@ class Choices:
     @cached_property
     def welfare(self) -> Floats:
         """Dollars by [grade, group, zone], summed over children: the log-sum over phi."""
+        if self._valued:
+            return self._valued.welfare
         model = self.model
         families = self._arrays.families
         if not model.has_vouchers:
@@ -110,6 +112,8 @@ class Choices:
     @property
     def log_sums(self) -> Floats:
         """What choosing is worth to one child, in utility, by [grade, group, zone]."""
+        if self._valued:
+            return self._valued.log_sums
         if not self.model.has_vouchers:
             return self.log_sums_less_windfall
         paid = self.model.voucher_chances.of_windfall
@@ -118,6 +122,8 @@ class Choices:
     @property
     def log_sums_less_windfall(self) -> Floats:
         """The same, without the vouchers of those who would attend a private school anyway."""
+        if self._valued:
+            return self._valued.log_sums_less_windfall
         if not self.model.has_vouchers:
             return self._log_sums_of(self.model.layout.shares)
         without = self.at_chance(0.0)
@@ -126,6 +132,16 @@ class Choices:
             self._outside_chances, without._prospect, ample._prospect, without._voucher_value
         )
         return without._prospect.log_sums + surplus
+
+    @cached_property
+    def _valued(self) -> Choices | None:
+        """The choices by which welfare is measured, where those are not these."""
+        model = self.model.without_inherited_areas()
+        if model is self.model:
+            return None
+        return Choices(
+            model, self._arrays._replace(access=model.layout.arrays.access), self.utility
+        )
 
     def at_chance(self, chance: float) -> Choices:
         """Return the same children's choices, had each this chance of using a voucher anywhere."""

@@ -30,6 +30,7 @@ from schoolmarket.abm.city.choice.layout import Layout, access_of, scaled_access
 from schoolmarket.abm.city.choice.routes import ROUTE_TERMS, Routes, routes_of, routes_to_site
 from schoolmarket.abm.city.choice.terms import BUILT_IN_TERMS
 from schoolmarket.abm.city.choice.voucher_use import VoucherChances, VoucherUse, voucher_use
+from schoolmarket.abm.city.zoning.assignment import Assignment
 from schoolmarket.abm.kernels import choice, newcomer
 from schoolmarket.abm.kernels.sums import add_rows
 from schoolmarket.abm.memo import per_owner
@@ -97,6 +98,7 @@ class ChoiceModel:
         self.settled: Floats | None = None
         self._settled_by_group: Floats | None = None
         self._long_run: ChoiceModel | None = None
+        self._has_lapsed = False
         self._spared = np.zeros(len(schools))  # the shadow prices that zoned children get back
         sectors = [school.sector for school in schools]
         self.is_public = np.array([sector is Sector.PUBLIC for sector in sectors], bool)
@@ -219,6 +221,26 @@ class ChoiceModel:
         facts = (self.tastes, self.budgets, self.vouchers, self.additions)
         model = ChoiceModel(self.population, schools, *facts).at_chances(self.voucher_chances)
         return model.sparing_zoned(self._spared)
+
+    def without_inherited_areas(self) -> "ChoiceModel":
+        """Return the model in which nobody has a bonus for the school that replaced its own.
+
+        That bonus steers a child to its receiver. Were it welfare too, a closure could be a gain.
+        """
+        routes = self.routes
+        if not (routes.lines and routes.zoned) or routes.grade is None or self._has_lapsed:
+            return self
+        if (own := routes.lines.assignment.own) is None:
+            return self
+        lapsed = routes.lines.of_routes(
+            routes.school, routes.grade, routes.is_annex, Assignment(own)
+        )
+        access = scaled_access(self.layout.arrays.access, lapsed.factor / routes.zoned.factor)
+        model = copy.copy(self)
+        model._has_lapsed = True
+        model.layout = copy.copy(self.layout)
+        model.layout.arrays = self.layout.arrays._replace(access=access)
+        return model
 
     def _arrays_at(self, chances: VoucherChances) -> choice.Layout:
         arrays = self.layout.arrays

@@ -83,9 +83,11 @@ class MarketLines:
         crosses: Flags = (own >= 0) & (own != homes) & has_grade
         return crosses
 
-    def of_routes(self, school: Ints, grade: Ints, is_annex: Flags) -> ZonedRoutes:
-        """Return the factors of routes, given one grade of each."""
-        shares = self.assignment.of(school, grade).clip(0, 1)
+    def of_routes(
+        self, school: Ints, grade: Ints, is_annex: Flags, assignment: Assignment | None = None
+    ) -> ZonedRoutes:
+        """Return the factors of routes, given one grade of each, by default as they are zoned."""
+        shares = (assignment or self.assignment).of(school, grade).clip(0, 1)
         shares[is_annex] = 0.0
         crosses = self.crosses(school, grade)
         cost = self.zoning.district_cost

@@ -18,6 +18,7 @@ class Assignment(NamedTuple):
     """The share of each zone's children who are zoned to each class."""
 
     shares: csr_array  # [school and grade, zone]
+    own: csr_array | None = None  # the same, less ground taken over from a lost school, if any is
 
     def of(self, school: Ints, grade: Ints | int) -> Floats:
         """Return the shares of some classes, by [class, zone]."""
@@ -59,6 +60,7 @@ def assignment_of(
     places = np.array([open_places.get(name, -1) for name in held.school_ids], np.int64)
     school = places[held.school]
     is_lost = ~teaches[school, held.grade]
+    is_inherited = is_lost.copy()
     has_area = np.zeros(teaches.shape, bool)
     has_area[school[~is_lost], held.grade[~is_lost]] = True
 
@@ -78,6 +80,7 @@ def assignment_of(
     goes_back = is_lost & teaches[places[held.first_school], held.grade]
     school[goes_back] = places[held.first_school[goes_back]]
     is_lost &= ~goes_back
+    is_inherited &= ~goes_back
 
     lapses = np.array([name in zoning.lapsing for name in held.school_ids])[held.school]
     if len(lost := np.flatnonzero(is_lost & ~lapses)):
@@ -87,10 +90,14 @@ def assignment_of(
             handicap += 2 * _FAR * (own[:, None] != zoning.districts.of_zone[held.zone[lost]])
         give_to_nearest(lost, np.arange(len(schools)), handicap)
 
-    rows = (school * len(GRADES) + held.grade)[~is_lost]
-    shares = csr_array((held.share[~is_lost], (rows, column[~is_lost])), shape=shape)
-    # Households that have moved into a zone have a column of their own.
-    return Assignment(shares if len(own_zones) == len(zones) else shares[:, first_columns[columns]])
+    def shares_of(entries: Flags) -> csr_array:
+        rows = (school * len(GRADES) + held.grade)[entries]
+        shares = csr_array((held.share[entries], (rows, column[entries])), shape=shape)
+        # Households that have moved into a zone have a column of their own.
+        return shares if len(own_zones) == len(zones) else shares[:, first_columns[columns]]
+
+    has_heirs = (is_inherited & ~is_lost).any()
+    return Assignment(shares_of(~is_lost), shares_of(~is_inherited) if has_heirs else None)
 
 
 def school_districts(

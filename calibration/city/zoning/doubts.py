@@ -32,7 +32,7 @@ def _doubts(observed: Observed) -> Iterator[tuple[str, Iterable[str]]]:
     for area in boundaries.areas:
         zoned[area.school_id].update(area.grades)
     named = {area.school_id for area in observed.city.attendance_areas}
-    unknown = f"Attendance areas whose school is no open public school in {observed.year}"
+    unknown = f"Attendance areas whose school is not an open public one in {observed.year}"
     yield f"{unknown}, and that go to the nearest", sorted(zoned.keys() - taught.keys())
     yield (
         f"{unknown}, and that have no grades and are left out",

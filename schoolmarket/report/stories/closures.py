@@ -83,7 +83,7 @@ def _effects(briefing: Briefing, plan: Row, who: str) -> str:
         sentences.append(f"{whose} would be {trip_change(plan)} each way, on average.")
         if plan["much_longer"] >= 0.5 and not short:
             count = about(plan["much_longer"])
-            sentences.append(f"For {count} it would grow by {MUCH_LONGER} minutes or more.")
+            sentences.append(f"For {count} of them it would grow by {MUCH_LONGER} minutes or more.")
     if plan["relocated"] >= 0.5:
         sentences.append(f"Another {about(plan['relocated'])} move building with their school.")
     return " ".join(filter(None, [*sentences, _crowding(briefing, plan)]))

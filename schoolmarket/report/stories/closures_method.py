@@ -77,8 +77,8 @@ def method(briefing: Briefing) -> Iterator[str]:
     if not facts["has_own_receivers"] or len(briefing.plans) > 1:
         yield (
             "Proposed receivers are the district's schools nearest to the children's homes that "
-            "have the grades and the room. Nobody has checked them for programmes, safe "
-            "routes or accessibility."
+            "have the grades, and the room unless that is much farther. Nobody has checked them "
+            "for programmes, safe routes or accessibility."
         )
     if len(briefing.plans) > 1:
         yield _search(briefing)

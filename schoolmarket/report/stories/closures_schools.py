@@ -97,9 +97,8 @@ def _children(school: Row) -> str:
         f"be {trip_change(school)}."
     )
     if school["much_longer"] >= 0.5:
-        text += (
-            f" For {about(school['much_longer'])} it would grow by {MUCH_LONGER} minutes or more."
-        )
+        count = about(school["much_longer"])
+        text += f" For {count} of them it would grow by {MUCH_LONGER} minutes or more."
     return text
 
 

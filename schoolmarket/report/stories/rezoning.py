@@ -42,6 +42,8 @@ def lead(store: Store) -> list[str]:
         f"would be {_over(store)} in {store.run['year']}, and the fullest would be at "
         f"{today['highest_utilization']:.0%}."
     )
+    if policies := store.run["known_changes"]:
+        start += f" Every figure assumes your plan: {' '.join(policies)}"
     if not today["schools_over"]:
         return [f"{start} To even the schools out further, lower max_utilization."]
     if not plans:
