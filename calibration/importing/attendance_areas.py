@@ -71,8 +71,11 @@ def _has_areas(layer: _Layer, may_be_tracts: bool) -> bool:
     if may_be_tracts and not any(map(_SCHOOL.fullmatch, layer.features[0][0])):
         return False
     outlines = [shape for _, shape in layer.features]
-    is_projected = np.abs(shapely.total_bounds(outlines)).max() > 180
-    return bool(np.median(shapely.area(outlines)) > (1e10 * _CAMPUS if is_projected else _CAMPUS))
+    square_degree = 1.0
+    if np.abs(shapely.total_bounds(outlines)).max() > 180:
+        is_in_metres = layer.system and not re.search("foot|feet", layer.system, re.IGNORECASE)
+        square_degree = 1e10 if is_in_metres else 1e11
+    return bool(np.median(shapely.area(outlines)) > square_degree * _CAMPUS)
 
 
 def add_areas(maps: Sequence[MapFile], system: str | None, folder: Path) -> list[str]:

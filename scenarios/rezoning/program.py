@@ -9,6 +9,7 @@ A large city starts from a greedy plan. The same program then redraws one school
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import networkx as nx
@@ -187,13 +188,16 @@ class Program:
         )
         matters = np.diff(matrix.indptr) > 0
         free = int(is_free.sum())
-        found = milp(
+        solve = partial(
+            milp,
             np.append(costs[is_free], np.ones(over)),
             integrality=np.append(np.ones(free), np.zeros(over)),
             bounds=Bounds(0, np.append(np.ones(free), np.full(over, np.inf))),
             constraints=LinearConstraint(matrix[matters], ub=most[matters]),
-            options={"mip_rel_gap": 0.0},
         )
+        found = solve(options={"mip_rel_gap": 0.0})
+        if found.x is None:  # HiGHS can reject the solution that its own presolve led to
+            found = solve(options={"mip_rel_gap": 0.0, "presolve": False})
         if found.x is None:
             raise ConvergenceError(
                 f"The search for boundaries failed: {found.message}",

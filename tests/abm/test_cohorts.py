@@ -316,7 +316,9 @@ def test_a_full_receiver_takes_no_more_than_its_seats(still, households):
         p.CloseSchool(school_id="001", into="004"), seats="binding", households=households
     )
     seats = model.schools["004"].capacity = round(model.schools["004"].students) + 20
-    assert played(model).schools["004"].students == pytest.approx(seats, abs=0.01)
+    # Seats held for an entry class may stay empty, if by chance too few children ask for them.
+    empty = 10 if households == "individual" else 0.01
+    assert seats - empty < played(model).schools["004"].students < seats + 0.01
 
 
 def test_stayers_keep_their_seats_when_a_school_shrinks(still):

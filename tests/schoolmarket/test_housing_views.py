@@ -39,7 +39,7 @@ def test_a_report_gives_rents_apart_from_families_gain():
     text = prose(result)
     assert f"from -${-rents.min():,.0f} in area {rents.idxmin()} to +${rents.max():,.0f}" in text
     movers = series(result, "share_moved", "mine") @ series(result, "children", "mine")
-    assert f"draw {movers:,.0f} children to another neighbourhood." in text
+    assert f"draw {movers:,.0f} children to another home." in text
     assert "Moving house, and rents." not in text
     tables = (part for part in open_parts(result) if isinstance(part, pd.DataFrame))
     (table,) = [each for each in tables if "A tenant's gain" in each]
@@ -53,7 +53,7 @@ def test_a_report_gives_rents_apart_from_families_gain():
 def test_a_town_of_one_area_has_the_size_of_the_change_and_no_map():
     result = compared(replace(TOWN, zones=TOWN.zones.assign(area="Town", region="")))
     size = series(result, "rent_change", "mine")[2023]
-    assert f"rise or fall in a home's rent is ${size:,.0f} higher" in prose(result)
+    assert f"others' fall, on average by ${size:,.0f} a child" in prose(result)
     assert "A family that owns its home" not in prose(result)
 
 
