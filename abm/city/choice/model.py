@@ -147,7 +147,7 @@ class ChoiceModel:
 
         It has two more terms, which fit each class's intake.
         """
-        model = copy.copy(self)
+        model = self._copy()
         vars(model).pop("_places", None)
         model._long_run = self
         of_grade, of_group = INTAKE_TERMS
@@ -157,7 +157,7 @@ class ChoiceModel:
         is_taught = self.routes.weights > 0
         weights = np.where(is_taught, model.grade_weights[self.routes.school], 0.0)
         model.routes = self.routes._replace(weights=weights)
-        layout = model.layout = copy.copy(self.layout)
+        layout = model.layout
         by_offer = weights[layout.arrays.offer_row, layout.offer_grade] * layout.offer_pull
         layout.arrays = layout.arrays._replace(offer_weight=by_offer)
         if choosers is not None and settled is not None:
@@ -169,18 +169,17 @@ class ChoiceModel:
 
     def at_chances(self, chances: VoucherChances) -> "ChoiceModel":
         """Return the same model when vouchers and added seats are as scarce as this."""
-        model = copy.copy(self)
+        model = self._copy()
         model.voucher_chances = chances
         model._long_run = self._long_run and self._long_run.at_chances(chances)
-        model.layout = copy.copy(self.layout)
         model.layout.offer_pull = self.layout.pull_at(chances.of_seat)
         model.layout.arrays = self._arrays_at(chances)
         return model
 
     def at_incomes_of(self, children: Floats) -> "ChoiceModel":
         """Return the same model if every zone had the incomes of all these [grade, group, zone]."""
-        model = copy.copy(self)
-        layout = model.layout = copy.copy(self.layout)
+        model = self._copy()
+        layout = model.layout
         weights = children / np.maximum(children.sum(axis=2, keepdims=True), 1e-300)
         by_zone = layout.shares[..., : children.shape[2]]
         shares = np.einsum("tgz,tgz->tg", by_zone, weights[layout.tier_grade])
@@ -202,9 +201,8 @@ class ChoiceModel:
         factors = (
             zoned.inside * np.exp(prices.clip(0, 50))[self.routes.school, None] + zoned.outside
         )
-        model = copy.copy(self)
+        model = self._copy()
         model._spared = prices
-        model.layout = copy.copy(self.layout)
         access = scaled_access(self.trip_access, factors)
         model.layout.arrays = self.layout.arrays._replace(access=access)
         return model
@@ -236,10 +234,15 @@ class ChoiceModel:
             routes.school, routes.grade, routes.is_annex, Assignment(own)
         )
         access = scaled_access(self.layout.arrays.access, lapsed.factor / routes.zoned.factor)
-        model = copy.copy(self)
+        model = self._copy()
         model._has_lapsed = True
-        model.layout = copy.copy(self.layout)
         model.layout.arrays = self.layout.arrays._replace(access=access)
+        return model
+
+    def _copy(self) -> "ChoiceModel":
+        """Return a model that shares this one's arrays, and whose layout can be given others."""
+        model = copy.copy(self)
+        model.layout = copy.copy(self.layout)
         return model
 
     def _arrays_at(self, chances: VoucherChances) -> choice.Layout:
@@ -267,6 +270,10 @@ class ChoiceModel:
         return voucher_use(
             chances, self.voucher_amounts, students, self.by_class(without) * is_private
         )
+
+    def voucher_cost(self, holders: Floats) -> float:
+        """Return the dollars paid for these holders [school, grade, group]."""
+        return float((holders.sum(axis=1) * self.voucher_amounts).sum())
 
     def voucher_factors(self) -> tuple[Floats, Floats]:
         """Return the factors on exp(u) of the offers at the net and the full price.

@@ -56,7 +56,7 @@ def renewals(
         holders = _carried(last.holders, last, stayers) * (amounts > 0)
         switchers = _carried(last.switchers, last, stayers) * (amounts > 0)
         counted = _carried(last.counted, last, stayers)
-    cost = float((holders * amounts).sum())
+    cost = model.voucher_cost(holders)
     if cost > limits.budget:
         holders = holders * (limits.budget / cost)
         switchers = switchers * (limits.budget / cost)
@@ -73,7 +73,7 @@ def holdings_of(choices: Choices, renewed: Renewals, limits: Limits) -> Holdings
     use = choices.voucher_use
     luck = model.voucher_chances.of_voucher / limits.eligible
     holders = renewed.holders + luck * renewed.applicants + use.holders
-    if (cost := (holders * amounts).sum()) > limits.budget:  # by the solution's tolerance
+    if (cost := model.voucher_cost(holders)) > limits.budget:  # by the solution's tolerance
         holders *= limits.budget / cost
     return Holdings(
         students=choices.students,

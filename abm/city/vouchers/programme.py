@@ -25,14 +25,10 @@ def left_for_choosers(
 ) -> Limits:
     """Return the year's limits once those who stay in their school have renewed."""
     renewed = accounts.renewals(markets.holdings.get(market), stayers, model, limits)
-
-    def cost(students: Floats) -> float:
-        return float((students.sum(axis=1) * model.voucher_amounts).sum())
-
-    left = limits.budget - cost(renewed.holders)
+    left = limits.budget - model.voucher_cost(renewed.holders)
     is_spent = left < 1e-9 * limits.budget
     return limits._replace(
-        budget=0.0 if is_spent else left, stayers_claims=cost(renewed.applicants)
+        budget=0.0 if is_spent else left, stayers_claims=model.voucher_cost(renewed.applicants)
     )
 
 

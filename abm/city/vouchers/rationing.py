@@ -135,6 +135,6 @@ class Rationing:
         luck = chances.of_voucher / limits.eligible
         without = model.by_offer(utility, VoucherChances(np.zeros(len(model.schools))))
         holders = model.voucher_use(chances, by_offer, without).holders
-        spent = float((holders.sum(axis=1) * model.voucher_amounts).sum())
+        spent = model.voucher_cost(holders)
         spent += luck * limits.stayers_claims
         return min(1.0, luck * limits.budget / max(spent, _TINY))
