@@ -1,7 +1,6 @@
 """Finished pieces of work, kept until their run is complete so that it can go on after a stop."""
 
 import logging
-import os
 import pickle
 import shutil
 import time
@@ -9,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from platformdirs import user_cache_path
+from schoolmarket.calibration.cache.folder import read_checked, unfinished_folder, write_checked
 
 T = TypeVar("T")
 
@@ -17,15 +16,11 @@ _KEPT_SECONDS = 30 * 86_400
 logger = logging.getLogger("schoolmarket")
 
 
-def cache_folder() -> Path:
-    return Path(os.environ.get("SCHOOLMARKET_CACHE") or user_cache_path("schoolmarket"))
-
-
 class Checkpoints(Generic[T]):
     """`key` must cover all that a piece depends on."""
 
     def __init__(self, key: str) -> None:
-        self._folder = cache_folder() / "unfinished" / key[:32]
+        self._folder = unfinished_folder() / key[:32]
         self._works = True
         with suppress(OSError):
             for other in self._folder.parent.iterdir():
@@ -37,19 +32,16 @@ class Checkpoints(Generic[T]):
 
     def load(self, piece: int) -> T | None:
         try:
-            found: T = pickle.loads(self._path(piece).read_bytes())
-        except Exception:  # gone, or cut short by a power failure: it is played again
+            found: T = pickle.loads(read_checked(self._path(piece)) or b"")
+        except Exception:  # gone or damaged: it is played again
             return None
         return found
 
     def save(self, piece: int, result: T) -> None:
         if not self._works:
             return
-        draft = self._folder / f"{os.getpid()}.draft"
         try:
-            self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            draft.write_bytes(pickle.dumps(result))
-            draft.replace(self._path(piece))
+            write_checked(self._path(piece), pickle.dumps(result))
         except FileNotFoundError:
             pass  # the same run has just finished elsewhere
         except OSError as error:

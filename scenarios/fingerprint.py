@@ -5,7 +5,7 @@ import hashlib
 import pickle
 import secrets
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache, cached_property, partial, partialmethod
 from importlib.machinery import PathFinder
 from importlib.resources import files
@@ -16,6 +16,11 @@ from pydantic import BaseModel
 
 from schoolmarket.abm.city.choice.terms import Term
 from schoolmarket.abm.stages import Stage
+from schoolmarket.calibration.cache.code import (
+    folders_fingerprint,
+    source_files,
+    with_unix_line_ends,
+)
 from schoolmarket.calibration.city.data import City
 from schoolmarket.scenarios.local_code import is_installed, is_library
 
@@ -34,28 +39,6 @@ def fingerprint(value: object) -> str:
 def source_fingerprint() -> str:
     """Of the installed code that results depend on; a version number misses a checkout's edits."""
     return folders_fingerprint(Path(str(files(f"schoolmarket.{part}"))) for part in _PARTS)
-
-
-def folders_fingerprint(folders: Iterable[Path]) -> str:
-    """Return a hash of the code and tables in some folders, the same on every system."""
-    digest = hashlib.sha256()
-    for folder in folders:
-        for path in _sources(folder, (".py", ".csv")):
-            digest.update(with_unix_line_ends(path.read_bytes()))
-    return digest.hexdigest()
-
-
-def with_unix_line_ends(data: bytes) -> bytes:
-    """Return text as Unix has it, since git on Windows rewrites line ends. Other data are kept."""
-    return data if b"\0" in data else data.replace(b"\r\n", b"\n")
-
-
-def _sources(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
-    """Sorted as text, since Windows sorts paths otherwise. Hidden files are an editor's."""
-    names = sorted(path.relative_to(folder).parts for path in folder.rglob("*"))
-    shown = (name for name in names if not any(part.startswith(".") for part in name))
-    paths = (folder.joinpath(*name) for name in shown)
-    return [path for path in paths if path.suffix in suffixes and path.is_file()]
 
 
 def _pieces(value: object, path: list[object]) -> Iterator[str]:
@@ -159,5 +142,7 @@ def _imported_sources(code: CodeType) -> Iterator[bytes]:
         if spec is None or spec.origin is None or is_installed(spec.origin):
             continue
         origin = Path(spec.origin)
-        paths = _sources(origin.parent, (".py",)) if spec.submodule_search_locations else [origin]
+        paths = (
+            source_files(origin.parent, (".py",)) if spec.submodule_search_locations else [origin]
+        )
         yield from (with_unix_line_ends(path.read_bytes()) for path in paths if path.is_file())

@@ -21,6 +21,7 @@ from schoolmarket.calibration.arguments import (
     as_text,
     as_texts,
 )
+from schoolmarket.calibration.cache.code import with_unix_line_ends
 from schoolmarket.calibration.city.catalogue import CityLike
 from schoolmarket.calibration.city.from_frames import city_folder
 from schoolmarket.calibration.estimation.catalogue import estimator_of, simulator_of
@@ -35,7 +36,7 @@ from schoolmarket.calibration.validation import Settings
 from schoolmarket.errors import InputError
 from schoolmarket.report.progress import progress_bar
 from schoolmarket.result import Result, new_result
-from schoolmarket.scenarios.fingerprint import fingerprint, source_fingerprint, with_unix_line_ends
+from schoolmarket.scenarios.fingerprint import fingerprint, source_fingerprint
 from schoolmarket.scenarios.products import write_tables
 from schoolmarket.scenarios.scenario import parameters_of
 

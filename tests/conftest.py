@@ -1,5 +1,9 @@
 import gc
 import os
+import shutil
+import tempfile
+from functools import partial
+from pathlib import Path
 
 import pytest
 
@@ -26,6 +30,16 @@ SLOW = {
 UNGROUPED = {"test_manual.py", "test_results.py"}
 
 
+def pytest_configure(config):
+    """Give the session a new cache, which its workers and their subprocesses inherit."""
+    if hasattr(config, "workerinput"):
+        return
+    folder = Path(tempfile.mkdtemp(prefix="schoolmarket-tests-"))
+    config.add_cleanup(partial(shutil.rmtree, folder, ignore_errors=True))
+    os.environ["SCHOOLMARKET_CACHE"] = str(folder)
+    os.environ["SCHOOLMARKET_FITS"] = str(folder / "fits")
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
@@ -43,7 +57,8 @@ def pytest_collection_finish():
 
 
 @pytest.fixture(autouse=True)
-def _own_cache(tmp_path, monkeypatch):
+def _own_unfinished_runs(tmp_path, monkeypatch):
+    """Tests share their fits, but none may go on from a run that another has stopped."""
     monkeypatch.setenv("SCHOOLMARKET_CACHE", str(tmp_path / "cache"))
 
 

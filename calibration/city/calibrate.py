@@ -1,7 +1,6 @@
 """A city and its parameters, made into a market that can be played."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from schoolmarket.abm.city.cohorts.fit import CohortFit, Dynamics
 from schoolmarket.abm.city.lives import EntrantDemand
 from schoolmarket.agents.parameters import Behaviour
 from schoolmarket.agents.vocabulary import Sector, Span
+from schoolmarket.calibration.cache.fits import definitions, kept, remembered
 from schoolmarket.calibration.city import behaviour, entry, incumbents, lives
 from schoolmarket.calibration.city.choice_fit import (
     ZONING_PARAMETERS,
@@ -58,6 +58,7 @@ _DEMAND_SIDE = (
     *("tuition_limit", "income_spread", "entrant_size", "ward_", *ZONING_PARAMETERS),
 )
 _SLOPES = ("distance_public", "distance_charter", "distance_private")
+_TOO_LARGE = "Use households=groups or dynamics=static, or divide the city into markets."
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,13 +71,19 @@ class Calibration:
     learnt: tuple[str, ...] = ()  # from the city's earlier years
 
 
-@lru_cache(maxsize=8)
 def calibrate(city: City, parameters: CityParameters) -> Calibration:
     """Return the city fitted under these parameters, with what was learnt and what was assumed."""
+    calibration = _calibrate(city, parameters)
+    check_fits(calibration.memory, _TOO_LARGE)  # a larger machine may have fitted it
+    return calibration
+
+
+@kept(8)
+def _calibrate(city: City, parameters: CityParameters) -> Calibration:
     city, mended = tidied(city) if parameters.learns_history else (city, ())
     observed = observe(city)
     memory = bytes_needed(observed, parameters)
-    check_fits(memory, "Use households=groups or dynamics=static, or divide the city into markets.")
+    check_fits(memory, _TOO_LARGE)
     learns = parameters.learns_history and has_history(observed)
     events = event_fit(observed, parameters) if learns else None
     if events and boundaries_of(observed, parameters):
@@ -211,7 +218,7 @@ def _reference_parameters(parameters: CityParameters) -> CityParameters:
     return demand.replace({"dynamics": "static", **own})
 
 
-@lru_cache(maxsize=8)
+@kept(8)
 def _high_school_terms(observed: Observed, parameters: CityParameters) -> tuple[float, ...]:
     if not parameters.follows_record:
         return ()
@@ -219,7 +226,7 @@ def _high_school_terms(observed: Observed, parameters: CityParameters) -> tuple[
     return high_school_terms(with_incumbents(observed, parameters), size)
 
 
-@lru_cache(maxsize=8)
+@kept(8)
 def _entrant_demand(
     observed: Observed, parameters: CityParameters
 ) -> dict[tuple[int, Span], EntrantDemand]:
@@ -229,7 +236,7 @@ def _entrant_demand(
     return entrant_demand(reference, entrants, factor, plans_of(record_of(observed)))
 
 
-@lru_cache(maxsize=8)
+@kept(8)
 def _closing(observed: Observed, parameters: CityParameters) -> ClosingFit:
     if not parameters.follows_record or not record_of(observed).charters:
         return ClosingFit(0.0, None)
@@ -257,7 +264,7 @@ def _supply_notes(observed: Observed, parameters: CityParameters) -> tuple[str, 
     return tuple(notes)
 
 
-@lru_cache(maxsize=8)
+@kept(8)
 def _entrants(
     observed: Observed, parameters: CityParameters
 ) -> tuple[entry.Entrants, CalibratedCity, float]:
@@ -267,14 +274,14 @@ def _entrants(
     return entry.Entrants(calibrated, size), calibrated, size
 
 
-@lru_cache(maxsize=8)
+@kept(8)
 def _cohorts(
     observed: Observed, parameters: CityParameters, stay_rate: float
 ) -> tuple[CohortFit, ...]:
     return fit_cohorts(_families_side(observed, parameters), stay_rate)
 
 
-@lru_cache(maxsize=8)
+@kept(8)
 def _later_years(
     observed: Observed, parameters: CityParameters, stay_rate: float, weights: Weights
 ) -> LaterYears:
@@ -283,7 +290,7 @@ def _later_years(
     return later_years(observed, steady, weights)
 
 
-@lru_cache(maxsize=1)
+@remembered(1)
 def _families_side(observed: Observed, parameters: CityParameters) -> CalibratedCity:
     """The two fits above share it."""
     return with_incumbents(observed, parameters)
@@ -335,3 +342,7 @@ def with_incumbents(observed: Observed, parameters: CityParameters) -> Calibrate
         solver=SolverSettings(tolerance, parameters.max_iterations, anchored, not anchored),
         lives=lives.lives_of(observed, parameters),
     )
+
+
+# All that a fit calls is imported by now, and no scenario's file has run yet.
+definitions.are_unchanged()

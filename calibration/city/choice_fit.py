@@ -1,7 +1,6 @@
 """Households' side of a city: its children, its distance slopes and every school's appeal."""
 
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from schoolmarket.agents.household import Family
 from schoolmarket.agents.parameters import Tastes
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import GRADES, GROUPS, Floats, Sector, group_shares
+from schoolmarket.calibration.cache.fits import kept
 from schoolmarket.calibration.city.behaviour import budgets_of, tastes_of
 from schoolmarket.calibration.city.fit import Appeal, fit_appeal
 from schoolmarket.calibration.city.incumbents import areas_of, unfitted_schools
@@ -65,7 +65,7 @@ def choice_parameters(parameters: CityParameters) -> CityParameters:
     return parameters.only(*shared, *ZONING_PARAMETERS, *tastes, *parameters.demand_terms)
 
 
-@lru_cache(maxsize=8)
+@kept(8)
 def _fit_choices(observed: Observed, parameters: CityParameters) -> ChoiceFit:
     fitter = _Fitter(observed, parameters)
     slopes, notes = _slopes(fitter, observed, parameters)

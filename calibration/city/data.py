@@ -178,6 +178,13 @@ class City:
         texts = [table.to_csv(index=False, lineterminator="\n") for table in tables]
         return hashlib.sha256("".join([self.fingerprint, *texts]).encode()).hexdigest()
 
+    @cached_property
+    def cache_key(self) -> str:
+        """A hash of everything, with the notes, the outlines and the order of attendance areas."""
+        areas = [(*area[:2], area.shape.wkb) for area in self.attendance_areas]
+        parts = [self.full_fingerprint, self.notes, areas, dict(self.boundaries)]
+        return hashlib.sha256(repr(parts).encode()).hexdigest()
+
 
 def _in_order(name: str, table: pd.DataFrame) -> pd.DataFrame:
     """All columns, and rows sorted, so that the order of the input changes nothing."""

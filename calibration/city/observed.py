@@ -1,12 +1,13 @@
 """The base year with every blank filled, and a note of each assumption."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from schoolmarket.agents.vocabulary import GRADES, Floats, Focus, Sector
+from schoolmarket.calibration.cache.fits import remembered
 from schoolmarket.calibration.city import places, shares
 from schoolmarket.calibration.city.boundaries import Geometry, drawn_boundaries
 from schoolmarket.calibration.city.data import City
@@ -44,6 +45,11 @@ class Observed:
     zones: pd.DataFrame
     notes: tuple[str, ...]
 
+    @property
+    def cache_key(self) -> str:
+        """It follows from its city."""
+        return self.city.cache_key
+
     @cached_property
     def markets(self) -> list[str]:
         return sorted(set(self.zones["market"]))
@@ -61,7 +67,7 @@ def base_year_of(city: City) -> int:
     return city.settings.year or int(_YEAR if pd.isna(latest) else latest)
 
 
-@lru_cache(maxsize=4)
+@remembered(4)
 def observe(city: City) -> Observed:
     notes = list(city.notes)
 

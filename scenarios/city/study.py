@@ -22,6 +22,8 @@ from schoolmarket.abm.city.supply.founding import ordered_school
 from schoolmarket.abm.metric import Metric
 from schoolmarket.agents.rules import Schedule
 from schoolmarket.agents.vocabulary import Floats, grades_in_words
+from schoolmarket.calibration.cache.code import with_unix_line_ends
+from schoolmarket.calibration.cache.fits import fitting
 from schoolmarket.calibration.city.calibrate import calibrate
 from schoolmarket.calibration.city.catalogue import BUILT_IN, load_city
 from schoolmarket.calibration.city.observed import observe
@@ -35,7 +37,7 @@ from schoolmarket.scenarios.city.grades import possible_classes
 from schoolmarket.scenarios.city.idle_policies import idle_policies
 from schoolmarket.scenarios.city.records import RECORDERS
 from schoolmarket.scenarios.city.tally import CityTally, Details
-from schoolmarket.scenarios.fingerprint import fingerprint, with_unix_line_ends
+from schoolmarket.scenarios.fingerprint import fingerprint
 from schoolmarket.scenarios.live import CityModel
 from schoolmarket.scenarios.policies.base import Context
 from schoolmarket.scenarios.policies.money import PublicFunding
@@ -144,7 +146,8 @@ class CityStudy:
         calibrated, scenario = self.calibrated, self.scenario
         if scenario.draw_estimates:
             drawn = self.parameters.drawn(scenario.seed, replication)
-            calibrated = calibrate(self.city, drawn).calibrated
+            with fitting(saves=False):  # a thousand draws would push out every other fit
+                calibrated = calibrate(self.city, drawn).calibrated
         CitySimulation.__init__(
             model,
             calibrated,

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from schoolmarket.cli import (
+    cache,
     city,
     closures,
     estimate,
@@ -36,6 +37,7 @@ app.command()(lessons.lessons)
 app.command()(listing.scenarios)
 app.command()(listing.parameters)
 app.command()(listing.policies)
+app.command()(cache.cache)
 app.add_typer(city.app, name="city")
 app.add_typer(metro.app, name="metro")
 

@@ -16,12 +16,12 @@ import pytest
 
 import schoolmarket as sm
 from schoolmarket.calibration import locks
+from schoolmarket.calibration.cache.code import folders_fingerprint
 from schoolmarket.calibration.city.folder import write_city
 from schoolmarket.calibration.folders import whole_folder
 from schoolmarket.calibration.swapping import files_in
 from schoolmarket.errors import SchoolmarketError
 from schoolmarket.scenarios import workers
-from schoolmarket.scenarios.fingerprint import folders_fingerprint
 from tests.support import contents, make_town
 
 SHORT = {"years": 0, "replications": 1}

@@ -5,13 +5,13 @@ students each other school should have won or lost. Those figures are compared w
 did win or lose, beyond their expected classes.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from schoolmarket.abm.kernels.travel import miles_between
 from schoolmarket.agents.vocabulary import Floats
+from schoolmarket.calibration.cache.fits import kept
 from schoolmarket.calibration.city.choice_fit import USUAL_SLOPES, default_slopes
 from schoolmarket.calibration.city.history.classes import below, expected_students
 from schoolmarket.calibration.city.history.panel import CHARTER, PUBLIC, Panel, panels_of
@@ -87,7 +87,7 @@ def event_fit(observed: Observed, parameters: CityParameters) -> EventFit:
     return found
 
 
-@lru_cache(maxsize=4)
+@kept(4)
 def _fit(observed: Observed, weights: Weights) -> EventFit:
     usable = [
         (panel, market, place)

@@ -5,7 +5,6 @@ factors are those at which nine in ten past errors lie inside the simulator's 90
 """
 
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy.special import expit, ndtri
 
 from schoolmarket.abm.city.cohorts.fit import ShockSizes
 from schoolmarket.agents.vocabulary import Floats
+from schoolmarket.calibration.cache.fits import kept
 from schoolmarket.calibration.city.history.classes import below, expected_students
 from schoolmarket.calibration.city.history.panel import CHARTER, Panel, panels_of
 from schoolmarket.calibration.city.history.totals import expected_totals, steps_of
@@ -70,7 +70,7 @@ def fit_shocks(
     return ShockSizes(lasting, PASSING, all_children, new_cohort, drift, by_school)
 
 
-@lru_cache(maxsize=4)
+@kept(4)
 def _from_errors(
     observed: Observed, weights: Weights, stay_rate: float
 ) -> tuple[Floats, tuple[float, float]]:

@@ -1,7 +1,6 @@
 """Mending a city's earlier years before anything is learnt from them."""
 
 from dataclasses import replace
-from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 from schoolmarket.abm.city.geography import SAME_SITE_MILES
 from schoolmarket.abm.kernels.travel import miles_between
 from schoolmarket.agents.vocabulary import GRADES, Floats
+from schoolmarket.calibration.cache.fits import remembered
 from schoolmarket.calibration.city.data import SHARES, City
 from schoolmarket.calibration.city.observed import base_year_of
 from schoolmarket.calibration.city.places import sites_of
@@ -18,7 +18,7 @@ from schoolmarket.calibration.tables.table import listed
 _MOST_CHANGE = 0.25  # in a renumbered school's classes, as a share of its students
 
 
-@lru_cache(maxsize=4)
+@remembered(4)
 def tidied(city: City) -> tuple[City, tuple[str, ...]]:
     """Return the city with renumbered schools joined and blank shares filled, and what was done."""
     year = base_year_of(city)
