@@ -24,6 +24,7 @@ UNITS = {
     "score": Unit(1, 3, "{}", "{}", "standard deviations", "standard deviations"),
     "index": Unit(1, 3, "{}", "{}", "index", "index"),
 }
+MOST = {"share": 1.0, "percent": 100.0}  # that a level can be
 _NONE = "n/a"
 
 

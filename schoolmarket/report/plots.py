@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from schoolmarket.report.numbers import UNITS, resolution
+from schoolmarket.report.numbers import MOST, UNITS, resolution
 from schoolmarket.report.parts import Panels
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.setting_names import setting_label
@@ -24,6 +24,7 @@ from schoolmarket.report.style import (
 )
 
 _LEAST_STEPS = 4  # an axis spans at least so many of the least differences that are written
+_MARGIN = 0.02  # of an axis, which is too little to hold a tick
 
 
 def panels(count: int, is_small: bool = False) -> tuple[Chart, list[Axes]]:
@@ -59,10 +60,12 @@ def _dress(axes: Axes, reading: Reading, metric: str, x: str, difference: bool) 
     return style.scale
 
 
-def _finish(axes: Axes, reading: Reading, metric: str) -> None:
+def _finish(axes: Axes, reading: Reading, metric: str, difference: bool) -> None:
     if metric not in reading.own_metrics:  # a user's metric may be on any scale
         unit = reading.metrics[metric].unit
         widen(axes, unit)
+        if not (difference or reading.has_no_level(metric)):
+            keep_in_range(axes, unit)
         if unit == "count" and np.ptp(axes.get_ylim()) >= 1:
             axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
 
@@ -72,6 +75,18 @@ def widen(axes: Axes, unit: str, side: Literal["x", "y"] = "y") -> None:
     low, high = axes.get_ylim() if side == "y" else axes.get_xlim()
     if (short := _LEAST_STEPS * resolution(unit) - (high - low)) > 0:
         axes.set(**{f"{side}lim": (low - short / 2, high + short / 2)})
+
+
+def keep_in_range(axes: Axes, unit: str) -> None:
+    """Keep an axis of levels from passing zero, or 100 percent, by more than a line's width."""
+    low, high = axes.get_ylim()
+    most = MOST.get(unit, np.inf) * UNITS[unit].scale
+    if low < 0 <= axes.dataLim.y0:
+        high = max(high, 1.05) if unit == "count" else high
+        low = -_MARGIN * high
+    if axes.dataLim.y1 <= most < high:
+        high = most + _MARGIN * (most - low)
+    axes.set_ylim(low, high)
 
 
 def trends(
@@ -100,7 +115,7 @@ def trends(
                 axes.set_xlim(years[0] - 1, years[0] + 1)
             axes.fill_between(years, low, high, color=colour, alpha=0.15, linewidth=0)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-        _finish(axes, reading, metric)
+        _finish(axes, reading, metric, difference)
     if len(arms) > 1 or not is_small:
         legend(chart, list(lines.values()), list(lines))
     return chart
@@ -139,7 +154,7 @@ def grid(
             mean, se = scale * rows.loc[names, ["mean", "se"]].to_numpy().T
             margin = np.nan_to_num(reading.to_margin * se)
             lines.append(axes.errorbar(x, mean, margin, color=colour, marker="o", capsize=3))
-        _finish(axes, reading, metric)
+        _finish(axes, reading, metric, difference)
     if others:
         legend(chart, lines, list(curves))
     return chart

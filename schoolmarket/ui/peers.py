@@ -9,8 +9,8 @@ import numpy as np
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium
 from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.report.basis import left_out
+from schoolmarket.report.line_charts import Line, chart
 from schoolmarket.report.style import BLUE, SERIES
-from schoolmarket.ui.charts import Line, chart
 from schoolmarket.ui.link import SLIDERS
 from schoolmarket.ui.views import ChartView, PeersView
 
@@ -67,6 +67,7 @@ def peers_view(
             shares,
             "{:.0%}".format,
             70,
+            most=1,
         ),
         chart(
             "Largest error in beliefs",

@@ -2,6 +2,8 @@
 
 from typing import Literal, NotRequired, TypedDict
 
+from schoolmarket.report.line_charts import ChartView as ChartView
+
 Fact = tuple[str, str]  # a label and its value
 Rows = list[list[str]]  # of a table
 
@@ -89,32 +91,6 @@ class MapView(TypedDict):
 
 
 # Charts.
-
-
-class DrawnLine(TypedDict):
-    points: str
-    end: tuple[float, float]
-    colour: str
-    dashed: bool
-
-
-class GridLine(TypedDict):
-    y: float
-    text: str
-
-
-class AxisLabel(TypedDict):
-    x: float
-    text: int
-
-
-class ChartView(TypedDict):
-    title: str
-    note: str
-    height: int
-    lines: list[DrawnLine]
-    rules: list[GridLine]
-    labels: list[AxisLabel]
 
 
 class ChartsView(TypedDict):

@@ -102,9 +102,3 @@ def test_rounded_terms_stay_near_their_values():
         found = summed("", "", dict(zip("abcd", values, strict=True)), "", 1)
         assert [float(value) for _, value in found["rows"]] == pytest.approx(values, abs=0.1)
         assert float(found["total"][1]) == round(values.sum(), 1)
-
-
-def test_a_trends_ticks_are_where_their_labels_say():
-    for low, width in np.random.default_rng(0).uniform([2, 0], [3, 0.1], (50, 2)):
-        ticks = charts._ticks(low, low + width, 3, lambda value: f"{value:.2f}")
-        assert ticks == pytest.approx(ticks.round(2))

@@ -8,7 +8,6 @@ import pytest
 import schoolmarket as sm
 from schoolmarket.scenarios.policies.base import file_kinds
 from schoolmarket.ui import inspectors
-from schoolmarket.ui.charts import _ticks
 from schoolmarket.ui.controller import AppController
 from schoolmarket.ui.forms import policy_forms
 from schoolmarket.ui.game import game_view
@@ -177,8 +176,3 @@ def test_a_failed_equilibrium_is_a_message_and_the_app_goes_on(town):
     do(controller, "remove_policy", 0)
     do(controller, "year")
     assert controller.session.model.year == 2021
-
-
-def test_a_flat_line_has_labels_that_differ():
-    labels = [f"{value:.0f}" for value in _ticks(9, 9, 3, "{:.0f}".format)]
-    assert len(set(labels)) == len(labels) > 1

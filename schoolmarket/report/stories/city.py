@@ -198,7 +198,7 @@ def _schools(reading: Reading, name: str) -> pd.DataFrame:
             "Area": after["area"][shown],
             "Base" if base else str(reading.first_year): then[shown].map("{:,.0f}".format),
             "Policy" if base else str(year): after["students"][shown].map("{:,.0f}".format),
-            "Change": change[shown].map("{:+,.0f}".format),
+            "Change": [numbers.signed(each, 0) for each in change[shown]],
         }
     )
 

@@ -22,7 +22,7 @@ def no_history(outlook: Outlook) -> str:
     if not outlook.about["has_projection"]:
         children = "It takes each new class to be as large as today's"
     if growth := outlook.run["parameters"]["growth"]:
-        children = f"It takes the number of children to change by {growth:+.1%} a year"
+        children = f"It takes the number of children to change by {growth:+z.1%} a year"
     up_to = f" up to {outlook.years[0]}" if outlook.about["later_years"] else ""
     return (
         f"The files hold only one year of enrolment{up_to}, so this forecast has no history to "

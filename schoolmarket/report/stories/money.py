@@ -41,18 +41,18 @@ def sentences(reading: Reading, name: str) -> str:
     cases = _cases(reading, name)
     if cases.empty or is_cut(reading, name):
         return ""
-    direct, indirect = (cases[effect]["students_winners"] for effect in EFFECTS[:2])
+    direct, indirect = (numbers.signed(cases[e]["students_winners"], 0) for e in EFFECTS[:2])
     if not _has_exit(cases):
         if abs(cases["total"]["students_other_public"]) < 0.5:
             return ""  # the answer's first sentence has said it all
-        return f"The enrolment of the schools that get more money changes by {direct:+,.0f}."
+        return f"The enrolment of the schools that get more money changes by {direct}."
     closed = -cases["total"]["private_open"]
     count = numbers.size(closed, "count")
     schools = "private school closes" if count == "1" else "private schools close"
     return (
-        f"By itself the funding changes its winners' enrolment by {direct:+,.0f}. Then on average "
+        f"By itself the funding changes its winners' enrolment by {direct}. Then on average "
         f"{count} {'more' if closed > 0 else 'fewer'} {schools}, which changes it by "
-        f"{indirect:+,.0f}."
+        f"{indirect}."
     )
 
 

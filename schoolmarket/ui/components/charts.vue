@@ -5,7 +5,7 @@
     </div>
     <figure v-for="(chart, place) in view.charts" :key="place" class="sm-chart">
       <figcaption><b>{{ chart.title }}</b><span>{{ chart.note }}</span></figcaption>
-      <svg :viewBox="`0 0 340 ${chart.height}`" role="img" :aria-label="chart.title">
+      <svg :viewBox="`0 0 340 ${chart.height}`" role="img" :aria-label="chart.alt">
         <g v-for="rule in chart.rules" :key="'rule' + rule.y">
           <line x1="52" x2="322" :y1="rule.y" :y2="rule.y" /><text x="46" :y="rule.y + 3" text-anchor="end">{{ rule.text }}</text>
         </g>
