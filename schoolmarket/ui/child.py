@@ -5,15 +5,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from schoolmarket.abm.city.model import CitySimulation
-from schoolmarket.abm.city.people.followed import Placement, place_child
-from schoolmarket.agents.household import Household
+from schoolmarket.abm.city.people.careers import taste_number
+from schoolmarket.abm.city.people.followed import (
+    Placement,
+    Roll,
+    ceilings_of,
+    fall_of,
+    means_of,
+)
+from schoolmarket.abm.city.people.sample import Following
 from schoolmarket.agents.market import Chooser
-from schoolmarket.agents.vocabulary import GRADES, IS_POOR
+from schoolmarket.agents.vocabulary import GRADES
 from schoolmarket.errors import InputError
-from schoolmarket.ui.session import Session
+from schoolmarket.ui.looking import NewChild
+from schoolmarket.ui.session import Session, typical_zone
 
-# Why a child is where it is. Staying, and the first choice, need no remark.
-_REASONS = {
+__all__ = ["Child", "fall_of", "typical_zone"]
+
+# Why a child has changed school. Staying, and the first choice, need no remark.
+REASONS = {
     "thought again": "switched",
     "moved up": "moved up",
     "displaced": "displaced",
@@ -21,106 +31,100 @@ _REASONS = {
 }
 
 
-def typical_zone(model: CitySimulation, area: str) -> int:
-    """The zone of the area with the most children."""
-    city = model.city
-    zones = np.flatnonzero(city.zone_areas == city.area_index[area])
-    return int(zones[city.by_zone("children").sum(axis=(0, 1))[zones].argmax()])
-
-
 class Child:
-    """Drawn as the model draws individual households; too small to move any school's mix."""
+    """A dot on the map, or a child whom the visitor made up."""
 
-    def __init__(
-        self,
-        session: Session,
-        area: str,
-        grade: int,
-        group: int,
-        number: int,
-        first_year: int | None = None,
-    ) -> None:
+    def __init__(self, session: Session, who: NewChild | int) -> None:
+        self._session = session
+        self._followings: Sequence[Following]
+        if isinstance(who, NewChild):
+            self._followings = session.follow(who)
+            self._place = 0
+            self.number = who.number
+        else:
+            self._followings = session.recording.followings
+            self._place = who % len(session.recording.sample.zone)
+            self.number = who
+        for following in self._followings:
+            following.look()
+
         model = session.model
-        self.area = area
-        self.group = group
-        self.number = number
-        self.zone = typical_zone(model, area)
-        self._first_grade = grade
-        self._first_year = fall_of(model) if first_year is None else first_year
+        roll = next(iter(self._followings[0].falls.values())).roll
+        own = Roll._make(column[[self._place]] for column in roll)
+        own = own._replace(number=np.array([self.number]))
+        incomes, scholarships = means_of(model, own)
+        self.zone = int(own.zone[0])
+        self.area = model.city.areas[model.city.zone_areas[self.zone]].name
+        self.group = int(own.group[0])
+        self.income = float(incomes[0])
+        self.has_scholarship = bool(scholarships[0])
+        self._ceiling = float(ceilings_of(model, own)[0])
 
-        people = model.city.populations[model.city.zone_markets[self.zone]]
+    @classmethod
+    def made_up(cls, session: Session, area: str, grade: int, group: int, number: int) -> NewChild:
+        """Return a child who is in this grade this fall, if any school near it teaches that."""
+        city = session.model.city
+        people = city.populations[city.zone_markets[typical_zone(session.model, area)]]
         if not people.children[grade].any():
             raise InputError(f"No school here teaches grade {GRADES[grade]}.", "Choose another.")
-        column = [model.city.zone_columns[self.zone]]
-        budgets = model.behaviour.budgets
-        key = np.array([number])
-        incomes = model.agent_class(Household).incomes(
-            budgets,
-            model.streams.uniforms("income", key),
-            IS_POOR[[group]],
-            people.median_income[column],
-            people.share_poor[column],
-        )
-        self.income = float(incomes[0])
-        draw = model.streams.uniforms("aid", key)[0]
-        self.has_scholarship = bool(draw < people.scholarships[group])
-        self._ceiling = np.inf if self.has_scholarship else budgets.tuition_limit * self.income
+        return NewChild(area, grade, group, number, fall_of(session.model))
 
-        self.record: dict[int, list[str]] = {}  # by year: grade, school, school in the baseline
-        self._places: dict[int, Sequence[Placement | None]] = {}  # by year, in each model
-        self._last_chosen = self._first_year - 1  # the last fall whose entry is final
-        self.observe(session)
+    @property
+    def placement(self) -> Placement | None:
+        """Its school in the latest equilibrium, or None if it is not at school in the city."""
+        return self._placed(self._followings[0], fall_of(self._session.model))
 
-    def anew(self, session: Session) -> "Child":
-        """Return the same child, in its first grade this fall."""
-        return Child(session, self.area, self._first_grade, self.group, self.number)
+    @property
+    def taste_number(self) -> int:
+        """The number by which its tastes for schools were last drawn."""
+        placement = self.placement
+        if placement is None or self._session.model.city.dynamics is None:
+            return self.number
+        return int(taste_number(np.array(self.number), np.array(placement.chose_in)))
 
-    def replayed(self, session: Session) -> "Child":
-        """Return the same child in the same years, for a session that has yet to play them."""
-        first_year = self._first_year
-        return Child(session, self.area, self._first_grade, self.group, self.number, first_year)
+    @property
+    def whereabouts(self) -> str:
+        """Why it is not at school in the city, if it is not."""
+        if self.placement:
+            return ""
+        record = self.record
+        if not record:
+            return "It is not yet at school in the city."
+        return "It has graduated." if record[max(record)][0] == GRADES[-1] else "It has moved away."
 
     def chooser(self, model: CitySimulation) -> Chooser | None:
-        """Return the child as the choice rule sees it, or None once it has graduated."""
-        grade = self._first_grade + fall_of(model) - self._first_year
-        if grade >= len(GRADES):
+        """Return the child as the choice rule sees it, or None if it is not at school here."""
+        if self.placement is None:
             return None
-        return Chooser(self.zone, grade, self.group, self._ceiling)
+        grade = self._followings[0].falls[fall_of(model)].roll.grade[self._place]
+        return Chooser(self.zone, int(grade), self.group, self._ceiling)
 
-    def observe(self, session: Session) -> None:
-        """Enter this fall's schools. A stage may change the child's mind until families choose."""
-        fall = fall_of(session.model)
-        chooser = self.chooser(session.model)
-        if chooser is None or fall <= self._last_chosen:
-            return
-        lasts = self._places.get(fall - 1, [None] * len(session.models))
-        places = [
-            place_child(model, chooser, self.number, last)
-            for model, last in zip(session.models, lasts, strict=True)
-        ]
-        self._places[fall] = places
-        schools = [_described(*each) for each in zip(session.models, places, lasts, strict=True)]
-        self.record[fall] = [GRADES[chooser.grade], *schools]
-        if fall < session.model.year or session.model.has_played("choose"):
-            self._last_chosen = fall
+    @property
+    def record(self) -> dict[int, list[str]]:
+        """By fall: its grade, its school, and its school in the baseline."""
+        rows = {}
+        for fall, placed in self._followings[0].falls.items():
+            if any(self._placed(following, fall) for following in self._followings):
+                schools = [self._described(following, fall) for following in self._followings]
+                rows[fall] = [GRADES[placed.roll.grade[self._place]], *schools]
+        return rows
 
-    def forget_after(self, session: Session) -> None:
-        """Go back to where the session is, after stages that were undone."""
-        fall = fall_of(session.model)
-        self.record = {year: row for year, row in self.record.items() if year <= fall}
-        self._last_chosen = min(self._last_chosen, session.last_whole_year)
+    def _placed(self, following: Following, fall: int) -> Placement | None:
+        placed = following.falls.get(fall)
+        if placed is None or placed.roll.number[self._place] != self.number:
+            return None
+        return placed.of(self._place) if placed.roll.is_present[self._place] else None
 
-
-def _described(model: CitySimulation, place: Placement, last: Placement | None) -> str:
-    names = (each.profile.name for each in model.roster if each.school_id == place.school_id)
-    name = next(names, "No school in the city")
-    if last is None or place.how not in _REASONS or place.school_id == last.school_id:
-        return name
-    if place.school_id is None and place.how != "displaced":
-        return name
-    return f"{name} ({_REASONS[place.how]})"
-
-
-def fall_of(model: CitySimulation) -> int:
-    """The year of the latest equilibrium."""
-    return model.year if model.has_played("exit") else model.year - 1
+    def _described(self, following: Following, fall: int) -> str:
+        now = self._placed(following, fall)
+        if now is None:
+            return "Lives elsewhere"
+        name = "No school in the city"
+        if now.school_id is not None:
+            name = self._session.recording.profile_of(now.school_id).name
+        last = self._placed(following, fall - 1)
+        if last is None or now.how not in REASONS or now.school_id == last.school_id:
+            return name
+        if now.school_id is None and now.how != "displaced":
+            return name
+        return f"{name} ({REASONS[now.how]})"

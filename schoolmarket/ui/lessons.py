@@ -6,6 +6,7 @@ from typing import NamedTuple
 from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.agents.vocabulary import Sector
 from schoolmarket.ui.link import Link
+from schoolmarket.ui.looking import RightTab
 
 
 class Lesson(NamedTuple):
@@ -13,7 +14,7 @@ class Lesson(NamedTuple):
     steps: str
     link: Callable[[CalibratedCity], Link]
     measure: str = "welfare_change"
-    tab: str = "Trends"
+    tab: RightTab = "Trends"
 
 
 def _without_largest(calibrated: CalibratedCity, **parameters: float) -> Link:

@@ -6,14 +6,15 @@ from collections.abc import Sequence
 from typing import Annotated, Any, NamedTuple, Self
 from urllib.parse import parse_qs
 
-from pydantic import Field, field_validator
+from pydantic import BaseModel, Field, field_validator
 
 from schoolmarket.calibration.validation import Settings
 from schoolmarket.errors import InputError, suggest
 from schoolmarket.scenarios.city.study import CITY
 from schoolmarket.scenarios.policies.base import Policy, file_kinds, parse_policy
 
-VERSION = "1"
+VERSION = "2"
+_STATIC_VERSION = "1"  # whose links were made when every child chose afresh each year
 MOST_YEARS = 20
 ROUNDS = 5  # of the regulator's game
 OPENING = "opening"  # {OPENING: n} stands for the nth policy that the server was started with
@@ -48,6 +49,7 @@ class Link(Settings):
     seed: int = Field(0, ge=0, lt=2**63)
     frozen: bool = False
     binding: bool = False
+    static: bool = False
     parameters: dict[str, float] = Field(default_factory=dict)
     policies: tuple[dict[str, Any], ...] | None = Field(None, max_length=12)
     """None means those of the scenario that the server was started with."""
@@ -80,21 +82,36 @@ class Link(Settings):
 
     @property
     def query(self) -> str:
-        packed = base64.urlsafe_b64encode(self.model_dump_json(exclude_defaults=True).encode())
-        return f"v={VERSION}&s={packed.decode().rstrip('=')}"
+        return f"v={VERSION}&s={packed(self)}"
 
     @classmethod
     def from_query(cls, query: str) -> Self | None:
         fields = parse_qs(query[: 2 * _MOST_CHARACTERS])
         if "s" not in fields:
             return None
-        if fields.get("v") != [VERSION]:
+        if fields.get("v") not in ([VERSION], [_STATIC_VERSION]):
             raise InputError("This link is from a later version.", "Upgrade schoolmarket.")
         try:
-            values = dict(json.loads(base64.urlsafe_b64decode(fields["s"][0] + "==")))
-        except (ValueError, TypeError, RecursionError):
+            values = unpacked(fields["s"][0])
+        except ValueError:
             raise InputError("This link is damaged.", "Copy all of it again.") from None
+        if fields["v"] == [_STATIC_VERSION]:
+            values["static"] = True
         return cls.parse(values, "This link").replace()
+
+
+def packed(choices: BaseModel) -> str:
+    """Return whatever differs from the defaults, in letters that an address can hold."""
+    text = choices.model_dump_json(exclude_defaults=True)
+    return base64.urlsafe_b64encode(text.encode()).decode().rstrip("=")
+
+
+def unpacked(text: str) -> dict[str, Any]:
+    """Undo `packed`, or raise ValueError."""
+    try:
+        return dict(json.loads(base64.urlsafe_b64decode(text + "==")))
+    except (TypeError, RecursionError) as error:
+        raise ValueError(text) from error
 
 
 def _parsed(table: dict[str, Any], opening: Sequence[Policy]) -> Policy:

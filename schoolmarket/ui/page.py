@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib.resources import files
 from typing import Any
 
 import solara
@@ -16,14 +15,16 @@ from schoolmarket.scenarios.scenario import Scenario
 from schoolmarket.ui import components as c
 from schoolmarket.ui import inspectors, panels
 from schoolmarket.ui.actions import Act, Action
-from schoolmarket.ui.controller import TABS, AppController, message_of
+from schoolmarket.ui.components.template import SEEN, styles
+from schoolmarket.ui.controller import AppController, message_of
+from schoolmarket.ui.looking import TABS
 from schoolmarket.ui.map_view import canvas_of, map_view
 from schoolmarket.ui.model_pages import DuopolyPage, MetroPage
 from schoolmarket.ui.narration import strip
 from schoolmarket.ui.session import opening_scenario
 from schoolmarket.ui.views import Ground, TabsView, ToolbarView
 
-_STYLE = files(c).joinpath("style.css").read_text(encoding="utf-8")
+_STYLE = styles()
 
 
 @solara.component
@@ -54,11 +55,12 @@ def CityPage(scenario: Scenario) -> None:
         controller.act(action)
         redraw(controller.ticks)
 
+    SEEN.provide(controller.version)
     with solara.Div(classes=["sm"]):
         c.Toolbar(view=_toolbar(controller), event_act=act)
         with solara.Div(classes=["sm-main"]):
             for side, names in TABS.items():
-                tab = controller.tabs[side]
+                tab = getattr(controller.view, side)
                 with solara.Div(classes=["sm-side", f"sm-{side}"]):
                     c.Tabs(view=TabsView(names=names, open=tab), event_act=act)
                     with solara.Div(classes=["sm-panel"]).key(tab), _failure_shown():
@@ -98,7 +100,9 @@ def _toolbar(controller: AppController) -> ToolbarView:
         **strip(session),
         city=f"{city.name} (a reconstruction)" if city.settings.reconstruction else city.name,
         message=controller.message,
-        query=session.link.query,
+        notice=controller.notice,
+        query=controller.query,
+        restarts=controller.restarts,
         halted=session.is_over or session.is_waiting,
         ticks=controller.ticks,
     )
@@ -106,11 +110,11 @@ def _toolbar(controller: AppController) -> ToolbarView:
 
 def _map(controller: AppController, act: Act) -> None:
     session = controller.session
-    selected = controller.selected if controller.tabs["right"] == "Inspect" else None
+    selected = controller.view.selected if controller.view.right == "Inspect" else None
     homes = None
     if selected and selected.what == "school":
         homes = inspectors.homes_of(session.model, selected.name)
-    view = map_view(session, controller.measure, homes)
+    view = map_view(session, controller.view.measure, homes)
     if selected:
         view["selected"] = (selected.what, selected.name)
     canvas = canvas_of(session)

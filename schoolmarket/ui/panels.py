@@ -29,13 +29,13 @@ def _lessons(controller: AppController, act: Act) -> None:
     lessons = {
         name: LessonText(question=each.question, steps=each.steps) for name, each in LESSONS.items()
     }
-    c.Lessons(view=LessonsView(lessons=lessons, open=controller.lesson), event_act=act)
+    c.Lessons(view=LessonsView(lessons=lessons, open=controller.view.lesson), event_act=act)
 
 
 def _policies(controller: AppController, act: Act) -> None:
     session = controller.session
     study = session.study
-    selected = controller.selected
+    selected = controller.view.selected
     view = PoliciesView(
         active=[policy.sentence() for policy in study.scenario.policies],
         forms=policy_forms(study.calibrated),
@@ -114,20 +114,21 @@ def _inspect(controller: AppController, act: Act) -> None:
     card = _selected_card(controller)
     if card is None:
         card = Card(about="Click a school, an application or a neighbourhood on the map.")
-    shows_child = controller.selected is not None and controller.selected.what == "child"
-    card["following"] = controller.child is not None and not shows_child
+    shows_child = controller.view.selected is not None and controller.view.selected.what == "child"
+    card["following"] = controller.view.child is not None and not shows_child
     c.Inspector(view=card, event_act=act)
 
 
 def _selected_card(controller: AppController) -> Card | None:
     session = controller.session
-    if controller.selected is None:
+    if controller.view.selected is None:
         return None
-    what, name = controller.selected
+    what, name = controller.view.selected
     if what == "area":
-        return inspectors.area_card(session, name, controller.grade, controller.group)
+        return inspectors.area_card(session, name, controller.view.grade, controller.view.group)
     if what == "child":
-        return inspectors.child_card(session, controller.child) if controller.child else None
+        child = controller.child
+        return inspectors.child_card(session, child) if child else None
     # An applicant that is approved becomes a school of the same name.
     return inspectors.applicant_card(session, name) or inspectors.school_card(session, name)
 
@@ -135,7 +136,7 @@ def _selected_card(controller: AppController) -> Card | None:
 def _peers(controller: AppController, act: Act) -> None:
     markets = controller.session.model.solver.equilibria.values()
     largest = max(markets, key=lambda solved: len(solved.beliefs))
-    view, charts = peers_view(largest, controller.trial_response, controller.session.lacks)
+    view, charts = peers_view(largest, controller.view.trial_response, controller.session.lacks)
     c.Peers(view=view, event_act=act)
     c.Charts(view=ChartsView(charts=charts, key=None))
 
@@ -145,6 +146,7 @@ PANELS: dict[str, Callable[[AppController, Act], None]] = {
     "Policies": _policies,
     "Regulator": _regulator,
     "Trends": _trends,
+    "Schools": _trends,
     "Ledger": _ledger,
     "Inspect": _inspect,
     "Peers": _peers,

@@ -7,16 +7,20 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tomli_w
 
 from schoolmarket.abm.city.model import CitySimulation
+from schoolmarket.abm.city.people.sample import Following, OneChild
 from schoolmarket.abm.stages import Stage
 from schoolmarket.agents.applicant import CharterApplicant
-from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Rules
+from schoolmarket.calibration.city.catalogue import DEFAULT_CITY
 from schoolmarket.errors import InputError
+from schoolmarket.replay.recording import Recording
 from schoolmarket.scenarios.city.study import CityStudy
 from schoolmarket.scenarios.collector import replication_columns, replication_rows
+from schoolmarket.scenarios.corrections import CORRECTIONS
 from schoolmarket.scenarios.figure_inputs import REPEATS, lacking
 from schoolmarket.scenarios.manifest import as_table
 from schoolmarket.scenarios.plan import adjusted
@@ -24,6 +28,7 @@ from schoolmarket.scenarios.policies.base import Policy
 from schoolmarket.scenarios.policies.regulation import ApproveOnly
 from schoolmarket.scenarios.scenario import Scenario, read_parameters, resolve
 from schoolmarket.ui.link import MOST_YEARS, OPENING, ROUNDS, Link
+from schoolmarket.ui.looking import NewChild
 from schoolmarket.ui.python_parts import needs_python, python_parts
 
 DECISION_STAGE = "approve"  # before which the game waits for the player
@@ -54,10 +59,19 @@ def stops_of(model: CitySimulation) -> list[list[Stage]]:
     return stops
 
 
+def typical_zone(model: CitySimulation, area: str) -> int:
+    """Return the zone of an area that has the most children."""
+    city = model.city
+    zones = np.flatnonzero(city.zone_areas == city.area_index[area])
+    return int(zones[city.by_zone("children").sum(axis=(0, 1))[zones].argmax()])
+
+
 class Session:
     """Its state follows from the opening scenario and the link alone."""
 
-    def __init__(self, opening: Scenario, link: Link | None = None) -> None:
+    def __init__(
+        self, opening: Scenario, link: Link | None = None, child: NewChild | None = None
+    ) -> None:
         link = link or Link(seed=opening.seed)
         self.opening = opening
         self.is_game = link.game is not None
@@ -65,7 +79,8 @@ class Session:
         self.study = CityStudy(scenario)
         self.lacks = lacking([self.study.provenance])  # the inputs that support no figure
         city = self.study.city.fingerprint[:8]
-        if link.city not in ("", city):
+        corrected = [each.old_data[:8] for each in CORRECTIONS if link.static and each.old_data]
+        if link.city not in ("", city, *(corrected if scenario.city == DEFAULT_CITY else ())):
             raise InputError("This link was made for another city.", "Open it where that runs.")
         self.link = link.replace(city=city, stages=0)
         self.approved: list[str] = []  # by the player
@@ -78,9 +93,12 @@ class Session:
             self.base_study = CityStudy(scenario.replace(name="baseline", policies=()))
         self.baseline = self.base_study.build(0) if self.base_study else None
 
-        # The last seen of each school, closed ones too.
-        self.profiles: dict[str, Profile] = {each.school_id: each for each in self.study.listed}
-        self._note_profiles()
+        self.recording = Recording(self.models, self.study.listed)
+        self.profiles = self.recording.profiles[0]  # the last seen of each school, closed ones too
+        self._child: NewChild | None = None
+        self._child_followings: list[Following] = []
+        if child:
+            self.follow(child)
         self.advance(link.stages)
         # Counted afterwards, since a stage may add others as the years go by.
         if link.stages > MOST_YEARS * len(stops_of(self.model)):
@@ -147,7 +165,9 @@ class Session:
         if self.baseline:
             self._keep_up(self.baseline, played)
         self.link = self.link.model_copy(update={"stages": self.link.stages + 1})
-        self._note_profiles()
+        self.recording.note()
+        for following in self._child_followings:
+            following.note_choices()
 
     def _keep_up(self, baseline: CitySimulation, played: str) -> None:
         """A stage may add stages to one arm alone, so the two are sure to meet only each year."""
@@ -164,15 +184,18 @@ class Session:
         first = self.study.calibrated.base_year + 2
         return rules.replace(approval=approve) if first <= year < first + ROUNDS else rules
 
-    def _note_profiles(self) -> None:
-        """A school that came and went within one stop is found among those that were shut."""
-        state = self.model.state
-        for school in (
-            *state.shut_before_choice,
-            *state.shut_since_choice,
-            *state.schools.values(),
-        ):
-            self.profiles[school.school_id] = school.profile
+    def follow(self, child: NewChild) -> list[Following]:
+        """Return a made-up child's career in each model. It is followed from the first call."""
+        if child != self._child:
+            if child.area not in self.model.city.area_index:
+                raise InputError("This link was made for another city.", "Open it where that runs.")
+            zone = typical_zone(self.model, child.area)
+            one = OneChild(child.number, zone, child.group, child.grade, child.first_year)
+            self._child = child
+            self._child_followings = [Following(one, model) for model in self.models]
+            for following in self._child_followings:
+                following.look()
+        return self._child_followings
 
     def policy_tables(self) -> list[dict[str, Any]]:
         """Return the policies in force, as a link holds them."""
@@ -242,9 +265,13 @@ def _scenario_of(opening: Scenario, link: Link) -> Scenario:
         parameters |= resolve("frozen").parameters
     if link.binding:
         parameters["seats"] = "binding"
+    if link.static:
+        parameters["dynamics"] = "static"
     policies: Sequence[Policy] = opening.policies
     if link.policies is not None:
         policies = link.parsed_policies(opening.policies)
+    for policy in policies:  # the baseline must be the same model
+        parameters = {**policy.needs, **parameters}
     return opening.replace(
         name="scenario",
         description="",

@@ -18,7 +18,9 @@ class StripView(TypedDict):
 class ToolbarView(StripView):
     city: str
     message: str
+    notice: str
     query: str
+    restarts: int
     halted: bool
     ticks: int
 

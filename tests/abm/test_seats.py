@@ -124,6 +124,7 @@ def test_schools_clicked_shut_send_children_across_the_map(town):
     controller = AppController(sm.Scenario(extends="frozen", city=town))
     for school in ("001", "002"):
         controller.act({"do": "close", "value": school})
+    controller.act({"do": "year"})
     assert (
         controller.message,
         controller.session.model.year,

@@ -86,7 +86,7 @@ def texts_in(view):
 def in_the_app(city):
     session = Session(sm.Scenario(extends="frozen", city=city))
     area = session.model.city.areas[0].name
-    child = inspectors.child_card(session, Child(session, area, 0, 0, 1))
+    child = inspectors.child_card(session, Child(session, Child.made_up(session, area, 0, 0, 1)))
     views = [
         *(inspectors.school_card(session, name) for name in session.profiles),
         inspectors.area_card(session, area, 0, 0),

@@ -8,6 +8,7 @@ import sys
 import time
 from contextlib import contextmanager
 
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import sync_playwright
 
 CHROMIUM = shutil.which("chromium")
@@ -64,6 +65,17 @@ def chromium():
         browser = playwright.chromium.launch(executable_path=CHROMIUM)
         yield browser.new_context(viewport={"width": 1280, "height": 720})
         browser.close()
+
+
+def assert_accessible(page):
+    """Fail on whatever axe calls serious or critical."""
+    found = Axe().run(page).response["violations"]
+    serious = [
+        (each["id"], [node["html"][:120] for node in each["nodes"][:3]])
+        for each in found
+        if each["impact"] in ("serious", "critical")
+    ]
+    assert not serious, serious
 
 
 def press(page, name):

@@ -98,6 +98,7 @@ def test_a_followed_child_keeps_its_past_when_its_school_is_closed(controller):
     past = dict(controller.child.record)
     name = past[2021][1].split(" (")[0]
     do(controller, "close", f"{int(name.split()[1]):03}")
+    do(controller, "year")
     record = controller.child.record
     assert {year: record[year][:2] for year in past} == past
     assert record[2022][0] == "2"

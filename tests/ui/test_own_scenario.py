@@ -108,6 +108,7 @@ def test_a_stage_that_is_added_to_one_arm_keeps_the_arms_together(town):
 
     controller = opened(town, stages=[sm.Stage(add_one, after="exit")])
     do(controller, "close", "001")
+    do(controller, "year")
     do(controller, "year", times=2)
     model, baseline = controller.session.models
     assert len(model.stages) == len(baseline.stages) + 1
@@ -117,6 +118,7 @@ def test_a_stage_that_is_added_to_one_arm_keeps_the_arms_together(town):
 
 def test_a_click_closes_a_school_and_both_arms_keep_the_scenarios_python(controller):
     do(controller, "close", "001")
+    do(controller, "year")
     do(controller, "close", "002")
     session = controller.session
     assert (session.model.year, session.link.stages) == (2021, len(STOPS))
@@ -249,6 +251,7 @@ def test_every_view_is_drawn_when_a_stage_removes_agents(town, whom, after):
 def test_a_policy_in_python_outlasts_a_click_and_a_reload(town):
     controller = opened(town, policies=[sm.policies.ApprovalRule(rule=lambda applicants: [])])
     do(controller, "close", "001")
+    do(controller, "year")
     session = AppController(controller.session.opening, controller.session.link.query).session
     assert [each.kind for each in session.study.scenario.policies] == [
         "approval_rule",

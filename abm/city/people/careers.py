@@ -49,8 +49,9 @@ class Careers:
         self._last = np.array([places.get(name, NO_SCHOOL) for name in names], np.int64)
         self._was_here = table.chose_in[rows] != NEVER
         was_outside = self._was_here & np.array([name is None for name in names], bool)
-        draws = self._streams.uniforms("staying", rows, year)
-        stays = draws < self._stay_chances(self._last, was_outside, children)
+        draws = self.stay_draws = self._streams.uniforms("staying", rows, year)
+        self.stay_chances = self._stay_chances(self._last, was_outside, children)
+        stays = draws < self.stay_chances
         settled = np.where(stays, self._last, CHOOSING)
 
         self._lost = np.full(len(rows), -1)

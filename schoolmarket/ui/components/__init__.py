@@ -1,42 +1,41 @@
 """Vue templates that draw a `view` and send actions back. Vue escapes all text."""
 
-from solara import component_vue
-
 from schoolmarket.ui import views
 from schoolmarket.ui.actions import Act
+from schoolmarket.ui.components.template import template
 
 
-@component_vue("toolbar.vue", vuetify=False)
+@template("toolbar.vue")
 def Toolbar(view: views.ToolbarView, event_act: Act) -> None: ...
 
 
-@component_vue("tabs.vue", vuetify=False)
+@template("tabs.vue")
 def Tabs(view: views.TabsView, event_act: Act) -> None: ...
 
 
-@component_vue("map.vue", vuetify=False)
+@template("map.vue")
 def Map(ground: views.Ground, view: views.MapView, event_act: Act) -> None: ...
 
 
-@component_vue("lessons.vue", vuetify=False)
+@template("lessons.vue")
 def Lessons(view: views.LessonsView, event_act: Act) -> None: ...
 
 
-@component_vue("policies.vue", vuetify=False)
+@template("policies.vue")
 def Policies(view: views.PoliciesView, event_act: Act) -> None: ...
 
 
-@component_vue("game.vue", vuetify=False)
+@template("game.vue")
 def Game(view: views.GameView, event_act: Act) -> None: ...
 
 
-@component_vue("inspector.vue", vuetify=False)
+@template("inspector.vue")
 def Inspector(view: views.Card, event_act: Act) -> None: ...
 
 
-@component_vue("peers.vue", vuetify=False)
+@template("peers.vue")
 def Peers(view: views.PeersView, event_act: Act) -> None: ...
 
 
-@component_vue("charts.vue", vuetify=False)
+@template("charts.vue")
 def Charts(view: views.ChartsView) -> None: ...

@@ -8,6 +8,7 @@
         <button class="sm-button" :disabled="view.halted" @click="step('year')">One year</button>
         <button class="sm-button" :disabled="view.halted" @click="step('stage')">One stage</button>
         <button class="sm-button" @click="step('reset')">Reset</button>
+        <button class="sm-button" :disabled="!depth" title="Undo the last change of policy, seed, lesson or game" @click="undo">Undo</button>
       </div>
     </div>
     <div class="sm-strip">
@@ -16,8 +17,8 @@
       </ol>
       <p class="sm-sentence" aria-live="polite">{{ view.sentence }}</p>
     </div>
-    <div v-if="view.message" class="sm-message" role="alert">
-      <span>{{ view.message }}</span>
+    <div v-if="view.message || view.notice" :key="view.ticks" class="sm-message" :class="{ 'sm-notice': !view.message }" :role="view.message ? 'alert' : 'status'">
+      <span>{{ view.message || view.notice }}</span>
       <button class="sm-button" @click="act({ do: 'dismiss' })">Close</button>
     </div>
   </header>
@@ -25,13 +26,19 @@
 
 <script>
 module.exports = {
-  data: () => ({ playing: false, timer: null }),
+  data: () => ({ playing: false, timer: null, restarts: 0, depth: 0 }),
   mounted() {
+    this.restarts = this.view.restarts;
     this.remember();
+    addEventListener("popstate", this.travel);
+  },
+  destroyed() {
+    removeEventListener("popstate", this.travel);
   },
   watch: {
     // The browser asks for each year once the last has arrived, so a closed tab stops working.
     view() {
+      this.$el.removeAttribute("data-working");
       this.remember();
       clearTimeout(this.timer);
       this.playing = this.playing && !this.view.halted && !this.view.message;
@@ -40,7 +47,19 @@ module.exports = {
   },
   methods: {
     remember() {
-      if (!this.view.message) history.replaceState(history.state, "", location.pathname + "?" + this.view.query);
+      if (this.view.message) return;
+      const isNew = this.view.restarts !== this.restarts;
+      this.restarts = this.view.restarts;
+      if (isNew) this.depth += 1;
+      history[isNew ? "pushState" : "replaceState"]({ depth: this.depth }, "", location.pathname + "?" + this.view.query);
+    },
+    undo() {
+      history.back();
+    },
+    travel(event) {
+      this.playing = false;
+      this.depth = event.state?.depth ?? Math.max(0, this.depth - 1);
+      this.act({ do: "open", value: location.search });
     },
     toggle() {
       clearTimeout(this.timer);
@@ -49,7 +68,7 @@ module.exports = {
     },
     step(name) {
       this.playing = false;
-      this.act({ do: name });
+      this.act({ do: name, repeats: name !== "reset" });
     },
   },
 };
