@@ -10,7 +10,7 @@ from scipy.special import gammaincinv
 from schoolmarket.abm.streams import RandomStreams
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.calibration.tables.table import Table
-from schoolmarket.errors import InputError, raise_all, suggest
+from schoolmarket.errors import InputError, raise_all, suggest_school
 
 FOUNDATION = 200_000
 WEIGHTS = {
@@ -37,7 +37,7 @@ def gain(old: float, formula: float) -> float:
     return max(0.0, min(_PHASE_IN * (formula - old), _MOST_GAIN))
 
 
-def read_gains(path: Path, known: pd.DataFrame) -> dict[str, float]:
+def read_gains(path: Path, known: pd.DataFrame, names_by_id: Mapping[str, str]) -> dict[str, float]:
     """Dollars for each school listed. `known` has each public school's counts, for blank cells."""
     table = Table.read(path, ["school_id", "old_budget", "formula_budget", *WEIGHTS])
     table.require(["school_id", "old_budget"])
@@ -52,9 +52,8 @@ def read_gains(path: Path, known: pd.DataFrame) -> dict[str, float]:
     gains: dict[str, float] = {}
     for index, name in enumerate(map(str, names)):
         if name not in known.index:
-            table.complain(
-                index, "school_id", f"'{name}' is no public school.", suggest(name, known.index)
-            )
+            remedy = suggest_school(name, {each: names_by_id[each] for each in known.index})
+            table.complain(index, "school_id", f"'{name}' is no public school.", remedy)
         elif name in gains:
             table.complain(index, "school_id", f"'{name}' has a row already.", "Keep one.")
         else:

@@ -18,7 +18,7 @@ from schoolmarket.calibration.city.observed import observe
 from schoolmarket.calibration.frames import folder_of_frames
 from schoolmarket.calibration.tables import cells
 from schoolmarket.calibration.tables.table import Table, listed
-from schoolmarket.errors import InputError, raise_all, suggest
+from schoolmarket.errors import InputError, raise_all, suggest_school
 from schoolmarket.scenarios.policies.base import FAR_MILES, Policy
 from schoolmarket.scenarios.policies.closures import CloseSchool
 from schoolmarket.scenarios.policies.orders import ChangeSchool, OpenSchool
@@ -142,8 +142,8 @@ def _receivers(cell: str) -> tuple[str, ...] | None:
 def _check_against(city: City, table: Table, rows: Sequence[_Row]) -> None:
     observed = observe(city)
     existing = set(observed.schools["school_id"])
-    known = existing | {row.school_id for row in rows if row.action == "open"}
-    ids_by_name = dict(zip(observed.schools["name"], observed.schools["school_id"], strict=True))
+    known = {row.school_id: row.given.get("name", "") for row in rows if row.action == "open"}
+    known |= zip(observed.schools["school_id"], observed.schools["name"], strict=True)
     seen: set[str] = set()
     for row in rows:
         if row.year <= observed.year:
@@ -161,11 +161,8 @@ def _check_against(city: City, table: Table, rows: Sequence[_Row]) -> None:
         named = [("school_id", row.school_id), *(("into", to) for to in row.given.get("into", ()))]
         for column, name in named:
             if name not in known:
-                remedy = suggest(name, sorted(known))
-                if name in ids_by_name:
-                    remedy = f"That is its name; its school_id is '{ids_by_name[name]}'."
                 cause = f"The city has no school '{name}' in {observed.year}."
-                table.complain(row.place, column, cause, remedy)
+                table.complain(row.place, column, cause, suggest_school(name, known))
 
 
 def _miles_away(zones: pd.DataFrame, row: _Row) -> float:

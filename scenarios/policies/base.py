@@ -14,7 +14,7 @@ from schoolmarket.agents.state import EntryPoint
 from schoolmarket.agents.vocabulary import Sector, Span
 from schoolmarket.calibration.arguments import Integer, as_keywords
 from schoolmarket.calibration.validation import Settings
-from schoolmarket.errors import InputError, suggest
+from schoolmarket.errors import InputError, suggest, suggest_school
 
 FAR_MILES = 25
 
@@ -49,12 +49,14 @@ class Context:
 
     city: CalibratedCity
     school_ids: set[str] = field(init=False)  # with those that policies open
+    names: dict[str, str] = field(init=False)
     sectors: dict[str, Sector] = field(init=False)
     grades: dict[str, tuple[int, ...]] = field(init=False)  # in the base year, or as opened
     rezonings: list[Rezoning] = field(init=False, default_factory=list)  # prepared so far
 
     def __post_init__(self) -> None:
         self.school_ids = {school.school_id for school in self.city.schools}
+        self.names = {school.school_id: school.name for school in self.city.schools}
         self.sectors = {school.school_id: school.sector for school in self.city.schools}
         self.grades = {
             school.school_id: tuple(school.offered.nonzero()[0].tolist())
@@ -66,13 +68,9 @@ class Context:
 
     def check_schools(self, school_ids: Iterable[str]) -> None:
         for given in school_ids:
-            if given in self.school_ids:
-                continue
-            by_name = {school.name.lower(): school.school_id for school in self.city.schools}
-            if given.lower() in by_name:
-                remedy = f"That is its name; its school_id is '{by_name[given.lower()]}'."
-                raise InputError(f"The city has no school '{given}'.", remedy)
-            check_known("school", given, sorted(self.school_ids))
+            if given not in self.school_ids:
+                names = {each: self.names.get(each, "") for each in sorted(self.school_ids)}
+                raise InputError(f"The city has no school '{given}'.", suggest_school(given, names))
 
     def check_point(self, lat: float, lon: float) -> None:
         if (miles := self.city.locate(lat, lon)[2]) > FAR_MILES:

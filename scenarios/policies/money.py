@@ -54,14 +54,16 @@ class PublicFunding(Policy):
         if self.per_student is not None:
             prepared._by_school = dict.fromkeys(self.school_id, self.per_student)
         elif len(public := _public_schools(context)):
-            prepared._by_school = self._amounts(public, context.city.price_level)
+            prepared._by_school = self._amounts(public, context)
         return prepared
 
-    def _amounts(self, public: pd.DataFrame, price_level: float) -> dict[str, float]:
+    def _amounts(self, public: pd.DataFrame, context: Context) -> dict[str, float]:
         if self.file is not None:
-            gains = budgets.read_gains(Path(self.file), public.filter(list(budgets.WEIGHTS)))
+            counts = public.filter(list(budgets.WEIGHTS))
+            gains = budgets.read_gains(Path(self.file), counts, context.names)
             return {name: gain / public["students"][name] for name, gain in gains.items()}
         shares = public[["share_poor", "share_black", "share_hispanic"]].to_numpy()
+        price_level = context.city.price_level
         drawn = budgets.drawn_gains(list(public.index), shares) * price_level / PRICES_2007
         return dict(zip(public.index, drawn.round().tolist(), strict=True))
 

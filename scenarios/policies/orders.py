@@ -6,7 +6,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from schoolmarket.agents.rules import Change, Opening, Rules
-from schoolmarket.agents.vocabulary import Focus, Sector, Span
+from schoolmarket.agents.vocabulary import GRADES, Focus, Sector, Span, grades_in_words
 from schoolmarket.calibration.validation import Several
 from schoolmarket.errors import InputError
 from schoolmarket.scenarios.policies.base import Context, Policy, SpanText, check_known
@@ -112,6 +112,7 @@ class OpenSchool(_Order):
         free = (f"opened-{n}" for n in range(1, len(taken) + 2) if f"opened-{n}" not in taken)
         school_id = self.school_id or next(free)
         taken.add(school_id)
+        context.names[school_id] = self.name or ""
         context.sectors[school_id] = self.sector
         span = Span.parse(self.span)
         context.grades[school_id] = tuple(
@@ -194,3 +195,16 @@ class ChangeSchool(_Order):
 
     def apply(self, rules: Rules) -> Rules:
         return rules.replace(changes=(*rules.changes, self.change))
+
+    def describe(self) -> str:
+        changes = [
+            self.span and f"teaches grades {Span.parse(self.span)}",
+            self.skip_grades and f"leaves out {grades_in_words(GRADES[g] for g in self.skipped)}",
+            self.focus and f"takes the {self.focus} focus",
+            self.quality is not None
+            and f"changes in quality by {self.quality:+g} standard deviations",
+            self.tuition is not None and f"charges ${self.tuition:,.0f} a year",
+            self.capacity and f"has {self.capacity:,.0f} seats",
+            self.point and f"moves to {self.lat}, {self.lon}",
+        ]
+        return f"{self.school_id} {' and '.join(each for each in changes if isinstance(each, str))}"

@@ -9,7 +9,7 @@ from schoolmarket.abm.city.choice.equilibrium import Equilibrium
 from schoolmarket.abm.kernels.draws import NO_SCHOOL
 from schoolmarket.agents.market import Chooser, Option
 from schoolmarket.agents.vocabulary import Floats
-from schoolmarket.errors import InputError, suggest
+from schoolmarket.errors import InputError, suggest_school
 
 
 class ChildView:
@@ -53,7 +53,8 @@ class ChildView:
         places = {solved.model.schools[school].school_id: school for school in self._offering}
         if not isinstance(school_id, str) or school_id not in places:
             cause = f"No school {school_id!r:.60} is on offer to this grade."
-            raise InputError(cause, suggest(school_id, places))
+            names = {each: solved.model.schools[place].name for each, place in places.items()}
+            raise InputError(cause, suggest_school(school_id, names))
         school = places[school_id]
         by_school = solved.model.terms_at(solved.beliefs, *self._cell)
         terms = {name: float(values[school]) for name, values in by_school.items()}
