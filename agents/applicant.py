@@ -43,6 +43,11 @@ class CharterApplicant(CityAgent):
         return self._state.school_id
 
     @property
+    def school_name(self) -> str:
+        """The name that its school would have."""
+        return self._state.school_name
+
+    @property
     def point(self) -> EntryPoint:
         """The area, focus and span that it applies for."""
         return self._state.point

@@ -10,6 +10,15 @@ from numpy.typing import NDArray
 from schoolmarket.agents.profile import Area, Profile
 from schoolmarket.agents.vocabulary import Flags, Floats, Focus, Ints, Sector, Span
 
+_LEVELS = {Span(0, 5): "Elementary", Span(6, 8): "Middle", Span(9, 12): "High"}
+_FOCUS_WORDS = {
+    Focus.CORE: "Prep",
+    Focus.ARTS: "Arts",
+    Focus.LANGUAGE: "Language",
+    Focus.VOCATIONAL: "Career",
+    Focus.OTHER: "Discovery",
+}
+
 
 class Effort(NamedTuple):
     """A public school's latest choice of effort, in Mehta's hours of homework."""
@@ -64,6 +73,7 @@ class SchoolState:
     effort: Effort | None = None  # None unless that mechanism is on, as is the next
     spending: Spending | None = None
     expansion: Expansion | None = None  # None unless private_entry is on
+    foreseen_students: float = math.nan  # on which it last decided whether to shut
 
     @classmethod
     def of(cls, profile: Profile) -> "SchoolState":
@@ -115,6 +125,11 @@ class EntryPoint(NamedTuple):
     def name(self) -> str:
         return f"{self.area.name}-{self.focus}-{self.span}"
 
+    def school_name(self, year: int) -> str:
+        """Return the name of the school that opens here in a year, which no other entrant has."""
+        level = _LEVELS.get(self.span, self.span)
+        return f"{self.area.name} {_FOCUS_WORDS[self.focus]} {level} ({year})"
+
 
 @dataclass(eq=False, slots=True)
 class ApplicantState:
@@ -123,6 +138,7 @@ class ApplicantState:
     school_id: str
     point: EntryPoint
     approved: bool | None = None
+    school_name: str = ""
 
 
 class Claims(NamedTuple):

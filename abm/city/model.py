@@ -137,7 +137,7 @@ class CitySimulation(StagedModel):
         self._schedule = schedule
         self._rules_by_year: dict[int, Rules] = {}
         self._rules_set: dict[int, Rules] = {}
-        self.demography = Demography(city, self.streams, self._rules_in)
+        self.demography = Demography(city, self.streams, self.rules_in)
         self.state = CityState.at_start(city, self.clock, resolution.first_table(city))
         self.solver = MarketSolver(city, self.state.markets)
         self.registry = SchoolRegistry(self)
@@ -202,6 +202,8 @@ class CitySimulation(StagedModel):
         """Public and private schools that foresee too few students close."""
         self.solve_markets()
         schools = list(self.registry.schools.items())
+        for each in self.state.schools.values():
+            each.foreseen_students = each.expected_students
         if self.year == self.base_year:  # which is as observed, whatever a user's rule says
             reasons = {name: class_for(s.sector).reason_to_exit(s) for name, s in schools}
         else:
@@ -295,7 +297,7 @@ class CitySimulation(StagedModel):
     @property
     def rules(self) -> Rules:
         """The rules in force this fall. Setting them replaces them for this year only."""
-        return self._rules_in(self.clock.year)
+        return self.rules_in(self.clock.year)
 
     @rules.setter
     def rules(self, rules: Rules) -> None:
@@ -304,11 +306,27 @@ class CitySimulation(StagedModel):
     @property
     def next_rules(self) -> Rules:
         """The rules of next fall, under which the regulator decides."""
-        return self._rules_in(self.clock.year + 1)
+        return self.rules_in(self.clock.year + 1)
 
     @next_rules.setter
     def next_rules(self, rules: Rules) -> None:
         self._set_rules(self.year + 1, rules)
+
+    def rules_in(self, year: int) -> Rules:
+        """Return the rules of a fall.
+
+        Args:
+            year: The year of that fall.
+
+        Returns:
+            The standing rules as the policies change them, or any that were set in their place.
+        """
+        rules = self._rules_set.get(year) or self._rules_by_year.get(year)
+        if rules is None:
+            standing = standing_rules(self.city)
+            rules = self._schedule(year, standing) if self._schedule else standing
+            self._rules_by_year[year] = rules
+        return rules
 
     def competition_graph(self) -> nx.DiGraph:
         """Return who competes with whom, at fixed peers.
@@ -441,14 +459,6 @@ class CitySimulation(StagedModel):
                 f"{rules!r:.60} is not a set of rules.", "Use model.rules.replace(...)."
             )
         self._rules_set[year] = rules
-
-    def _rules_in(self, year: int) -> Rules:
-        rules = self._rules_set.get(year) or self._rules_by_year.get(year)
-        if rules is None:
-            standing = standing_rules(self.city)
-            rules = self._schedule(year, standing) if self._schedule else standing
-            self._rules_by_year[year] = rules
-        return rules
 
     def _check_solved(self) -> None:
         """In the base year's first stages no market has been solved yet."""

@@ -53,6 +53,7 @@ class Context:
     sectors: dict[str, Sector] = field(init=False)
     grades: dict[str, tuple[int, ...]] = field(init=False)  # in the base year, or as opened
     rezonings: list[Rezoning] = field(init=False, default_factory=list)  # prepared so far
+    unnamed: list[str] = field(init=False, default_factory=list)  # new schools' default names
 
     def __post_init__(self) -> None:
         self.school_ids = {school.school_id for school in self.city.schools}

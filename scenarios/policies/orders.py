@@ -118,7 +118,13 @@ class OpenSchool(_Order):
         context.grades[school_id] = tuple(
             sorted({*range(span.low, span.high + 1)} - {*self.skipped})
         )
-        return self.model_copy(update={"school_id": school_id})
+        name = self.name
+        if not name:
+            default = self.opening.name
+            context.unnamed.append(default)
+            if (number := context.unnamed.count(default)) > 1:
+                name = default.replace(" school, ", f" school {number}, ")
+        return self.model_copy(update={"school_id": school_id, "name": name})
 
     @property
     def opening(self) -> Opening:

@@ -1,21 +1,15 @@
 """The model's stages, and one sentence on what has just happened."""
 
-from collections import Counter
 from collections.abc import Callable
 
+from schoolmarket.abm.city.events import Event, EventName
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.city.supply.private_entry import BY_CHANCE, UNMET_DEMAND
 from schoolmarket.abm.stages import Stage
-from schoolmarket.report.words import children
+from schoolmarket.report import year_sentence as told
+from schoolmarket.report.words import capitalised, children
 from schoolmarket.ui.session import Session, stops_of
 from schoolmarket.ui.views import StripView
-
-_SUMMED_UP = (
-    "private_entry",
-    "move_house",
-    "approve",
-    "review",
-)  # told again at the end of the year
 
 
 def counted(count: int, noun: str) -> str:
@@ -32,7 +26,7 @@ def strip(session: Session) -> StripView:
     if session.is_waiting:
         sentence = f"Your turn: {counted(len(model.applicants), 'application')} to decide."
     else:
-        sentence = _told(session, stops, done)
+        sentence = _told(session, stops[done], is_last=done == len(stops) - 1)
     return StripView(
         year=model.year,
         stages=[_label(session, stop) for stop in stops],
@@ -45,20 +39,17 @@ def _label(session: Session, stop: list[Stage]) -> str:
     """A joined stage is named only if it is the scenario's own."""
     first, *joined = stop
     shown = [first, *(stage for stage in joined if not session.is_built_in(stage))]
-    return " + ".join(_capitalised(stage.name.replace("_", " ")) for stage in shown)
+    return " + ".join(capitalised(stage.name.replace("_", " ")) for stage in shown)
 
 
-def _told(session: Session, stops: list[list[Stage]], done: int) -> str:
+def _told(session: Session, stop: list[Stage], *, is_last: bool) -> str:
     """A visitor who plays whole years sees only the last stop, so that one sums up the year."""
-    stages = stops[done]
     sentences = []
-    if done == len(stops) - 1:
-        earlier = [stage for stop in stops[:done] for stage in stop]
-        decisions = [stage for stage in earlier if stage.name in _SUMMED_UP]
-        stages = [*decisions, *stages]
-        sentences.append(_turnover(session.model))
-    sentences += [_sentence(session, stage) for stage in stages]
-    return " ".join(_capitalised(sentence) for sentence in sentences if sentence)
+    if is_last:
+        sentences.append(told.year_sentence(session.model))
+        stop = [stage for stage in stop if not session.is_built_in(stage)]
+    sentences += [_sentence(session, stage) for stage in stop]
+    return " ".join(capitalised(sentence) for sentence in sentences if sentence)
 
 
 def _sentence(session: Session, stage: Stage) -> str:
@@ -71,25 +62,24 @@ def _sentence(session: Session, stage: Stage) -> str:
     return sentence if sentence.endswith((".", "!", "?")) else f"{sentence}."
 
 
-def _capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
-def _events(model: CitySimulation) -> Counter[str]:
-    return Counter(event.event for event in model.events if event.year == model.year)
+def _events(model: CitySimulation, *names: EventName) -> list[Event]:
+    return [event for event in model.state.events_in(model.year) if event.event in names]
 
 
 def _apply(model: CitySimulation) -> str:
-    events = _events(model)
-    founders = counted(events["applied"], "founder").capitalize()
-    applied = f"{founders} applied to open a charter next fall."
-    if events["opened"]:
-        return f"{counted(events['opened'], 'new school')} opened. {applied}"
-    return applied
+    """The year's first stop also carries out what was approved or ordered for it."""
+    opened = told.schools(_events(model, "opened", "reopened"))
+    founders = counted(len(_events(model, "applied")), "founder")
+    sentences = [
+        opened and f"{opened} opened",
+        told.closings(_events(model, "closed")),
+        f"{founders} applied to open a charter next fall",
+    ]
+    return " ".join(f"{capitalised(each)}." for each in sentences if each)
 
 
 def _relocate(model: CitySimulation) -> str:
-    return f"{counted(_events(model)['moved'], 'charter')} moved to another neighbourhood."
+    return f"{counted(len(_events(model, 'moved')), 'charter')} moved to another neighbourhood."
 
 
 def _move_house(model: CitySimulation) -> str:
@@ -98,52 +88,35 @@ def _move_house(model: CitySimulation) -> str:
 
 
 def _exit(model: CitySimulation) -> str:
-    return f"{counted(_events(model)['closed'], 'school')} shut before the fall."
-
-
-def _turnover(model: CitySimulation) -> str:
-    """Say who stayed and who chose; nothing, if every child chooses afresh."""
-    turnovers = [market.turnover for market in model.attendance if market.turnover]
-    if not turnovers:
-        return ""
-    students = sum(float(market.students.sum()) for market in model.attendance)
-    stayed = sum(float(each.continuing.sum()) for each in turnovers)
-    displaced = sum(each.displaced for each in turnovers)
-    new = students - stayed
-    text = f"{stayed:,.0f} children stayed in their school and {new:,.0f} chose a new one"
-    return f"{text}; {displaced:,.0f} had lost theirs." if displaced >= 0.5 else f"{text}."
+    return f"{told.closings(_events(model, 'closed')) or 'no school shut'} before the fall."
 
 
 def _choose(model: CitySimulation) -> str:
+    rounds = counted(max(len(each.residuals) for each in model.solver.equilibria.values()), "round")
+    if turnover := told.turnover(model):
+        return f"{turnover}. Beliefs about peers settled in {rounds}."
     students = sum(school.students for school in model.roster)
-    rounds = max(len(solved.residuals) for solved in model.solver.equilibria.values())
-    if turnover := _turnover(model):
-        return f"{turnover} Beliefs about peers settled in {counted(rounds, 'round')}."
     return (
         f"{students:,.0f} children chose among {counted(len(model.roster), 'school')}; "
-        f"their beliefs about peers settled in {counted(rounds, 'round')}."
+        f"their beliefs about peers settled in {rounds}."
     )
 
 
 def _approve(model: CitySimulation) -> str:
-    events = _events(model)
-    if model.regulator is None and not events["approved"]:
+    if model.regulator is None and not _events(model, "approved"):
         return "There is no regulator to approve applications."
-    if not events["applied"]:
-        return "The regulator had no applications."
-    applications = counted(events["applied"], "application")
-    return f"The regulator approved {events['approved']} of {applications}."
+    events = model.state.events_in(model.year)
+    return f"{told.approvals(events) or 'the regulator had no applications'}."
 
 
 def _review(model: CitySimulation) -> str:
     if model.regulator is None and not model.pending_closures:
         return "No charter was reviewed."
-    return f"It closed {counted(len(model.pending_closures), 'failing charter')}."
+    return f"The regulator closed {counted(len(model.pending_closures), 'charter')} on review."
 
 
 def _private_entry(model: CitySimulation) -> str:
-    events = model.state.events_in(model.year)
-    count = sum(event.reason in (BY_CHANCE, UNMET_DEMAND) for event in events)
+    count = sum(event.reason in (BY_CHANCE, UNMET_DEMAND) for event in _events(model, "opened"))
     return f"{counted(count, 'private school')} opened." if count else ""
 
 

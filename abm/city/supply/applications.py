@@ -42,6 +42,7 @@ class Applications:
             point = city.entry_points[place]
             if draws[place] < applicant_class.chance_of_applying(point, rules):
                 applicant = ApplicantState(f"new-{model.year + 1}-{point.name}", point)
+                applicant.school_name = point.school_name(model.year + 1)
                 model.state.applicants[applicant.school_id] = applicant
                 model.state.events.append(self._event("applied", applicant))
                 self.applicants[applicant.school_id] = applicant_class(model, applicant)

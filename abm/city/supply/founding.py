@@ -101,7 +101,8 @@ def drawn_entrant(
     donor = int(streams.uniform("quality", name) * len(donors.qualities))
     profile = shifted(average_entrant(city, applicant.point), donors.qualities[donor])
     productivity = _productivity(city, profile, donors.log_odds[donor])
-    return profile.replace(school_id=name, productivity=productivity + city.entrant_productivity)
+    productivity += city.entrant_productivity
+    return profile.replace(school_id=name, name=applicant.school_name, productivity=productivity)
 
 
 def ordered_school(city: CalibratedCity, opening: Opening) -> Profile:

@@ -115,7 +115,7 @@ def _entrant(
     appeal = math.log(planned / max(drawn, _NOBODY)) + demand.schools[place].shock
     return shifted(donor, appeal).replace(
         school_id=f"{ID_PREFIX}{model.year}-{donor.school_id}",
-        name=f"New school like {donor.name} ({model.year})",
+        name=_name(model, donor),
         area=city.areas[city.zone_areas[zone]],
         lat=lat,
         lon=lon,
@@ -126,6 +126,12 @@ def _entrant(
         fixed_cost=None,
         observed={},
     )
+
+
+def _name(model: CitySimulation, donor: Profile) -> str:
+    """Several of a city's schools may have the same name, as parish schools do."""
+    is_shared = sum(school.name == donor.name for school in model.city.schools) > 1
+    return f"New {donor.name} ({model.year}{f', after {donor.school_id}' if is_shared else ''})"
 
 
 def _homes_of_demand(choices: Choices, place: int, reason: str) -> Floats:
