@@ -6,29 +6,25 @@ school. An update is then two matrix products and no exponential in the inner lo
     total[group, zone]     = 1 + sum over offers of access * appeal
     students[offer, group] = appeal * sum over zones of access * families / total
 
-Both products keep six types by two vectors in registers. LLVM does not find that tiling by itself,
-so the vector operations are spelled out. They share this file with their callers because numba's
-cache does not notice a change to a callee in another file.
+Both products keep a tile of sums in vector registers. LLVM does not find that tiling by itself, so
+their loops are written in its IR. They share this file with their callers because numba's cache
+does not notice a change to a callee in another file.
 """
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-import llvmlite.binding
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.datamodel import models
-from numba.extending import register_model
 
 from schoolmarket.abm.kernels.jit import Floats, Ints, intrinsic, kernel
 
 GROUP_BLOCK = 6
-ZONE_BLOCK = 16  # zones are padded with empty ones to a multiple of this
+ZONE_BLOCK = 32  # zones are padded with empty ones to a multiple of this, the widest tile
 UTILITY_LIMIT = 300.0  # exp(2 * limit) is still a finite double
 _CACHED_DOUBLES = 2**19  # of `access`; a larger market is worked through in strips of zones
-
-
-Strip = tuple[int, int]  # the first zone, and the end
 
 
 class Layout(NamedTuple):
@@ -47,182 +43,191 @@ class Layout(NamedTuple):
     offer_weight: Floats  # exp(grade effect), at most 1
 
 
-def _register_lanes() -> int:
-    """Doubles in one of this processor's vector registers."""
-    try:
-        features = llvmlite.binding.get_host_cpu_features()
-    except RuntimeError:
-        return 2
-    return 8 if features.get("avx512f") else 4 if features.get("avx") else 2
+class Tile(NamedTuple):
+    """The sums that a product keeps in registers: `vectors` for each of the six groups.
+
+    It needs as many registers again as `vectors` for `access`, and one for the other factor.
+    """
+
+    lanes: int  # doubles in a register
+    vectors: int
 
 
-LANES = _register_lanes()
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+TILES = {
+    "avx512": Tile(8, 4),  # 29 of 32 registers
+    "avx": Tile(4, 2),  # 15 of 16
+    "neon": Tile(2, 4),  # 29 of 32; Apple's four pipelines need 16 sums to stay busy
+    "sse": Tile(2, 1),  # with no fused multiply-add, two vectors would spill
+}
 
 
-class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(f"float64x{LANES}")
+def tile_for(triple: str, features: str) -> Tile:
+    """Return the tile for an LLVM target, whose `features` read like "+avx2,-avx512f"."""
+    if triple.startswith(("aarch64", "arm64")):
+        return TILES["neon"]
+    present = features.split(",")
+    if "+avx512f" in present:
+        return TILES["avx512"]
+    return TILES["avx" if "+avx" in present else "sse"]
 
 
-@register_model(_VectorType)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)  # type: ignore[no-untyped-call]
+class _Vectors:
+    """Writes vector instructions for the processor that numba compiles for."""
 
+    def __init__(self, context: Any, builder: Any) -> None:
+        # numba files cached code under this very tuple, so no processor is handed another's tile.
+        triple, _, features = context.codegen().magic_tuple()
+        self.tile = tile_for(triple, features)
+        self._context = context
+        self._builder = builder
+        self._type = ir.VectorType(ir.DoubleType(), self.tile.lanes)
 
-_vector = _VectorType()
+    def arguments(self, signature: Any, values: Any) -> Iterator[Any]:
+        """Yield an intrinsic's arguments, with a pointer for an array and a list for a tuple."""
+        for kind, value in zip(signature.args, values, strict=True):
+            if isinstance(kind, types.Array):
+                yield self._context.make_array(kind)(self._context, self._builder, value).data
+            elif isinstance(kind, types.BaseTuple):
+                yield cgutils.unpack_tuple(self._builder, value)
+            else:
+                yield value
 
-
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
-
-
-@intrinsic
-def _load(typing: Any, array: Any, flat_index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=8)
-
-    return _vector(array, types.intp), emit
-
-
-@intrinsic
-def _store(typing: Any, array: Any, flat_index: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature, args), align=8)
-
-    return types.void(array, types.intp, vector), emit
-
-
-@intrinsic
-def _repeat(typing: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = ir.Constant(_VECTOR, ir.Undefined)
-        for lane in range(LANES):
-            vector = builder.insert_element(vector, args[0], cgutils.int32_t(lane))
-        return vector
-
-    return _vector(types.float64), emit
-
-
-@intrinsic
-def _multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        product = builder.fmul(args[0], args[1], flags=["contract"])
-        return builder.fadd(product, args[2], flags=["contract"])
-
-    return _vector(a, b, c), emit
-
-
-@intrinsic
-def _sum(typing: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        reduce = cgutils.get_or_insert_function(
-            builder.module,
-            ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), _VECTOR]),
-            f"llvm.vector.reduce.fadd.v{LANES}f64",
+    def at(self, pointer: Any, row: Any, width: Any = 1, column: Any = 0) -> Any:
+        """Return the pointer to [row, column] of an array whose rows have this width."""
+        builder = self._builder
+        row, width, column = (
+            cgutils.intp_t(each) if isinstance(each, int) else each for each in (row, width, column)
         )
-        return builder.call(reduce, [ir.DoubleType()(-0.0), args[0]], fastmath=["reassoc"])
+        return builder.gep(pointer, [builder.add(builder.mul(row, width), column)])
 
-    return types.float64(vector), emit
+    @contextmanager
+    def loop(self, bounds: Sequence[Any], step: int = 1) -> Iterator[Any]:
+        """What is written in this context runs for each index from one bound up to the other."""
+        first, end = bounds
+        with cgutils.for_range_slice(self._builder, first, end, cgutils.intp_t(step)) as indices:
+            yield indices[0]
+
+    def load(self, pointer: Any, place: int = 0) -> Any:
+        """Return the vector that is `place` vectors after a pointer."""
+        return self._builder.load(self._address(pointer, place), align=8)
+
+    def store(self, vector: Any, pointer: Any, place: int) -> None:
+        self._builder.store(vector, self._address(pointer, place), align=8)
+
+    def repeat(self, pointer: Any) -> Any:
+        """Return a vector with the same number in each lane."""
+        builder = self._builder
+        first = builder.insert_element(self._type(None), builder.load(pointer), cgutils.int32_t(0))
+        return self._pick(first, first, [0] * self.tile.lanes)
+
+    def variable(self, vector: Any = None) -> Any:
+        """Return a running sum that starts from a vector, or from zero."""
+        return cgutils.alloca_once_value(self._builder, vector or self._type(None))
+
+    def multiply_add(self, variable: Any, one: Any, other: Any) -> None:
+        builder = self._builder
+        product = builder.fmul(one, other, flags=["contract"])
+        builder.store(builder.fadd(product, builder.load(variable), flags=["contract"]), variable)
+
+    def add_lanes(self, variables: list[Any], pointer: Any) -> None:
+        """Add the sum of each variable's lanes to the numbers at a pointer, two at a time."""
+        builder = self._builder
+        for place in range(0, len(variables), 2):
+            one, other = (builder.load(each) for each in variables[place : place + 2])
+            lanes = self.tile.lanes
+            evens = [lane + side for lane in range(0, lanes, 2) for side in (0, lanes)]
+            odds = [lane + 1 for lane in evens]
+            sums = builder.fadd(self._pick(one, other, evens), self._pick(one, other, odds))
+            while lanes > 2:
+                lanes //= 2
+                halves = (range(lanes), range(lanes, 2 * lanes))
+                sums = builder.fadd(*(self._pick(sums, sums, list(half)) for half in halves))
+            pair = builder.bitcast(self.at(pointer, place), sums.type.as_pointer())
+            builder.store(builder.fadd(builder.load(pair, align=8), sums), pair, align=8)
+
+    def _address(self, pointer: Any, place: int) -> Any:
+        return self._builder.bitcast(
+            self.at(pointer, place, self.tile.lanes), self._type.as_pointer()
+        )
+
+    def _pick(self, one: Any, other: Any, lanes: list[int]) -> Any:
+        mask = ir.VectorType(cgutils.int32_t, len(lanes))(lanes)
+        return self._builder.shuffle_vector(one, other, mask)
 
 
-@kernel
-def _repeat_groups(values: Floats, row: int) -> Any:
-    return (
-        _repeat(values[row, 0]),
-        _repeat(values[row, 1]),
-        _repeat(values[row, 2]),
-        _repeat(values[row, 3]),
-        _repeat(values[row, 4]),
-        _repeat(values[row, 5]),
-    )
-
-
-@kernel
-def _load_groups(array: Floats, start: int, step: int) -> Any:
-    return (
-        _load(array, start),
-        _load(array, start + step),
-        _load(array, start + 2 * step),
-        _load(array, start + 3 * step),
-        _load(array, start + 4 * step),
-        _load(array, start + 5 * step),
-    )
-
-
-@kernel
-def _accumulate(vector: Any, by_group: Any, sums: Any) -> Any:
-    return (
-        _multiply_add(vector, by_group[0], sums[0]),
-        _multiply_add(vector, by_group[1], sums[1]),
-        _multiply_add(vector, by_group[2], sums[2]),
-        _multiply_add(vector, by_group[3], sums[3]),
-        _multiply_add(vector, by_group[4], sums[4]),
-        _multiply_add(vector, by_group[5], sums[5]),
-    )
-
-
-@kernel
+@intrinsic
 def _sum_over_offers(
-    layout: Layout,
-    appeal: Floats,
-    outside: Floats,
-    first: int,
-    end: int,
-    strip: Strip,
-    totals: Floats,
-) -> None:
-    """The first product: the denominators of tiers `first` to `end`, each adding to the last."""
-    access, tier_start, offer_row = layout.access, layout.tier_start, layout.offer_row
-    zones = access.shape[1]
-    for zone in range(strip[0], strip[1], 2 * LANES):
-        left = right = _repeat_groups(outside, 0)
-        for tier in range(first, end):
-            for offer in range(np.uintp(tier_start[tier]), np.uintp(tier_start[tier + 1])):
-                by_group = _repeat_groups(appeal, offer)
-                at = offer_row[offer] * zones + zone
-                left = _accumulate(_load(access, at), by_group, left)
-                right = _accumulate(_load(access, at + LANES), by_group, right)
-            for group in range(GROUP_BLOCK):
-                at = ((tier - first) * GROUP_BLOCK + group) * zones + zone
-                _store(totals, at, left[group])
-                _store(totals, at + LANES, right[group])
+    typing: Any,
+    access: Any,
+    rows: Any,
+    zones: Any,
+    offers: Any,
+    strip: Any,
+    appeal: Any,
+    before: Any,
+    after: Any,
+) -> Any:
+    """The first product: `after` [group, zone] is `before` plus access * appeal of some offers.
+
+    `offers` and `strip` are each a first and an end, and `rows` are the offers' in `access`.
+    """
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        code = _Vectors(context, builder)
+        access, rows, zones, offers, strip, appeal, before, after = code.arguments(
+            signature, values
+        )
+        lanes, vectors = code.tile
+        with code.loop(strip, lanes * vectors) as zone:
+            sums = {
+                (group, place): code.variable(code.load(code.at(before, group, zones, zone), place))
+                for group in range(GROUP_BLOCK)
+                for place in range(vectors)
+            }
+            with code.loop(offers) as offer:
+                row = code.at(access, builder.load(code.at(rows, offer)), zones, zone)
+                near = [code.load(row, place) for place in range(vectors)]
+                for group in range(GROUP_BLOCK):  # one at a time, or their appeals would spill
+                    pull = code.repeat(code.at(appeal, offer, GROUP_BLOCK, group))
+                    for place in range(vectors):
+                        code.multiply_add(sums[group, place], near[place], pull)
+            for (group, place), total in sums.items():
+                code.store(builder.load(total), code.at(after, group, zones, zone), place)
+
+    return types.void(access, rows, zones, offers, strip, appeal, before, after), write
 
 
-@kernel
+@intrinsic
 def _sum_over_zones(
-    layout: Layout,
-    appeal: Floats,
-    weights: Floats,
-    first: int,
-    end: int,
-    strip: Strip,
-    students: Floats,
-) -> None:
-    """The second product, for offers `first` to `end`, two at a time."""
-    access, offer_row = layout.access, layout.offer_row
-    zones = access.shape[1]
-    zero = _repeat(0.0)
-    for one in range(first, end, 2):
-        two = min(one + 1, end - 1)
-        row_one, row_two = offer_row[one] * zones, offer_row[two] * zones
-        left = right = (zero, zero, zero, zero, zero, zero)
-        for zone in range(strip[0], strip[1], LANES):
-            by_group = _load_groups(weights, zone, zones)
-            left = _accumulate(_load(access, row_one + zone), by_group, left)
-            right = _accumulate(_load(access, row_two + zone), by_group, right)
-        for group in range(GROUP_BLOCK):
-            students[one, group] += appeal[one, group] * _sum(left[group])
-            students[two, group] += appeal[two, group] * _sum(right[group]) * (two - one)
+    typing: Any,
+    access: Any,
+    rows: Any,
+    zones: Any,
+    offers: Any,
+    strip: Any,
+    weights: Any,
+    sums: Any,
+) -> Any:
+    """The second product: add access * `weights` [group, zone] to `sums` [offer, group]."""
 
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        code = _Vectors(context, builder)
+        access, rows, zones, (first, end), strip, weights, sums = code.arguments(signature, values)
+        for count in (code.tile.vectors, 1):  # whole tiles, and then the offers that are left over
+            last = builder.sub(end, builder.srem(builder.sub(end, first), end.type(count)))
+            with code.loop((first, last), count) as offer:
+                own_rows = [builder.load(code.at(rows, offer, 1, place)) for place in range(count)]
+                tile = [code.variable() for _ in range(count * GROUP_BLOCK)]
+                with code.loop(strip, code.tile.lanes) as zone:
+                    near = [code.load(code.at(access, row, zones, zone)) for row in own_rows]
+                    for group in range(GROUP_BLOCK):
+                        weight = code.load(code.at(weights, group, zones, zone))
+                        for total, reach in zip(tile[group::GROUP_BLOCK], near, strict=True):
+                            code.multiply_add(total, reach, weight)
+                code.add_lanes(tile, code.at(sums, offer, GROUP_BLOCK))
+            first = last
 
-@kernel
-def _add_ratio(weights: Floats, families: Floats, totals: Floats, strip: Strip) -> None:
-    for group in range(GROUP_BLOCK):
-        for zone in range(np.uintp(strip[0]), np.uintp(strip[1])):
-            weights[group, zone] += families[group, zone] / totals[group, zone]
+    return types.void(access, rows, zones, offers, strip, weights, sums), write
 
 
 @kernel
@@ -255,21 +260,41 @@ def choose(layout: Layout, appeal: Floats, unit: Floats, totals: Floats, weights
     With only as many rows as the largest segment it is scratch, which stays in the processor's
     cache. `weights` [group, zone] is scratch.
     """
-    outside = np.exp(-np.minimum(unit, UTILITY_LIMIT)).reshape(1, GROUP_BLOCK)
-    students = np.zeros_like(appeal)
-    keep, (rows, zones) = len(totals) == len(layout.families), layout.access.shape
-    width = ZONE_BLOCK * max(8, _CACHED_DOUBLES // ZONE_BLOCK // max(rows, 1))
-    for zone in range(0, zones, width):
-        strip = (zone, min(zone + width, zones))
+    access = layout.access
+    families = layout.families
+    rows = layout.offer_row
+    starts = layout.tier_start
+    zones = access.shape[1]
+    outside = np.empty((GROUP_BLOCK, zones))
+    for group in range(GROUP_BLOCK):
+        appeal_of_none = np.exp(-min(unit[group], UTILITY_LIMIT))
+        for zone in range(zones):
+            outside[group, zone] = appeal_of_none
+    students = np.zeros(appeal.shape)
+    keeps_all = len(totals) == len(families)
+    width = ZONE_BLOCK * max(4, _CACHED_DOUBLES // ZONE_BLOCK // max(len(access), 1))
+    for start in range(0, zones, width):
+        strip = (start, min(start + width, zones))
         for segment in range(len(layout.segment_start) - 1):
-            first, end = layout.segment_start[segment], layout.segment_start[segment + 1]
-            own = totals[first if keep else 0 :]
-            _sum_over_offers(layout, appeal, outside, first, end, strip, own)
-            weights[:, strip[0] : strip[1]] = 0.0
+            first = layout.segment_start[segment]
+            end = layout.segment_start[segment + 1]
+            skipped = 0 if keeps_all else first
+            for tier in range(first, end):
+                before = outside if tier == first else totals[tier - skipped - 1]
+                after = totals[tier - skipped]
+                offers = (starts[tier], starts[tier + 1])
+                _sum_over_offers(access, rows, zones, offers, strip, appeal, before, after)
             for tier in range(end - 1, first - 1, -1):
-                _add_ratio(weights, layout.families[tier], own[tier - first], strip)
-                start, stop = layout.tier_start[tier], layout.tier_start[tier + 1]
-                _sum_over_zones(layout, appeal, weights, start, stop, strip, students)
+                for group in range(GROUP_BLOCK):
+                    for zone in range(np.uintp(strip[0]), np.uintp(strip[1])):
+                        dearer = weights[group, zone] if tier < end - 1 else 0.0
+                        own = families[tier, group, zone] / totals[tier - skipped, group, zone]
+                        weights[group, zone] = dearer + own
+                offers = (starts[tier], starts[tier + 1])
+                _sum_over_zones(access, rows, zones, offers, strip, weights, students)
+    for offer in range(len(students)):
+        for group in range(GROUP_BLOCK):
+            students[offer, group] *= appeal[offer, group]
     return students
 
 
@@ -298,22 +323,25 @@ def peer_mix(
 @kernel
 def home_zones(layout: Layout, appeal: Floats, totals: Floats, schools: int) -> Floats:
     """Expected students by [school, zone], from the denominators that `choose` kept."""
-    zones = layout.access.shape[1]
-    flows, weights = np.zeros((schools, zones)), np.empty((GROUP_BLOCK, zones))
+    access = layout.access
+    families = layout.families
+    zones = access.shape[1]
+    flows = np.zeros((schools, zones))
+    weights = np.zeros((GROUP_BLOCK, zones))
     for segment in range(len(layout.segment_start) - 1):
-        weights[:] = 0.0
-        first, end = layout.segment_start[segment], layout.segment_start[segment + 1]
-        for tier in range(end - 1, first - 1, -1):
-            _add_ratio(weights, layout.families[tier], totals[tier], (0, zones))
+        end = layout.segment_start[segment + 1]
+        for tier in range(end - 1, layout.segment_start[segment] - 1, -1):
+            for group in range(GROUP_BLOCK):
+                for zone in range(zones):
+                    dearer = weights[group, zone] if tier < end - 1 else 0.0
+                    own = families[tier, group, zone] / totals[tier, group, zone]
+                    weights[group, zone] = dearer + own
             for offer in range(layout.tier_start[tier], layout.tier_start[tier + 1]):
-                by_group = _repeat_groups(appeal, offer)
-                row, out = layout.offer_row[offer] * zones, layout.offer_school[offer] * zones
-                for zone in range(0, zones, LANES):
-                    demand = _repeat(0.0)
-                    for group in range(GROUP_BLOCK):
-                        weight = _load(weights, group * zones + zone)
-                        demand = _multiply_add(by_group[group], weight, demand)
-                    access = _load(layout.access, row + zone)
-                    so_far = _load(flows, out + zone)
-                    _store(flows, out + zone, _multiply_add(access, demand, so_far))
+                row = layout.offer_row[offer]
+                school = layout.offer_school[offer]
+                a, b, c, d, e, f = appeal[offer]  # in registers, so that the next loop vectorises
+                for zone in range(zones):
+                    demand = a * weights[0, zone] + b * weights[1, zone] + c * weights[2, zone]
+                    demand += d * weights[3, zone] + e * weights[4, zone] + f * weights[5, zone]
+                    flows[school, zone] += access[row, zone] * demand
     return flows
