@@ -90,8 +90,8 @@ class Profile(Frozen):
     def replace(self, **changes: Any) -> "Profile":
         """Return a copy with some fields changed; far quicker than `dataclasses.replace`."""
         twin = object.__new__(Profile)
-        fields = vars(twin)
-        fields.update(vars(self))
+        fields = vars(self).copy()
+        object.__setattr__(twin, "__dict__", fields)
         for name, value in changes.items():
             if name not in self.__dataclass_fields__:
                 raise TypeError(f"A profile has no field '{name}'.")

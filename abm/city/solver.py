@@ -125,7 +125,8 @@ class MarketSolver:
 
     def choice_model(self, market: int, profiles: Sequence[Profile]) -> ChoiceModel:
         """Return a market's families facing these schools."""
-        return ChoiceModel(*self._arguments(market, tuple(profiles)))
+        last = self.equilibria.get(market)
+        return ChoiceModel(*self._arguments(market, tuple(profiles)), last.model if last else None)
 
     def seats(self, profiles: Sequence[Profile]) -> Floats:
         """Return each school's limit, beyond which it turns anyone away."""
@@ -192,7 +193,7 @@ class MarketSolver:
         """Return the change in appeal that leaves a school as many students at its new site."""
         market = school.profile.market
         place = self.rosters[market].index(school)
-        return forecast.moving_shift(self.equilibria[market].long_run, place, moved, school.profile)
+        return forecast.moving_shift(self.equilibria[market].long_run, place, moved)
 
     def enrolment_without(self, market: int, closed: Collection[int]) -> Floats:
         """Return each school's students if some closed, at the same peers and admission chances."""

@@ -2,6 +2,8 @@
 
 A class is one grade of one school. Its students are a row [group, zone] of single-precision
 numbers, since a year's cost is that of reading them from memory. Sums are in double precision.
+
+Inner loops index whole arrays, because numba counts references to each slice that is taken.
 """
 
 from typing import NamedTuple
@@ -67,35 +69,41 @@ def count_stayers(
     students: Rows, classes: Classes, first: int, end: int, by_class: Floats, by_home: Floats
 ) -> None:
     """Add the stayers of some classes to `by_class` [class, group] and `by_home`."""
+    remain = classes.remain
+    follow = classes.follow
     for index in range(first, end):
         if classes.source[index] < 0:
             continue
         grade = classes.grade[index]
         keep = classes.keep[index]
-        follow = classes.follow[classes.trip[index]]
+        row = classes.source[index]
+        trip = classes.trip[index]
         for group in range(students.shape[1]):
-            before = students[classes.source[index], group]
-            remain = classes.remain[grade, group]
-            home = by_home[grade, group]
             total = 0.0
-            for zone in range(len(home)):
-                staying = before[zone] * remain[zone] * keep * follow[zone]
-                home[zone] += staying
+            for zone in range(students.shape[2]):
+                here = students[row, group, zone] * remain[grade, group, zone]
+                staying = here * keep * follow[trip, zone]
+                by_home[grade, group, zone] += staying
                 total += staying
             by_class[index, group] += total
 
 
 @kernel
-def _chances_of(chances: Chances, index: int, group: int, out: Floats) -> None:
-    for zone in range(len(out)):
-        out[zone] = 0.0
-    for offer in range(chances.start[index], chances.start[index + 1]):
-        appeal = chances.appeal[offer, group]
-        if appeal > 0:
-            access = chances.access[chances.route[offer]]
-            weights = chances.weights[chances.tier[offer], group]
-            for zone in range(len(out)):
-                out[zone] += appeal * access[zone] * weights[zone]
+def _chances_of(chances: Chances, index: int, out: Floats) -> None:
+    """Write a chooser's chance of one class to `out` [group, zone]."""
+    access = chances.access
+    weights = chances.weights
+    first = chances.start[index]
+    for offer in range(first, chances.start[index + 1]):
+        route = chances.route[offer]
+        tier = chances.tier[offer]
+        for group in range(out.shape[0]):
+            appeal = chances.appeal[offer, group]
+            for zone in range(out.shape[1]):
+                so_far = out[group, zone] if offer > first else 0.0
+                out[group, zone] = (
+                    so_far + appeal * access[route, zone] * weights[tier, group, zone]
+                )
 
 
 @kernel
@@ -110,12 +118,12 @@ def fill_classes(
     intake: Floats,
 ) -> None:
     """Write some classes' stayers and choosers to their `target` rows, and sum the choosers."""
-    chance = np.empty(students.shape[2])
+    chance = np.empty(students.shape[1:])
     staying = np.empty(students.shape[2])
     for index in range(first, end):
         keep = classes.keep[index] if classes.source[index] >= 0 else 0.0
+        _chances_of(chances, index, chance)
         for group in range(students.shape[1]):
-            _chances_of(chances, index, group, chance)
             # Through a scratch row, since the source may be the target, or another.
             source = students[max(classes.source[index], 0), group]
             remain = classes.remain[classes.grade[index], group]
@@ -125,7 +133,7 @@ def fill_classes(
             now = students[target[index], group]
             total = 0.0
             for zone in range(len(now)):
-                arriving = chance[zone] * choosing[zone]
+                arriving = chance[group, zone] * choosing[zone]
                 now[zone] = staying[zone] + arriving
                 total += arriving
             intake[index, group] = total
@@ -147,40 +155,36 @@ def advance(
     Students are added to `flows` [school, zone], and what stayers have gained to `stayers_gains`
     [grade, group, zone].
     """
-    zones = students.shape[2]
-    chance = np.empty(zones)
-    kept = np.empty(zones)
-    staying = np.empty(zones)
+    remain = classes.remain
+    follow = classes.follow
+    gained = gains.rows
+    trip_change = gains.trip_change
+    of_choosers = gains.of_choosers
+    chance = np.empty(students.shape[1:])
     returning = np.zeros(len(target))
     for index, row in enumerate(target):
+        school = classes.school[index]
         grade = classes.grade[index]
+        trip = classes.trip[index]
         keep = classes.keep[index]
         # A class keeps its source's row. One with no source takes a free row, and none of its past.
         has_past = 1.0 if classes.source[index] >= 0 else 0.0
-        follow = classes.follow[classes.trip[index]]
-        trip_change = gains.trip_change[classes.trip[index]]
-        flow = flows[classes.school[index]]
+        _chances_of(chances, index, chance)
         total = 0.0
         for group in range(students.shape[1]):
-            _chances_of(chances, index, group, chance)
-            remain = classes.remain[grade, group]
-            choosing = choosers[grade, group]
-            own = students[row, group]
-            for zone in range(zones):
-                here = has_past * remain[zone]
-                kept[zone] = here * keep * follow[zone]
-                staying[zone] = own[zone] * kept[zone]
-                total += (own[zone] * here - staying[zone]) * chance[zone]
-                chance[zone] *= choosing[zone]  # and from here on, the children who arrive
-                own[zone] = staying[zone] + chance[zone]
-                flow[zone] += staying[zone] + chance[zone]
-            change = gains.school_change[index, group]
-            of_choosers = gains.of_choosers[grade, group]
-            gained = gains.rows[row, group]
-            of_stayers = stayers_gains[grade, group]
-            for zone in range(zones):
-                carried = gained[zone] * kept[zone] + staying[zone] * (change + trip_change[zone])
-                of_stayers[zone] += carried
-                gained[zone] = carried + chance[zone] * of_choosers[zone]
+            school_change = gains.school_change[index, group]
+            for zone in range(students.shape[2]):
+                before = students[row, group, zone]
+                here = has_past * remain[grade, group, zone]
+                kept = here * keep * follow[trip, zone]
+                staying = before * kept
+                arriving = chance[group, zone] * choosers[grade, group, zone]
+                total += (before * here - staying) * chance[group, zone]
+                change = school_change + trip_change[trip, zone]
+                carried = gained[row, group, zone] * kept + staying * change
+                gained[row, group, zone] = carried + arriving * of_choosers[grade, group, zone]
+                students[row, group, zone] = staying + arriving
+                flows[school, zone] += staying + arriving
+                stayers_gains[grade, group, zone] += carried
         returning[index] = total
     return returning

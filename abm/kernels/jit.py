@@ -65,7 +65,14 @@ def keep_freed_memory() -> None:
 
 def aligned_zeros(*shape: int) -> Floats:
     """Zeros that start on a cache line, so that no vector load straddles two."""
+    zeros = aligned_empty(*shape)
+    zeros.fill(0.0)
+    return zeros
+
+
+def aligned_empty(*shape: int) -> Floats:
+    """The same, for an array that is about to be filled."""
     size = math.prod(shape)
-    block = np.zeros(size + 8)
+    block = np.empty(size + 8)
     start = -block.ctypes.data % 64 // 8
     return block[start : start + size].reshape(shape)

@@ -7,6 +7,7 @@ import numpy as np
 from schoolmarket.abm import fixed_point
 from schoolmarket.abm.city.calibrated import Population
 from schoolmarket.abm.city.choice.choices import Choices
+from schoolmarket.abm.city.choice.fitting import choices_at
 from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.abm.city.results.trips import median_miles
 from schoolmarket.agents.household import Family
@@ -162,12 +163,12 @@ class _Fitter:
         self.zoning = trial.zoning
         self.populations = populations_of(self._observed, trial.zoning, trial.zone_factors)
         self.fit((trial.public_slope, *slopes[1:]))
-        return [model.choices_at(*appeal) for model, appeal in self._fits]
+        return [choices_at(model, *appeal) for model, appeal in self._fits]
 
     def medians(self) -> Floats:
         """Of trips to public and charter schools, at the last fit."""
         miles = median_miles(
-            (model, model.choices_at(*appeal).flows) for model, appeal in self._fits
+            (model, choices_at(model, *appeal).flows) for model, appeal in self._fits
         )
         return np.array([miles.public, miles.charter])
 

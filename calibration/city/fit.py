@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from schoolmarket.abm import fixed_point
+from schoolmarket.abm.city.choice.fitting import TaughtGrades, children_in_reach
 from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.agents.vocabulary import GRADES, GROUPS, Floats, Ints, group_shares
 from schoolmarket.errors import ConvergenceError
@@ -32,7 +33,9 @@ def fit_appeal(
     None, it is fitted too, so that each school has its baseline mix.
     """
     fit_mix = by_group is None
-    school, grade = model.taught
+    taught = TaughtGrades(model)
+    school = taught.school
+    grade = taught.grade
     target = students[school, grade]
     children = model.population.children.sum(axis=2)
     by_group_target = students.sum(axis=1, keepdims=True) * group_shares(model.baseline_mix)
@@ -50,7 +53,7 @@ def fit_appeal(
     def step(state: Floats) -> Floats:
         by_offer, by_group = unpack(state)
         appeal = np.exp((by_offer[:, None] + by_group[school]).clip(-600, 600))
-        found = model.enrol(appeal)
+        found = taught.enrol(appeal)
         home = np.maximum(children - to_grade(found), 1e-9 * children)
         offers, homes = _gap(target, found.sum(axis=1)), _gap(home_by_grade, home.sum(axis=1))
         by_offer = by_offer + offers - homes[grade]
@@ -94,7 +97,7 @@ def _first_guess(
 ) -> Appeal:
     """Right if each zone had the same share at home."""
     children = model.population.children
-    near = model.children_in_reach()
+    near = children_in_reach(model)
     if by_group is None:
         by_group = np.log(group_shares(model.baseline_mix) / np.maximum(near.sum(axis=1), _TINY))
     else:

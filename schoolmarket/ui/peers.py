@@ -8,6 +8,8 @@ import numpy as np
 
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium
 from schoolmarket.abm.city.choice.model import ChoiceModel
+from schoolmarket.abm.city.choice.with_vouchers import at_chances
+from schoolmarket.abm.city.choice.with_zoning import sparing_zoned
 from schoolmarket.report.basis import left_out
 from schoolmarket.report.line_charts import Line, chart
 from schoolmarket.report.style import BLUE, SERIES
@@ -36,8 +38,8 @@ def peers_view(
     tastes = replace(now.tastes, peer_response=response)
     demand = ChoiceModel(
         now.population, now.schools, tastes, now.budgets, now.vouchers, now.additions
-    ).at_chances(now.voucher_chances)
-    demand = demand.sparing_zoned(solved.shadow_prices)
+    )
+    demand = sparing_zoned(at_chances(demand, now.voucher_chances), solved.shadow_prices)
     noise = np.random.default_rng(0).uniform(-_RUMOUR, _RUMOUR, demand.baseline_mix.shape)
     beliefs = [(demand.baseline_mix + noise).clip(0, 1)]
     for _ in range(_ROUNDS):

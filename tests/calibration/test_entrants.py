@@ -8,7 +8,7 @@ from scipy.special import logit
 
 from schoolmarket.abm.city.choice.equilibrium import base_equilibria
 from schoolmarket.abm.city.choice.forecast import size_curve
-from schoolmarket.abm.city.choice.model import own_utility
+from schoolmarket.abm.city.choice.term_sums import own_utility
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.city.solver import expected_size
 from schoolmarket.abm.city.supply.founding import average_entrant, drawn_entrant

@@ -14,9 +14,11 @@ from schoolmarket.abm.city.choice.voucher_use import (
     VoucherUse,
     switchers_surplus,
 )
+from schoolmarket.abm.city.choice.with_vouchers import at_chances, use_of_vouchers, voucher_factors
+from schoolmarket.abm.city.choice.with_zoning import with_areas_handed_on, without_inherited_areas
 from schoolmarket.abm.kernels import choice, cohorts, homes, newcomer
 from schoolmarket.abm.kernels.draws import NO_SCHOOL, best_schools, ranked_schools, uniforms
-from schoolmarket.abm.kernels.jit import aligned_zeros
+from schoolmarket.abm.kernels.jit import aligned_empty, aligned_zeros
 from schoolmarket.abm.kernels.sums import add_log_sums
 from schoolmarket.abm.streams import key_of
 from schoolmarket.agents.vocabulary import Flags, Floats, Ints
@@ -73,7 +75,7 @@ class Choices:
         self._arrays = arrays
         self._zones = slice(model.miles.shape[1])  # without the padding
         self._appeal, self._unit = choice.appeals(arrays, utility)
-        self._totals = aligned_zeros(*arrays.families.shape)
+        self._totals = aligned_empty(*arrays.families.shape)
         self._by_offer = model.layout.choose(arrays, self._appeal, self._unit, self._totals)
         self._settled = model.settled if with_settled else None
         self._at_chance: dict[float, Choices] = {}
@@ -136,7 +138,7 @@ class Choices:
     @cached_property
     def _valued(self) -> Choices | None:
         """The choices by which welfare is measured, where those are not these."""
-        model = self.model.without_inherited_areas()
+        model = without_inherited_areas(self.model)
         if model is self.model:
             return None
         return Choices(
@@ -146,7 +148,7 @@ class Choices:
     def at_chance(self, chance: float) -> Choices:
         """Return the same children's choices, had each this chance of using a voucher anywhere."""
         if chance not in self._at_chance:
-            model = self.model.at_chances(VoucherChances(np.full(len(self.size), chance)))
+            model = at_chances(self.model, VoucherChances(np.full(len(self.size), chance)))
             arrays = model.layout.arrays._replace(families=self._arrays.families)
             with_settled = self._settled is not None
             self._at_chance[chance] = Choices(
@@ -158,6 +160,8 @@ class Choices:
         """Return students by school if this share had a voucher, and could use it anywhere."""
         if not self.model.has_vouchers:
             return self.size
+        if of_voucher == 1:
+            return self.at_chance(1.0).size
         return (1 - of_voucher) * self.at_chance(0.0).size + of_voucher * self.at_chance(1.0).size
 
     @property
@@ -165,7 +169,7 @@ class Choices:
         """Who holds a voucher among the choosers."""
         model = self.model
         without = self.at_chance(0.0) if model.has_vouchers else self
-        return model.voucher_use(model.voucher_chances, self._by_offer, without._by_offer)
+        return use_of_vouchers(model, model.voucher_chances, self._by_offer, without._by_offer)
 
     @cached_property
     def _prospect(self) -> Prospect:
@@ -253,7 +257,7 @@ class Choices:
         Under boundaries a closure also redraws the areas, as in the market `after` it, if given.
         """
         if self.model.has_areas:
-            later = after or self.model.with_areas_handed_on(closed).choices(self.without(closed))
+            later = after or with_areas_handed_on(self.model, closed).choices(self.without(closed))
             yield from (later.made_by(self._choosers_of(school)) for school in closed)
             return
         utility = self.without(closed)
@@ -391,7 +395,7 @@ class Choices:
         most = layout.tier_price[tiers][:, None]
         price = model.net_tuition[schools][:, None, :]
         full_price = price + model.voucher_amounts[schools][:, None, :]
-        by_voucher, in_full = (each[schools][:, None, :] for each in model.voucher_factors())
+        by_voucher, in_full = (each[schools][:, None, :] for each in voucher_factors(model))
         affords = (price <= most) * by_voucher + (full_price <= most) * in_full
         own_taste = np.where(model.is_private[schools][:, None], layout.tier_pull[tiers], 1.0)
         reach = model.reach(schools, zones)[:, layout.tier_grade[tiers]]
@@ -406,7 +410,7 @@ def _both_prices(model: ChoiceModel, schools: Ints) -> tuple[Ints, Floats, Float
     A school that takes vouchers comes twice. A child has one taste for it, and so the stronger
     of the two that it can pay counts: the dearer one holds the pull of both offers.
     """
-    by_voucher, in_full = (each[schools] for each in model.voucher_factors())
+    by_voucher, in_full = (each[schools] for each in voucher_factors(model))
     amounts = model.voucher_amounts[schools]
     prices = model.net_tuition[schools]
     twice = np.flatnonzero(amounts.any(axis=1))

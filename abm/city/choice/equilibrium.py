@@ -12,6 +12,8 @@ from schoolmarket.abm import fixed_point
 from schoolmarket.abm.city.calibrated import CalibratedCity, SolverSettings
 from schoolmarket.abm.city.choice.choices import Choices
 from schoolmarket.abm.city.choice.model import ChoiceModel
+from schoolmarket.abm.city.choice.with_vouchers import at_chances
+from schoolmarket.abm.city.choice.with_zoning import sparing_zoned
 from schoolmarket.abm.city.choice.zoned_seats import next_prices
 from schoolmarket.abm.city.vouchers.rationing import Limits, Rationing
 from schoolmarket.agents.vocabulary import Floats
@@ -52,14 +54,14 @@ class Equilibrium:
 
     @cached_property
     def _long_run(self) -> "Equilibrium":
-        model = self.model.long_run.sparing_zoned(self.shadow_prices)
+        model = sparing_zoned(self.model.long_run, self.shadow_prices)
         choices = model.choices(model.utility(self.beliefs) - self.shadow_prices[:, None])
         return Equilibrium(choices, self.beliefs, self.shadow_prices, self.residuals)
 
     @cached_property
     def unrationed(self) -> Choices:
         """What families would choose at these beliefs if no school turned anyone away."""
-        model = self.model.sparing_zoned(0 * self.shadow_prices)
+        model = sparing_zoned(self.model, 0 * self.shadow_prices)
         return model.choices(model.utility(self.beliefs))
 
     @property
@@ -84,7 +86,7 @@ def solve_equilibrium(
     """
     baseline = model.baseline_mix
     band = model.tastes.band
-    model = model.sparing_zoned(np.zeros(len(baseline)))  # it may be an earlier equilibrium's
+    model = sparing_zoned(model, np.zeros(len(baseline)))  # it may be an earlier equilibrium's
     seats = np.full(len(baseline), np.inf) if seats is None else seats
     limited = np.flatnonzero(np.isfinite(seats))
     if model.settled is not None:
@@ -109,17 +111,20 @@ def solve_equilibrium(
     def respond(point: Floats) -> Floats:
         _, prices, utility = unpack(point)
         vouchers = point[end:]
-        faced = model.sparing_zoned(prices) if prices.any() else model
+        faced = sparing_zoned(model, prices) if prices.any() else model
+        zoned = faced.choices(utility) if model.has_areas and len(limited) else None
         if rationing:
             (_, mix, intake), vouchers = rationing.respond(faced, vouchers, utility, prices)
+        elif zoned:
+            mix, intake = zoned.mix, zoned.intake
         else:
             _, mix, intake = faced.enrolment(utility)
         if band < 1:
             mix = mix.clip(baseline - band, baseline + band)
         if len(point) == baseline.size:
             return mix.ravel()
-        if model.has_areas and len(limited):
-            prices = next_prices(faced, utility, prices, intake, seats)
+        if zoned:
+            prices = next_prices(zoned, prices, intake, seats)
             return np.concatenate([mix.ravel(), prices[limited], vouchers])
         excess = np.log(np.maximum(intake[limited], 1e-300) / seats[limited])
         return np.concatenate([mix.ravel(), np.maximum(prices[limited] + excess, 0.0), vouchers])
@@ -142,8 +147,8 @@ def solve_equilibrium(
         if found.converged:
             beliefs, prices, utility = unpack(found.point)
             if rationing:
-                model = model.at_chances(rationing.chances_at(found.point[end:]))
-            choices = model.sparing_zoned(prices).choices(utility)
+                model = at_chances(model, rationing.chances_at(found.point[end:]))
+            choices = sparing_zoned(model, prices).choices(utility)
             return Equilibrium(choices, beliefs, prices, residuals)
         if not memory:
             first = found.point

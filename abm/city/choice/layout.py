@@ -6,13 +6,15 @@ every cheaper one, but not for the next. A school that takes vouchers makes each
 the net price and at the full one, as voucher_use.py explains.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from schoolmarket.abm.city.calibrated import Population
 from schoolmarket.abm.city.choice.additions import NO_ADDITIONS, Additions
 from schoolmarket.abm.city.choice.routes import Routes
 from schoolmarket.abm.kernels import choice
-from schoolmarket.abm.kernels.jit import aligned_zeros
+from schoolmarket.abm.kernels.jit import aligned_empty, aligned_zeros
 from schoolmarket.abm.memo import per_owner
 from schoolmarket.agents.parameters import Budgets, Tastes
 from schoolmarket.agents.vocabulary import Flags, Floats, Ints
@@ -33,7 +35,8 @@ def access_of(utility: Floats) -> Floats:
 def scaled_access(access: Floats, factors: Floats) -> Floats:
     """Return `access` times factors [route, zone], which lack the empty zones."""
     zones = slice(factors.shape[1])
-    scaled = aligned_zeros(*access.shape)
+    scaled = aligned_empty(*access.shape)
+    scaled[:, zones.stop :] = 0.0
     np.multiply(access[:, zones], factors, out=scaled[:, zones])
     return scaled
 
@@ -87,6 +90,9 @@ class Layout:
         keys = keys[order]
         free_tiers = np.arange(len(self.segment_grade)) * len(prices)
         tiers = np.union1d(keys, free_tiers)
+        segment_start = np.append(tiers.searchsorted(free_tiers), len(tiers))
+        own_tiers = (slice(*ends) for ends in pairwise(segment_start.tolist()))
+        self._segments = list(zip(self.segment_grade.tolist(), own_tiers, strict=True))
 
         self.tier_node, tier_payer, self.tier_grade, tier_level = np.unravel_index(
             tiers, (*segments, len(prices))
@@ -125,15 +131,15 @@ class Layout:
         self.arrays = choice.Layout(
             access=access,
             families=families,
-            segment_start=np.append(tiers.searchsorted(free_tiers), len(tiers)),
+            segment_start=segment_start,
             tier_start=np.append(keys.searchsorted(tiers), len(keys)),
             offer_row=offer_route,
             offer_school=self.offer_school,
             offer_weight=routes.weights[offer_route, self.offer_grade] * self.offer_pull,
         )
         most_tiers = np.diff(self.arrays.segment_start).max()
-        self._totals = aligned_zeros(most_tiers, groups, access.shape[1])
-        self._weights = aligned_zeros(groups, access.shape[1])
+        self._totals = aligned_empty(most_tiers, groups, access.shape[1])
+        self._weights = aligned_empty(groups, access.shape[1])
 
     def pull_at(self, of_seat: Floats) -> Floats:
         """Return `offer_pull` when a voucher can be used at each school with this chance."""
@@ -147,9 +153,11 @@ class Layout:
 
     def families(self, children: Floats) -> Floats:
         """Divide children [grade, group, zone] among the tiers."""
-        families = aligned_zeros(*self.shares.shape)
-        zones = slice(children.shape[2])
-        np.multiply(self.shares[..., zones], children[self.tier_grade], out=families[..., zones])
+        padded = np.zeros((len(children), *self.shares.shape[1:]))
+        padded[..., : children.shape[2]] = children
+        families = aligned_empty(*self.shares.shape)
+        for grade, tiers in self._segments:
+            np.multiply(self.shares[tiers], padded[grade], out=families[tiers])
         return families
 
     def choose(

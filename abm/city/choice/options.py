@@ -6,6 +6,7 @@ from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.choice.additions import MERGER, RATIONING
 from schoolmarket.abm.city.choice.choices import Children
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium
+from schoolmarket.abm.city.choice.with_vouchers import voucher_factors
 from schoolmarket.abm.kernels.draws import NO_SCHOOL
 from schoolmarket.agents.market import Chooser, Option
 from schoolmarket.agents.vocabulary import Floats
@@ -75,7 +76,7 @@ class ChildView:
         """By school, the utility lost to the chance that the child cannot use a voucher there."""
         model = self._solved.model
         chooser = self._chooser
-        by_voucher, in_full = (each[:, chooser.group] for each in model.voucher_factors())
+        by_voucher, in_full = (each[:, chooser.group] for each in voucher_factors(model))
         full_price = (model.net_tuition + model.voucher_amounts)[:, chooser.group]
         can_pay = full_price <= (np.inf if chooser.ceiling is None else chooser.ceiling)
         utility: Floats = np.log(by_voucher + in_full * can_pay)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import xlog1py
 
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium
-from schoolmarket.abm.city.choice.model import LastingUtility
+from schoolmarket.abm.city.choice.lasting import LastingUtility, lasting_utility
 from schoolmarket.abm.city.cohorts.stayers import ATTACHMENT, Stayers
 from schoolmarket.abm.city.cohorts.steady import BaseLogSums
 from schoolmarket.abm.city.cohorts.stock import NO_ROW, Stock, grade_below, rows_by_class
@@ -43,7 +43,7 @@ def advance(stock: Stock, stayers: Stayers, solved: Equilibrium, base: BaseLogSu
     of_choosers = choosers_gains / np.maximum(stayers.choosers, 1e-300)
     could_continue = _could_continue(stock, stayers)
 
-    utility = model.lasting_utility(solved.beliefs)
+    utility = lasting_utility(model, solved.beliefs)
     target = stock.rows_for(classes.source)
     school_change = _school_changes(stock.utility, utility, stayers)
     gains = kernels.Gains(stock.gains, school_change, stayers.trip_change, of_choosers)

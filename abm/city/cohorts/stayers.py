@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from schoolmarket.abm.city.choice.lasting import access_to, routes_by_class
 from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.abm.city.cohorts.fit import CohortFit
 from schoolmarket.abm.city.cohorts.rezoned import rezoned_away
@@ -147,7 +148,7 @@ class Stayers:
             named = np.array(sorted(open_receivers), np.int64)
             named = named[self.class_of[named, grade] >= 0]
             # Several receivers share the children by how near they are.
-            reach = model.access_to(named, grade)
+            reach = access_to(model, named, grade)
             displaced = Displaced(
                 school_id=name,
                 grade=grade,
@@ -176,7 +177,7 @@ def _trip_changes(stock: Stock, model: ChoiceModel, last_places: Ints) -> tuple[
     school, grade = model.classes
     last = stock.utility
     before = last.routes[last_places[school], grade]
-    now, access = model.routes_by_class()
+    now, access = routes_by_class(model)
     known = np.flatnonzero(before >= 0)
     pairs, pair = np.unique(
         now[school, grade][known] * len(last.access) + before[known], False, True

@@ -7,6 +7,7 @@ import numpy as np
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.choice.choices import Choices
+from schoolmarket.abm.city.choice.lasting import lasting_utility
 from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.abm.city.cohorts.fit import CohortFit
 from schoolmarket.abm.city.cohorts.stock import (
@@ -169,7 +170,7 @@ def _steady_stock(city: CalibratedCity, market: int) -> tuple[Stock, BaseLogSums
         children=people.children,
         base_children=people.children,
         zones=people.zones,
-        utility=model.lasting_utility(model.baseline_mix),
+        utility=lasting_utility(model, model.baseline_mix),
     )
     long_run = model.choices(model.baseline_utility)
     log_sums = BaseLogSums(read_only(choices.log_sums), read_only(long_run.log_sums))

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schoolmarket.abm.city.choice.model import LastingUtility
+from schoolmarket.abm.city.choice.lasting import LastingUtility
 from schoolmarket.abm.kernels.cohorts import Rows
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Rezoning
 from schoolmarket.agents.vocabulary import Floats, Ints
 
 NO_ROW = -1
-_SPARE = 0.15  # of the rows, for classes that open later
+_SPARE = 0.25  # of the rows, for classes that open later
 
 
 class ClassPlan(NamedTuple):

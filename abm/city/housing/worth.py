@@ -6,6 +6,7 @@ import numpy as np
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium
+from schoolmarket.abm.city.choice.with_zoning import sparing_zoned
 from schoolmarket.agents.vocabulary import Floats
 
 
@@ -19,7 +20,7 @@ def schools_worth(city: CalibratedCity, equilibria: Mapping[int, Equilibrium]) -
     for market, solved in equilibria.items():
         people = city.populations[market]
         model = solved.model.long_run.at_incomes_of(people.children)
-        model = model.sparing_zoned(solved.shadow_prices)
+        model = sparing_zoned(model, solved.shadow_prices)
         luck = np.array([school.shock for school in model.schools])
         utility = model.utility(solved.beliefs) - (solved.shadow_prices + luck)[:, None]
         log_sums = model.choices(utility).log_sums[..., : len(people.zones)]

@@ -55,7 +55,7 @@ def _waiting(markets: MarketState, market: int) -> Floats:
     if not prices.any():
         return waiting_for_vouchers(markets, market, solved.choices)
     unrationed = solved.unrationed
-    wanting = outsiders(unrationed.model, unrationed.utility)
+    wanting = outsiders(unrationed)
     for_vouchers = waiting_for_vouchers(markets, market, unrationed)
     if solved.model.has_vouchers:  # some of those would rather have had a voucher
         ample = unrationed.size_with_ample_seats(markets.voucher_limits[market].eligible)

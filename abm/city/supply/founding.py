@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from schoolmarket.abm.city.calibrated import CalibratedCity, Template
-from schoolmarket.abm.city.choice.model import own_utility
+from schoolmarket.abm.city.choice.term_sums import own_utility
 from schoolmarket.abm.memo import per_owner
 from schoolmarket.abm.streams import RandomStreams
 from schoolmarket.agents.household import Family
@@ -185,6 +185,8 @@ def _with_grades(
         level = template.level - _mean_utility(city, profile)
     filled = np.where(profile.offered, profile.grade_utility, level + template.grade_pattern)
     new = profile.replace(grade_utility=np.where(grades, filled, -np.inf))
+    if new.category == profile.category:
+        return new
     # A change of level would otherwise bring in the published tastes for that level.
     gap = _group_utility(city, profile) - _group_utility(city, new)
     return new.replace(group_utility=new.group_utility + gap)

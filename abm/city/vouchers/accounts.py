@@ -6,6 +6,7 @@ import numpy as np
 
 from schoolmarket.abm.city.choice.choices import Choices
 from schoolmarket.abm.city.choice.model import ChoiceModel
+from schoolmarket.abm.city.choice.with_vouchers import voucher_cost
 from schoolmarket.abm.city.cohorts.stayers import Stayers
 from schoolmarket.abm.city.vouchers.rationing import Limits
 from schoolmarket.agents.vocabulary import Floats
@@ -56,7 +57,7 @@ def renewals(
         holders = _carried(last.holders, last, stayers) * (amounts > 0)
         switchers = _carried(last.switchers, last, stayers) * (amounts > 0)
         counted = _carried(last.counted, last, stayers)
-    cost = model.voucher_cost(holders)
+    cost = voucher_cost(model, holders)
     if cost > limits.budget:
         holders = holders * (limits.budget / cost)
         switchers = switchers * (limits.budget / cost)
@@ -73,7 +74,7 @@ def holdings_of(choices: Choices, renewed: Renewals, limits: Limits) -> Holdings
     use = choices.voucher_use
     luck = model.voucher_chances.of_voucher / limits.eligible
     holders = renewed.holders + luck * renewed.applicants + use.holders
-    if (cost := model.voucher_cost(holders)) > limits.budget:  # by the solution's tolerance
+    if (cost := voucher_cost(model, holders)) > limits.budget:  # by the solution's tolerance
         holders *= limits.budget / cost
     return Holdings(
         students=choices.students,

@@ -9,6 +9,7 @@ import numpy as np
 from schoolmarket.abm.city.choice.choices import Choices
 from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.abm.city.choice.voucher_use import VoucherChances
+from schoolmarket.abm.city.choice.with_vouchers import at_chances, voucher_cost
 from schoolmarket.abm.city.cohorts.stayers import Stayers
 from schoolmarket.abm.city.vouchers import accounts
 from schoolmarket.abm.city.vouchers.rationing import Limits
@@ -25,10 +26,10 @@ def left_for_choosers(
 ) -> Limits:
     """Return the year's limits once those who stay in their school have renewed."""
     renewed = accounts.renewals(markets.holdings.get(market), stayers, model, limits)
-    left = limits.budget - model.voucher_cost(renewed.holders)
+    left = limits.budget - voucher_cost(model, renewed.holders)
     is_spent = left < 1e-9 * limits.budget
     return limits._replace(
-        budget=0.0 if is_spent else left, stayers_claims=model.voucher_cost(renewed.applicants)
+        budget=0.0 if is_spent else left, stayers_claims=voucher_cost(model, renewed.applicants)
     )
 
 
@@ -41,7 +42,7 @@ def at_latest_chances(markets: MarketState, market: int, model: ChoiceModel) -> 
     names = (school.school_id for school in last.model.schools)
     known = dict(zip(names, chances.of_seat.tolist(), strict=True))
     of_seat = np.array([known.get(school.school_id, 1.0) for school in model.schools])
-    return model.at_chances(VoucherChances(of_seat, chances.of_voucher))
+    return at_chances(model, VoucherChances(of_seat, chances.of_voucher))
 
 
 def settle_holdings(markets: MarketState, market: int) -> accounts.Holdings | None:

@@ -9,6 +9,7 @@ from scipy.special import expit, logit
 
 from schoolmarket.abm.city.choice.model import ChoiceModel, Enrolment
 from schoolmarket.abm.city.choice.voucher_use import VoucherChances
+from schoolmarket.abm.city.choice.with_vouchers import choosers_at, use_of_vouchers, voucher_cost
 from schoolmarket.agents.vocabulary import Floats
 
 # A chance stays this far from 0 and 1, so that the demand for both offers can still be read.
@@ -45,7 +46,7 @@ class Rationing:
         self._seats = seats[self._schools].clip(0)
         # Any scale gives the same solution. This one makes an error in it an error in log students.
         even = VoucherChances(np.full(len(model.schools), 0.5))
-        without, with_voucher = self._demands(even, model.by_offer(utility, even))
+        without, with_voucher = self._demands(even, choosers_at(model, utility, even))
         self._growth = (with_voucher / np.maximum(without, _TINY) - 1).clip(1e-9, _MOST_GROWTH)
 
     def start(self) -> Floats:
@@ -74,7 +75,7 @@ class Rationing:
         `intake` is that of the better point, so that the two do not both undo the same excess.
         """
         chances = self.chances_at(point)
-        by_offer = model.by_offer(utility, chances)
+        by_offer = choosers_at(model, utility, chances)
         enrolment = model.summed(by_offer)
         without, with_voucher = self._demands(chances, by_offer)
         added = with_voucher - without
@@ -104,7 +105,7 @@ class Rationing:
 
         def students(chance: float) -> float:
             chances = VoucherChances(np.full(len(model.schools), chance))
-            return float(model.by_offer(model.baseline_utility, chances)[is_private].sum())
+            return float(choosers_at(model, model.baseline_utility, chances)[is_private].sum())
 
         least = students(0.0)
         would_switch = students(1.0) - least
@@ -133,8 +134,8 @@ class Rationing:
             return 1.0
         model = self._model
         luck = chances.of_voucher / limits.eligible
-        without = model.by_offer(utility, VoucherChances(np.zeros(len(model.schools))))
-        holders = model.voucher_use(chances, by_offer, without).holders
-        spent = model.voucher_cost(holders)
+        without = choosers_at(model, utility, VoucherChances(np.zeros(len(model.schools))))
+        holders = use_of_vouchers(model, chances, by_offer, without).holders
+        spent = voucher_cost(model, holders)
         spent += luck * limits.stayers_claims
         return min(1.0, luck * limits.budget / max(spent, _TINY))

@@ -16,6 +16,7 @@ import numpy as np
 
 from schoolmarket.abm.city.calibrated import Population
 from schoolmarket.abm.city.choice.choices import Choices
+from schoolmarket.abm.city.choice.fitting import choices_at
 from schoolmarket.abm.city.choice.model import ChoiceModel
 from schoolmarket.agents.parameters import Budgets, Tastes
 from schoolmarket.agents.profile import Profile
@@ -61,7 +62,7 @@ class Market:
         found = fit_appeal(demand, self.students, by_group=by_group, start=last)
         # A first guess may have moved a constant from one part of the appeal to the other.
         self._appeal = Appeal(found.by_grade + (found.by_group - by_group)[:, :1], by_group)
-        self._choices = demand.choices_at(*self._appeal)
+        self._choices = choices_at(demand, *self._appeal)
         trips = trips_of(demand, self._choices.flows)
         return Outcomes(self._appeal.by_grade, self._choices.students.sum(axis=1), trips)
 

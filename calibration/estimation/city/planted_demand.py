@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from schoolmarket.abm import fixed_point
+from schoolmarket.abm.city.choice.fitting import choices_at
 from schoolmarket.agents.vocabulary import FOCUSES, GRADES, TRAIT_NAMES, TRAITS, Floats
 from schoolmarket.calibration.city.behaviour import PEER_RESPONSE
 from schoolmarket.calibration.city.data import City, CitySettings
@@ -182,7 +183,7 @@ class _Equilibrium:
         ):
             market.population = replace(market.population, scholarships=scholarships.clip(0, 1))
             demand = market.demand(self._of(DISTANCES))
-            choices = demand.choices_at(self._utility[rows] + level, own[rows])
+            choices = choices_at(demand, self._utility[rows] + level, own[rows])
             students = choices.students
             children.append(market.population.children.sum(axis=2))
             gaps.append(_log_odds(students.sum(axis=(0, 2)), children[-1].sum(axis=1)))
