@@ -121,6 +121,16 @@ class RuleChoices:
                     np.add.at(sums[..., column], rows.income, values)
         return switches, sums
 
+    def moves(self, people: People, past: Offer, offer: Offer, moving: bool) -> Floats:
+        """Return the shares of all households, by [income, home before, home after]."""
+        places = len(offer.price)
+        moves = np.zeros((len(people.incomes), places, places))
+        for rows in self._households(people, past, offer, moving):
+            seen = self._face_again(people, offer, rows, rows.wealth)
+            mass = _switches(people, rows, seen, _KINDS * rows.origin, _KINDS).sum(axis=1)
+            np.add.at(moves, (rows.income, rows.origin), mass.reshape(-1, places, _KINDS).sum(2))
+        return moves
+
     def _gains(
         self,
         people: People,

@@ -23,6 +23,11 @@ class Action(TypedDict):
 Act = Callable[[Action], None]
 
 
+def value_of(action: object) -> object:
+    """Return what a request carries, unchecked, for a component that answers it itself."""
+    return action.get("value") if isinstance(action, Mapping) else None
+
+
 class _Handler(NamedTuple):
     function: Callable[..., None]
     value_type: TypeAdapter[Any] | None  # None if it takes no value

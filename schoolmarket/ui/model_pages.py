@@ -1,90 +1,120 @@
-"""The pages of the duopoly and metro models: a few controls, a sentence, and figures."""
+"""The pages of the duopoly and metro models: a few controls, a sentence, and charts."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import solara
-from mesa.visualization import Slider
-from mesa.visualization.solara_viz import UserInputs
 
 from schoolmarket.calibration.duopoly.economy import DuopolyParameters
-from schoolmarket.report.style import Chart
+from schoolmarket.scenarios.metro.study import MetroStudy
+from schoolmarket.scenarios.policies.voucher import Voucher
 from schoolmarket.scenarios.scenario import Scenario
+from schoolmarket.ui import components as c
 from schoolmarket.ui import duopoly_view, metro_view
-from schoolmarket.ui.link import SliderSpec
-from schoolmarket.ui.python_parts import python_parts
+from schoolmarket.ui.actions import Action, value_of
+from schoolmarket.ui.controller import message_of
+from schoolmarket.ui.lab_controls import Control, Values, checked, from_query, query_of
+from schoolmarket.ui.lab_views import Answer, ControlView, LabView
+from schoolmarket.ui.python_parts import needs_python, python_parts
+
+
+class Lab(NamedTuple):
+    """All that one model's page has of its own."""
+
+    title: str
+    controls: Mapping[str, Control]
+    opening: Values
+    solve: Callable[[Values], Answer]
+    notes: Sequence[str]
+
+
+def duopoly_lab(scenario: Scenario) -> Lab:
+    parameters = DuopolyParameters.parse(scenario.parameters, "parameters")
+    return Lab(
+        "Do public schools fight back?",
+        duopoly_view.CONTROLS,
+        duopoly_view.REFERENCE,
+        partial(duopoly_view.market_view, parameters=parameters),
+        [*duopoly_view.NOTES, *_left_out(scenario, shown=None)],
+    )
+
+
+def metro_lab(scenario: Scenario) -> Lab:
+    study = MetroStudy(scenario)
+    voucher = next((each for each in scenario.policies if isinstance(each, Voucher)), None)
+    return Lab(
+        "Vouchers, house prices and votes",
+        metro_view.controls(study),
+        metro_view.opening_values(study),
+        partial(metro_view.metro_view, scenario=scenario),
+        [*metro_view.notes(study), *_left_out(scenario, shown=voucher)],
+    )
+
+
+def _left_out(scenario: Scenario, shown: Voucher | None) -> list[str]:
+    notes = [
+        f"This page leaves out a policy of the scenario: {policy.sentence()}"
+        for policy in scenario.policies
+        if policy is not shown and not needs_python(policy)
+    ]
+    if parts := python_parts(scenario):
+        notes.append(
+            f"This page uses the built-in rules, and leaves out the scenario's own {parts}. "
+            "schoolmarket run and Mesa's SolaraViz play them."
+        )
+    return notes
 
 
 @solara.component
 def DuopolyPage(scenario: Scenario) -> None:
-    parameters = DuopolyParameters.parse(scenario.parameters, "parameters")
-    _ModelPage(
-        "Do public schools fight back?",
-        duopoly_view.REFERENCE,
-        duopoly_view.SLIDERS,
-        {},
-        partial(duopoly_view.market_view, parameters=parameters),
-        "One typical market, at the estimates of Mehta (2016).",
-        python_parts(scenario),
-    )
+    _LabPage(solara.use_memo(lambda: duopoly_lab(scenario), []))
 
 
 @solara.component
 def MetroPage(scenario: Scenario) -> None:
-    _ModelPage(
-        "Vouchers, house prices and votes",
-        solara.use_memo(lambda: metro_view.opening_values(scenario), []),
-        metro_view.SLIDERS,
-        metro_view.SWITCHES,
-        partial(metro_view.metro_view, scenario=scenario),
-        solara.use_memo(lambda: metro_view.footnote(scenario), []),
-        python_parts(scenario),
-    )
+    _LabPage(solara.use_memo(lambda: metro_lab(scenario), []))
 
 
 @solara.component
-def _ModelPage(
-    title: str,
-    opening: dict[str, float],
-    sliders: Mapping[str, SliderSpec],
-    switches: Mapping[str, str],
-    view: Callable[[Mapping[str, float]], tuple[str, list[Chart]]],
-    footnote: str,
-    left_out: str,
-) -> None:
-    values, set_values = solara.use_state(opening)
+def _LabPage(lab: Lab) -> None:
+    query = solara.use_router().search or ""
+    (values, warning), set_asked = solara.use_state(from_query(query, lab.controls, lab.opening))
 
-    def draw() -> tuple[str, list[bytes]]:
-        text, charts = view(values)
-        return text, [chart.png(130) for chart in charts]
+    def ask(request: Action) -> None:
+        given = value_of(request)
+        set_asked(checked(given if isinstance(given, dict) else {}, lab.controls, lab.opening))
 
-    def change(name: str, value: float) -> None:
-        set_values(values | {name: value})
+    def solve() -> tuple[Values, Answer]:
+        try:
+            return values, lab.solve(values)
+        except Exception as error:
+            return values, Answer(sentence=message_of(error), charts=[])
 
     # In a thread, so that a drag need not wait for every position on its way.
-    drawn = solara.use_thread(draw, [values], intrusive_cancel=False)
-    text, pictures = drawn.value or ("Solving.", [])
-    is_stale = drawn.state != solara.ResultState.FINISHED
-    with solara.Div(classes=["sm", "sm-lab"]):
-        solara.HTML("div", f"<b>schoolmarket</b> {title}", classes=["sm-bar", "sm-brand"])
-        with solara.Div(classes=["sm-dials"]):
-            for name, spec in sliders.items():
-                shown = f"{values[name]:,.0f}" if spec.step >= 1 else f"{values[name]:.2f}"
-                UserInputs(
-                    {name: Slider(f"{spec.label} {shown}", values[name], *spec[1:], float)},
-                    on_change=change,
-                )
-            with solara.Div(classes=["sm-switches"]):
-                for name, label in switches.items():
-                    solara.Checkbox(label=label, value=values[name], on_value=partial(change, name))
-        solara.Text(text, classes=["sm-note"])
-        if left_out:
-            solara.Text(
-                f"This page uses the built-in rules, and leaves out the scenario's own {left_out}. "
-                "schoolmarket run and Mesa's SolaraViz play them.",
-                classes=["sm-help"],
-            )
-        with solara.Div(classes=["sm-figures", "sm-stale"] if is_stale else ["sm-figures"]):
-            for picture in pictures:
-                solara.Image(picture)
-        solara.Text(footnote, classes=["sm-help"])
+    solved, answer = solara.use_thread(solve, [values], intrusive_cancel=False).value or (
+        None,
+        None,
+    )
+    view = LabView(
+        title=lab.title,
+        controls=[_control_view(name, control) for name, control in lab.controls.items()],
+        opening=lab.opening,
+        values=values,
+        query=query_of(values),
+        solved=solved,
+        answer=answer,
+        warning=warning,
+        notes=list(lab.notes),
+    )
+    c.Lab(view=view, event_act=ask)
+
+
+def _control_view(name: str, control: Control) -> ControlView:
+    return ControlView(
+        name=name,
+        label=control.label,
+        help=control.help,
+        range=None if control.is_switch else (control.low, control.high, control.step),
+        pattern=control.pattern,
+    )

@@ -3,26 +3,21 @@
 from collections.abc import Callable
 
 import solara
-from mesa.visualization import Slider
-from mesa.visualization.solara_viz import UserInputs
 
-from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.report.basis import HEADING, basis_of
 from schoolmarket.report.cautions import of_place
 from schoolmarket.report.stories import money
 from schoolmarket.ui import components as c
 from schoolmarket.ui import inspectors
-from schoolmarket.ui.actions import Act, Action
+from schoolmarket.ui.actions import Act
 from schoolmarket.ui.charts import trends
 from schoolmarket.ui.controller import AppController
-from schoolmarket.ui.forms import policy_forms
 from schoolmarket.ui.game import game_view
 from schoolmarket.ui.ledger import ledger_card
 from schoolmarket.ui.lessons import LESSONS
-from schoolmarket.ui.link import SLIDERS
 from schoolmarket.ui.peers import peers_view
-from schoolmarket.ui.session import Session
-from schoolmarket.ui.views import Card, ChartsView, LessonsView, LessonText, PoliciesView
+from schoolmarket.ui.policy_panel import policies_panel
+from schoolmarket.ui.views import Card, ChartsView, LessonsView, LessonText
 
 
 def _lessons(controller: AppController, act: Act) -> None:
@@ -30,60 +25,6 @@ def _lessons(controller: AppController, act: Act) -> None:
         name: LessonText(question=each.question, steps=each.steps) for name, each in LESSONS.items()
     }
     c.Lessons(view=LessonsView(lessons=lessons, open=controller.view.lesson), event_act=act)
-
-
-def _policies(controller: AppController, act: Act) -> None:
-    session = controller.session
-    study = session.study
-    selected = controller.view.selected
-    view = PoliciesView(
-        active=[policy.sentence() for policy in study.scenario.policies],
-        forms=policy_forms(study.calibrated),
-        school=selected.name if selected and selected.what == "school" else "",
-        seed=str(session.link.seed),
-        binding=study.calibrated.seats_bind,
-        frozen=session.link.frozen,
-    )
-    c.Policies(view=view, event_act=act)
-    values = study.provenance["parameters"] | study.provenance["fitted"]
-    _Parameters({name: values[name] for name in SLIDERS}, act)
-    solara.HTML("h3", "Download")
-    solara.Text(session.download_help(), classes=["sm-help"])
-    _downloads(session, baseline=False)
-    if session.baseline:
-        _downloads(session, baseline=True)
-
-
-def _downloads(session: Session, *, baseline: bool) -> None:
-    arm = "baseline" if baseline else "scenario"
-    files = {
-        f"{arm}.toml": session.scenario_file(baseline),
-        f"{arm}.csv": session.results(baseline),
-    }
-    with solara.Div(classes=["sm-row"]):
-        for name, text in files.items():
-            with solara.FileDownload(text, name):
-                solara.Button(name, classes=["sm-download"], outlined=True, small=True)
-
-
-@solara.component
-def _Parameters(values: dict[str, float], act: Act) -> None:
-    """Mesa's sliders report every step of a drag, so the model waits for Apply."""
-    draft, set_draft = solara.use_state(dict[str, float]())
-
-    def apply() -> None:
-        set_draft({})
-        act(Action(do="parameter", value=draft))
-
-    solara.HTML("h3", "Parameters")
-    for name, spec in SLIDERS.items():
-        value = draft.get(name, values[name])
-        slider = Slider(f"{spec.label} {value:.2f}", value, spec.low, spec.high, spec.step, float)
-        UserInputs({name: slider}, on_change=lambda key, new: set_draft(draft | {key: new}))
-        solara.Text(str(CityParameters.model_fields[name].description), classes=["sm-help"])
-    solara.Button(
-        "Apply parameters", apply, disabled=not draft, classes=["sm-download"], outlined=True
-    )
 
 
 def _regulator(controller: AppController, act: Act) -> None:
@@ -143,7 +84,7 @@ def _peers(controller: AppController, act: Act) -> None:
 
 PANELS: dict[str, Callable[[AppController, Act], None]] = {
     "Lessons": _lessons,
-    "Policies": _policies,
+    "Policies": policies_panel,
     "Regulator": _regulator,
     "Trends": _trends,
     "Schools": _trends,

@@ -3,13 +3,20 @@
 from pydantic import FiniteFloat, NonNegativeInt
 
 from schoolmarket.errors import InputError
-from schoolmarket.ui.forms import policy_table
+from schoolmarket.ui import quantities
+from schoolmarket.ui.form_reading import FormError, policy_of, policy_table, refused
+from schoolmarket.ui.policy_views import Refusal
 from schoolmarket.ui.state import ACTIONS, AppState
 
 
 @ACTIONS.named("seed")
-def set_seed(app: AppState, seed: int) -> None:
-    app.change(seed=seed)
+def set_seed(app: AppState, typed: int | str) -> None:
+    try:
+        seed = int(quantities.SEED.read(str(typed)))
+    except InputError as error:
+        app.refusal = Refusal(tick=app.ticks, form="seed", reasons={"seed": str(error)})
+    else:
+        app.change(seed=seed)
 
 
 @ACTIONS.named("frozen")
@@ -30,8 +37,14 @@ def set_parameters(app: AppState, values: dict[str, FiniteFloat]) -> None:
 
 @ACTIONS.named("add_policy")
 def add_policy(app: AppState, form: dict[str, object]) -> None:
-    app.change(policies=[*app.session.policy_tables(), policy_table(form)])
-    app.view.right = "Trends"
+    policy = policy_of(form)
+    try:
+        app.change(policies=[*app.session.policy_tables(), policy_table(form, app.session)])
+    except InputError as error:
+        worded = error if isinstance(error, FormError) else refused(error, policy, app.session)
+        app.refusal = Refusal(tick=app.ticks, form="policy", reasons=worded.reasons)
+    else:
+        app.view.right = "Trends"
 
 
 @ACTIONS.named("remove_policy")

@@ -11,6 +11,7 @@ from schoolmarket.ui.actions import Actions
 from schoolmarket.ui.child import Child
 from schoolmarket.ui.link import Link
 from schoolmarket.ui.looking import NewChild, View
+from schoolmarket.ui.policy_views import Refusal
 from schoolmarket.ui.session import Session
 
 logger = logging.getLogger("schoolmarket")
@@ -29,6 +30,7 @@ class AppState:
     Attributes:
         message: What went wrong with the last request.
         notice: What else the visitor should know about it.
+        refusal: Why a form was last refused, which is shown beside its fields.
         ticks: The requests so far.
         restarts: The changes that the browser's Back button should undo.
     """
@@ -36,6 +38,7 @@ class AppState:
     def __init__(self, opening: Scenario, query: str = "") -> None:
         self.message = ""
         self.notice = ""
+        self.refusal: Refusal | None = None
         self.ticks = 0
         self.restarts = 0
         try:

@@ -190,30 +190,6 @@ class LessonsView(TypedDict):
     open: str | None
 
 
-class FormField(TypedDict):
-    name: str
-    label: str
-    help: str
-    required: bool
-    input: Literal["choice", "check", "text"]
-    options: list[str]
-
-
-class Form(TypedDict):
-    label: str
-    help: str
-    fields: list[FormField]
-
-
-class PoliciesView(TypedDict):
-    active: list[str]
-    forms: dict[str, Form]
-    school: str
-    seed: str
-    binding: bool
-    frozen: bool
-
-
 class Application(TypedDict):
     id: str
     name: str

@@ -67,9 +67,9 @@ def chromium():
         browser.close()
 
 
-def assert_accessible(page):
-    """Fail on whatever axe calls serious or critical."""
-    found = Axe().run(page).response["violations"]
+def assert_accessible(page, within=None):
+    """Fail on whatever axe calls serious or critical, in the page or under one selector."""
+    found = Axe().run(page, within).response["violations"]
     serious = [
         (each["id"], [node["html"][:120] for node in each["nodes"][:3]])
         for each in found

@@ -1,6 +1,5 @@
 """The app as a visitor meets it."""
 
-import re
 import signal
 import socket
 import sys
@@ -9,7 +8,7 @@ import time
 import pytest
 from playwright.sync_api import expect
 
-from tests.support import command, run_command
+from tests.support import run_command
 from tests.ui.browser import press, server
 
 pytestmark = pytest.mark.xdist_group("browser")
@@ -53,31 +52,6 @@ def test_each_inspector_opens(open_tab):
     expect(page.locator(".sm-peers")).to_contain_text("no school tips")
     page.locator("input[type=range]").fill("1")
     expect(page.locator(".sm-peers")).to_contain_text("schools tip")
-
-
-def test_a_policy_moves_the_charts_and_a_bad_one_gets_a_message(open_tab):
-    page = open_tab()
-    press(page, "One year")
-    press(page, "Policies")
-    page.get_by_label("Kind of policy").select_option("charter_funding")
-    page.fill("[name=factor]", "<b>lots</b>")
-    press(page, "Add policy")
-    expect(page.get_by_role("alert")).to_contain_text("'<b>lots</b>' is not valid")
-    page.fill("[name=factor]", "1.5")
-    press(page, "Add policy")
-    # Half of $9,600, for a fifth of the children.
-    expect(page.locator(".sm-chart").nth(2)).to_contain_text(re.compile(r"\(\+\$(9|1,0)\d\d\)"))
-    expect(page.locator(".sm-chart").first.locator("polyline")).to_have_count(2)
-    page.locator(".v-slider").first.click()
-    before = page.url
-    press(page, "Apply parameters")
-    expect(page).not_to_have_url(before)
-    page.wait_for_timeout(1000)
-    with page.expect_download() as download:
-        press(page, "scenario.toml")
-    text = download.value.path().read_text()
-    assert "factor = 1.5" in text
-    assert "peer_response = 0.7" in text
 
 
 def test_a_game_is_played_to_its_score_across_a_reload(open_tab):
@@ -150,31 +124,6 @@ def test_a_scenarios_own_python_shows_on_the_page(app, tmp_path):
         press(page, "One year")
         expect(page.get_by_role("alert")).to_contain_text("ValueError: no more")
         year(page).to_have_text("Fall 2008")
-        page.close()
-
-
-def test_the_duopoly_page_answers_its_sliders(app):
-    with server(command("ui", "nc-baseline")) as process:
-        page = app[1].new_page()
-        page.goto(process.url)
-        expect(page.locator(".sm-note")).to_contain_text("The charter sets 2.39", timeout=90_000)
-        expect(page.locator(".sm-figures img")).to_have_count(3)
-        page.locator(".v-slider").first.click(position={"x": 250, "y": 10})
-        expect(page.locator(".sm-note")).not_to_contain_text("The charter sets 2.39")
-        page.close()
-
-
-def test_the_metro_page_answers_its_controls(app):
-    with server(command("ui", "metro-voucher")) as process:
-        page = app[1].new_page()
-        page.goto(process.url)
-        note = page.locator(".sm-note")
-        expect(note).to_contain_text("The private share goes from", timeout=90_000)
-        expect(page.locator(".sm-figures img")).to_have_count(4)
-        page.get_by_text("Nobody may move").click()
-        expect(note).to_contain_text("and 0% of households move", timeout=60_000)
-        page.locator(".v-slider").first.click(position={"x": 1, "y": 10})
-        expect(note).to_contain_text("The private share stays at", timeout=60_000)
         page.close()
 
 

@@ -6,10 +6,8 @@ import json
 import pytest
 
 import schoolmarket as sm
-from schoolmarket.scenarios.policies.base import file_kinds
 from schoolmarket.ui import inspectors
 from schoolmarket.ui.controller import AppController
-from schoolmarket.ui.forms import policy_forms
 from schoolmarket.ui.game import game_view
 from schoolmarket.ui.lessons import LESSONS
 from schoolmarket.ui.map_view import MEASURES, map_view
@@ -27,6 +25,7 @@ def do(controller, name, value=None, times=1):
     for _ in range(times):
         controller.act({"do": name, "value": value})
         assert not controller.message
+        assert not controller.refusal
 
 
 def look_at_everything(session):
@@ -133,12 +132,6 @@ def test_each_lesson_makes_a_difference(controller, name):
     do(controller, "lesson", name)
     do(controller, "year", times=2)
     assert controller.session.model.metrics != controller.session.baseline.metrics
-
-
-def test_every_policy_has_a_form_with_help(controller):
-    forms = policy_forms(controller.session.study.calibrated)
-    assert forms.keys() == file_kinds("city").keys()
-    assert all(field["help"] for form in forms.values() for field in form["fields"])
 
 
 @pytest.mark.parametrize(

@@ -273,7 +273,7 @@ def test_a_policy_in_python_outlasts_a_click_and_a_reload(town):
         {},
         {"do": ["year"]},
         {"do": "_restart"},
-        {"do": "seed", "value": "many"},
+        {"do": "seed", "value": ["many"]},
         {"do": "parameter", "value": 3},
         {"do": "add_policy", "value": {"factor": 2}},
         {"do": "remove_policy", "value": 4},

@@ -1,6 +1,6 @@
 """Vue templates that draw a `view` and send actions back. Vue escapes all text."""
 
-from schoolmarket.ui import views
+from schoolmarket.ui import lab_views, policy_views, views
 from schoolmarket.ui.actions import Act
 from schoolmarket.ui.components.template import template
 
@@ -22,7 +22,21 @@ def Lessons(view: views.LessonsView, event_act: Act) -> None: ...
 
 
 @template("policies.vue")
-def Policies(view: views.PoliciesView, event_act: Act) -> None: ...
+def Policies(view: policy_views.SettingsView, event_act: Act) -> None: ...
+
+
+@template("policy_form.vue")
+def PolicyForm(
+    view: policy_views.PolicyFormView, lists: policy_views.Lists, event_act: Act
+) -> None: ...
+
+
+@template("downloads.vue")
+def Downloads(labels: dict[str, str], file: policy_views.Download, event_act: Act) -> None: ...
+
+
+@template("lab.vue")
+def Lab(view: lab_views.LabView, event_act: Act) -> None: ...
 
 
 @template("game.vue")

@@ -1,61 +1,65 @@
 <template>
-  <div>
-    <div v-for="(sentence, n) in view.active" :key="n" class="sm-policy">
-      <span>{{ sentence }}</span>
-      <button class="sm-button" @click="act({ do: 'remove_policy', value: n })">Remove</button>
-    </div>
-    <form @submit.prevent="act({ do: 'add_policy', value: { ...values, kind } })">
-      <select v-model="kind" aria-label="Kind of policy" @change="begin">
-        <option value="">Add a policy…</option>
-        <option v-for="(form, name) in view.forms" :key="name" :value="name">{{ form.label }}</option>
-      </select>
-      <template v-if="kind">
-        <p>{{ view.forms[kind].help }}</p>
-        <label v-for="field in view.forms[kind].fields" :key="kind + field.name" class="sm-field">
-          <span>{{ field.label }}{{ field.required ? " *" : "" }}</span>
-          <select v-if="field.input === 'choice'" v-model="values[field.name]" :name="field.name">
-            <option v-for="option in field.options" :key="option">{{ option }}</option>
-          </select>
-          <input v-else-if="field.input === 'check'" v-model="values[field.name]" :name="field.name" type="checkbox" />
-          <input v-else v-model.trim="values[field.name]" :name="field.name" :list="'sm-' + field.name" autocomplete="off" />
-          <datalist :id="'sm-' + field.name"><option v-for="option in field.options" :key="option" :value="option"></option></datalist>
-          <small class="sm-help">{{ field.help }}</small>
-        </label>
-        <button class="sm-button sm-primary">Add policy</button>
-      </template>
-    </form>
+  <div class="sm-settings">
     <h3>The city</h3>
-    <label class="sm-field">
-      <span>Seats bind</span>
-      <input type="checkbox" :checked="view.binding" @change="act({ do: 'binding', value: $event.target.checked })" />
-      <small class="sm-help">A school with a known capacity turns children away when it is full. A young charter's planned seats always bind.</small>
-    </label>
-    <label class="sm-field">
-      <span>Seed</span>
-      <input :value="view.seed" inputmode="numeric" @change="act({ do: 'seed', value: $event.target.value })" />
-      <small class="sm-help">The same seed gives everyone the same applicants and luck.</small>
-    </label>
-    <label class="sm-field">
-      <span>Freeze</span>
-      <input type="checkbox" :checked="view.frozen" @change="act({ do: 'frozen', value: $event.target.checked })" />
-      <small class="sm-help">No school applies, grows, moves or closes unless a policy says so, and there are no yearly shocks. Children still move up.</small>
-    </label>
+    <div v-if="view.binding !== null" class="sm-entry sm-entry-check">
+      <label for="sm-binding">Seats bind</label>
+      <input id="sm-binding" v-model="binding" type="checkbox" aria-describedby="sm-binding-help" @change="act({ do: 'binding', value: binding })" />
+      <small id="sm-binding-help" class="sm-help">A school with a known capacity turns children away when it is full. A young charter's planned seats always bind.</small>
+    </div>
+    <div class="sm-entry sm-entry-check">
+      <label for="sm-frozen">Freeze</label>
+      <input id="sm-frozen" v-model="frozen" type="checkbox" aria-describedby="sm-frozen-help" @change="act({ do: 'frozen', value: frozen })" />
+      <small id="sm-frozen-help" class="sm-help">No school applies, grows, moves or closes unless a policy says so, and there are no yearly shocks. Children still move up.</small>
+    </div>
+    <div class="sm-entry">
+      <label for="sm-seed">Seed</label>
+      <input id="sm-seed" v-model="seed" inputmode="numeric" autocomplete="off" :aria-invalid="reason ? 'true' : null" aria-describedby="sm-seed-help" @input="reason = ''" @change="act({ do: 'seed', value: seed })" />
+      <small v-if="reason" class="sm-refusal" role="alert">{{ reason }}</small>
+      <small id="sm-seed-help" class="sm-help">The same seed gives everyone the same applicants and luck.</small>
+    </div>
+    <h3>Parameters</h3>
+    <form @submit.prevent="isDrafted && act({ do: 'parameter', value: draft })">
+      <div v-for="dial in view.dials" :key="dial.name" class="sm-dial">
+        <label :for="'sm-dial-' + dial.name">{{ dial.label }}</label>
+        <b aria-hidden="true">{{ written(dial) }}</b>
+        <input :id="'sm-dial-' + dial.name" type="range" :min="dial.low" :max="dial.high" :step="dial.step" :value="current(dial)" :aria-valuetext="written(dial)" :aria-describedby="'sm-about-' + dial.name" @input="$set(draft, dial.name, Number($event.target.value))" />
+        <small :id="'sm-about-' + dial.name" class="sm-help">{{ dial.help }}</small>
+      </div>
+      <button class="sm-button" :class="{ 'sm-primary': isDrafted }" :aria-disabled="String(!isDrafted)">Apply parameters</button>
+    </form>
   </div>
 </template>
 
 <script>
 module.exports = {
-  data: () => ({ kind: "", values: {} }),
+  data: () => ({ binding: false, frozen: false, seed: "", reason: "", draft: {} }),
+  computed: {
+    isDrafted() {
+      return this.view.dials.some((dial) => this.current(dial) !== dial.value);
+    },
+  },
+  created() {
+    this.binding = this.view.binding;
+    this.frozen = this.view.frozen;
+    this.seed = this.view.seed;
+  },
   watch: {
-    "view.active.length"() {
-      this.kind = "";
+    // A change that the server did not take must not stay ticked.
+    view(now, before) {
+      this.binding = now.binding;
+      this.frozen = now.frozen;
+      if (now.refusal) this.reason = now.refusal.reasons.seed;
+      if (now.seed !== before.seed) Object.assign(this, { seed: now.seed, reason: "" });
+      if (JSON.stringify(now.dials) !== JSON.stringify(before.dials)) this.draft = {};
     },
   },
   methods: {
-    begin() {
-      const fields = this.kind ? this.view.forms[this.kind].fields : [];
-      const usual = (field) => (field.name === "school_id" && field.required ? this.view.school : "");
-      this.values = Object.fromEntries(fields.map((field) => [field.name, usual(field)]));
+    current(dial) {
+      return dial.name in this.draft ? this.draft[dial.name] : dial.value;
+    },
+    written(dial) {
+      const value = this.current(dial);
+      return dial.percent ? `${Math.round(1000 * value) / 10}%` : value.toFixed(2);
     },
   },
 };
