@@ -1,7 +1,8 @@
 """Opening a lesson."""
 
 from schoolmarket.errors import InputError, suggest
-from schoolmarket.ui.lessons import LESSONS
+from schoolmarket.ui.lessons import LESSONS, largest_public
+from schoolmarket.ui.looking import Selection
 from schoolmarket.ui.state import ACTIONS, AppState
 
 
@@ -10,9 +11,16 @@ def open_lesson(app: AppState, name: str) -> None:
     if name not in LESSONS:
         raise InputError(f"There is no lesson '{name:.60}'.", suggest(name, LESSONS))
     lesson = LESSONS[name]
-    link = lesson.link(app.session.study.calibrated)
-    app.restart(link.replace(seed=app.session.link.seed))
-    app.view.lesson = name
-    app.view.measure = lesson.measure
-    app.view.right = lesson.tab
-    app.view.trial_response = None
+    if obstacle := lesson.obstacle(app.session):
+        raise InputError(obstacle, "Choose another lesson.")
+    city = app.session.study.calibrated
+    app.restart(lesson.link(city).replace(seed=app.session.link.seed))
+    view = app.view
+    view.lesson = name
+    view.measure = lesson.measure
+    view.dots = lesson.dots
+    view.right = lesson.tab
+    view.trial_response = None
+    view.selected = None
+    if lesson.tab == "Inspect":
+        view.selected = Selection("school", largest_public(city).school_id)

@@ -12,23 +12,27 @@ from schoolmarket.ui import inspectors
 from schoolmarket.ui.actions import Act
 from schoolmarket.ui.charts import trends
 from schoolmarket.ui.controller import AppController
-from schoolmarket.ui.game import game_view
+from schoolmarket.ui.game import class_view, game_view
 from schoolmarket.ui.ledger import ledger_card
-from schoolmarket.ui.lessons import LESSONS
+from schoolmarket.ui.lessons import is_guessing, lessons_view
 from schoolmarket.ui.peers import peers_view
 from schoolmarket.ui.policy_panel import policies_panel
-from schoolmarket.ui.views import Card, ChartsView, LessonsView, LessonText
+from schoolmarket.ui.views import Card, ChartsView
 
 
 def _lessons(controller: AppController, act: Act) -> None:
-    lessons = {
-        name: LessonText(question=each.question, steps=each.steps) for name, each in LESSONS.items()
-    }
-    c.Lessons(view=LessonsView(lessons=lessons, open=controller.view.lesson), event_act=act)
+    c.Lessons(view=lessons_view(controller.session, controller.view.lesson), event_act=act)
 
 
 def _regulator(controller: AppController, act: Act) -> None:
-    c.Game(view=game_view(controller.session), event_act=act)
+    view = game_view(controller.session)
+    view["version"] = controller.version
+    c.Game(view=view, event_act=act)
+    table = controller.class_table
+    c.ClassTable(view=class_view(table), event_act=act)
+    if table and table.is_done:
+        with solara.FileDownload(table.as_csv(), "class.csv"):
+            solara.Button("class.csv", classes=["sm-download"], outlined=True, small=True)
 
 
 def _trends(controller: AppController, act: Act) -> None:
@@ -71,13 +75,14 @@ def _selected_card(controller: AppController) -> Card | None:
         child = controller.child
         return inspectors.child_card(session, child) if child else None
     # An applicant that is approved becomes a school of the same name.
-    return inspectors.applicant_card(session, name) or inspectors.school_card(session, name)
+    card = inspectors.applicant_card(session, name) or inspectors.school_card(session, name)
+    if card and is_guessing(session, controller.view.lesson, name):
+        card.pop("rivals", None)
+    return card
 
 
 def _peers(controller: AppController, act: Act) -> None:
-    markets = controller.session.model.solver.equilibria.values()
-    largest = max(markets, key=lambda solved: len(solved.beliefs))
-    view, charts = peers_view(largest, controller.view.trial_response, controller.session.lacks)
+    view, charts = peers_view(controller.session, controller.view.trial_response)
     c.Peers(view=view, event_act=act)
     c.Charts(view=ChartsView(charts=charts, key=None))
 

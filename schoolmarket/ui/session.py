@@ -13,8 +13,6 @@ import tomli_w
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.city.people.sample import Following, OneChild
 from schoolmarket.abm.stages import Stage
-from schoolmarket.agents.applicant import CharterApplicant
-from schoolmarket.agents.rules import Rules
 from schoolmarket.calibration.city.catalogue import DEFAULT_CITY
 from schoolmarket.errors import InputError
 from schoolmarket.replay.recording import Recording
@@ -25,13 +23,12 @@ from schoolmarket.scenarios.figure_inputs import REPEATS, lacking
 from schoolmarket.scenarios.manifest import as_table
 from schoolmarket.scenarios.plan import adjusted
 from schoolmarket.scenarios.policies.base import Policy
-from schoolmarket.scenarios.policies.regulation import ApproveOnly
 from schoolmarket.scenarios.scenario import Scenario, read_parameters, resolve
-from schoolmarket.ui.link import MOST_YEARS, OPENING, ROUNDS, Link
+from schoolmarket.ui.game_play import Game, awaits_player, round_of, scored_years
+from schoolmarket.ui.link import MOST_YEARS, OPENING, Link
 from schoolmarket.ui.looking import NewChild
 from schoolmarket.ui.python_parts import needs_python, python_parts
 
-DECISION_STAGE = "approve"  # before which the game waits for the player
 _MOST_GROWTH = 4  # times the base year's schools, which bounds a visitor's work
 _FEWEST_ALLOWED = 500
 
@@ -75,7 +72,7 @@ class Session:
         link = link or Link(seed=opening.seed)
         self.opening = opening
         self.is_game = link.game is not None
-        scenario = _scenario_of(opening, link)
+        scenario = scenario_of(opening, link)
         self.study = CityStudy(scenario)
         self.lacks = lacking([self.study.provenance])  # the inputs that support no figure
         city = self.study.city.fingerprint[:8]
@@ -83,8 +80,8 @@ class Session:
         if link.city not in ("", city, *(corrected if scenario.city == DEFAULT_CITY else ())):
             raise InputError("This link was made for another city.", "Open it where that runs.")
         self.link = link.replace(city=city, stages=0)
-        self.approved: list[str] = []  # by the player
-        self.model = self.study.build(0, self._with_player if self.is_game else None)
+        self.game = Game(self.study) if self.is_game else None
+        self.model = self.study.build(0, self.game.schedule if self.game else None)
 
         self.base_study: CityStudy | None = None
         if self.is_game:  # the yardstick is the paper's regulator under the same policies
@@ -120,18 +117,19 @@ class Session:
     @property
     def round(self) -> int:
         """Of the game, from 0."""
-        return self.model.year - self.model.base_year - 1
+        return round_of(self.model)
 
     @property
     def is_waiting(self) -> bool:
         """For the player's decisions."""
-        return self.is_game and self.model.next_stage == DECISION_STAGE and self.round < ROUNDS
+        return self.is_game and awaits_player(self.model)
 
     @property
     def is_over(self) -> bool:
-        """The game runs one more year, in which the last schools approved open."""
-        years = ROUNDS + 1 if self.is_game else MOST_YEARS
-        return self.last_whole_year >= self.model.base_year + years
+        """A game runs on after its last round, until the schools approved have had their effect."""
+        if self.game:
+            return self.last_whole_year >= scored_years(self.model.city)[-1]
+        return self.last_whole_year >= self.model.base_year + MOST_YEARS
 
     @property
     def can_advance(self) -> bool:
@@ -156,14 +154,13 @@ class Session:
         most = max(_FEWEST_ALLOWED, _MOST_GROWTH * len(self.study.calibrated.schools))
         if len(self.model.schools) > most:
             raise InputError(f"The app stops at {most:,} schools.", "Use the command line.")
-        if self.is_waiting:
-            places = (self.link.game or ())[self.round]
-            for place, applicant in enumerate(self.model.applicants):
-                if place in places:
-                    self.approved.append(applicant.school_id)
+        if self.game and self.is_waiting:
+            self.game.approve(self.model, (self.link.game or ())[self.round])
         played = self.model.step_stage()
         if self.baseline:
             self._keep_up(self.baseline, played)
+        if self.game:
+            self.game.take_tallies(self.model, self.baseline)
         self.link = self.link.model_copy(update={"stages": self.link.stages + 1})
         self.recording.note()
         for following in self._child_followings:
@@ -175,14 +172,6 @@ class Session:
             baseline.step_stage()
         if baseline.history[-1].year < self.last_whole_year:
             baseline.step()
-
-    def _with_player(self, year: int, rules: Rules) -> Rules:
-        def approve(applicants: Sequence[CharterApplicant]) -> list[CharterApplicant]:
-            return [applicant for applicant in applicants if applicant.school_id in self.approved]
-
-        rules = self.study.schedule(year, rules)
-        first = self.study.calibrated.base_year + 2
-        return rules.replace(approval=approve) if first <= year < first + ROUNDS else rules
 
     def follow(self, child: NewChild) -> list[Following]:
         """Return a made-up child's career in each model. It is followed from the first call."""
@@ -211,12 +200,8 @@ class Session:
         """`schoolmarket run` on it writes `results` as replications.csv, unless it says not."""
         model, study = self._arm(baseline)
         policies = [policy for policy in study.scenario.policies if not needs_python(policy)]
-        if self.is_game and not baseline:
-            first = model.base_year + 2
-            until = first + ROUNDS - 1
-            policies.append(
-                ApproveOnly(school_id=tuple(self.approved), from_year=first, until_year=until)
-            )
+        if self.game and not baseline:
+            policies.append(self.game.as_policy())
         # A run must be long enough for each of its policies to start.
         starts = [policy.from_year for policy in policies if policy.from_year]
         last = max([model.history[-1].year, *starts])
@@ -258,7 +243,7 @@ class Session:
         return self.model, self.study
 
 
-def _scenario_of(opening: Scenario, link: Link) -> Scenario:
+def scenario_of(opening: Scenario, link: Link) -> Scenario:
     """Return the opening scenario, its Python included, with a visitor's choices on top."""
     parameters = opening.parameters | link.parameters
     if link.frozen:

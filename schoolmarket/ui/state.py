@@ -9,6 +9,7 @@ from schoolmarket.errors import SchoolmarketError
 from schoolmarket.scenarios.scenario import Scenario
 from schoolmarket.ui.actions import Actions
 from schoolmarket.ui.child import Child
+from schoolmarket.ui.class_table import ClassTable
 from schoolmarket.ui.link import Link
 from schoolmarket.ui.looking import NewChild, View
 from schoolmarket.ui.policy_views import Refusal
@@ -33,6 +34,7 @@ class AppState:
         refusal: Why a form was last refused, which is shown beside its fields.
         ticks: The requests so far.
         restarts: The changes that the browser's Back button should undo.
+        class_table: The games that a teacher has pasted, which no address holds.
     """
 
     def __init__(self, opening: Scenario, query: str = "") -> None:
@@ -41,6 +43,7 @@ class AppState:
         self.refusal: Refusal | None = None
         self.ticks = 0
         self.restarts = 0
+        self.class_table: ClassTable | None = None
         try:
             self.open(opening, query)
         except SchoolmarketError as error:

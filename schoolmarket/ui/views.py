@@ -1,6 +1,6 @@
 """What each Vue template is given. These are plain dictionaries, which travel as JSON."""
 
-from typing import Literal, NotRequired, TypedDict
+from typing import NotRequired, TypedDict
 
 from schoolmarket.report.line_charts import ChartView as ChartView
 
@@ -100,12 +100,6 @@ class ChartsView(TypedDict):
     key: tuple[str, str] | None  # the names of the solid and the dashed line
 
 
-class PeersView(TypedDict):
-    response: float
-    most: float
-    text: str
-
-
 # The inspector.
 
 
@@ -175,34 +169,3 @@ class Card(TypedDict, total=False):
     table: Rows
     options: list[OptionRow]
     options_note: str
-
-
-# The panels on the left.
-
-
-class LessonText(TypedDict):
-    question: str
-    steps: str
-
-
-class LessonsView(TypedDict):
-    lessons: dict[str, LessonText]
-    open: str | None
-
-
-class Application(TypedDict):
-    id: str
-    name: str
-    area: str
-    students: str
-    profit: str
-
-
-class GameView(TypedDict):
-    state: Literal["off", "playing", "waiting", "over"]
-    title: NotRequired[str]
-    note: NotRequired[str]
-    marked: NotRequired[list[int]]
-    applications: NotRequired[list[Application]]
-    verdict: NotRequired[str]
-    rows: NotRequired[Rows]

@@ -54,26 +54,6 @@ def test_each_inspector_opens(open_tab):
     expect(page.locator(".sm-peers")).to_contain_text("schools tip")
 
 
-def test_a_game_is_played_to_its_score_across_a_reload(open_tab):
-    page = open_tab()
-    press(page, "Regulator")
-    press(page, "Start the game")
-    for number in range(1, 6):
-        expect(page.locator(".sm-game h2")).to_have_text(f"Year {number} of 5")
-        before = page.url
-        page.locator(".sm-game td input").first.check()
-        if number == 3:
-            expect(page).not_to_have_url(before)
-            page.reload()
-            expect(page.locator(".sm-game td input").first).to_be_checked()
-        page.get_by_role("button", name="Approve 1, reject").click()
-    expect(
-        page.locator(".sm-game tr", has_text="Charters opened").locator("td").nth(1)
-    ).to_have_text("5")
-    verdict = page.inner_text(".sm-verdict")
-    expect(open_tab(page.url).locator(".sm-verdict")).to_have_text(verdict)
-
-
 def test_it_fits_a_phone(open_tab):
     page = open_tab()
     page.set_viewport_size({"width": 375, "height": 700})

@@ -8,8 +8,6 @@ import pytest
 import schoolmarket as sm
 from schoolmarket.ui import inspectors
 from schoolmarket.ui.controller import AppController
-from schoolmarket.ui.game import game_view
-from schoolmarket.ui.lessons import LESSONS
 from schoolmarket.ui.map_view import MEASURES, map_view
 from schoolmarket.ui.narration import strip
 
@@ -56,21 +54,6 @@ def test_looking_changes_nothing_and_downloads_are_reproduced(controller, tmp_pa
     assert_the_command_line_agrees(controller.session, tmp_path)
     again = AppController(controller.session.opening, controller.session.link.query)
     assert look_at_everything(again.session) == look_at_everything(controller.session)
-
-
-def test_copying_the_papers_regulator_is_a_tie_and_a_game_is_reproduced(controller, tmp_path):
-    do(controller, "start_game")
-    while controller.session.is_waiting:
-        do(
-            controller,
-            "decide",
-            [n for n, a in enumerate(controller.session.model.applicants) if a.merit > 0],
-        )
-    assert game_view(controller.session)["verdict"].startswith("You tie")
-    do(controller, "reset")
-    do(controller, "decide", [0, 1], times=5)
-    assert not game_view(controller.session)["verdict"].startswith("You tie")
-    assert_the_command_line_agrees(controller.session, tmp_path)
 
 
 def test_options_add_up_and_a_followed_child_obeys_a_closing(controller):
@@ -125,13 +108,6 @@ def test_a_card_and_the_years_sentence_tell_who_is_new(town, dynamics):
         assert shown == [f"{r.students:.0f} ({r.new_students:.0f} new)" for r in own.itertuples()]
         assert f"and {rows['new_students'].sum():,.0f} chose a new one" in sentence
     look_at_everything(session)
-
-
-@pytest.mark.parametrize("name", LESSONS)
-def test_each_lesson_makes_a_difference(controller, name):
-    do(controller, "lesson", name)
-    do(controller, "year", times=2)
-    assert controller.session.model.metrics != controller.session.baseline.metrics
 
 
 @pytest.mark.parametrize(

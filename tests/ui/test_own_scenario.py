@@ -239,7 +239,7 @@ def test_every_view_is_drawn_when_a_stage_removes_agents(town, whom, after):
             trends(session),
             ledger_card(session),
             inspectors.child_card(session, controller.child),
-            peers_view(session.model.solver.equilibria[0], None),
+            peers_view(session, None),
         ]
         assert json.dumps(views, allow_nan=False)
     do(controller, "decide", [0], times=4)

@@ -1,6 +1,6 @@
 """Vue templates that draw a `view` and send actions back. Vue escapes all text."""
 
-from schoolmarket.ui import lab_views, policy_views, views
+from schoolmarket.ui import lab_views, policy_views, teaching_views, views
 from schoolmarket.ui.actions import Act
 from schoolmarket.ui.components.template import template
 
@@ -18,7 +18,7 @@ def Map(ground: views.Ground, view: views.MapView, event_act: Act) -> None: ...
 
 
 @template("lessons.vue")
-def Lessons(view: views.LessonsView, event_act: Act) -> None: ...
+def Lessons(view: teaching_views.LessonsView, event_act: Act) -> None: ...
 
 
 @template("policies.vue")
@@ -40,7 +40,11 @@ def Lab(view: lab_views.LabView, event_act: Act) -> None: ...
 
 
 @template("game.vue")
-def Game(view: views.GameView, event_act: Act) -> None: ...
+def Game(view: teaching_views.GameView, event_act: Act) -> None: ...
+
+
+@template("class_table.vue")
+def ClassTable(view: teaching_views.ClassView, event_act: Act) -> None: ...
 
 
 @template("inspector.vue")
@@ -48,7 +52,7 @@ def Inspector(view: views.Card, event_act: Act) -> None: ...
 
 
 @template("peers.vue")
-def Peers(view: views.PeersView, event_act: Act) -> None: ...
+def Peers(view: teaching_views.PeersView, event_act: Act) -> None: ...
 
 
 @template("charts.vue")
