@@ -4,6 +4,7 @@ import json
 import logging
 import platform
 from collections.abc import Mapping, Sequence
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,7 @@ NAME = "run.json"
 _LIBRARIES = ("schoolmarket", "mesa", "numba", "numpy", "scipy", "pandas")
 
 
+@cache
 def versions() -> dict[str, str]:
     found = {name: version(name) for name in _LIBRARIES}
     return found | {"python": platform.python_version(), "source": source_fingerprint()[:16]}

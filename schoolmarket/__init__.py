@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from schoolmarket import policies
     from schoolmarket.abm.city.choice.terms import Term
     from schoolmarket.abm.stages import Stage
-    from schoolmarket.api import build, closures, compare, import_city, load, replicate, run, sweep
+    from schoolmarket.api import build, closures, compare, load, replicate, run, sweep
     from schoolmarket.backtesting import backtest
     from schoolmarket.calibration.estimation.spillovers.expanding import expanding_districts
     from schoolmarket.calibration.estimation.spillovers.lottery import lottery
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from schoolmarket.errors import ConvergenceError, InputError, SchoolmarketError
     from schoolmarket.estimating import estimate, simulate, spillovers
     from schoolmarket.forecasting import forecast
+    from schoolmarket.importing import import_city
     from schoolmarket.report.charting import chart, slider
     from schoolmarket.result import Result
     from schoolmarket.rezoning import rezone
@@ -71,6 +72,7 @@ _HOMES = {
     **dict.fromkeys(("CityModel", "DuopolyModel", "MetroModel"), "scenarios.live"),
     "Stage": "abm.stages",
     "Term": "abm.city.choice.terms",
+    "import_city": "importing",
     "lessons": "course",
     "forecast": "forecasting",
     "Policy": "scenarios.policies.base",

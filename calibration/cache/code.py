@@ -11,6 +11,7 @@ from schoolmarket import abm, agents, calibration
 
 _PACKAGES = (agents, abm, calibration)  # all that a fit can call
 _PREFIXES = tuple(f"{package.__name__}." for package in _PACKAGES)
+_METHODS = (FunctionType, staticmethod, classmethod, property)
 _FOLDERS = tuple(Path(package.__path__[0]) for package in _PACKAGES)
 
 
@@ -70,8 +71,7 @@ def _definitions() -> Iterator[tuple[object, str, object]]:
                 yield module, name, value
             if isinstance(value, type) and value.__module__ == module_name:
                 for key, member in list(vars(value).items()):
-                    is_method = isinstance(member, FunctionType | staticmethod | classmethod)
-                    if key.isupper() or is_method or isinstance(member, property):
+                    if isinstance(member, _METHODS) or key.isupper():
                         yield value, key, member
 
 

@@ -1,15 +1,18 @@
 """Finding a city by name, by folder or in memory."""
 
 from collections.abc import Callable, Mapping
+from functools import cache
 from os import PathLike
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
+import pandas as pd
 from pydantic import PlainSerializer, PlainValidator
 
 from schoolmarket.calibration.arguments import as_path, shown
+from schoolmarket.calibration.cache.fits import kept
 from schoolmarket.calibration.city.borough2005 import borough2005
-from schoolmarket.calibration.city.data import City
+from schoolmarket.calibration.city.data import City, CitySettings
 from schoolmarket.calibration.city.dc2007 import dc2007
 from schoolmarket.calibration.city.folder import read_city
 from schoolmarket.calibration.city.from_frames import HOW_TO_WRITE, CityFrames, city_from_frames
@@ -58,7 +61,7 @@ def load_city(city: str | Path | City) -> City:
             "Give the same tables again: as city= in Python, or as a folder with --city.",
         )
     if isinstance(city, str) and city in BUILT_IN:
-        return BUILT_IN[city]()
+        return _built_in(city)
     try:
         folder = Path(city).expanduser()
         found = bool(str(city)) and folder.exists()
@@ -70,3 +73,18 @@ def load_city(city: str | Path | City) -> City:
             remedy += ' If mesa.batch_run has looped over your tables, write {"city": [tables]}.'
         raise InputError(f"There is no city '{city}'.", remedy)
     return read_city(folder)
+
+
+@cache
+def _built_in(name: str) -> City:
+    settings, tables, outlines = _generated(name)
+    frames: dict[str, Any] = {key: pd.DataFrame(columns) for key, columns in tables.items()}
+    return City(CitySettings(**settings), boundaries=outlines, **frames)
+
+
+@kept(0)
+def _generated(name: str) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
+    """A built-in city as plain data, which the cache can hold. Drawing it takes half a second."""
+    city = BUILT_IN[name]()
+    tables = {key: table.to_dict("list") for key, table in city.tables.items()}
+    return city.settings.model_dump(exclude_unset=True), tables, dict(city.boundaries)

@@ -1,12 +1,14 @@
 """The command line. Each command imports what it needs when it runs, so --help is quick."""
 
+import atexit
+import gc
 import logging
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
+import schoolmarket
 from schoolmarket.cli import (
     cache,
     city,
@@ -44,7 +46,7 @@ app.add_typer(metro.app, name="metro")
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"schoolmarket {version('schoolmarket')}")
+        print(f"schoolmarket {schoolmarket.__version__}")
         raise typer.Exit
 
 
@@ -58,6 +60,7 @@ def _root(
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # the last search for cycles would only delay the prompt
     handler, logger = logging.StreamHandler(), logging.getLogger("schoolmarket")
     logger.addHandler(handler)
     for stream in (sys.stdout, sys.stderr):

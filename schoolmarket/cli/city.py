@@ -77,7 +77,7 @@ def import_(
     ] = None,
 ) -> None:
     """Make a city folder from downloads, each recognised by its contents."""
-    from schoolmarket import api
+    from schoolmarket import importing
     from schoolmarket.calibration.city.catalogue import load_city
     from schoolmarket.calibration.importing.attendance_areas import is_area_map
     from schoolmarket.calibration.importing.reading import proposed_maps
@@ -91,7 +91,7 @@ def import_(
         return
     if out is None:
         raise InputError("The city needs a folder.", "Add --out DIR.")
-    note = api.import_city(
+    note = importing.import_city(
         files,
         out,
         state=state,

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Context, Option
 
+import schoolmarket as sm
 from schoolmarket.cli import options as o
+from schoolmarket.cli.loading import collector_paused
 from schoolmarket.cli.output import show_result
 
 if TYPE_CHECKING:
@@ -19,7 +21,8 @@ _SCENARIO = "A preset's name, a TOML file or FILE.py:NAME."
 @contextmanager
 def running(context: Context) -> Iterator["Options"]:
     """The shared options, as the Python functions take them."""
-    from schoolmarket.api import Options
+    with collector_paused():
+        from schoolmarket.api import Options
 
     given = context.params
     parameters = o.parameter_values(given.get("parameter_file"), given.get("assignments"))
@@ -50,10 +53,8 @@ def run(
     out: o.Out = None,
 ) -> None:
     """Play a scenario, year after year."""
-    from schoolmarket import api
-
     with running(context) as options:
-        show_result(api.run(scenario, **options), out)
+        show_result(sm.run(scenario, **options), out)
 
 
 def compare(
@@ -79,10 +80,8 @@ def compare(
     out: o.Out = None,
 ) -> None:
     """Measure policies against a base, on the same shocks."""
-    from schoolmarket import api
-
     with running(context) as options:
-        show_result(api.compare(base, *others, decompose=decompose, **options), out)
+        show_result(sm.compare(base, *others, decompose=decompose, **options), out)
 
 
 def sweep(
@@ -107,15 +106,15 @@ def sweep(
     out: o.Out = None,
 ) -> None:
     """Play a scenario over a grid of values."""
-    from schoolmarket import api
-
     grid: dict[str, list[Any]] = {}
     for key, values in (o.assignment(text, "--vary") for text in vary):
         grid.setdefault(key, []).extend(
             o.value_of(v.strip()) for v in values.split(",") if v.strip()
         )
     with running(context) as options:
-        show_result(api.sweep_result(scenario, grid, against, options), out)
+        from schoolmarket.api import sweep_result
+
+        show_result(sweep_result(scenario, grid, against, options), out)
 
 
 def replicate(
@@ -133,10 +132,8 @@ def replicate(
 
     Only dc uses --workers and --scheduler; the others run in one process.
     """
-    from schoolmarket import api
-
     with running(context):
-        result = api.replicate(
+        result = sm.replicate(
             study,
             replications=replications,
             seed=seed,

@@ -23,6 +23,7 @@ from schoolmarket.report.fitted_words import in_sentences
 from schoolmarket.report.html import page
 from schoolmarket.report.maps import draw_areas, shade
 from schoolmarket.report.parts import Section
+from schoolmarket.report.sketches.kinds import AreaMap
 from schoolmarket.report.style import PHONE_WIDTH, RED, SECTOR_COLOURS, Chart, legend, plain
 from schoolmarket.report.words import counted
 from schoolmarket.scenarios.figure_inputs import lacking, supported
@@ -35,6 +36,7 @@ _SHARES = {
     "share_white": "White, other",
     "share_poor": "Poor",
 }
+_MAP_SIZE = (PHONE_WIDTH, 5.6)
 
 
 def city_findings(city: City) -> tuple[Findings, dict[str, list[str]]]:
@@ -93,14 +95,22 @@ def write_check(city: City, folder: Path) -> None:
 
 
 def city_map(observed: Observed, *, has_poverty: bool) -> Chart:
-    chart, schools, zones = Chart(PHONE_WIDTH, 5.6), observed.schools, observed.zones
+    chart, schools, zones = Chart(*_MAP_SIZE), observed.schools, observed.zones
     axes = chart.subplots()
     poor = (zones["children"] * (1 - zones["nonpoor"])).groupby(zones["area"]).sum()
     shares: dict[Any, float] = (100 * poor / zones.groupby("area")["children"].sum()).to_dict()
     title = plain(observed.city.name, 44)
     if has_poverty:
         unit = "children who are poor, percent"
-        shade(axes, observed.boundaries, shares, title, unit, signed=False, lightness=0.5)
+        poverty = AreaMap(
+            title=title,
+            unit=unit,
+            size=_MAP_SIZE,
+            outlines=observed.boundaries,
+            values=shares,
+            is_signed=False,
+        )
+        shade(axes, poverty, lightness=0.5)
     else:
         draw_areas(axes, observed.boundaries)
         axes.set_title(title, fontsize=11, fontweight="bold")

@@ -1,5 +1,6 @@
 """report.html: one file that opens offline."""
 
+import base64
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,9 +9,10 @@ from markupsafe import Markup
 
 from schoolmarket.report.basis import HEADING
 from schoolmarket.report.findings import Findings, findings
-from schoolmarket.report.parts import Folded, Panels, Part, Section
+from schoolmarket.report.parts import Folded, Panels, Part, Picture, Section
 from schoolmarket.report.sections import sections
-from schoolmarket.report.style import Chart, alt_text, encoded
+from schoolmarket.report.sketches.kinds import Sketch
+from schoolmarket.report.sketches.svg import svg_of
 from schoolmarket.report.templates import TEMPLATES
 from schoolmarket.scenarios.store import Store
 
@@ -44,14 +46,25 @@ def _part(part: Part) -> dict[str, Any]:
         return {"panels": [_part(chart) for chart in part.charts]}
     if isinstance(part, Folded):
         return {"summary": part.summary, "folded": part.lines}
-    if isinstance(part, Chart):
-        return {
-            "image": encoded(part),
-            "alt": alt_text(part),
-            "width": round(96 * part.get_figwidth()),
-        }
     if isinstance(part, pd.DataFrame):
         text = part.astype(str)
         numeric = [bool(text[c].str.match(r"[-+]?\$?\d|n/a|$").all()) for c in text.columns]
         return {"columns": list(part.columns), "rows": text.to_numpy().tolist(), "numeric": numeric}
-    return {"points": part} if isinstance(part, list) else {"text": part}
+    if isinstance(part, list):
+        return {"points": part}
+    if isinstance(part, str):
+        return {"text": part}
+    return _picture(part)
+
+
+def _picture(picture: Picture) -> dict[str, Any]:
+    if isinstance(picture, Sketch):
+        image = "image/svg+xml;base64," + base64.b64encode(svg_of(picture).encode()).decode()
+        return {"image": image, "alt": picture.title, "width": round(96 * picture.size[0])}
+    from schoolmarket.report.style import alt_text, encoded
+
+    return {
+        "image": f"image/png;base64,{encoded(picture)}",
+        "alt": alt_text(picture),
+        "width": round(96 * picture.get_figwidth()),
+    }

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import shapely
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -14,13 +13,14 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 from shapely.geometry import shape
 
-from schoolmarket.report.style import DIVERGING, GREY, INK, SEQUENTIAL
+from schoolmarket.report.colours import BORDER, GREY, INK, UNKNOWN
+from schoolmarket.report.sketches.kinds import AreaMap
 
 
 def draw_areas(axes: Axes, outlines: Mapping[str, dict[str, Any]]) -> PathCollection:
     areas = PathCollection(
         [_path(geometry) for geometry in outlines.values()],
-        edgecolors="#9CA3AF",
+        edgecolors=BORDER,
         facecolors="#F3F4F6",
         linewidths=0.4,
     )
@@ -31,28 +31,15 @@ def draw_areas(axes: Axes, outlines: Mapping[str, dict[str, Any]]) -> PathCollec
     return areas
 
 
-def shade(
-    axes: Axes,
-    outlines: Mapping[str, dict[str, Any]],
-    values: Mapping[str, float],
-    title: str,
-    unit: str,
-    *,
-    signed: bool,
-    colours: str = DIVERGING,
-    lightness: float = 0.0,
-) -> None:
-    shown = np.array([values.get(area, np.nan) for area in outlines], float)
-    reach = float(np.nanmax(np.abs(shown), initial=0.0))
-    reach = reach if reach > 1e-6 else 1.0
-    palette = colormaps[colours if signed else SEQUENTIAL].with_extremes(bad="#D6D3C4")
-    areas = draw_areas(axes, outlines)
-    areas.set(array=shown, facecolor=None, alpha=1 - lightness, cmap=palette)
-    areas.set_norm(Normalize(-reach * signed, reach))
+def shade(axes: Axes, area_map: AreaMap, lightness: float = 0.0) -> None:
+    palette = colormaps[area_map.ramp].with_extremes(bad=UNKNOWN)
+    areas = draw_areas(axes, area_map.outlines)
+    areas.set(array=area_map.shown, facecolor=None, alpha=1 - lightness, cmap=palette)
+    areas.set_norm(Normalize(*area_map.limits))
     bar = axes.figure.colorbar(areas, ax=axes, location="bottom", shrink=0.8, ticks=MaxNLocator(4))
-    bar.set_label(unit, fontsize=9, color=GREY)
+    bar.set_label(area_map.unit, fontsize=9, color=GREY)
     bar.ax.tick_params(labelsize=8, colors=GREY)
-    axes.set_title(title, fontsize=11, color=INK, fontweight="bold")
+    axes.set_title(area_map.title, fontsize=11, color=INK, fontweight="bold")
 
 
 def _path(geometry: dict[str, Any]) -> Path:

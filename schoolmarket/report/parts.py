@@ -1,18 +1,23 @@
 """What a report is made of, and what each model must be able to say."""
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import pandas as pd
 
 from schoolmarket.report.reading import Reading
-from schoolmarket.report.style import Chart
+from schoolmarket.report.sketches.kinds import Sketch
+
+if TYPE_CHECKING:  # a report on a city's scenarios never loads Matplotlib
+    from schoolmarket.report.style import Chart
+
+Picture: TypeAlias = "Sketch | Chart"
 
 
 class Panels(NamedTuple):
     """Small figures that stand side by side, or on a phone one below the other."""
 
-    charts: list[Chart]
+    charts: Sequence[Picture]
 
 
 class Folded(NamedTuple):
@@ -23,7 +28,7 @@ class Folded(NamedTuple):
 
 
 # A paragraph, a list, a table of text, a figure. Text that is `Markup` is placed as it is.
-Part = str | list[str] | pd.DataFrame | Chart | Panels | Folded
+Part: TypeAlias = "str | list[str] | pd.DataFrame | Picture | Panels | Folded"
 
 
 class Section(NamedTuple):
@@ -36,7 +41,8 @@ class Story(NamedTuple):
 
     answer: Callable[[Reading, str], str]  # a line for each paragraph
     sections: Callable[[Reading, str], Iterator[Section]]
-    views: Mapping[str, Callable[[Reading, str], Chart]]  # the figures that `plot` knows by name
+    # The figures that `plot` knows by name.
+    views: Mapping[str, Callable[[Reading, str], "Picture | list[Sketch]"]]
     luck: Callable[[Reading], str] | None  # what differs between replications, if anything does
     left_out: tuple[str, ...]
     basis: str

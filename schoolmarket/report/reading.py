@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from schoolmarket.abm.city.results.metrics import NET_BENEFITS
+from schoolmarket.agents.vocabulary import Ints
 from schoolmarket.report import numbers
 from schoolmarket.scenarios.extension_keys import SAVED_KEY
 from schoolmarket.scenarios.figure_inputs import REPEATS, lacking
@@ -36,6 +37,11 @@ def _interval(effect: Estimate, unit: str) -> str:
     return f" (give or take {margin})" if is_shown else ""
 
 
+def is_of_scenarios(store: Store) -> bool:
+    """Return whether a result is a run, a comparison or a sweep."""
+    return "summary" not in store.run and store.run["command"] not in ("forecast", "replicate")
+
+
 class Reading:
     """A scenario's effect is its paired difference from its base, or else its change over time."""
 
@@ -51,6 +57,7 @@ class Reading:
         self.lacks = lacking(store.arms.values())
         self.subjects = list(self.bases or store.arms)
         self.to_margin = float(stdtrit(self.settings["replications"] - 1, 0.975))
+        self._codes: dict[tuple[str, str], tuple[Ints, dict[object, int]]] = {}
 
     def additions(self, scenario: str) -> dict[str, list[str]]:
         """The names of the scenario's own agent classes, stages, terms and metrics."""
@@ -105,19 +112,29 @@ class Reading:
         return len(means) > 0 and not numbers.is_nothing(means.max() - means.min(), unit)
 
     def has(self, table: str, metric: str) -> bool:
-        return self.store.has(table) and not self.rows(table, metric=metric).empty
+        return self.store.has(table) and len(self._places(table, metric=metric)) > 0
 
     def rows(self, table: str, **values: object) -> pd.DataFrame:
-        found = self.store.table(table)
-        is_kept = np.ones(len(found), bool)
+        return self.store.table(table).take(self._places(table, **values))
+
+    def _places(self, table: str, **values: object) -> Ints:
+        """A report asks this hundreds of times, and pandas is slow to compare text."""
+        is_kept = np.ones(len(self.store.table(table)), bool)
         for column, value in values.items():
-            is_kept &= (found[column] == value).to_numpy(bool, na_value=False)
-        return found[is_kept]
+            if (table, column) not in self._codes:
+                codes, distinct = pd.factorize(self.store.table(table)[column])
+                self._codes[table, column] = codes, {each: n for n, each in enumerate(distinct)}
+            codes, code_of = self._codes[table, column]
+            is_kept &= codes == code_of.get(value, len(code_of))
+        return np.flatnonzero(is_kept)
+
+    def _first(self, table: str, column: str, **values: object) -> float:
+        places = self._places(table, **values)
+        return float(self.store.table(table)[column].iloc[places[0]]) if len(places) else math.nan
 
     def level(self, scenario: str, metric: str, year: int | None = None) -> float:
         year = self.last_year if year is None else year
-        rows = self.rows("summary", scenario=scenario, metric=metric, year=year)
-        return float(rows["mean"].iloc[0]) if len(rows) else math.nan
+        return self._first("summary", "mean", scenario=scenario, metric=metric, year=year)
 
     def effects(
         self, table: str, scenario: str, metric: str, year: int | None = None
@@ -134,8 +151,13 @@ class Reading:
         return last.assign(mean=last["mean"].to_numpy() - first["mean"].to_numpy())
 
     def effect(self, scenario: str, metric: str, year: int | None = None) -> Estimate:
-        rows = self.effects("summary", scenario, metric, year)
-        mean, se = rows[["mean", "se"]].iloc[0] if len(rows) else (math.nan, math.nan)
+        year = self.last_year if year is None else year
+        table = "differences" if scenario in self.bases else "summary"
+        keys = {"scenario": scenario, "metric": metric, "year": year}
+        mean = self._first(table, "mean", **keys)
+        se = self._first(table, "se", **keys)
+        if scenario not in self.bases:
+            mean -= self.level(scenario, metric, self.first_year)
         return Estimate(mean, se, self.to_margin * se)
 
     def first_effect_year(self, scenario: str) -> int | None:

@@ -2,92 +2,68 @@
 
 import re
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from schoolmarket.errors import InputError, suggest
 from schoolmarket.report import orders, plots
-from schoolmarket.report.findings import as_text, side_by_side
 from schoolmarket.report.fitted_words import in_sentences
-from schoolmarket.report.parts import Folded, Section
-from schoolmarket.report.reading import Reading
-from schoolmarket.report.stories import STORIES, backtest, closures, forecast, rezoning
+from schoolmarket.report.parts import Folded, Panels, Section
+from schoolmarket.report.reading import Reading, is_of_scenarios
+from schoolmarket.report.sketches.kinds import Sketch
+from schoolmarket.report.stories import story_of
 from schoolmarket.report.stories.city_plots import whiskers
-from schoolmarket.report.stories.closures_money import trade_off
-from schoolmarket.report.stories.closures_reading import Briefing
-from schoolmarket.report.stories.estimates import figure_named, figures_of
-from schoolmarket.report.stories.forecast_outlook import outlook_of
-from schoolmarket.report.style import Chart
 from schoolmarket.report.words import joined
 from schoolmarket.scenarios.extension_keys import in_words
-from schoolmarket.scenarios.figure_inputs import lacking, supported
 from schoolmarket.scenarios.store import Store
+
+if TYPE_CHECKING:
+    from schoolmarket.report.style import Chart
 
 _MOST_POLICIES = 12  # in an open list
 _CODE = re.compile(r"[a-z]_[a-z]| = ")  # a warning with a parameter's name is for the analyst
 
 
-def plot(store: Store, what: str, difference: bool) -> Chart:
-    if store.run["command"] == "closures":
-        return trade_off(store)
-    if store.run["command"] == "rezone":
-        return rezoning.figure(store, what)
-    if "summary" in store.run or store.run["command"] == "replicate":
-        return figure_named(store, what)
-    is_forecast = store.run["command"] == "forecast"
-    if is_forecast and not difference and (found := forecast.figure(outlook_of(store), what)):
+def plot(store: Store, what: str, difference: bool) -> "Chart":
+    from schoolmarket.report import command_sections, grid_plots
+    from schoolmarket.report.sketches.charts import chart_of
+
+    if not is_of_scenarios(store) and (found := command_sections.plot(store, what, difference)):
         return found
     reading = Reading(store)
-    views = STORIES[reading.spec.name].views
+    views = story_of(reading.spec.name).views
     if what in views:
-        return views[what](reading, reading.subjects[0])
+        view = views[what](reading, reading.subjects[0])
+        if isinstance(view, Sketch):
+            return chart_of(view)
+        return chart_of(*view) if isinstance(view, list) else view
     known = list(store.table("summary")["metric"].unique())
     if what not in known:
-        known += forecast.figure_names(outlook_of(store)) if is_forecast else []
+        known += command_sections.figure_names(store)
         raise InputError(f"There is no metric or figure '{what}'.", suggest(what, [*known, *views]))
     is_paired = difference or store.run["against"]
     if is_paired and store.has("differences") and not reading.has("differences", what):
         remedy = "Give metrics= to compare or sweep, so that every scenario measures it."
         raise InputError(f"There is no difference in '{what}'.", remedy)
-    draw = plots.grid if store.run["command"] == "sweep" else plots.trends
-    return draw(reading, [what], difference)
+    if store.run["command"] == "sweep":
+        return grid_plots.grid(reading, what, difference)
+    return chart_of(plots.trend(reading, what, difference))
 
 
 def sections(store: Store) -> Iterator[Section]:
-    if store.run["command"] == "forecast":
-        yield from forecast.sections(outlook_of(store))
-        return
-    if closures.is_briefing(store):
-        yield from closures.sections(Briefing(store))
-        return
-    if store.run["command"] == "rezone":
-        yield from rezoning.sections(store)
-        return
-    if store.run["command"] == "backtest" and store.has("scores"):
-        yield from backtest.sections(store.table("scores"), store.table("hindcasts"))
-        if lead := store.run.get("test_of_tastes"):
-            errors = as_text(store.table("errors"))
-            yield Section("A test of tastes, under the static model", [*lead, errors])
-        return
-    if summary := store.run.get("summary"):
-        yield from figures_of(store)
-        for name, heading in summary["tables"].items():
-            if heading:
-                yield Section(
-                    heading, [as_text(supported(store.table(name), lacking([store.run])))]
-                )
-        return
-    if store.run["command"] == "replicate":
-        for name, rows in store.table("replication").groupby("table", sort=False):
-            yield Section(_heading(str(name)), [side_by_side(rows)])
+    if not is_of_scenarios(store):
+        from schoolmarket.report import command_sections  # it loads Matplotlib and every story
+
+        yield from command_sections.sections(store)
         return
     reading = Reading(store)
     if store.run["command"] == "sweep":
-        charts = plots.small_grids(reading, reading.shown(reading.spec.trends))
+        charts = _small_grids(reading, reading.shown(reading.spec.trends))
         yield Section("Across the grid", [charts, whiskers(reading)])
     else:
-        if STORIES[reading.spec.name].luck and (reading.bases or len(reading.years) > 1):
+        if story_of(reading.spec.name).luck and (reading.bases or len(reading.years) > 1):
             yield _trends(reading)
         for name in reading.subjects:
-            for section in STORIES[reading.spec.name].sections(reading, name):
+            for section in story_of(reading.spec.name).sections(reading, name):
                 suffix = f": {name}" if len(reading.subjects) > 1 else ""
                 yield section._replace(heading=section.heading + suffix)
     if reading.own_metrics:
@@ -96,10 +72,10 @@ def sections(store: Store) -> Iterator[Section]:
     yield _assumptions(reading)
 
 
-def _heading(table: str) -> str:
-    if table.startswith(("Sec", "Fig")):
-        return table
-    return f"Appendix Table {table[1:].lstrip('.')}" if table.startswith("A") else f"Table {table}"
+def _small_grids(reading: Reading, metrics: list[str]) -> Panels:
+    from schoolmarket.report.grid_plots import small_grids  # it loads Matplotlib
+
+    return small_grids(reading, metrics)
 
 
 def _trends(reading: Reading) -> Section:
@@ -124,7 +100,7 @@ def _own_metrics(reading: Reading) -> Section:
     section = Section("Your metrics", [[f"{n}: {reading.metrics[n].meaning}." for n in names]])
     if reading.store.run["command"] == "sweep":
         if shown := paired if reading.store.run["against"] else names:
-            section.parts.append(plots.small_grids(reading, shown))
+            section.parts.append(_small_grids(reading, shown))
         return section
     section.parts.append(plots.small_trends(reading, names, False))
     if paired:
@@ -133,7 +109,7 @@ def _own_metrics(reading: Reading) -> Section:
 
 
 def _uncertainty(reading: Reading) -> Section:
-    story = STORIES[reading.spec.name]
+    story = story_of(reading.spec.name)
     covered = f"Bands and errors cover luck: {story.luck(reading)}." if story.luck else ""
     drawn = ""
     left_out = ["Errors in the data, and in the assumptions below.", *story.left_out]
@@ -161,7 +137,7 @@ def _uncertainty(reading: Reading) -> Section:
 
 def _assumptions(reading: Reading) -> Section:
     arms = reading.store.arms
-    section = Section("Assumptions", [STORIES[reading.spec.name].basis])
+    section = Section("Assumptions", [story_of(reading.spec.name).basis])
     for name in arms if reading.store.run["command"] != "sweep" else ():
         policies = orders.sentences(reading.store, name, reading.first_year + 1)
         if len(policies) > _MOST_POLICIES:

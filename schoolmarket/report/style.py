@@ -1,4 +1,4 @@
-"""The look of every figure. It sets no global option, so it is safe in threads and notebooks."""
+"""The look of Matplotlib's figures. No global option is set, so threads and notebooks are safe."""
 
 import base64
 import io
@@ -9,28 +9,58 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-# Okabe and Ito (2008): distinct under each common colour blindness.
-BLUE, ORANGE, GREEN, PINK, RED, SKY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#CC79A7",
-    "#D55E00",
-    "#56B4E9",
+from schoolmarket.report.colours import (
+    BLUE,
+    DASHES,
+    DIVERGING,
+    FAINT,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PHONE_WIDTH,
+    PINK,
+    RED,
+    SECTOR_COLOURS,
+    SEQUENTIAL,
+    SERIES,
+    SKY,
+    SMALL,
+    USUAL,
 )
-GREY, INK, FAINT = "#6B7280", "#1F2937", "#E5E7EB"
-SERIES = (BLUE, ORANGE, GREEN, PINK, RED, SKY)
-DASHES = ("-", "--", "-.", ":")
-SECTOR_COLOURS = {"public": BLUE, "charter": ORANGE, "private": GREEN}
-DIVERGING, SEQUENTIAL = "RdBu", "Purples"
-# Inches. A phone shows these at three quarters of their size or more, so their text is legible.
-SMALL, PHONE_WIDTH = (3.5, 2.9), 4.6
+from schoolmarket.report.words import shortened
+
+# Whoever draws with Matplotlib needs the colours too.
+__all__ = [
+    "BLUE",
+    "DASHES",
+    "DIVERGING",
+    "FAINT",
+    "GREEN",
+    "GREY",
+    "INK",
+    "ORANGE",
+    "PHONE_WIDTH",
+    "PINK",
+    "RED",
+    "SECTOR_COLOURS",
+    "SEQUENTIAL",
+    "SERIES",
+    "SKY",
+    "SMALL",
+    "Chart",
+    "alt_text",
+    "dress",
+    "encoded",
+    "legend",
+    "plain",
+]
 
 
 class Chart(Figure):
     """A figure that shows itself in a notebook without pyplot."""
 
-    def __init__(self, width: float = 6.4, height: float = 3.6) -> None:
+    def __init__(self, width: float = USUAL[0], height: float = USUAL[1]) -> None:
         super().__init__(figsize=(width, height), layout="constrained")
 
     def png(self, dpi: int = 160) -> bytes:
@@ -60,8 +90,7 @@ def alt_text(figure: Figure) -> str:
 
 def plain(text: object, most: int = 60) -> str:
     """Users' text, kept from being typeset as mathematics or crowding out the figure."""
-    whole = str(text)
-    return (whole if len(whole) <= most else whole[: most - 1] + "…").replace("$", r"\$")
+    return shortened(str(text), most).replace("$", r"\$")
 
 
 def dress(axes: Axes, title: str, x: str, y: str) -> None:

@@ -25,3 +25,8 @@ def named(names: Iterable[Any], noun: str = "school", most: int = 3) -> str:
 def capitalised(text: str) -> str:
     """Unlike `str.capitalize`, this leaves the names inside as they are."""
     return text[:1].upper() + text[1:]
+
+
+def shortened(text: str, most: int = 72) -> str:
+    """Return a text of at most so many letters, which ends in dots if it was longer."""
+    return text if len(text) <= most else text[: most - 1] + "…"

@@ -13,7 +13,8 @@ from schoolmarket.agents.household import Family
 from schoolmarket.calibration.cache import code, fits, folder
 from schoolmarket.calibration.checkpoints import Checkpoints
 from schoolmarket.calibration.city import calibrate as steps
-from schoolmarket.calibration.city import choice_fit, memory, observed
+from schoolmarket.calibration.city import catalogue, choice_fit, memory, observed
+from schoolmarket.calibration.city.catalogue import BUILT_IN
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.city.town_panel import town_panel
 from schoolmarket.cli.cache import cache as cache_command
@@ -78,6 +79,16 @@ def test_a_fit_from_disk_plays_and_warns_as_the_first_did(place, city, given):
     steps.calibrate(city(), CityParameters(**given, entry_fee=500))
     assert files_in(place).items() > saved.items()
     assert len(files_in(place)) == len(saved) + 1
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_a_built_in_city_from_disk_is_the_one_that_was_drawn(place, name):
+    load = catalogue._built_in.__wrapped__
+    load(name)
+    saved = files_in(place)
+    assert load(name).cache_key == BUILT_IN[name]().cache_key
+    assert len(saved) == 1
+    assert files_in(place) == saved
 
 
 def test_other_data_parameters_or_notes_are_another_fit():

@@ -1,6 +1,7 @@
 """What a report says and draws, without the time that it takes to render the figures."""
 
 import re
+from xml.etree import ElementTree
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -9,6 +10,9 @@ from matplotlib.text import Text
 from schoolmarket.report.findings import findings
 from schoolmarket.report.parts import Folded, Panels
 from schoolmarket.report.sections import sections
+from schoolmarket.report.sketches.charts import chart_of
+from schoolmarket.report.sketches.kinds import Sketch
+from schoolmarket.report.sketches.svg import svg_of
 
 
 def open_parts(result):
@@ -26,7 +30,9 @@ def open_parts(result):
 
 
 def figures(result):
-    return [part for part in open_parts(result) if isinstance(part, Figure)]
+    """All as Matplotlib's, though a report writes some as SVG."""
+    parts = (chart_of(part) if isinstance(part, Sketch) else part for part in open_parts(result))
+    return [part for part in parts if isinstance(part, Figure)]
 
 
 def prose(result):
@@ -38,6 +44,8 @@ def statements(result):
     for part in open_parts(result):
         if isinstance(part, pd.DataFrame):
             yield from map(str, [*part.columns, *part.to_numpy().ravel()])
+        elif isinstance(part, Sketch):
+            yield from ElementTree.fromstring(svg_of(part)).itertext()
         elif isinstance(part, Figure):
             yield from (text.get_text() for text in part.findobj(Text))
         else:

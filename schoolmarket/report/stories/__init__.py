@@ -1,5 +1,11 @@
 """Each model's own part of a report."""
 
-from schoolmarket.report.stories import city, duopoly, metro
+import importlib
 
-STORIES = {"city": city.STORY, "duopoly": duopoly.STORY, "metro": metro.STORY}
+from schoolmarket.report.parts import Story
+
+
+def story_of(model: str) -> Story:
+    """Return the `STORY` of the module that is named after a model. The others stay unloaded."""
+    story: Story = importlib.import_module(f"{__name__}.{model}").STORY
+    return story

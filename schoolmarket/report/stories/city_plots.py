@@ -1,49 +1,28 @@
 """The city model's own figures."""
 
-from typing import Any, NamedTuple
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from schoolmarket.abm.city.results.groups import LEVELS
 from schoolmarket.abm.city.results.metrics import NET_BENEFITS
-from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.errors import InputError
 from schoolmarket.report import numbers
-from schoolmarket.report.maps import shade
-from schoolmarket.report.plots import widen
+from schoolmarket.report.colours import BLUE, ORANGE, PHONE_WIDTH, SERIES, SMALL
+from schoolmarket.report.plots import least_span
 from schoolmarket.report.reading import Reading
-from schoolmarket.report.style import (
-    BLUE,
-    DIVERGING,
-    FAINT,
-    GREY,
-    ORANGE,
-    PHONE_WIDTH,
-    SERIES,
-    SMALL,
-    Chart,
-    dress,
-    legend,
-)
+from schoolmarket.report.sketches.kinds import AreaMap, Bars, BarSeries, Sketch
 from schoolmarket.report.words import capitalised
 
+SMALL_MAP = (SMALL[0], 4.2)
+LARGE_MAP = (PHONE_WIDTH, 4.8)
+PER_CHILD = "dollars a child and year"
 RACES = {"black": "Black", "hispanic": "Hispanic", "white_other": "White, other"}
 POVERTY = {"poor": "poor", "nonpoor": "not poor"}
 COSTS = dict(zip(NET_BENEFITS, ("Cost I", "Cost II", "Taxpayers' cost"), strict=True))
 GRADES_OF = dict(zip(LEVELS, ("K-6", "7-8", "9-12"), strict=True))
 _LEAST_SCHOOLS = 0.05  # openings or closings in an area that are worth a map
-
-
-class _Map(NamedTuple):
-    values: dict[Any, float]
-    title: str
-    unit: str
-    is_signed: bool
-    colours: str
-    least: float  # the smallest value that is more than noise
 
 
 def group_name(race: str, poverty: str) -> str:
@@ -70,59 +49,64 @@ def whiskers(reading: Reading) -> str:
     )
 
 
-def _maps(reading: Reading, name: str) -> list[_Map]:
+def _maps(reading: Reading, name: str) -> list[AreaMap]:
     gains = reading.effects("areas", name, "welfare_per_student")
     if gains.empty:
         return []
     paired = name in reading.bases
-    title = f"Families' gain, {reading.last_year}"
-    values = dict(gains[["area", "mean"]].to_numpy())
-    maps = [_Map(values, title, "dollars a child and year", True, DIVERGING, 0.5)]
+    of_gains = AreaMap(
+        title=f"Families' gain, {reading.last_year}",
+        unit=PER_CHILD,
+        size=SMALL_MAP,
+        outlines=reading.store.outlines,
+        values=_without_noise(gains.set_index("area")["mean"], 0.5),
+        is_signed=True,
+    )
+    maps = [of_gains]
     for metric, title in {"charter_openings": "Charter openings", "closings": "Closings"}.items():
         rows = reading.rows("area_differences" if paired else "areas", scenario=name, metric=metric)
-        totals = rows.groupby("area")["mean"].sum().to_dict()
-        unit = "extra schools, over all years" if paired else "schools, over all years"
-        maps.append(_Map(totals, title, unit, paired, "PuOr", _LEAST_SCHOOLS))
+        of_schools = replace(
+            of_gains,
+            title=title,
+            unit="extra schools, over all years" if paired else "schools, over all years",
+            values=_without_noise(rows.groupby("area")["mean"].sum(), _LEAST_SCHOOLS),
+            is_signed=paired,
+            signed_ramp="PuOr",
+        )
+        maps.append(of_schools)
     return maps
 
 
-def _draw(axes: Axes, reading: Reading, each: _Map) -> None:
-    values = {area: 0.0 if abs(v) < each.least else v for area, v in each.values.items()}
-    outlines = reading.store.outlines
-    shade(
-        axes, outlines, values, each.title, each.unit, signed=each.is_signed, colours=each.colours
-    )
+def _without_noise(by_area: "pd.Series[float]", least: float) -> dict[object, float]:
+    return {area: 0.0 if abs(value) < least else value for area, value in by_area.items()}
 
 
-def area_maps(reading: Reading, name: str) -> Chart:
+def area_maps(reading: Reading, name: str) -> list[Sketch]:
     """Gains in the last year, and openings and closings over all years."""
-    maps = _maps(reading, name)
-    if not maps:
+    if not (maps := _maps(reading, name)):
         raise InputError("The scenarios' areas differ, so there is no map.", "Use one city.")
-    chart = Chart(10, 4.6)
-    for axes, each in zip(chart.subplots(1, len(maps)), maps, strict=True):
-        _draw(axes, reading, each)
-    return chart
+    return [*maps]
 
 
-def small_maps(reading: Reading, name: str) -> list[Chart]:
-    """The same maps one by one, without those that would be blank."""
-    charts = []
-    for each in _maps(reading, name):
-        if len(each.values) > 1 and any(abs(v) >= each.least for v in each.values.values()):
-            charts.append(Chart(SMALL[0], 4.2))
-            _draw(charts[-1].subplots(), reading, each)
-    return charts
+def small_maps(reading: Reading, name: str) -> list[AreaMap]:
+    """The same maps, without those that would be blank."""
+    return [
+        each
+        for each in _maps(reading, name)
+        if len(each.values) > 1 and any(abs(value) > 0 for value in each.values.values())
+    ]
 
 
-def utilization_map(reading: Reading, name: str) -> Chart:
+def utilization_map(reading: Reading, name: str) -> AreaMap:
     rows = reading.rows("areas", scenario=name, metric="utilization_public", year=reading.last_year)
-    chart = Chart(PHONE_WIDTH, 4.8)
-    percents = dict(zip(rows["area"], 100 * rows["mean"], strict=True))
-    title = f"Public schools' utilization, {reading.last_year}"
-    unit = "percent of seats (beige: unknown)"
-    shade(chart.subplots(), reading.store.outlines, percents, title, unit, signed=False)
-    return chart
+    return AreaMap(
+        title=f"Public schools' utilization, {reading.last_year}",
+        unit="percent of seats (beige: unknown)",
+        size=LARGE_MAP,
+        outlines=reading.store.outlines,
+        values=dict(zip(rows["area"], 100 * rows["mean"], strict=True)),
+        is_signed=False,
+    )
 
 
 def group_gains(reading: Reading, name: str) -> pd.DataFrame:
@@ -133,55 +117,44 @@ def group_gains(reading: Reading, name: str) -> pd.DataFrame:
     return rows.assign(group=[group_name(*each) for each in rows[["race", "poverty"]].to_numpy()])
 
 
-def group_bars(reading: Reading, name: str) -> Chart:
+def group_bars(reading: Reading, name: str) -> Bars:
     """Each group's gain in the last year, with 95% confidence intervals."""
     gains = group_gains(reading, name)
     groups = sorted(set(gains["group"]))
     felt = set(gains["school_level"][gains["mean"].abs() >= 0.5])
     levels = [level for level in LEVELS if level in (felt or set(gains["school_level"]))]
-    chart = Chart(PHONE_WIDTH, 1.6 + 0.6 * max(len(groups), 2))
-    axes = chart.subplots()
-    height = 0.8 / max(len(levels), 1)
-    bars = {}
-    for place, (level, colour) in enumerate(zip(levels, SERIES, strict=False)):
+    series = []
+    for level, colour in zip(levels, SERIES, strict=False):
         found = gains[gains["school_level"] == level].set_index("group").reindex(groups)
-        y = np.arange(len(groups)) + height * (place - (len(levels) - 1) / 2)
-        margin = _margins(reading.to_margin * found["se"].to_numpy())
-        means = found["mean"].round(2)
-        bars[f"Grades {GRADES_OF[level]}"] = axes.barh(y, means, height, xerr=margin, color=colour)
-    axes.set_yticks(range(len(groups)), groups)
-    across(axes, f"Families' gain in {reading.last_year}")
-    if bars:
-        legend(chart, list(bars.values()), list(bars))
-    return chart
+        means = found["mean"].to_numpy().round(2)
+        margins = reading.to_margin * found["se"].to_numpy()
+        series.append(
+            BarSeries(f"Grades {GRADES_OF[level]}", [colour] * len(groups), means, margins)
+        )
+    size = (PHONE_WIDTH, 1.6 + 0.6 * max(len(groups), 2))
+    return change_bars(f"Families' gain in {reading.last_year}", size, groups, series)
 
 
-def cost_bars(reading: Reading, name: str) -> Chart:
+def cost_bars(reading: Reading, name: str) -> Bars:
     """The change in welfare beside the change in each measure of cost."""
-    mark = "" if reading.shows("cost_per_student") else "\n(borrowed)"
+    mark = "" if reading.shows("cost_per_student") else " (borrowed)"
     labels = {"welfare_per_student": "Families' gain"}
     labels |= {NET_BENEFITS[net]: label + mark for net, label in COSTS.items()}
     means, _, margins = np.array([reading.effect(name, metric) for metric in labels]).T
-    chart = Chart(PHONE_WIDTH, 2.6)
-    axes = chart.subplots()
-    colours = [BLUE] + [ORANGE] * len(COSTS)
-    axes.barh(list(labels.values()), means.round(2), 0.6, xerr=_margins(margins), color=colours)
-    across(axes, f"Change in {reading.last_year}")
-    return chart
+    series = BarSeries("", [BLUE] + [ORANGE] * len(COSTS), means.round(2), margins)
+    title = f"Change in {reading.last_year}"
+    return change_bars(title, (PHONE_WIDTH, 2.6), list(labels.values()), [series])
 
 
-def _margins(margins: Floats) -> Floats | None:
-    """One replication gives none, and must draw no stubs."""
-    return None if np.isnan(margins).all() else np.nan_to_num(margins)
-
-
-def across(axes: Axes, title: str, unit: str = "dollars") -> None:
-    """Dress a chart whose bars lie flat, which leaves room for their names on a phone."""
-    label = "dollars a child and year" if unit == "dollars" else numbers.UNITS[unit].change_axis
-    dress(axes, title, label, "")
-    axes.invert_yaxis()
-    axes.axvline(0, color=GREY, linewidth=0.8)
-    axes.grid(axis="y", visible=False)
-    axes.grid(axis="x", color=FAINT, linewidth=0.8)
-    axes.xaxis.set_major_locator(MaxNLocator(5))
-    widen(axes, unit, "x")
+def change_bars(
+    title: str,
+    size: tuple[float, float],
+    rows: list[str],
+    series: list[BarSeries],
+    unit: str = "dollars",
+) -> Bars:
+    """Return bars of changes in a metric of this unit."""
+    label = PER_CHILD if unit == "dollars" else numbers.UNITS[unit].change_axis
+    return Bars(
+        title=title, unit=label, size=size, rows=rows, series=series, least_span=least_span(unit)
+    )

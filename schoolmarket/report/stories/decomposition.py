@@ -7,10 +7,11 @@ import pandas as pd
 
 from schoolmarket.errors import InputError
 from schoolmarket.report import numbers
+from schoolmarket.report.colours import BLUE, GREY, ORANGE, SMALL
 from schoolmarket.report.parts import Panels, Section
 from schoolmarket.report.reading import Estimate, Reading
-from schoolmarket.report.stories.city_plots import across
-from schoolmarket.report.style import BLUE, GREY, ORANGE, SMALL, Chart
+from schoolmarket.report.sketches.kinds import Bars, BarSeries
+from schoolmarket.report.stories.city_plots import change_bars
 from schoolmarket.report.words import capitalised, joined
 from schoolmarket.scenarios.decomposition import (
     ASSUMPTIONS,
@@ -182,7 +183,7 @@ def _assumption_table(reading: Reading, name: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Assumption", "Values tried", reading.label(_GAIN)])
 
 
-def part_bars(reading: Reading, name: str, metric: str = _GAIN) -> Chart:
+def part_bars(reading: Reading, name: str, metric: str = _GAIN) -> Bars:
     """Draw each part of the effect on one metric."""
     if not reading.store.has("decomposition"):
         raise InputError("This result has no decomposition.", "Use compare with --decompose.")
@@ -190,11 +191,7 @@ def part_bars(reading: Reading, name: str, metric: str = _GAIN) -> Chart:
     unit = reading.metrics[metric].unit
     style = numbers.UNITS[unit]
     effects = pd.DataFrame(parts.values()).fillna(0.0) * style.scale
-    chart = Chart(*SMALL)
-    axes = chart.subplots()
     colours = [{DIRECT: BLUE, TOTAL: GREY}.get(part, ORANGE) for part in parts]
     labels = [_PARTS[part] for part in parts]
-    axes.barh(labels, effects["mean"], 0.6, xerr=effects["margin"], color=colours)
-    axes.use_sticky_edges = False
-    across(axes, reading.label(metric), unit)
-    return chart
+    series = BarSeries("", colours, effects["mean"].to_numpy(), effects["margin"].to_numpy())
+    return change_bars(reading.label(metric), SMALL, labels, [series], unit)

@@ -7,18 +7,17 @@ import pandas as pd
 from schoolmarket.abm.city.results.metrics import HOUSING_METRICS
 from schoolmarket.errors import InputError
 from schoolmarket.report import numbers
-from schoolmarket.report.maps import shade
 from schoolmarket.report.parts import Panels, Part, Section
 from schoolmarket.report.plots import small_trends
 from schoolmarket.report.reading import Reading
-from schoolmarket.report.style import PHONE_WIDTH, SMALL, Chart
+from schoolmarket.report.sketches.kinds import AreaMap
+from schoolmarket.report.stories.city_plots import LARGE_MAP, PER_CHILD, SMALL_MAP
 from schoolmarket.report.words import children
 
 _RENT = "rent_change"
 _MOVED = "share_moved"
 _SHOWN = 4  # areas at each end of the table
 _LEAST_DOLLARS = 0.5
-_SMALL_MAP = (SMALL[0], 4.2)
 _METHOD = (
     "Each summer some families look for a home, and weigh last fall's schools against the rent. "
     "The homes are fixed in number, so rents rise in some places as much as they fall in others. "
@@ -87,33 +86,33 @@ def _moves(reading: Reading, name: str) -> str:
     return f"{text}."
 
 
-def rent_map(reading: Reading, name: str, *, is_small: bool = False) -> Chart:
+def rent_map(reading: Reading, name: str, *, is_small: bool = False) -> AreaMap:
     """The change in each area's rents in the last year."""
     if not _is_felt(reading, name):
         raise InputError(
             "No rent has changed in this scenario, so there is no map.",
             "Set housing=true, and play at least a year beyond the policy's first.",
         )
-    rents = _by_area(reading, name, _RENT).round(2)
-    title = f"Rent change, {reading.last_year}"
-    chart = Chart(*_SMALL_MAP) if is_small else Chart(PHONE_WIDTH, 4.8)
-    outlines = reading.store.outlines
-    shade(chart.subplots(), outlines, _named(rents), title, "dollars a child and year", signed=True)
-    return chart
+    return AreaMap(
+        title=f"Rent change, {reading.last_year}",
+        unit=PER_CHILD,
+        size=SMALL_MAP if is_small else LARGE_MAP,
+        outlines=reading.store.outlines,
+        values=_by_area(reading, name, _RENT).round(2).to_dict(),
+        is_signed=True,
+    )
 
 
-def _moves_map(reading: Reading, name: str) -> Chart:
+def _moves_map(reading: Reading, name: str) -> AreaMap:
     rows = reading.rows("areas", scenario=name, metric=_MOVED)
-    percents = 100 * rows.groupby("area")["mean"].sum()
-    chart = Chart(*_SMALL_MAP)
-    outlines = reading.store.outlines
-    unit = "percent of homes, over all years"
-    shade(chart.subplots(), outlines, _named(percents), "Moved house", unit, signed=False)
-    return chart
-
-
-def _named(by_area: "pd.Series[float]") -> dict[str, float]:
-    return {str(area): value for area, value in by_area.items()}
+    return AreaMap(
+        title="Moved house",
+        unit="percent of homes, over all years",
+        size=SMALL_MAP,
+        outlines=reading.store.outlines,
+        values=(100 * rows.groupby("area")["mean"].sum()).to_dict(),
+        is_signed=False,
+    )
 
 
 def _table(reading: Reading, name: str) -> pd.DataFrame:

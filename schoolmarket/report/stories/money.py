@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from schoolmarket.abm.city.results.metrics import LEDGER_METRICS
 from schoolmarket.errors import InputError
 from schoolmarket.report import numbers
+from schoolmarket.report.colours import BLUE, ORANGE, PHONE_WIDTH
 from schoolmarket.report.parts import Section
 from schoolmarket.report.plots import small_trends
 from schoolmarket.report.reading import Reading
-from schoolmarket.report.style import BLUE, GREY, ORANGE, PHONE_WIDTH, Chart, dress, legend
+from schoolmarket.report.sketches.kinds import Bars, BarSeries
 from schoolmarket.scenarios.city.funding import CASES, EFFECTS, FUNDING
 
 TRENDS = ("spending_per_public_student", "variable_per_public_student", "charter_tuition_share")
@@ -56,26 +56,22 @@ def sentences(reading: Reading, name: str) -> str:
     )
 
 
-def effect_bars(reading: Reading, name: str) -> Chart:
+def effect_bars(reading: Reading, name: str) -> Bars:
     if (cases := _cases(reading, name)).empty:
         raise InputError("The scenario has no public_funding policy.", "Add one.")
-    metrics, chart = (
-        [m for m in FUNDING.metrics if m.startswith("students")],
-        Chart(PHONE_WIDTH, 3.4),
+    metrics = [metric for metric in FUNDING.metrics if metric.startswith("students")]
+    effects = (("direct", "Direct", BLUE), ("indirect", "Through private exit", ORANGE))
+    return Bars(
+        title=f"The funding's effect on enrolment, {reading.last_year}",
+        unit="students",
+        size=(PHONE_WIDTH, 3.4),
+        rows=[FUNDING.metrics[metric].label for metric in metrics],
+        series=[
+            BarSeries(label, [colour] * len(metrics), cases[effect][metrics].to_numpy())
+            for effect, label, colour in effects
+        ],
+        has_labels=True,  # the indirect effect is often too small to see
     )
-    axes, places = chart.subplots(), np.arange(len(metrics))
-    bars = [
-        axes.bar(places + shift, cases[effect][metrics], 0.38, color=colour)
-        for effect, shift, colour in (("direct", -0.2, BLUE), ("indirect", 0.2, ORANGE))
-    ]
-    for each in bars:  # the indirect effect is often too small to see
-        axes.bar_label(each, fmt=lambda students: f"{round(students):+,}", padding=2, fontsize=8)
-    axes.margins(y=0.12)
-    axes.set_xticks(places, [FUNDING.metrics[metric].label for metric in metrics])
-    axes.axhline(0, color=GREY, linewidth=0.8)
-    dress(axes, f"The funding's effect on enrolment, {reading.last_year}", "", "students")
-    legend(chart, bars, ["Direct", "Through private exit"])
-    return chart
 
 
 def sections(reading: Reading, name: str) -> Iterator[Section]:
