@@ -31,7 +31,7 @@ _NONE = "n/a"
 def level(value: float, unit: str) -> str:
     style = UNITS[unit]
     decimals = _of_count(value) if unit == "count" else style.decimals
-    return _written(value * style.scale, decimals, style.level, "")
+    return written(value * style.scale, decimals, style.level, "")
 
 
 def change(value: float, unit: str, plus: str = "+") -> str:
@@ -39,7 +39,7 @@ def change(value: float, unit: str, plus: str = "+") -> str:
     decimals = style.decimals + (style.decimals == 1)
     if unit == "count":
         decimals = _of_count(value)
-    return _written(value * style.scale, decimals, style.change, plus)
+    return written(value * style.scale, decimals, style.change, plus)
 
 
 def _of_count(value: float) -> int:
@@ -70,21 +70,22 @@ def size(value: float, unit: str) -> str:
 
 
 def signed(value: float, decimals: int) -> str:
-    return _written(value, decimals, "{}", "+")
+    return written(value, decimals, "{}", "+")
 
 
 def whole(value: float) -> str:
-    return _written(value, 0, "{}", "")
+    return written(value, 0, "{}", "")
 
 
 def figure(value: float) -> str:
     """About three significant digits, for a column of mixed units."""
     size = abs(value)
     small = 3 + (5e-6 < size < 0.1) + (5e-6 < size < 0.001)
-    return _written(value, 0 if size >= 100 else 2 if size >= 1 else small, "{}", "")
+    return written(value, 0 if size >= 100 else 2 if size >= 1 else small, "{}", "")
 
 
-def _written(value: float, decimals: int, pattern: str, plus: str) -> str:
+def written(value: float, decimals: int, pattern: str, plus: str) -> str:
+    """Write a number in a pattern, after its sign. One that rounds to zero has none."""
     if math.isnan(value):
         return _NONE
     rounded = round(value, decimals)

@@ -28,6 +28,7 @@ from schoolmarket.ui.game_play import Game, awaits_player, round_of, scored_year
 from schoolmarket.ui.link import MOST_YEARS, OPENING, Link
 from schoolmarket.ui.looking import NewChild
 from schoolmarket.ui.python_parts import needs_python, python_parts
+from schoolmarket.ui.sums.decisions import Decisions
 
 _MOST_GROWTH = 4  # times the base year's schools, which bounds a visitor's work
 _FEWEST_ALLOWED = 500
@@ -92,6 +93,8 @@ class Session:
 
         self.recording = Recording(self.models, self.study.listed)
         self.profiles = self.recording.profiles[0]  # the last seen of each school, closed ones too
+        self.decisions = Decisions(self.model)
+        self.decisions.note(self._origins(self.model.stages))
         self._child: NewChild | None = None
         self._child_followings: list[Following] = []
         if child:
@@ -154,9 +157,12 @@ class Session:
         most = max(_FEWEST_ALLOWED, _MOST_GROWTH * len(self.study.calibrated.schools))
         if len(self.model.schools) > most:
             raise InputError(f"The app stops at {most:,} schools.", "Use the command line.")
-        if self.game and self.is_waiting:
+        by_player = self.is_waiting
+        if self.game and by_player:
             self.game.approve(self.model, (self.link.game or ())[self.round])
         played = self.model.step_stage()
+        stop = next((each for each in stops_of(self.model) if each[0].name == played), [])
+        self.decisions.note(self._origins(stop), by_player=by_player)
         if self.baseline:
             self._keep_up(self.baseline, played)
         if self.game:
@@ -165,6 +171,9 @@ class Session:
         self.recording.note()
         for following in self._child_followings:
             following.note_choices()
+
+    def _origins(self, stages: Sequence[Stage]) -> dict[str, bool]:
+        return {stage.name: self.is_built_in(stage) for stage in stages}
 
     def _keep_up(self, baseline: CitySimulation, played: str) -> None:
         """A stage may add stages to one arm alone, so the two are sure to meet only each year."""

@@ -119,8 +119,11 @@ class Bars(TypedDict):
 class Sum(TypedDict):
     heading: str
     note: str
-    rows: list[Fact]  # which add up to the total
-    total: Fact
+    rows: list[Fact]  # which add up to the total; none if no sum decided
+    subtotals: list[int]  # the places of the rows that sum up those before
+    total: Fact | None
+    verdict: str
+    folded: bool
 
 
 class Rival(TypedDict):
@@ -149,10 +152,12 @@ class OptionRow(TypedDict):
     id: str
     name: str
     colour: str
+    is_own: bool  # the child attends it
     chance: str
     miles: str
-    parts: list[str]  # distance, peers, quality and tuition
+    parts: list[str]  # under the card's `options_columns`
     terms: list[Fact]  # the scenario's own
+    total: str  # of both; empty unless the child chose by it
 
 
 class Card(TypedDict, total=False):
@@ -167,5 +172,8 @@ class Card(TypedDict, total=False):
     rivals: Rivals
     who: ChildPicker
     table: Rows
+    has_amounts: bool  # the table's columns after the first are numbers
     options: list[OptionRow]
+    options_heading: str
     options_note: str
+    options_columns: list[str]

@@ -6,7 +6,7 @@ import schoolmarket as sm
 from schoolmarket.calibration.city.folder import write_city
 from schoolmarket.policies import Voucher
 from schoolmarket.scenarios.switches import ALL_ON
-from schoolmarket.ui.private_sums import private_sums
+from schoolmarket.ui.sums.private_growth import private_sums
 from tests.support import make_town, played, sizes
 
 VOUCHER = sm.Scenario(extends="everything", policies=[Voucher(amount=9000)])
@@ -47,9 +47,8 @@ def test_the_inspector_explains_a_private_schools_seats_and_its_imitator(town):
     model = played(sm.build(VOUCHER, city=town, private_entry_response=1), 2)
     seats, imitator, *_ = private_sums(model, "016")
     first = model.schools["016"].profile.observed[2020]
-    assert seats["total"][1] == f"+{1.25 * 1.05 * first:,.0f}"
-    assert sum(float(value) for _, value in imitator["rows"]) == pytest.approx(
-        float(imitator["total"][1])
+    assert seats["total"][1] == f"{1.25 * 1.05 * first:,.0f}"
+    assert ("one did." in imitator["verdict"].split(", so ")) == (
+        "private-2022-016" in model.schools
     )
-    assert ("One did" in imitator["note"]) == ("private-2022-016" in model.schools)
     assert private_sums(model, "001") == []

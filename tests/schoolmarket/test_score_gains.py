@@ -11,8 +11,9 @@ import schoolmarket as sm
 from schoolmarket.agents import PublicSchool
 from schoolmarket.calibration.city.folder import write_city
 from schoolmarket.ui import charts, inspectors
-from schoolmarket.ui.score_sums import summed
 from schoolmarket.ui.session import Session
+from schoolmarket.ui.sums.scores import score_sums
+from schoolmarket.ui.sums.writing import summed
 from tests.schoolmarket.reading import open_parts, prose
 from tests.support import make_town, played, series
 
@@ -70,7 +71,7 @@ def test_the_inspectors_sums_add_up_as_written(session):
     session = session(parameters=BOTH)
     for name in session.profiles.keys() & session.model.schools.keys():
         school = session.model.schools[name]
-        sums = inspectors.school_card(session, name)["sums"]
+        sums = score_sums(session.model, name)
         assert len(sums) == {"public": 2, "charter": 1}.get(school.sector, 0)
         for each in sums:
             assert sum(Decimal(value) for _, value in each["rows"]) == Decimal(each["total"][1])

@@ -4,10 +4,10 @@ import numpy as np
 
 from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.choice.additions import MERGER, RATIONING
-from schoolmarket.abm.city.choice.choices import Children
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium
 from schoolmarket.abm.city.choice.with_vouchers import voucher_factors
-from schoolmarket.abm.kernels.draws import NO_SCHOOL
+from schoolmarket.abm.kernels.draws import taste_shocks, uniform
+from schoolmarket.abm.streams import key_of
 from schoolmarket.agents.market import Chooser, Option
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.errors import InputError, suggest_school
@@ -82,10 +82,23 @@ class ChildView:
         utility: Floats = np.log(by_voucher + in_full * can_pay)
         return utility
 
-    def favourite(self, child_id: int, stream: int) -> str | None:
-        """Return the school that a child with this number's taste shocks likes best."""
-        zone, grade, group = self._cell
-        ceiling = np.inf if self._chooser.ceiling is None else float(self._chooser.ceiling)
-        child = Children(*(np.array([each]) for each in (child_id, zone, group, grade, ceiling)))
-        school = self._solved.choices.rank_schools(child, stream)[0, 0]
-        return None if school == NO_SCHOOL else self._solved.model.schools[school].school_id
+    def tastes(self, child_id: int, stream: int) -> dict[str | None, float]:
+        """Return what a child's own draws add to the utility of each option, as it chooses."""
+        model = self._solved.model
+        layout = model.layout
+        zone, grade, _ = self._cell
+        routes = np.flatnonzero(model.routes.weights[:, grade])
+        schools = model.routes.school[routes]
+        keys = np.array([0, *(key_of(model.routes.names[route]) for route in routes)], np.int64)
+        shocks = taste_shocks(stream, child_id, keys)
+        # A merged school has several routes, each with a draw, and the best of them counts.
+        pull = np.maximum(
+            model.routes.weights[routes, grade] * layout.arrays.access[routes, zone], 1e-300
+        )
+        added = np.full(len(model.schools), -np.inf)
+        shares = pull / np.bincount(schools, pull)[schools]
+        np.maximum.at(added, schools, np.log(shares) + shocks[1:])
+        node = layout.node_shares.cumsum()[:-1].searchsorted(uniform(~stream, child_id))
+        added[model.is_private] += np.log(layout.node_pull[node, grade])
+        by_school = {model.schools[each].school_id: float(added[each]) for each in schools}
+        return {None: float(shocks[0])} | by_school

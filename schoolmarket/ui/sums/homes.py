@@ -4,6 +4,7 @@ import math
 
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.report import numbers
+from schoolmarket.ui.sums.writing import DOLLARS, summed
 from schoolmarket.ui.views import Sum
 
 _LABELS = {
@@ -30,11 +31,6 @@ def home_sums(model: CitySimulation, zone: int, group: int, family: str) -> list
         f"city that nothing disturbs. A family that looks is exp({total} / {scale}) = {pull:,.2f} "
         f"times as likely to pick it. This summer, {came} such children came and {left} left."
     )
-    return [
-        Sum(
-            heading="Why families move here, or away",
-            note=note,
-            rows=[(_LABELS[name], numbers.change(terms[name], "dollars")) for name in terms],
-            total=("This zone's advantage", numbers.change(total, "dollars")),
-        )
-    ]
+    labelled = {_LABELS[name]: value for name, value in terms.items()}
+    heading = "Why families move here, or away"
+    return [summed(heading, note, labelled, "This zone's advantage", 0, pattern=DOLLARS)]

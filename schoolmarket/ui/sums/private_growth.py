@@ -1,4 +1,4 @@
-"""A private school's seats, its chance of an imitator and its fixed cost, as a reader's sums."""
+"""Why a private school adds seats, and whether a founder copies it."""
 
 import math
 
@@ -6,7 +6,8 @@ from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.agents.parameters import PrivateSupply
 from schoolmarket.agents.schools import PrivateSchool
 from schoolmarket.agents.state import Expansion
-from schoolmarket.ui.score_sums import summed
+from schoolmarket.ui.sums.own_rules import OWN_RULE, overrides
+from schoolmarket.ui.sums.writing import SUBTOTAL, against_draw, summed
 from schoolmarket.ui.views import Sum
 
 
@@ -22,8 +23,6 @@ def private_sums(model: CitySimulation, school_id: str) -> list[Sum]:
         sums.append(_seats(school, supply, expansion))
     if not math.isnan(expansion.entry_draw):
         sums.append(_imitator(school, supply, expansion))
-    if model.rules.exit_game:
-        sums.append(_fixed_cost(school, school.students_needed()))
     return sums
 
 
@@ -33,29 +32,29 @@ def _seats(school: PrivateSchool, supply: PrivateSupply, expansion: Expansion) -
         f"adds seats for them, by at most {supply.seat_growth:.0%} a year. Families who would "
         "attend anyway keep their place."
     )
+    if overrides(school, PrivateSchool, "plan_seats"):
+        note = f"{OWN_RULE} set its seats."
     terms = {"Last fall's seats": expansion.seats, "Added": school.voucher_seats - expansion.seats}
-    return summed("How many it takes with vouchers", note, terms, "This fall's seats", 0)
+    heading = "How many it takes with vouchers"
+    return summed(heading, note, terms, "This fall's seats", 0, of_levels=True)
 
 
 def _imitator(school: PrivateSchool, supply: PrivateSupply, expansion: Expansion) -> Sum:
-    usual = 100 * supply.entry_rates[school.sector]
-    outcome = "One did" if expansion.entry_draw < expansion.entry_chance else "None did"
     note = (
-        f"In percent. Founders open seats for {supply.entry_response:.0%} of the waiting children "
-        f"whom no new school serves. {outcome}: the draw was {100 * expansion.entry_draw:.1f}, and "
-        "had to be below the chance."
+        f"Founders open seats for {supply.entry_response:.0%} of the waiting children whom no new "
+        "school serves."
     )
-    terms = {
-        "In any year": usual,
-        f"For {expansion.unanswered:,.0f} waiting children": 100 * expansion.entry_chance - usual,
+    usual = supply.entry_rates[school.sector]
+    chances = {
+        "The chance in any year": usual,
+        f"For {expansion.unanswered:,.0f} waiting children": expansion.entry_chance - usual,
+        "The chance this fall": SUBTOTAL,
     }
-    return summed("Whether a founder copies it", note, terms, "The chance this fall", 1)
-
-
-def _fixed_cost(school: PrivateSchool, needed: float) -> Sum:
-    note = (
-        "Every second year it may draw a fixed cost, and then closes unless its students cover "
-        f"that. This year it drew {'one' if needed else 'none'}."
-    )
-    terms = {"Expected students": school.expected_students, "Students needed": -needed}
-    return summed("Why it stays open", note, terms, "To spare", 0)
+    if overrides(school, PrivateSchool, "chance_of_imitator"):
+        note = ""
+        chances = {f"{OWN_RULE} gives a chance of": expansion.entry_chance}
+    verdict = "Below zero, so none did."
+    if expansion.entry_draw < expansion.entry_chance:
+        verdict = "Above zero, so one did."
+    heading = "Whether a founder copied it"
+    return against_draw(heading, note, chances, expansion.entry_draw, verdict)

@@ -9,6 +9,7 @@ from schoolmarket.abm.city.supply.scores import LOG_ODDS_PER_DEVIATION
 from schoolmarket.agents.schools import logistic
 from schoolmarket.agents.state import Effort, SchoolState, Spending
 from schoolmarket.report import numbers
+from schoolmarket.ui.sums.writing import summed
 from schoolmarket.ui.views import Sum
 
 
@@ -65,17 +66,3 @@ def _in_points(school: SchoolState) -> str:
         return ""
     without = logistic(np.log(rate / (1 - rate)) - LOG_ODDS_PER_DEVIATION * school.score_gain)
     return f"It takes proficiency from {without:.2%} to {rate:.2%}."
-
-
-def summed(heading: str, note: str, terms: dict[str, float], total: str, decimals: int) -> Sum:
-    """Round the terms so that, as written, they add up to their rounded total."""
-    exact = np.array(list(terms.values())) * 10**decimals
-    rounded = exact.round()
-    while short := round(exact.sum()) - rounded.sum():
-        rounded[np.argmax(np.sign(short) * (exact - rounded))] += np.sign(short)
-
-    def written(value: float) -> str:
-        return numbers.signed(value / 10**decimals, decimals)
-
-    rows = [(label, written(value)) for label, value in zip(terms, rounded, strict=True)]
-    return Sum(heading=heading, note=note, rows=rows, total=(total, written(rounded.sum())))

@@ -1,0 +1,148 @@
+"""The schools on offer to a child, with what each part of their appeal is worth in dollars."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from schoolmarket.abm.city.choice.additions import INTAKE_TERMS, MERGER, RATIONING
+from schoolmarket.abm.city.choice.routes import ROUTE_TERMS
+from schoolmarket.abm.city.choice.terms import BUILT_IN_TERMS
+from schoolmarket.abm.city.people.followed import Placement
+from schoolmarket.agents.market import Chooser, Option
+from schoolmarket.agents.vocabulary import Floats
+from schoolmarket.report import numbers
+from schoolmarket.report.style import GREY
+from schoolmarket.ui.map_view import colour_of
+from schoolmarket.ui.session import Session
+from schoolmarket.ui.views import Card, OptionRow
+
+_BUILT_IN_TERMS = {*BUILT_IN_TERMS, *ROUTE_TERMS, MERGER, RATIONING, *INTAKE_TERMS}
+_COLUMNS = ["Distance", "Peers", "Quality", "Tuition"]
+_QUALITY = _COLUMNS.index("Quality")
+_RESTS_ON = {"Peers": ("share_white", "share_poor"), "Tuition": ("tuition",)}
+_LEFT_OUT = "n/a"
+_MOST_LIKELY = 40
+_MOST_RANKED = 10
+
+
+class _Worths(NamedTuple):
+    """A child's options, in dollars a year against the average school that such a child chooses."""
+
+    options: list[Option]  # the likeliest first
+    dollars: Floats  # [option, part]: the four columns, and then the scenario's own terms
+    own_terms: list[str]
+    hidden: list[int]  # columns that would only repeat a borrowed input
+
+
+def likeliest(session: Session, chooser: Chooser, placement: Placement | None = None) -> Card:
+    """Return the options by their chances. A child that has not chosen has its school first."""
+    worths = _worths(session, chooser)
+    rows = [
+        _row(session, worths, option, dollars.round(-2), placement)
+        for place, (option, dollars) in enumerate(zip(worths.options, worths.dollars, strict=True))
+        if _is_own(option, placement) or (option.school_id and place < _MOST_LIKELY)
+    ]
+    note = ""
+    if placement:
+        note = "It did not weigh these this fall. They are its chances, were it to choose."
+    elif session.model.city.dynamics:
+        note = "These are the chances of a child who chooses this fall."
+    return Card(
+        options_heading="The likeliest schools",
+        options_note=f"{note} {_how_to_read(session, worths)}".strip(),
+        options_columns=_COLUMNS,
+        options=sorted(rows, key=lambda row: not row["is_own"]),
+    )
+
+
+def as_chosen(session: Session, chooser: Chooser, placement: Placement, number: int) -> Card:
+    """Return the best options of a child that has chosen, with its own tastes and their totals."""
+    model = session.model
+    worths = _worths(session, chooser)
+    draws = model.child_view(chooser).tastes(number, model.streams.stream("tastes"))
+    tastes = np.array([draws[option.school_id] for option in worths.options]) - np.euler_gamma
+    dollars = np.column_stack([worths.dollars, tastes / model.behaviour.tastes.per_dollar])
+    totals = dollars.sum(axis=1)
+    best = np.argsort(-totals)[:_MOST_RANKED]
+    # Running totals are rounded, so that each row adds up; and finely, if that breaks a tie.
+    digits = -2 if len(set(totals[best[:2]].round(-2))) == len(best[:2]) else 0
+    rows = []
+    for place in best.tolist():
+        running = dollars[place].cumsum().round(digits)
+        *parts, taste = np.diff(running, prepend=0)
+        row = _row(session, worths, worths.options[place], np.array(parts), placement)
+        row["parts"].append(_worth(taste))
+        row["total"] = _worth(running[-1])
+        rows.append(row)
+    note = (
+        "It takes the largest total. Taste is its own luck, drawn for each school, and the percent "
+        "is the chance before that draw."
+    )
+    return Card(
+        options_heading="How it chose",
+        options_note=f"{note} {_how_to_read(session, worths)}",
+        options_columns=[*_COLUMNS, "Taste"],
+        options=rows,
+    )
+
+
+def _worths(session: Session, chooser: Chooser) -> _Worths:
+    view = session.model.child_view(chooser)
+    options = [each for each in view.options() if each.probability > 0 or not each.school_id]
+    schools = [option.school_id for option in options if option.school_id]
+    first_terms = view.utility_terms(schools[0]) if schools else {}
+    own_terms = [name for name in first_terms if name not in _BUILT_IN_TERMS]
+    utility = np.zeros((len(options), len(_COLUMNS) + len(own_terms)))
+    for place, option in enumerate(options):
+        if option.school_id:
+            terms = view.utility_terms(option.school_id) if own_terms else {}
+            own = [terms[name] for name in own_terms]
+            quality = option.quality - sum(own)  # an option counts the scenario's terms as quality
+            utility[place] = [option.distance, option.peers, quality, option.tuition, *own]
+    if schools:
+        weights = [option.probability if option.school_id else 0.0 for option in options]
+        utility -= np.average(utility, axis=0, weights=weights)
+    hidden = [
+        _COLUMNS.index(column)
+        for column, figures in _RESTS_ON.items()
+        if not all(map(session.shows, figures))
+    ]
+    utility[:, _QUALITY] += utility[:, hidden].sum(axis=1)
+    utility[:, hidden] = 0.0
+    dollars = utility / session.model.behaviour.tastes.per_dollar
+    return _Worths(options, dollars, own_terms, hidden)
+
+
+def _row(
+    session: Session, worths: _Worths, option: Option, dollars: Floats, placement: Placement | None
+) -> OptionRow:
+    shown = [_LEFT_OUT if n in worths.hidden else _worth(each) for n, each in enumerate(dollars)]
+    profile = session.profiles[option.school_id] if option.school_id else None
+    return OptionRow(
+        id=option.school_id or "",
+        name=profile.name if profile else "No school in the city",
+        colour=colour_of(profile) if profile else GREY,
+        is_own=_is_own(option, placement),
+        chance=f"{option.probability:.0%}" if option.probability >= 0.005 else "<1%",
+        miles=f"{option.miles:.1f} mi" if profile else "",
+        parts=shown[: len(_COLUMNS)],
+        terms=list(zip(worths.own_terms, shown[len(_COLUMNS) :], strict=True)),
+        total="",
+    )
+
+
+def _is_own(option: Option, placement: Placement | None) -> bool:
+    return placement is not None and option.school_id == placement.school_id
+
+
+def _worth(dollars: float) -> str:
+    return numbers.change(float(dollars), "dollars")
+
+
+def _how_to_read(session: Session, worths: _Worths) -> str:
+    notes = ["Each part is in dollars a year, against the average school chosen."]
+    if session.model.city.dynamics:
+        notes.append("Quality includes how open the grade is to newcomers.")
+    if worths.hidden:
+        notes.append(f"A part whose data the city's files lack is {_LEFT_OUT}, and within quality.")
+    return " ".join(notes)

@@ -1,0 +1,1 @@
+"""Agents' decisions, as sums that a reader can check."""
