@@ -12,7 +12,6 @@ from schoolmarket.report.parts import Panels
 from schoolmarket.report.plots import empty_trend
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.setting_names import setting_label
-from schoolmarket.report.sketches.scales import limits_of
 from schoolmarket.report.style import Chart, dress, legend, plain
 
 
@@ -51,7 +50,7 @@ def grid(reading: Reading, metric: str, difference: bool, *, is_small: bool = Fa
         mean, se = scale * rows.loc[names, ["mean", "se"]].to_numpy().T
         margin = np.nan_to_num(reading.to_margin * se)
         lines.append(axes.errorbar(x, mean, margin, color=colour, marker="o", capsize=3))
-    low, high = limits_of([np.array(axes.get_ylim())], frame.least_span, margin=0.0)
+    low, high = frame.limits_around([axes.dataLim.intervaly])
     axes.set_ylim(low, high, auto=None)
     if frame.is_count and high - low >= 1:
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))

@@ -1,11 +1,12 @@
 """Metrics over the years."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 from schoolmarket.report.colours import DASHES, GREY, SERIES, SMALL, USUAL
-from schoolmarket.report.numbers import UNITS, resolution
+from schoolmarket.report.numbers import MOST, UNITS, resolution
 from schoolmarket.report.parts import Panels
 from schoolmarket.report.reading import Reading
 from schoolmarket.report.sketches.kinds import Line, Trend
@@ -34,15 +35,17 @@ def empty_trend(reading: Reading, metric: str, difference: bool) -> Trend:
     if reading.has_no_level(metric) and not difference:
         axis = f"{style.change_axis}, against {reading.first_year}"
     is_ours = metric not in reading.own_metrics  # a user's metric may be on any scale
+    is_change = difference or reading.has_no_level(metric)
     return Trend(
         title=reading.label(metric) + ("" if reading.shows(metric) else " (borrowed)"),
         unit=axis,
         size=USUAL,
         lines=(),
         time_label="fall of year" if reading.first_year else "year",
-        has_zero_line=difference or reading.has_no_level(metric),
+        has_zero_line=is_change,
         least_span=least_span(unit) if is_ours else 0.0,
         is_count=is_ours and unit == "count",
+        most=MOST.get(unit, math.inf) * style.scale if is_ours and not is_change else None,
     )
 
 

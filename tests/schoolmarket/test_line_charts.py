@@ -1,6 +1,8 @@
 """Axes stay within what their unit can take, and the trends lead with what a policy changes."""
 
 import re
+from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -9,8 +11,9 @@ import schoolmarket as sm
 from schoolmarket.abm.metric import Metric
 from schoolmarket.policies import NoCharters, Voucher
 from schoolmarket.report.line_charts import ticks, trend
-from schoolmarket.report.plots import keep_in_range, widen
-from schoolmarket.report.style import Chart
+from schoolmarket.report.plots import empty_trend
+from schoolmarket.report.sketches.charts import chart_of
+from schoolmarket.report.sketches.kinds import Line
 from schoolmarket.ui.charts import trends
 from schoolmarket.ui.session import Session
 
@@ -61,10 +64,11 @@ def test_a_chart_is_also_given_in_words():
 
 @pytest.mark.parametrize(("unit", "value"), [("count", 0), ("share", 0), ("share", 100)])
 def test_a_reports_flat_line_has_no_impossible_tick(unit, value):
-    axes = Chart().add_subplot()
-    axes.plot([2020, 2021], [value, value])
-    widen(axes, unit)
-    keep_in_range(axes, unit)
+    metrics = {"x": Metric("X", unit, "")}
+    reading = Mock(metrics=metrics, own_metrics=[], label=str, has_no_level=lambda _: False)
+    flat = np.full(2, value)
+    line = Line("x", "#000000", "-", np.array([2020, 2021]), flat, flat, flat)
+    (axes,) = chart_of(replace(empty_trend(reading, "x", False), lines=[line])).axes
     low, high = axes.get_ylim()
     shown = [tick for tick in axes.get_yticks() if low <= tick <= high]
     assert low < value < high

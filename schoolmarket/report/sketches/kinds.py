@@ -10,6 +10,8 @@ from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.report.colours import DIVERGING, SEQUENTIAL
 from schoolmarket.report.sketches.scales import Limits, limits_of
 
+_OVERHANG = 0.02  # of an axis: room for a line's width, but too little for a tick
+
 
 @dataclass(frozen=True, kw_only=True)
 class Sketch:
@@ -42,11 +44,25 @@ class Trend(Sketch):
     has_legend: bool = False
     least_span: float = 0.0  # so that the axis does not magnify what is too small to be written
     is_count: bool = False
+    most: float | None = None  # of a level, which cannot be negative either; None for a change
 
     @property
     def limits(self) -> Limits:
         values = [each for line in self.lines for each in (line.mean, line.low, line.high)]
-        return limits_of([*values, np.zeros(int(self.has_zero_line))], self.least_span)
+        return self.limits_around(values)
+
+    def limits_around(self, values: Sequence[Floats]) -> Limits:
+        """Return an axis that holds the values, and has no tick that a level cannot take."""
+        known = np.concatenate([*values, np.zeros(int(self.has_zero_line))])
+        low, high = limits_of([known], self.least_span)
+        if self.most is None:
+            return Limits(low, high)
+        if low < 0 and not (known < 0).any():
+            high = max(high, 1.05) if self.is_count else high
+            low = -_OVERHANG * high
+        if high > self.most and not (known > self.most).any():
+            high = self.most + _OVERHANG * (self.most - low)
+        return Limits(low, high)
 
     @property
     def time_limits(self) -> Limits:
