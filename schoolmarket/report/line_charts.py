@@ -156,4 +156,4 @@ def ticks(
 def _tick(unit: str, value: float) -> str:
     if unit == "dollars" and abs(value) >= 1e6:  # in full it would not fit beside the axis
         return f"{'-' if value < 0 else ''}${abs(value) / 1e6:,g}m"
-    return re.sub(r"\.0(?!\d)", "", numbers.level(value, unit))
+    return re.sub(r"\.0(?!\d)", "", numbers.level(value, unit)).replace(" miles", " mi")

@@ -17,18 +17,12 @@ from schoolmarket.abm.city.people.sample import Following
 from schoolmarket.agents.market import Chooser
 from schoolmarket.agents.vocabulary import GRADES
 from schoolmarket.errors import InputError
+from schoolmarket.replay.closures import NO_SCHOOL
+from schoolmarket.replay.ground import REASONS
 from schoolmarket.ui.looking import NewChild
 from schoolmarket.ui.session import Session, typical_zone
 
 __all__ = ["Child", "fall_of", "typical_zone"]
-
-# Why a child has changed school. Staying, and the first choice, need no remark.
-REASONS = {
-    "thought again": "switched",
-    "moved up": "moved up",
-    "displaced": "displaced",
-    "sent to a receiver": "displaced, and sent here",
-}
 
 
 class Child:
@@ -119,7 +113,7 @@ class Child:
         now = self._placed(following, fall)
         if now is None:
             return "Lives elsewhere"
-        name = "No school in the city"
+        name = NO_SCHOOL
         if now.school_id is not None:
             name = self._session.recording.profile_of(now.school_id).name
         last = self._placed(following, fall - 1)

@@ -43,6 +43,7 @@ class AppController(AppState):
         """Carry out a browser's request, or else leave the reason in `message`."""
         self.message = ""
         self.notice = ""
+        self.sends_years = False
         self.ticks += 1
         before = (self.session, self.session.link.stages)
         try:

@@ -47,7 +47,9 @@ class View(BaseModel, validate_assignment=True):
     selected: Selection | None = None
     grade: Grade = 0  # with the group, of the child whose options a neighbourhood shows
     group: Group = 0
-    child: NewChild | int | None = None  # the one followed; a number is a dot's
+    child: NewChild | Annotated[int, Field(ge=0, lt=10**6)] | None = (
+        None  # the one followed; a number is a dot's
+    )
     trial_response: float | None = Field(None, ge=0, le=SLIDERS["peer_response"].high)
 
     @property

@@ -7,6 +7,7 @@ from typing import Any
 import solara
 
 from schoolmarket.errors import SchoolmarketError
+from schoolmarket.replay import web
 from schoolmarket.scenarios.city.study import CITY
 from schoolmarket.scenarios.duopoly.study import DUOPOLY
 from schoolmarket.scenarios.metro.study import METRO
@@ -18,13 +19,13 @@ from schoolmarket.ui.actions import Act, Action
 from schoolmarket.ui.components.template import SEEN, styles
 from schoolmarket.ui.controller import AppController, message_of
 from schoolmarket.ui.looking import TABS
-from schoolmarket.ui.map_view import canvas_of, map_view
+from schoolmarket.ui.map_view import map_view
 from schoolmarket.ui.model_pages import DuopolyPage, MetroPage
 from schoolmarket.ui.narration import strip
 from schoolmarket.ui.session import opening_scenario
-from schoolmarket.ui.views import Ground, TabsView, ToolbarView
+from schoolmarket.ui.views import TabsView, ToolbarView
 
-_STYLE = styles()
+_STYLE = web.text_of("base.css", "map.css") + styles()
 
 
 @solara.component
@@ -110,12 +111,15 @@ def _toolbar(controller: AppController) -> ToolbarView:
 
 def _map(controller: AppController, act: Act) -> None:
     session = controller.session
-    selected = controller.view.selected if controller.view.right == "Inspect" else None
+    view = controller.view
     homes = None
-    if selected and selected.what == "school":
-        homes = inspectors.homes_of(session.model, selected.name)
-    view = map_view(session, controller.view.measure, homes)
-    if selected:
-        view["selected"] = (selected.what, selected.name)
-    canvas = canvas_of(session)
-    c.Map(ground=Ground(box=canvas.box, paths=canvas.paths), view=view, event_act=act)
+    if view.selected and view.selected.what == "school" and view.right == "Inspect":
+        homes = inspectors.homes_of(session.model, view.selected.name)
+    years = session.frames.years.values() if controller.sends_years else None
+    c.Map(
+        ground=session.frames.ground,
+        frame=session.frames.now_json(),
+        years=f"[{','.join(years)}]" if years else "",
+        view=map_view(session, view, homes),
+        event_act=act,
+    )

@@ -58,10 +58,17 @@ def _ledger(controller: AppController, act: Act) -> None:
 def _inspect(controller: AppController, act: Act) -> None:
     card = _selected_card(controller)
     if card is None:
-        card = Card(about="Click a school, an application or a neighbourhood on the map.")
+        card = Card(about="Pick a child, a school, an application or a neighbourhood on the map.")
     shows_child = controller.view.selected is not None and controller.view.selected.what == "child"
     card["following"] = controller.view.child is not None and not shows_child
     c.Inspector(view=card, event_act=act)
+    selected = controller.view.selected
+    if selected and (closure := controller.session.recording.closures.get(selected.name)):
+        c.Receivers(view=closure, event_act=act)
+
+
+def _schools(controller: AppController, act: Act) -> None:
+    c.Schools(event_act=act)
 
 
 def _selected_card(controller: AppController) -> Card | None:
@@ -92,7 +99,7 @@ PANELS: dict[str, Callable[[AppController, Act], None]] = {
     "Policies": policies_panel,
     "Regulator": _regulator,
     "Trends": _trends,
-    "Schools": _trends,
+    "Schools": _schools,
     "Ledger": _ledger,
     "Inspect": _inspect,
     "Peers": _peers,

@@ -15,6 +15,8 @@ from schoolmarket.abm.city.people.sample import Following, OneChild
 from schoolmarket.abm.stages import Stage
 from schoolmarket.calibration.city.catalogue import DEFAULT_CITY
 from schoolmarket.errors import InputError
+from schoolmarket.replay.frames import Frames
+from schoolmarket.replay.playing import without_policies
 from schoolmarket.replay.recording import Recording
 from schoolmarket.scenarios.city.study import CityStudy
 from schoolmarket.scenarios.collector import replication_columns, replication_rows
@@ -88,13 +90,14 @@ class Session:
         if self.is_game:  # the yardstick is the paper's regulator under the same policies
             self.base_study = CityStudy(scenario.replace(name="baseline"))
         elif scenario.policies:
-            self.base_study = CityStudy(scenario.replace(name="baseline", policies=()))
+            self.base_study = CityStudy(without_policies(scenario))
         self.baseline = self.base_study.build(0) if self.base_study else None
 
         self.recording = Recording(self.models, self.study.listed)
         self.profiles = self.recording.profiles[0]  # the last seen of each school, closed ones too
         self.decisions = Decisions(self.model)
         self.decisions.note(self._origins(self.model.stages))
+        self.frames = Frames(self.study, self.recording)
         self._child: NewChild | None = None
         self._child_followings: list[Following] = []
         if child:
@@ -169,6 +172,7 @@ class Session:
             self.game.take_tallies(self.model, self.baseline)
         self.link = self.link.model_copy(update={"stages": self.link.stages + 1})
         self.recording.note()
+        self.frames.note()
         for following in self._child_followings:
             following.note_choices()
 
@@ -264,8 +268,6 @@ def scenario_of(opening: Scenario, link: Link) -> Scenario:
     policies: Sequence[Policy] = opening.policies
     if link.policies is not None:
         policies = link.parsed_policies(opening.policies)
-    for policy in policies:  # the baseline must be the same model
-        parameters = {**policy.needs, **parameters}
     return opening.replace(
         name="scenario",
         description="",

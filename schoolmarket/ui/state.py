@@ -35,6 +35,7 @@ class AppState:
         ticks: The requests so far.
         restarts: The changes that the browser's Back button should undo.
         class_table: The games that a teacher has pasted, which no address holds.
+        sends_years: Whether the last request was for the frames of all the years played.
     """
 
     def __init__(self, opening: Scenario, query: str = "") -> None:
@@ -44,6 +45,7 @@ class AppState:
         self.ticks = 0
         self.restarts = 0
         self.class_table: ClassTable | None = None
+        self.sends_years = False
         try:
             self.open(opening, query)
         except SchoolmarketError as error:

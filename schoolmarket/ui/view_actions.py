@@ -3,10 +3,10 @@
 from pydantic import FiniteFloat
 
 from schoolmarket.errors import InputError, suggest
+from schoolmarket.replay.measures import MEASURES
 from schoolmarket.ui.child import Child
 from schoolmarket.ui.link import SLIDERS
 from schoolmarket.ui.looking import TABS, Colouring, Grade, Group, Selection
-from schoolmarket.ui.map_view import MEASURES
 from schoolmarket.ui.state import ACTIONS, AppState
 
 _NUMBERS = 10_000  # of made-up children
@@ -16,9 +16,15 @@ _NUMBERS = 10_000  # of made-up children
 def select(app: AppState, selection: Selection) -> None:
     """A child is named by its dot's number, or by nothing if it is already followed."""
     if selection.what == "child" and selection.name.isdecimal():
-        app.view.child = int(selection.name[:9])
+        app.view.child = int(selection.name[:6])
     app.view.selected = selection
     app.view.right = "Inspect"
+
+
+@ACTIONS.named("highlight", in_any_state=True)
+def highlight(app: AppState, selection: Selection) -> None:
+    """Select something, and stay in the open tab."""
+    app.view.selected = selection
 
 
 @ACTIONS.named("unselect", in_any_state=True)

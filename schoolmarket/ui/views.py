@@ -30,68 +30,6 @@ class TabsView(TypedDict):
     open: str
 
 
-# The map.
-
-
-class Ground(TypedDict):
-    box: str
-    paths: dict[str, str]
-
-
-class Spot(TypedDict):
-    x: float
-    y: float
-
-
-class Mark(Spot):
-    id: str
-    tip: str
-
-
-class SchoolMark(Mark):
-    r: float
-    fill: str
-    full: float | None
-
-
-class ApplicantMark(Mark):
-    state: str
-
-
-class AreaShade(TypedDict):
-    fill: str
-    tip: str
-
-
-class Scale(TypedDict):
-    label: str
-    ramp: str
-    low: str
-    high: str
-
-
-class Flow(TypedDict):
-    ends: list[Spot]
-    id: str
-    width: float
-
-
-class MapView(TypedDict):
-    areas: dict[str, AreaShade]
-    schools: list[SchoolMark]
-    applicants: list[ApplicantMark]
-    moves: list[tuple[Spot, Spot]]
-    closings: list[Mark]
-    flows: list[Flow]
-    boundaries: dict[str, dict[str, str]]  # by grade and school, the path of its attendance area
-    scale: Scale
-    mark: float  # the size of applicants and crosses
-    sectors: dict[str, str]
-    measures: dict[str, str]
-    measure: str
-    selected: tuple[str, str]
-
-
 # Charts.
 
 

@@ -11,7 +11,6 @@ import schoolmarket as sm
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.kernels.admissions import deferred_acceptance
 from schoolmarket.ui.controller import AppController
-from schoolmarket.ui.map_view import map_view
 from tests.support import calibrated_city, make_town, public_schools
 
 STILL = {"applications_per_year": 0, "move_rate": 0, "charters_close": False, "exit_threshold": 0}
@@ -134,7 +133,8 @@ def test_schools_clicked_shut_send_children_across_the_map(town):
         2021,
         16,
     )
-    assert len(map_view(controller.session, "utilization_public", None)["flows"]) > 3
+    closures = controller.session.frames.now()["closures"]
+    assert [len(closure["receivers"]) > 3 for closure in closures] == [True, True]
 
 
 @BOTH

@@ -22,7 +22,6 @@ from schoolmarket.scenarios.figure_inputs import lacking
 from schoolmarket.ui import charts, inspectors
 from schoolmarket.ui.child import Child
 from schoolmarket.ui.ledger import ledger_card
-from schoolmarket.ui.map_view import map_view
 from schoolmarket.ui.session import Session
 from schoolmarket.workbook.summary import summary_sheet
 from schoolmarket.workbook.tables import table_sheets
@@ -90,7 +89,7 @@ def in_the_app(city):
     views = [
         *(inspectors.school_card(session, name) for name in session.profiles),
         inspectors.area_card(session, area, 0, 0),
-        list(map_view(session, "poverty", None)["measures"].values()),
+        [measure["label"] for measure in session.frames.now()["measures"].values()],
         charts.trends(session),
         ledger_card(session),
         child["about"],

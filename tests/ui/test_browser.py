@@ -50,7 +50,7 @@ def test_each_inspector_opens(open_tab):
     expect(page.locator(".sm-inspector table").first).to_contain_text("2008")
     press(page, "Peers")
     expect(page.locator(".sm-peers")).to_contain_text("no school tips")
-    page.locator("input[type=range]").fill("1")
+    page.locator(".sm-right input[type=range]").fill("1")
     expect(page.locator(".sm-peers")).to_contain_text("schools tip")
 
 

@@ -8,7 +8,6 @@ import pytest
 import schoolmarket as sm
 from schoolmarket.ui import inspectors
 from schoolmarket.ui.controller import AppController
-from schoolmarket.ui.map_view import MEASURES, map_view
 from schoolmarket.ui.narration import strip
 
 
@@ -27,7 +26,7 @@ def do(controller, name, value=None, times=1):
 
 
 def look_at_everything(session):
-    views = [strip(session), *(map_view(session, measure, None) for measure in MEASURES)]
+    views = [strip(session), session.frames.now()]
     views += [inspectors.school_card(session, name) for name in session.profiles]
     views += [inspectors.applicant_card(session, a.school_id) for a in session.model.applicants]
     views += [inspectors.area_card(session, area, 3, 1) for area in session.model.city.area_index]

@@ -1,8 +1,11 @@
 """Vue templates that draw a `view` and send actions back. Vue escapes all text."""
 
+from schoolmarket.replay import web
+from schoolmarket.replay.closures import Closure
 from schoolmarket.ui import lab_views, policy_views, teaching_views, views
 from schoolmarket.ui.actions import Act
 from schoolmarket.ui.components.template import template
+from schoolmarket.ui.map_view import MapView
 
 
 @template("toolbar.vue")
@@ -13,8 +16,16 @@ def Toolbar(view: views.ToolbarView, event_act: Act) -> None: ...
 def Tabs(view: views.TabsView, event_act: Act) -> None: ...
 
 
-@template("map.vue")
-def Map(ground: views.Ground, view: views.MapView, event_act: Act) -> None: ...
+@template("map.vue", web.map_script())
+def Map(ground: str, frame: str, years: str, view: MapView, event_act: Act) -> None: ...
+
+
+@template("schools.vue", web.text_of("elements.js", "school_table.js"))
+def Schools(event_act: Act) -> None: ...
+
+
+@template("receivers.vue", web.text_of("elements.js", "receivers.js"))
+def Receivers(view: Closure, event_act: Act) -> None: ...
 
 
 @template("lessons.vue")

@@ -1,78 +1,101 @@
 <template>
-  <div class="sm-map">
-    <svg class="sm-drawing" :viewBox="ground.box" role="img" aria-label="Map of the city's schools">
-      <path v-for="(d, name) in ground.paths" :key="name" class="sm-area" :d="d" :fill="view.areas[name].fill"
-        @click="pick('area', name)"><title>{{ view.areas[name].tip }}</title></path>
-      <path v-if="['area', 'child'].includes(view.selected[0])" class="sm-outline" :d="ground.paths[view.selected[1]]" />
-      <path v-for="(d, id) in view.boundaries[grade]" :key="'boundary' + id" class="sm-boundary" :d="d" />
-      <path v-if="pickedArea" class="sm-outline" :d="pickedArea" />
-      <line v-for="(move, n) in view.moves" :key="'move' + n" class="sm-move"
-        :x1="move[0].x" :y1="move[0].y" :x2="move[1].x" :y2="move[1].y" />
-      <line v-for="(flow, n) in view.flows" :key="'flow' + n" class="sm-flow" :stroke-width="flow.width"
-        :x1="flow.ends[0].x" :y1="flow.ends[0].y" :x2="flow.ends[1].x" :y2="flow.ends[1].y" />
-      <circle v-for="s in ringed" :key="'ring' + s.id" class="sm-ring" :class="{ full: s.full >= 0.995 }" pathLength="1"
-        :stroke-dasharray="Math.min(s.full, 1) + ' 1'" :r="s.r + 4" :transform="`translate(${s.x} ${s.y}) rotate(-90)`" />
-      <circle v-for="s in view.schools" :key="'school' + s.id" class="sm-school" :class="{ picked: s.id === view.selected[1] && view.selected[0] === 'school' }"
-        :cx="s.x" :cy="s.y" :r="s.r" :fill="s.fill" @click="pick('school', s.id)"><title>{{ s.tip }}</title></circle>
-      <path v-for="a in view.applicants" :key="'applicant' + a.id" class="sm-applicant" :class="[a.state, { picked: a.id === view.selected[1] }]"
-        d="M0 -12l12 12l-12 12l-12 -12z" :transform="`translate(${a.x} ${a.y}) scale(${view.mark})`" @click="pick('applicant', a.id)"><title>{{ a.tip }}</title></path>
-      <path v-for="s in view.closings" :key="'closing' + s.id" class="sm-closing"
-        d="M-9 -9l18 18m0 -18l-18 18" :transform="`translate(${s.x} ${s.y}) scale(${view.mark})`" @click="pick('school', s.id)"><title>{{ s.tip }}</title></path>
-    </svg>
-    <div class="sm-legend">
-      <div class="sm-row">
-        <select aria-label="Shade by" :value="view.measure" @change="act({ do: 'measure', value: $event.target.value })">
-          <option v-for="(text, name) in view.measures" :key="name" :value="name">{{ text }}</option>
+  <div class="sm-map" @keydown.esc="tool = ''">
+    <div ref="map" class="sm-map-parts"></div>
+    <select v-if="view.can_change" v-model="tool" class="sm-tool" aria-label="Change the city" @change="first = null">
+      <option value="">Change the city…</option>
+      <option value="close">Close a school</option>
+      <option value="open">Open a school</option>
+      <option value="move">Move a school</option>
+      <option value="rezone">Rezone an area</option>
+    </select>
+    <div v-if="tool && view.can_change" class="sm-prompt sm-row">
+      <b role="status">{{ prompt }}</b>
+      <template v-if="tool === 'open'">
+        <select v-model="sector" aria-label="Sector">
+          <option value="public">public</option><option value="charter">charter</option><option value="nonsectarian">private</option>
         </select>
-        <span>{{ view.scale.low }}</span>
-        <i class="sm-ramp" :style="{ background: `linear-gradient(90deg, ${view.scale.ramp})` }"></i>
-        <span>{{ view.scale.high }}</span>
-        <b v-if="view.scale.label !== view.measures[view.measure]">{{ view.scale.label }}</b>
-      </div>
-      <div class="sm-row">
-        <span v-for="(colour, name) in view.sectors" :key="name"><i class="sm-dot" :style="{ background: colour }"></i>{{ name }}</span>
-        <span class="sm-faint">(size shows students)</span>
-        <select v-if="grades.length" aria-label="Attendance boundaries" :value="grade" @change="chosen = $event.target.value">
-          <option v-for="name in [...grades, 'No boundaries']" :key="name" :value="name">{{ name }}</option>
+        <select v-model="span" aria-label="Grades"><option v-for="each in ['K-5', 'K-8', '6-8', '9-12']" :key="each">{{ each }}</option></select>
+        <select v-model="seats" aria-label="Students a grade">
+          <option v-for="each in [15, 25, 50, 75, 100, 150, 250]" :key="each" :value="each">{{ each }} a grade</option>
         </select>
-      </div>
-      <div class="sm-row">
-        <span v-for="state in ['applied', 'approved', 'rejected']" :key="state">
-          <svg viewBox="-15 -15 30 30"><path class="sm-key" :class="state" d="M0 -12l12 12l-12 12l-12 -12z" /></svg>{{ state }}
-        </span>
-        <span><svg viewBox="-15 -15 30 30"><path class="sm-move" d="M-14 0h28" /></svg>moved</span>
-        <span><svg viewBox="-15 -15 30 30"><path class="sm-cross" d="M-9 -9l18 18m0 -18l-18 18" /></svg>closed</span>
-        <span v-if="view.flows.length"><svg viewBox="-15 -15 30 30"><path class="sm-flow" stroke-width="9" d="M-12 0h24" /></svg>displaced</span>
-        <span v-if="ringed.length"><svg viewBox="-15 -15 30 30"><circle class="sm-ring" r="11" stroke-dasharray="50 99" /></svg>seats filled</span>
-      </div>
+      </template>
+      <button class="sm-button" @click="tool = ''">{{ tool === "close" ? "Done" : "Cancel" }}</button>
     </div>
   </div>
 </template>
 
 <script>
+// Frames come as text, since Vue would copy and watch every number of an object.
 module.exports = {
-  data: () => ({ chosen: "" }),
+  data: () => ({ tool: "", first: null, sector: "public", span: "K-5", seats: 50 }),
   computed: {
-    grades() {
-      return Object.keys(this.view.boundaries);
+    prompt() {
+      const prompts = {
+        close: ["Pick each school to close next fall."],
+        open: ["Pick a place for it."],
+        move: ["Pick the school to move.", "Now pick its new place."],
+        rezone: ["Pick the neighbourhood to rezone.", "Now pick the public school that gains it."],
+      };
+      return prompts[this.tool][this.first ? 1 : 0];
     },
-    grade() {
-      return this.chosen || this.grades[0];
-    },
-    pickedArea() {
-      const [what, id] = this.view.selected;
-      return what === "school" && Object.values(this.view.boundaries).map((paths) => paths[id]).find(Boolean);
-    },
-    ringed() {
-      const receivers = new Set(this.view.flows.map((flow) => flow.id));
-      const all = this.view.measure === "utilization_public";
-      return this.view.schools.filter((s) => s.full !== null && (all || receivers.has(s.id)));
+  },
+  mounted() {
+    this.build();
+  },
+  destroyed() {
+    this.map.close();
+  },
+  watch: {
+    ground: "build",
+    frame: "showSoon",
+    view: "showSoon",
+    years() {
+      if (this.years) this.map.keep(JSON.parse(this.years));
     },
   },
   methods: {
-    pick(what, name) {
-      this.act({ do: "select", value: [what, name] });
-      if (innerWidth <= 900) document.querySelector(".sm-right").scrollIntoView({ behavior: "smooth" });
+    build() {
+      this.map?.close();
+      this.$refs.map.replaceChildren();
+      this.map = new CityMap(this.$refs.map, JSON.parse(this.ground), {
+        pick: (found) => (this.tool && this.view.can_change ? this.use(found) : this.inspect(found)),
+        set: (name, value) => this.act({ do: name, value }),
+        go: (year) => this.act({ do: "go", value: year }),
+        needYears: () => this.act({ do: "years" }),
+      });
+      this.showSoon();
+    },
+    // The frame and the view arrive together, and are drawn together.
+    showSoon() {
+      this.isDue = true;
+      this.$nextTick(() => {
+        if (!this.isDue) return;
+        this.isDue = false;
+        if (this.text !== this.frame) this.parsed = JSON.parse(this.frame);
+        this.text = this.frame;
+        this.map.show(this.parsed, JSON.parse(JSON.stringify(this.view)));
+      });
+    },
+    inspect({ what, name, from }) {
+      if (!what) return this.act({ do: "unselect" });
+      this.act({ do: from === "table" ? "highlight" : "select", value: [what, name] });
+      if (innerWidth <= 900 && from === "map") document.querySelector(".sm-right").scrollIntoView({ behavior: "smooth" });
+    },
+    use(found) {
+      const school = found.what === "school" && found.name;
+      const order = {
+        close: school,
+        open: found.point && [found.point, this.sector, this.span, this.seats],
+        move: this.first && found.point && [this.first, found.point],
+        rezone: this.first && school && [this.first, school],
+      }[this.tool];
+      if (order) {
+        this.act({ do: { open: "open_school", move: "move_school" }[this.tool] ?? this.tool, value: order });
+        if (this.tool !== "close") this.tool = "";
+      } else if (!this.first && ["move", "rezone"].includes(this.tool)) {
+        this.first = this.tool === "move" ? school : found.area;
+        if (this.first) this.act({ do: "highlight", value: [this.tool === "move" ? "school" : "area", this.first] });
+      }
     },
   },
 };

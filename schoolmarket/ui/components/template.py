@@ -52,11 +52,12 @@ def template(
         traits = {name: traitlets.Any().tag(sync=True) for name in names}
         widget: Any = type(signature.__name__, (_Template,), traits)
 
-        def draw(**given: Any) -> Any:
-            return widget.element(template=text, seen=solara.use_context(SEEN), **given)
+        @solara.component
+        def Template(**given: Any) -> Any:
+            seen = solara.use_context(SEEN)
+            return widget.element(template=text, seen=seen, **given)
 
-        draw.__name__ = signature.__name__
-        component: Callable[Arguments, Any] = solara.component(draw)
+        component: Callable[Arguments, Any] = Template
         return component
 
     return decorate

@@ -31,9 +31,11 @@ module.exports = {
     this.restarts = this.view.restarts;
     this.remember();
     addEventListener("popstate", this.travel);
+    document.addEventListener("sm-timeline-dragged", this.pause);
   },
   destroyed() {
     removeEventListener("popstate", this.travel);
+    document.removeEventListener("sm-timeline-dragged", this.pause);
   },
   watch: {
     // The browser asks for each year once the last has arrived, so a closed tab stops working.
@@ -42,7 +44,7 @@ module.exports = {
       this.remember();
       clearTimeout(this.timer);
       this.playing = this.playing && !this.view.halted && !this.view.message;
-      if (this.playing) this.timer = setTimeout(() => this.act({ do: "year" }), 900);
+      if (this.playing) this.timer = setTimeout(() => this.act({ do: "year" }), 1500);
     },
   },
   methods: {
@@ -56,8 +58,12 @@ module.exports = {
     undo() {
       history.back();
     },
-    travel(event) {
+    pause() {
+      clearTimeout(this.timer);
       this.playing = false;
+    },
+    travel(event) {
+      this.pause();
       this.depth = event.state?.depth ?? Math.max(0, this.depth - 1);
       this.act({ do: "open", value: location.search });
     },
@@ -67,7 +73,7 @@ module.exports = {
       if (this.playing) this.act({ do: "year" });
     },
     step(name) {
-      this.playing = false;
+      this.pause();
       this.act({ do: name, repeats: name !== "reset" });
     },
   },
