@@ -8,37 +8,21 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from schoolmarket.abm.city.choice import ranking, welfare
+from schoolmarket.abm.city.choice.ranking import Children as Children
 from schoolmarket.abm.city.choice.voucher_use import (
     Prospect,
     VoucherChances,
     VoucherUse,
-    switchers_surplus,
 )
 from schoolmarket.abm.city.choice.with_vouchers import at_chances, use_of_vouchers, voucher_factors
 from schoolmarket.abm.city.choice.with_zoning import with_areas_handed_on, without_inherited_areas
-from schoolmarket.abm.kernels import choice, cohorts, homes, newcomer
-from schoolmarket.abm.kernels.draws import NO_SCHOOL, best_schools, ranked_schools, uniforms
+from schoolmarket.abm.kernels import choice, cohorts, newcomer
 from schoolmarket.abm.kernels.jit import aligned_empty, aligned_zeros
-from schoolmarket.abm.kernels.sums import add_log_sums
-from schoolmarket.abm.streams import key_of
-from schoolmarket.agents.vocabulary import Flags, Floats, Ints
+from schoolmarket.agents.vocabulary import Floats, Ints
 
 if TYPE_CHECKING:
     from schoolmarket.abm.city.choice.model import ChoiceModel
-
-
-class Children(NamedTuple):
-    """Individual children of one market."""
-
-    child_id: Ints
-    zone: Ints  # a column of the market's population
-    group: Ints
-    grade: Ints
-    ceiling: Floats  # the most tuition that each can pay
-
-    def only(self, which: Ints | Flags) -> Children:
-        """Return some of them."""
-        return Children._make(column[which] for column in self)
 
 
 class GradeChoices(NamedTuple):
@@ -60,6 +44,11 @@ class Choices:
         size: Students by school.
         mix: By [school, trait].
         intake: By school, those of its students who chose it. `flows` and `welfare` are theirs.
+        arrays: The market as the kernels saw it. This and the next four are for choice/ alone.
+        zones: The columns of those arrays that are not padding.
+        appeal: By [offer, group], exp(utility before the trip).
+        unit: By group, the log of the unit of `appeal` and `totals`.
+        totals: By [tier, group, zone], the logit's denominators.
     """
 
     def __init__(
@@ -72,11 +61,11 @@ class Choices:
     ) -> None:
         self.model = model
         self.utility = utility
-        self._arrays = arrays
-        self._zones = slice(model.miles.shape[1])  # without the padding
-        self._appeal, self._unit = choice.appeals(arrays, utility)
-        self._totals = aligned_empty(*arrays.families.shape)
-        self._by_offer = model.layout.choose(arrays, self._appeal, self._unit, self._totals)
+        self.arrays = arrays
+        self.zones = slice(model.miles.shape[1])
+        self.appeal, self.unit = choice.appeals(arrays, utility)
+        self.totals = aligned_empty(*arrays.families.shape)
+        self._by_offer = model.layout.choose(arrays, self.appeal, self.unit, self.totals)
         self._settled = model.settled if with_settled else None
         self._at_chance: dict[float, Choices] = {}
         self.size, self.mix, self.intake = model.summed(self._by_offer, with_settled=with_settled)
@@ -90,66 +79,46 @@ class Choices:
     @cached_property
     def flows(self) -> Floats:
         """Students by [school, zone]."""
-        return self.flows_by(self._arrays.access)
+        return self.flows_by(self.arrays.access)
 
     def flows_by(self, access: Floats) -> Floats:
         """Return the part of `flows` that is due to a part of the routes' access."""
-        arrays = self._arrays._replace(access=access)
-        flows = choice.home_zones(arrays, self._appeal, self._totals, len(self.size))
-        return flows[:, self._zones]
+        arrays = self.arrays._replace(access=access)
+        flows = choice.home_zones(arrays, self.appeal, self.totals, len(self.size))
+        return flows[:, self.zones]
 
     @cached_property
     def welfare(self) -> Floats:
         """Dollars by [grade, group, zone], summed over children: the log-sum over phi."""
-        if self._valued:
-            return self._valued.welfare
-        model = self.model
-        families = self._arrays.families
-        if not model.has_vouchers:
-            return self._log_sums_of(families) / model.tastes.per_dollar
-        children = np.zeros(model.choosers.shape)
-        np.add.at(children, model.layout.tier_grade, families[..., self._zones])
-        return children * self.log_sums / model.tastes.per_dollar
+        return welfare.dollars(self._valued)
 
     @property
     def log_sums(self) -> Floats:
         """What choosing is worth to one child, in utility, by [grade, group, zone]."""
-        if self._valued:
-            return self._valued.log_sums
-        if not self.model.has_vouchers:
-            return self.log_sums_less_windfall
-        paid = self.model.voucher_chances.of_windfall
-        return self.log_sums_less_windfall + paid * self.at_chance(0.0)._voucher_value
+        return welfare.log_sums(self._valued)
 
     @property
     def log_sums_less_windfall(self) -> Floats:
         """The same, without the vouchers of those who would attend a private school anyway."""
-        if self._valued:
-            return self._valued.log_sums_less_windfall
-        if not self.model.has_vouchers:
-            return self._log_sums_of(self.model.layout.shares)
-        without = self.at_chance(0.0)
-        ample = self.at_chance(1.0)
-        surplus = switchers_surplus(
-            self._outside_chances, without._prospect, ample._prospect, without._voucher_value
-        )
-        return without._prospect.log_sums + surplus
+        return welfare.log_sums_less_windfall(self._valued)
+
+    @property
+    def _valued(self) -> Choices:
+        """The choices by which welfare is measured."""
+        return self._without_inherited_areas or self
 
     @cached_property
-    def _valued(self) -> Choices | None:
-        """The choices by which welfare is measured, where those are not these."""
+    def _without_inherited_areas(self) -> Choices | None:
         model = without_inherited_areas(self.model)
         if model is self.model:
             return None
-        return Choices(
-            model, self._arrays._replace(access=model.layout.arrays.access), self.utility
-        )
+        return Choices(model, self.arrays._replace(access=model.layout.arrays.access), self.utility)
 
     def at_chance(self, chance: float) -> Choices:
         """Return the same children's choices, had each this chance of using a voucher anywhere."""
         if chance not in self._at_chance:
             model = at_chances(self.model, VoucherChances(np.full(len(self.size), chance)))
-            arrays = model.layout.arrays._replace(families=self._arrays.families)
+            arrays = model.layout.arrays._replace(families=self.arrays.families)
             with_settled = self._settled is not None
             self._at_chance[chance] = Choices(
                 model, arrays, self.utility, with_settled=with_settled
@@ -172,57 +141,38 @@ class Choices:
         return use_of_vouchers(model, model.voucher_chances, self._by_offer, without._by_offer)
 
     @cached_property
-    def _prospect(self) -> Prospect:
-        return Prospect(self._log_sums_of(self.model.layout.shares), self._outside_chances)
+    def prospect(self) -> Prospect:
+        """What a child can expect, with no regard to who pays for its voucher."""
+        return Prospect(welfare.log_sums_of(self, self.model.layout.shares), self.outside_chances)
 
     @cached_property
-    def _voucher_value(self) -> Floats:
+    def voucher_value(self) -> Floats:
         """The utility of a voucher at the school that a child chooses, by [grade, group, zone]."""
-        model = self.model
-        layout = model.layout
-        arrays = self._arrays
-        values = model.tastes.per_dollar * model.voucher_amounts[layout.offer_school] * self._appeal
-        offers = np.flatnonzero(values.any(axis=1))
-        sums = np.zeros(model.choosers.shape)
-        homes.add_by_offer(
-            sums,
-            layout.offer_grade[offers],
-            values[offers],
-            arrays.offer_row[offers],
-            arrays.access,
-            layout.offer_tier[offers],
-            self._weights,
-        )
-        return sums
+        return welfare.voucher_value(self)
 
     @cached_property
-    def _weights(self) -> Floats:
+    def weights(self) -> Floats:
         """By [tier, group, zone]: times an offer's pull, they give a child's chance of it."""
         shares = self.model.layout.shares
-        return cohorts.weights_by_tier(shares, self._totals, self._arrays.segment_start)
+        return cohorts.weights_by_tier(shares, self.totals, self.arrays.segment_start)
 
     @property
-    def _outside_chances(self) -> Floats:
+    def outside_chances(self) -> Floats:
+        """A child's chance of attending no school, by [grade, group, zone]."""
         grades = len(self.model.population.children)
-        free = self._weights[self._arrays.segment_start[:-1], :, self._zones]
+        free = self.weights[self.arrays.segment_start[:-1], :, self.zones]
         outside = free.reshape(-1, grades, *free.shape[1:]).sum(axis=0)
-        chances: Floats = outside * self._outside_appeal[:, None]
+        chances: Floats = outside * self.outside_appeal[:, None]
         return chances
-
-    def _log_sums_of(self, families: Floats) -> Floats:
-        sums = np.zeros((len(self.model.population.children), *self._totals.shape[1:]))
-        logs = np.log(self._totals)  # NumPy's is vectorised, and numba's is not
-        add_log_sums(sums, self.model.layout.tier_grade, families, logs, self._unit)
-        return sums[..., self._zones]
 
     def made_by(self, children: Floats) -> Choices:
         """Return the choices of just these children [grade, group, zone], in the same market."""
-        arrays = self._arrays._replace(families=self.model.layout.families(children))
+        arrays = self.arrays._replace(families=self.model.layout.families(children))
         return Choices(self.model, arrays, self.utility)
 
     def chances_by_class(self) -> tuple[cohorts.Chances, Floats]:
         """Return a chooser's chance of each class, and of no school by [grade, group, zone]."""
-        arrays = self._arrays
+        arrays = self.arrays
         layout = self.model.layout
         school, grade = self.model.classes
         keys = layout.offer_grade * len(self.size) + layout.offer_school
@@ -231,16 +181,16 @@ class Choices:
             start=np.append(keys[order].searchsorted(grade * len(self.size) + school), len(keys)),
             route=arrays.offer_row[order],
             tier=layout.offer_tier[order],
-            appeal=self._appeal[order],
+            appeal=self.appeal[order],
             access=arrays.access,
-            weights=self._weights,
+            weights=self.weights,
         )
-        return chances, self._outside_chances
+        return chances, self.outside_chances
 
     @property
     def not_enrolled(self) -> float:
         """The children who attend none of the schools."""
-        return float((self._arrays.families * self._outside_appeal[:, None] / self._totals).sum())
+        return float((self.arrays.families * self.outside_appeal[:, None] / self.totals).sum())
 
     def without(self, closed: Sequence[int]) -> Floats:
         """Return `utility` with some schools shut."""
@@ -256,29 +206,27 @@ class Choices:
         In a logit, those who lose their first choice spread over the rest as their neighbours do.
         Under boundaries a closure also redraws the areas, as in the market `after` it, if given.
         """
-        if self.model.has_areas:
-            later = after or with_areas_handed_on(self.model, closed).choices(self.without(closed))
-            yield from (later.made_by(self._choosers_of(school)) for school in closed)
+        model = self.model
+        if not model.has_areas:
+            utility = self.without(closed)
+            for school in closed:
+                displaced = self.arrays._replace(families=self._families_choosing(school))
+                yield Choices(model, displaced, utility)
             return
-        utility = self.without(closed)
-        families = self._arrays.families
+        later = after.model if after else with_areas_handed_on(model, closed)
+        utility = after.utility if after else self.without(closed)
+        arrays = after.arrays if after else later.layout.arrays
         for school in closed:
-            tiers = np.flatnonzero(self.model.grade_weights[school, self.model.layout.tier_grade])
-            displaced = aligned_zeros(*families.shape)
-            chances = self._chances(np.array([school]), tiers, slice(None))[0]
-            displaced[tiers] = families[tiers] * chances
-            yield Choices(self.model, self._arrays._replace(families=displaced), utility)
+            choosers = model.layout.by_grade(self._families_choosing(school))[..., self.zones]
+            yield Choices(later, arrays._replace(families=later.layout.families(choosers)), utility)
 
-    def _choosers_of(self, school: int) -> Floats:
-        """Return those who choose one school, by [grade, group, zone]."""
-        tier_grade = self.model.layout.tier_grade
-        tiers = np.flatnonzero(self.model.grade_weights[school, tier_grade])
-        chances = self._chances(np.array([school]), tiers, slice(None))[0]
-        choosers = np.zeros(self.model.choosers.shape)
-        np.add.at(
-            choosers, tier_grade[tiers], (self._arrays.families[tiers] * chances)[..., self._zones]
-        )
-        return choosers
+    def _families_choosing(self, school: int) -> Floats:
+        """Return those who choose one school, by [tier, group, zone]."""
+        families = self.arrays.families
+        tiers = np.flatnonzero(self.model.grade_weights[school, self.model.layout.tier_grade])
+        choosing = aligned_zeros(*families.shape)
+        choosing[tiers] = families[tiers] * self._chances(np.array([school]), tiers, slice(None))[0]
+        return choosing
 
     def probabilities(
         self, zone: int, grade: int, group: int, ceiling: float | None
@@ -290,7 +238,7 @@ class Choices:
         layout = self.model.layout
         tiers = layout.tiers_of(grade, group)
         if ceiling is None:
-            weights = self._arrays.families[tiers, group, zone]
+            weights = self.arrays.families[tiers, group, zone]
             weights[0] += 1e-300  # a group that the zone lacks is shown as paying nothing
         else:
             prices = layout.tier_price[tiers]
@@ -298,7 +246,7 @@ class Choices:
             weights = is_dearest_affordable * layout.node_shares[layout.tier_node[tiers]]
         weights = weights / weights.sum()
         chances = self._chances(np.arange(len(self.size)), tiers, slice(zone, zone + 1))
-        outside = self._outside_appeal[group] / self._totals[tiers, group, zone]
+        outside = self.outside_appeal[group] / self.totals[tiers, group, zone]
         return float(outside @ weights), chances[:, :, group, 0] @ weights
 
     def utility_to(self, zone: int, grade: int, group: int) -> Floats:
@@ -313,46 +261,11 @@ class Choices:
 
         A child's taste shocks come from `stream`. A school may be on its list twice.
         """
-        model = self.model
-        layout = model.layout
-        appeal = np.exp(self.utility - self._unit)
-        keys = np.array([key_of(name) for name in model.routes.names], np.int64)
-        cells = np.column_stack([children.child_id, children.zone, children.group])
-        private_taste = uniforms(~stream, children.child_id)
-        nodes = layout.node_shares.cumsum()[:-1].searchsorted(private_taste)
-        ranked = np.full((len(cells), length + 1), NO_SCHOOL)
-        for node, grade in np.ndindex(layout.node_pull.shape):
-            here = np.flatnonzero((children.grade == grade) & (nodes == node))
-            if not len(here):
-                continue
-            routes = np.flatnonzero(model.routes.weights[:, grade])
-            schools = model.routes.school[routes]
-            pull = np.where(model.is_private[schools], layout.node_pull[node, grade], 1.0)
-            pull *= model.routes.weights[routes, grade]
-            pull = appeal[schools] * pull[:, None]
-            prices = model.net_tuition[schools]
-            if model.has_vouchers:
-                rows, factors, prices = _both_prices(model, schools)
-                routes = routes[rows]
-                schools = schools[rows]
-                pull = pull[rows] * factors
-            facing = (
-                stream,
-                cells[here],
-                children.ceiling[here],
-                self._arrays.access[routes].T.copy(),
-                pull.T.copy(),
-                self._outside_appeal,
-                prices.T.copy(),
-                keys[routes],
-            )
-            best = ranked_schools(*facing, length) if length else best_schools(*facing)[:, None]
-            ranked[here] = np.append(schools, NO_SCHOOL)[best]
-        return ranked
+        return ranking.rank_schools(self, children, stream, length)
 
     def of_grade(self, grade: int) -> GradeChoices:
         """Return one grade in full. All children must face the same prices and tastes."""
-        arrays = self._arrays
+        arrays = self.arrays
         segments = len(self.model.layout.segment_grade)
         if self.model.has_vouchers or segments != len(self.model.population.children):
             raise ValueError("Vouchers or tastes for private schools divide each grade's children.")
@@ -360,23 +273,23 @@ class Choices:
         starts = arrays.tier_start[first : end + 1]
         offers = slice(starts[0], starts[-1])
         classes = np.arange(end - first)
-        access = arrays.access[arrays.offer_row[offers], self._zones]
+        access = arrays.access[arrays.offer_row[offers], self.zones]
         return GradeChoices(
             schools=arrays.offer_school[offers],
             affords=(np.repeat(classes, np.diff(starts)) <= classes[:, None]).astype(float),
-            pull=self._appeal[offers].T[..., None] * access,
-            families=arrays.families[first:end, :, self._zones].transpose(1, 0, 2),
-            totals=self._totals[first:end, :, self._zones].transpose(1, 0, 2),
+            pull=self.appeal[offers].T[..., None] * access,
+            families=arrays.families[first:end, :, self.zones].transpose(1, 0, 2),
+            totals=self.totals[first:end, :, self.zones].transpose(1, 0, 2),
         )
 
     @cached_property
     def facing_newcomer(self) -> newcomer.Solved:
         """The market as the kernels for one more school need it."""
         return newcomer.Solved(
-            families=self._arrays.families,
-            totals=self._totals,
-            unit=self._unit,
-            segment_start=self._arrays.segment_start,
+            families=self.arrays.families,
+            totals=self.totals,
+            unit=self.unit,
+            segment_start=self.arrays.segment_start,
             segment_grade=self.model.layout.segment_grade,
             peers=self.model.peer_slopes,
             traits=self.model.population.traits,
@@ -384,14 +297,15 @@ class Choices:
         )
 
     @property
-    def _outside_appeal(self) -> Floats:
-        return np.exp(-np.minimum(self._unit, choice.UTILITY_LIMIT))
+    def outside_appeal(self) -> Floats:
+        """By group, exp(the utility of no school), in the same unit as `appeal`."""
+        return np.exp(-np.minimum(self.unit, choice.UTILITY_LIMIT))
 
     def _chances(self, schools: Ints, tiers: Ints, zones: slice) -> Floats:
         """The logit itself, by [school, tier, group, zone]."""
         model = self.model
         layout = model.layout
-        appeal = np.exp(self.utility[schools] - self._unit)[:, None, :]
+        appeal = np.exp(self.utility[schools] - self.unit)[:, None, :]
         most = layout.tier_price[tiers][:, None]
         price = model.net_tuition[schools][:, None, :]
         full_price = price + model.voucher_amounts[schools][:, None, :]
@@ -400,22 +314,5 @@ class Choices:
         own_taste = np.where(model.is_private[schools][:, None], layout.tier_pull[tiers], 1.0)
         reach = model.reach(schools, zones)[:, layout.tier_grade[tiers]]
         pull = (affords * appeal * own_taste[..., None])[..., None] * reach[:, :, None, :]
-        chances: Floats = pull / self._totals[tiers, :, zones]
+        chances: Floats = pull / self.totals[tiers, :, zones]
         return chances
-
-
-def _both_prices(model: ChoiceModel, schools: Ints) -> tuple[Ints, Floats, Floats]:
-    """Return places in `schools`, with factors on their pull and prices, by [place, group].
-
-    A school that takes vouchers comes twice. A child has one taste for it, and so the stronger
-    of the two that it can pay counts: the dearer one holds the pull of both offers.
-    """
-    by_voucher, in_full = (each[schools] for each in voucher_factors(model))
-    amounts = model.voucher_amounts[schools]
-    prices = model.net_tuition[schools]
-    twice = np.flatnonzero(amounts.any(axis=1))
-    return (
-        np.append(np.arange(len(schools)), twice),
-        np.vstack([by_voucher, (by_voucher + in_full)[twice]]),
-        np.vstack([prices, (prices + amounts)[twice]]),
-    )

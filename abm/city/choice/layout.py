@@ -160,6 +160,13 @@ class Layout:
             np.multiply(self.shares[tiers], padded[grade], out=families[tiers])
         return families
 
+    def by_grade(self, families: Floats) -> Floats:
+        """Sum families [tier, group, zone] by grade, which undoes `families`."""
+        children = np.zeros((self.node_pull.shape[1], *families.shape[1:]))
+        for grade, tiers in self._segments:
+            children[grade] += families[tiers].sum(axis=0)
+        return children
+
     def choose(
         self, arrays: choice.Layout, appeal: Floats, unit: Floats, totals: Floats | None = None
     ) -> Floats:
