@@ -280,7 +280,8 @@ def stage(method: Callable[[M], None]) -> Callable[[M], None]:
 
 def step_agents(model: StagedModel) -> None:
     """Agents whose class has a step of its own take it."""
-    for agent_type, agents in list(model.agents_by_type.items()):
+    by_type = super(StagedModel, model).agents_by_type  # a city's own would create every child
+    for agent_type, agents in list(by_type.items()):
         if agent_type in model._agent_classes.values() and _has_own_step(agent_type):
             agents.do("step")
 

@@ -198,6 +198,7 @@ class ChildTable:
     chose_in: Ints  # under cohorts, the fall in which it last thought again, or -1
     is_present: Flags
     moved_from: Ints  # the zone that it would live in with no housing market, or -1 if it does
+    unique_id: Ints  # kept for an agent that is created late; -1 if it was created at once
     # How the model last knew the children, so that it can tell what a user has changed.
     usual_income: Floats
     counted_cell: Ints  # a place in `surplus`
@@ -216,6 +217,7 @@ class ChildTable:
             chose_in=np.empty(0, np.int64),
             is_present=np.empty(0, bool),
             moved_from=np.empty(0, np.int64),
+            unique_id=np.empty(0, np.int64),
             usual_income=np.empty(0),
             counted_cell=np.empty(0, np.int64),
             surplus=np.zeros(cells),

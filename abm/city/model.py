@@ -15,6 +15,7 @@ from schoolmarket.abm.city.choice.terms import Term
 from schoolmarket.abm.city.cohorts.shocks import shock_appeal
 from schoolmarket.abm.city.events import Event
 from schoolmarket.abm.city.housing.stages import move_house, weigh_homes
+from schoolmarket.abm.city.listing import LazilyListedModel
 from schoolmarket.abm.city.money.districts import Districts, settle_ledgers
 from schoolmarket.abm.city.money.spending import spend
 from schoolmarket.abm.city.people.attendance import Attendance, Transfer
@@ -38,7 +39,7 @@ from schoolmarket.abm.city.vouchers.limits import voucher_seats
 from schoolmarket.abm.city.zoning.orders import as_zoned
 from schoolmarket.abm.extensions import Extensions
 from schoolmarket.abm.kernels.jit import keep_freed_memory
-from schoolmarket.abm.staged_model import StagedModel, stage
+from schoolmarket.abm.staged_model import stage
 from schoolmarket.abm.stages import Stage
 from schoolmarket.agents import checks
 from schoolmarket.agents.applicant import CharterApplicant
@@ -63,7 +64,7 @@ from schoolmarket.errors import InputError
 
 _RESOLUTIONS: dict[str, Any] = {"groups": Groups, "individual": Individuals}
 _OTHER_AGENTS = (PublicSchool, PrivateSchool, CharterSchool, CharterApplicant, Regulator, District)
-_SAVED_WITH_STATE = {"steps", "running", "_last_unique_id", "_rules_set"}
+_SAVED_WITH_STATE = {"steps", "running", "_last_unique_id", "_rules_set", "lists_every_agent"}
 
 
 def standing_rules(city: CalibratedCity) -> Rules:
@@ -85,7 +86,7 @@ def check_extensions(city: CalibratedCity, extensions: Extensions, terms: Sequen
     check_names(terms)
 
 
-class CitySimulation(StagedModel):
+class CitySimulation(LazilyListedModel):
     """A calibrated city, played year by year. `sm.CityModel` builds one from a scenario.
 
     Attributes:
@@ -452,6 +453,10 @@ class CitySimulation(StagedModel):
             self.applications.withdraw(agent)
         elif agent is self.regulator:
             self.regulator = None
+
+    def _create_missing_agents(self) -> None:
+        if hasattr(self, "households"):  # or else the model is still being built
+            self.households.create_agents()
 
     def _set_rules(self, year: int, rules: object) -> None:
         if not isinstance(rules, Rules):

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Hashable, Iterator
+from collections.abc import Container, Hashable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from schoolmarket.abm.city.state import CityState
 from schoolmarket.agents.applicant import CharterApplicant
@@ -13,6 +13,7 @@ from schoolmarket.agents.district import District
 from schoolmarket.agents.market import CityAgent
 from schoolmarket.agents.regulator import Regulator
 from schoolmarket.agents.schools import class_for
+from schoolmarket.agents.state import ChildTable
 from schoolmarket.errors import InputError
 
 if TYPE_CHECKING:
@@ -60,7 +61,7 @@ def save(model: CitySimulation) -> SavedState:
         key: {name: value for name, value in vars(agent).items() if name not in _NOT_SAVED}
         for key, agent in views.items()
     }
-    parts = (model.state, list(model.agents), agent_attributes, model.added_attributes())
+    parts = (model.state, list(model.created_agents), agent_attributes, model.added_attributes())
     random_states = (model.random.getstate(), model.rng.bit_generator.state)
     return SavedState(*copy.deepcopy(parts, memo), _city_of(model), random_states)
 
@@ -72,7 +73,7 @@ def restore(model: CitySimulation, saved: SavedState) -> None:
     state = copy.deepcopy(saved.state, memo)
     existing = dict(_views(model))
     views = {}
-    for key, built_in, fields in _parts_of(model, state, saved):
+    for key, built_in, fields in _parts_of(model, state, saved, existing):
         fresh = model.agent_class(built_in).unlisted(model, **fields)
         views[key] = existing.get(key, fresh)
         views[key].__dict__ = vars(fresh)
@@ -80,14 +81,17 @@ def restore(model: CitySimulation, saved: SavedState) -> None:
     parts = (saved.agents, saved.agent_attributes, saved.model_attributes)
     agents, agent_attributes, model_attributes = copy.deepcopy(parts, memo)
 
-    for agent in list(model.agents):
+    was_listing_all = model.lists_every_agent
+    for agent in list(model.created_agents):
         model.deregister_agent(agent)  # type: ignore[no-untyped-call]
     for key, attributes in agent_attributes.items():
         vars(views[key]).update(attributes)
-    for agent in agents:
-        unique_id = agent.unique_id
-        model.register_agent(agent)
-        agent.unique_id = unique_id
+    # A child who had no agent when the state was saved keeps the one that it has been given since.
+    created_since = [key for key in views if key not in agent_attributes]
+    for key in created_since:
+        assert isinstance(state.households, ChildTable)
+        views[key].unique_id = int(state.households.unique_id[cast(int, key[1])])
+    model.list_late([*agents, *(views[key] for key in created_since)])
     for name in model.added_attributes():
         delattr(model, name)
     vars(model).update(model_attributes)
@@ -106,6 +110,8 @@ def restore(model: CitySimulation, saved: SavedState) -> None:
     model.households.table = state.households
     model.households.agents = named("household")
     model.regulator = named("regulator").get(None)
+    if was_listing_all:  # someone may still hold one of Mesa's lists
+        model.list_every_agent()
 
 
 def _views(model: CitySimulation) -> Iterator[tuple[Key, CityAgent]]:
@@ -121,7 +127,7 @@ def _views(model: CitySimulation) -> Iterator[tuple[Key, CityAgent]]:
 
 
 def _parts_of(
-    model: CitySimulation, state: CityState, saved: SavedState
+    model: CitySimulation, state: CityState, saved: SavedState, existing: Container[Key]
 ) -> Iterator[tuple[Key, type[CityAgent], dict[str, Any]]]:
     """For each part of a state: its key, its agent's built-in class, and what that views."""
     for name, school in state.schools.items():
@@ -131,8 +137,9 @@ def _parts_of(
     for district in state.districts:
         yield ("district", district.name), District, {"_state": district}
     for row in state.households.is_present.nonzero()[0].tolist():
-        fields = {"_state": state.households, "_row": row}
-        yield ("household", row), model.households.agent_class, fields
+        key = ("household", row)
+        if key in saved.agent_attributes or key in existing:
+            yield key, model.households.agent_class, {"_state": state.households, "_row": row}
     if ("regulator", None) in saved.agent_attributes:
         yield ("regulator", None), Regulator, {}
 

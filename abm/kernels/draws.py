@@ -6,6 +6,9 @@ from schoolmarket.abm.kernels.jit import Floats, Ints, kernel
 
 NO_SCHOOL = -1
 
+_ONE = 0x3FF << 52  # the bits of 1.0
+_PLACES = 2**20 - 1  # the low bits of a bound, which make way for the place of its school
+
 
 @kernel
 def _scramble(stream: np.uint64, key: int) -> np.uint64:
@@ -19,6 +22,13 @@ def _scramble(stream: np.uint64, key: int) -> np.uint64:
 @kernel
 def _to_unit(bits: np.uint64) -> float:
     return (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@kernel
+def _one_less_unit(bits: np.uint64) -> float:
+    """1 - `_to_unit`, to within 2**-53. AVX2 has no instruction that converts a long integer."""
+    from_one_to_two = np.uint64(bits >> np.uint64(12) | np.uint64(_ONE)).view(np.float64)
+    return 2 - float(from_one_to_two)
 
 
 @kernel
@@ -61,22 +71,37 @@ def best_schools(
 
     `children` has rows of identifier, zone and type. `access` is [zone, school], `appeal` and
     `tuition` are [group, school]. Utility plus a Gumbel shock is largest where
-    exp(utility) / -log(u) is, and since -log(u) >= 1 - u most schools lose without a logarithm.
+    exp(utility) / -log(u) is. Since -log(u) >= 1 - u, each school has a bound that needs no
+    logarithm, and the school with the highest bound nearly always beats the others' bounds.
     """
     best = np.full(len(children), NO_SCHOOL)
-    draws = np.empty(len(school_keys))
-    for index in range(len(children)):
+    schools = len(school_keys)
+    bounds = np.empty(schools)
+    for index in range(len(children) if schools else 0):
         child, zone, group = children[index, 0], children[index, 1], children[index, 2]
         own = _scramble(np.uint64(stream), child)
-        for school in range(len(draws)):
-            draws[school] = _to_unit(_scramble(own, school_keys[school]))
-        record = outside[group] / -np.log(_to_unit(_scramble(own, 0)))
-        for school in range(len(draws)):
+        ceiling = ceilings[index]
+        highest = 0
+        for school in range(schools):
             pull = access[zone, school] * appeal[group, school]
-            if pull > record * (1 - draws[school]) and tuition[group, school] <= ceilings[index]:
-                score = pull / -np.log(draws[school])
+            bound = pull / _one_less_unit(_scramble(own, school_keys[school]))
+            bounds[school] = bound = bound if tuition[group, school] <= ceiling else 0.0
+            # Positive doubles sort as their bits do, and a maximum of integers vectorises.
+            highest = max(highest, int(np.float64(bound).view(np.int64)) & ~_PLACES | school)
+        record = outside[group] / -np.log(_to_unit(_scramble(own, 0)))
+        school = highest & _PLACES
+        while True:
+            if bounds[school] > record:
+                pull = access[zone, school] * appeal[group, school]
+                score = pull / -np.log(_to_unit(_scramble(own, school_keys[school])))
                 if score > record:
                     record, best[index] = score, school
+            bounds[school] = 0.0
+            school = -1
+            for rival in range(schools):
+                school = max(school, rival if bounds[rival] > record else -1)
+            if school < 0:
+                break
     return best
 
 

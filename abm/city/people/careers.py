@@ -1,6 +1,7 @@
 """Which individual children stay where they are, and which choose."""
 
 from collections import defaultdict
+from itertools import repeat
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from schoolmarket.agents.vocabulary import Flags, Floats, Ints
 
 CHOOSING = -2
 NEVER = -1  # in ChildTable.chose_in
+_GONE = -2  # last fall's school has shut, and displaces nobody
 
 
 class Careers:
@@ -43,28 +45,29 @@ class Careers:
         year = self._stayers.year
         if is_base_year:
             self._live_through_earlier_grades()
-        names = table.school_id[rows].tolist()
-        places = {school.school_id: n for n, school in enumerate(self._solved.model.schools)}
-        lost = {(each.school_id, each.grade): n for n, each in enumerate(self._stayers.displaced)}
-        self._last = np.array([places.get(name, NO_SCHOOL) for name in names], np.int64)
-        self._was_here = table.chose_in[rows] != NEVER
-        was_outside = self._was_here & np.array([name is None for name in names], bool)
+        numbers = self._school_numbers()
+        was_in = map(numbers.get, table.school_id[rows].tolist(), repeat(_GONE))
+        last = np.fromiter(was_in, np.int64, len(rows))
+        is_open = (last >= 0) & (last < len(self._solved.model.schools))
+        self._last = np.where(is_open, last, NO_SCHOOL)
+        was_outside = (table.chose_in[rows] != NEVER) & (last == NO_SCHOOL)
         draws = self.stay_draws = self._streams.uniforms("staying", rows, year)
         self.stay_chances = self._stay_chances(self._last, was_outside, children)
         stays = draws < self.stay_chances
         settled = np.where(stays, self._last, CHOOSING)
 
-        self._lost = np.full(len(rows), -1)
-        if lost:
-            keys = zip(names, children.grade.tolist(), strict=True)
-            self._lost[:] = [lost.get(key, -1) for key in keys]
-        pulls = self._streams.uniforms("receiver", rows, year)
+        # By [school, grade], the number of each displaced class. The last rows are for no school.
+        grades = len(self._stayers.choosers)
+        lost = np.full((len(numbers) + 1, grades), -1)
         for number, each in enumerate(self._stayers.displaced):
-            own = np.flatnonzero(self._lost == number)
-            stays[own] = (
-                draws[own] < each.keep
-            )  # they keep their tastes, and take their second best
-            receiver = (pulls[own] >= each.pull[:, children.zone[own]].cumsum(axis=0)).sum(axis=0)
+            lost[numbers[each.school_id], each.grade] = number
+        self._lost = lost[last, children.grade]
+        displaced = np.flatnonzero(self._lost >= 0)
+        for number, each in enumerate(self._stayers.displaced):
+            own = displaced[self._lost[displaced] == number]
+            stays[own] = draws[own] < each.keep  # with their tastes, they take their second best
+            pulls = self._streams.uniforms("receiver", rows[own], year)
+            receiver = (pulls >= each.pull[:, children.zone[own]].cumsum(axis=0)).sum(axis=0)
             settled[own] = np.append(each.receivers, CHOOSING)[receiver]
         table.chose_in[rows[~stays]] = year
         return settled
@@ -77,8 +80,8 @@ class Careers:
         has_class = self._last != NO_SCHOOL
         has_class[has_class] = class_of[self._last[has_class], children.grade[has_class]] >= 0
         continues = has_class & (chosen == self._last)
-        continuing = np.zeros(class_of.shape)
-        np.add.at(continuing, (chosen[continues], children.grade[continues]), 1)
+        classes = (chosen * len(self._stayers.choosers) + children.grade)[continues]
+        continuing = np.bincount(classes, minlength=class_of.size).astype(float)
         moves: dict[tuple[str, int], list[float]] = defaultdict(list)
         for number, each in enumerate(self._stayers.displaced):
             if (school := closed.get(each.school_id)) is None:
@@ -95,7 +98,15 @@ class Careers:
             for (name, to), miles in sorted(moves.items())
         )
         displaced = float((self._lost >= 0).sum())
-        return Turnover(continuing, float(has_class.sum()) + displaced, displaced, transfers)
+        could_continue = float(has_class.sum()) + displaced
+        return Turnover(continuing.reshape(class_of.shape), could_continue, displaced, transfers)
+
+    def _school_numbers(self) -> dict[str | None, int]:
+        """Each open school's place, then numbers for those that have shut, and one for none."""
+        numbers: dict[str | None, int] = dict(self._solved.model.places.items())
+        for each in self._stayers.displaced:
+            numbers.setdefault(each.school_id, len(numbers))
+        return numbers | {None: NO_SCHOOL}
 
     def _stay_chances(self, last: Ints, was_outside: Flags, children: Children) -> Floats:
         stayers = self._stayers

@@ -11,18 +11,17 @@ import numpy as np
 
 from schoolmarket.abm.city.calibrated import Population
 from schoolmarket.abm.city.people.groups import LEAST_INCOME
+from schoolmarket.abm.kernels.children import ABSENT, count_changes
 from schoolmarket.abm.metric import ratio
 from schoolmarket.agents.state import ChildTable
 from schoolmarket.agents.vocabulary import Flags, Floats, Ints
-
-_ABSENT = -1
 
 
 def move_up(table: ChildTable, rows: Ints, stays: Flags, stay_chance: Floats) -> None:
     """Expect the children in `rows` to be a grade higher, or gone unless they stay."""
     _count_changes(table)
     one_grade = table.surplus[0].size
-    table.counted_cell[rows] = np.where(stays, table.counted_cell[rows] + one_grade, _ABSENT)
+    table.counted_cell[rows] = np.where(stays, table.counted_cell[rows] + one_grade, ABSENT)
     table.surplus[1:] = table.surplus[:-1] * stay_chance[:-1]
     table.surplus[0] = 0.0
 
@@ -62,12 +61,9 @@ def populations_with(table: ChildTable, usual: tuple[Population, ...]) -> tuple[
 
 
 def _count_changes(table: ChildTable) -> None:
-    cells = np.ravel_multi_index((table.grade, table.group, table.zone), table.surplus.shape)
-    cells[~table.is_present] = _ABSENT
-    changed = np.flatnonzero(cells != table.counted_cell)
-    for sign, where in ((-1, table.counted_cell[changed]), (1, cells[changed])):
-        np.add.at(table.surplus.reshape(-1), where[where != _ABSENT], sign)
-    table.counted_cell = cells
+    count_changes(
+        table.grade, table.group, table.zone, table.is_present, table.counted_cell, table.surplus
+    )
 
 
 def _with_surplus(people: Population, surplus: Floats, living: Ints) -> Floats:

@@ -48,6 +48,9 @@ class Groups:
         for row in range(len(self.table.zone)):
             self.agents[row] = group_class(self._model, self.table, row)
 
+    def create_agents(self) -> None:
+        """Do nothing, since every group has its agent from the start."""
+
     @property
     def members(self) -> list[HouseholdGroup]:
         """The groups that are in the city."""

@@ -1,4 +1,4 @@
-"""Households as individuals: one agent for each child."""
+"""Households as individuals: a row of a table for each child, and an agent once it is asked for."""
 
 from __future__ import annotations
 
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 # Unless a class has its own, each of these is worked out for all children at once.
 _USUAL_RULES = {name: vars(Household)[name] for name in ("ceiling", "move_up", "choose_school")}
+_CREATED_AT_ONCE = -1  # in ChildTable.unique_id
 
 
 class Individuals:
@@ -39,7 +40,7 @@ class Individuals:
     def __init__(self, model: CitySimulation, table: ChildTable) -> None:
         self._model = model
         self.table = table
-        self.agents: dict[int, Household] = {}
+        self.agents: dict[int, Household] = {}  # by row, those that have been created
 
     @staticmethod
     def first_table(city: CalibratedCity) -> ChildTable:
@@ -48,12 +49,37 @@ class Individuals:
 
     def populate(self) -> None:
         """Create the base year's children."""
-        self._arrive(self._expected(self._model.base_year), self._model.base_year)
+        model = self._model
+        # A user's class may do anything when it is created or listed, so it is never put off.
+        if model.agent_class(Household) is not Household or model.watches_its_lists:
+            model.list_every_agent()
+        else:
+            model.reserve_type(Household.unlisted(model))
+        self._arrive(self._expected(model.base_year), model.base_year)
 
     @property
     def members(self) -> list[Household]:
         """The children who are in the city."""
+        self.create_agents()
         return list(self.agents.values())
+
+    def create_agents(self) -> None:
+        """Give an agent to each child in the city whose agent was put off."""
+        model = self._model
+        table = self.table
+        if len(self.agents) == np.count_nonzero(table.is_present):
+            return
+        is_missing = table.is_present & (table.unique_id != _CREATED_AT_ONCE)
+        is_missing[list(self.agents)] = False
+        rows = np.flatnonzero(is_missing)
+        child_class = model.agent_class(Household)
+        created = {}
+        with _collector_paused():
+            for row, unique_id in zip(rows.tolist(), table.unique_id[rows].tolist(), strict=True):
+                created[row] = child_class.unlisted(model, _state=table, _row=row)
+                created[row].unique_id = unique_id
+            model.list_late(created.values())
+            self.agents = dict(sorted((self.agents | created).items()))
 
     def grow_up(self) -> None:
         """Move everyone up a grade, keeping each zone, group and grade its expected size."""
@@ -76,8 +102,11 @@ class Individuals:
             self._move_up_each(rows, chances, draws)
         else:
             table.grade[rows[stays]] += 1
-            for row in rows[~stays].tolist():
-                self.agents[row].remove()
+            leaving = rows[~stays]
+            for row in leaving.tolist() if self.agents else ():
+                if row in self.agents:
+                    self.agents[row].remove()
+            table.is_present[leaving] = False
 
         shortfall = now.copy()
         shortfall[1:] -= stay[:-1] * before[:-1]
@@ -140,6 +169,7 @@ class Individuals:
         return inspect.getattr_static(child_class, rule) is not _USUAL_RULES[rule]
 
     def _agents_at(self, rows: Ints) -> list[Household]:
+        self.create_agents()
         return [self.agents[row] for row in rows.tolist()]
 
     def _expected(self, year: int) -> Floats:
@@ -188,6 +218,8 @@ class Individuals:
         income = checked_array(name, child_class.incomes, facts, {"child": len(rows)}, low=0)
         scholarships = np.array([people.scholarships for people in city.populations])
         chances = scholarships[city.zone_markets[zone], group]
+        can_wait = not model.lists_every_agent
+        no_ids = np.full(len(rows), _CREATED_AT_ONCE)
         self.table.append(
             zone=zone,
             group=group,
@@ -198,9 +230,12 @@ class Individuals:
             chose_in=np.full(len(rows), NEVER),
             is_present=np.ones(len(rows), bool),
             moved_from=np.full(len(rows), -1),
+            unique_id=model.reserve_unique_ids(len(rows)) if can_wait else no_ids,
             usual_income=Household.incomes(*facts),
             counted_cell=cells,
         )
+        if can_wait:
+            return
         with _collector_paused():
             for row in rows.tolist():
                 self.agents[row] = child_class(model, self.table, row)

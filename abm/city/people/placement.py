@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sized
 from typing import TYPE_CHECKING
 
@@ -20,11 +19,12 @@ from schoolmarket.abm.city.people.admissions import (
 from schoolmarket.abm.city.people.attendance import Attendance
 from schoolmarket.abm.city.people.careers import CHOOSING, Careers, with_tastes_of
 from schoolmarket.abm.city.people.expected import expected_attendance
+from schoolmarket.abm.kernels.children import count_enrolled
 from schoolmarket.abm.kernels.draws import NO_SCHOOL
 from schoolmarket.abm.streams import key_of
 from schoolmarket.agents.household import Household
 from schoolmarket.agents.state import ChildTable
-from schoolmarket.agents.vocabulary import Floats, Ints
+from schoolmarket.agents.vocabulary import Ints
 from schoolmarket.errors import InputError
 
 if TYPE_CHECKING:
@@ -50,9 +50,11 @@ def place_children(
     if markets.stocks:
         careers = Careers(solved, markets.stayers[market], table, children, model.streams)
         settled = careers.settle(is_base_year=model.year == model.base_year)
-    is_choosing = settled == CHOOSING
-    favourites = settled.copy()
-    favourites[is_choosing] = _ranked(model, solved, table, children.only(is_choosing))[:, 0]
+        choosing = np.flatnonzero(settled == CHOOSING)
+        favourites = settled.copy()
+        favourites[choosing] = _ranked(model, solved, table, children.only(choosing))[:, 0]
+    else:
+        favourites = _ranked(model, solved, table, children)[:, 0]
     chosen = favourites.copy() if deciding is None else _own_choices(solved, deciding, favourites)
 
     waiting = np.zeros(len(schools))
@@ -82,18 +84,19 @@ def place_children(
     table.school_id[children.child_id] = school_ids[chosen]
 
     grades, groups, zones = solved.model.population.children.shape
-    is_enrolled = chosen != NO_SCHOOL
-    school = chosen[is_enrolled]
-    enrolled = children.only(is_enrolled)
+    students = np.zeros((len(schools), grades, groups))
+    flows = np.zeros((len(schools), zones))
+    living = np.zeros((grades, groups, zones))
+    count_enrolled(chosen, children.grade, children.group, children.zone, students, flows, living)
     turnover = None
     if careers:
         closed = {each.school_id: each.profile for each in model.state.shut_before_choice}
         turnover = careers.turnover(chosen, closed)
     expected = expected_attendance(model.city, markets, market)
     return Attendance(
-        students=_count((len(schools), grades, groups), school, enrolled.grade, enrolled.group),
-        flows=_count((len(schools), zones), school, enrolled.zone),
-        children=_count((grades, groups, zones), children.grade, children.group, children.zone),
+        students=students,
+        flows=flows,
+        children=living,
         waiting=waiting if has_lottery and not solved.model.has_vouchers else expected.waiting,
         welfare=expected.welfare,
         turnover=turnover,
@@ -150,8 +153,3 @@ def _applications(
         area=area_keys[city.zone_areas[table.zone[children.child_id]]],
         lists=lists,
     )
-
-
-def _count(shape: tuple[int, ...], *indices: Ints) -> Floats:
-    cells = np.ravel_multi_index(indices, shape) if len(indices[0]) else indices[0]
-    return np.bincount(cells, minlength=math.prod(shape)).reshape(shape).astype(float)

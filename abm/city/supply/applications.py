@@ -32,7 +32,8 @@ class Applications:
         city = model.city
         rules = model.next_rules
         applicant_class = model.agent_class(CharterApplicant)
-        draws = model.streams.uniforms("application", city.entry_keys, model.year)
+        keys = city.entry_keys.copy()  # a read-only array would be compiled for separately
+        draws = model.streams.uniforms("application", keys, model.year)
         could_apply = np.ones(len(draws), bool)
         if applicant_class.chance_of_applying is _USUAL_CHANCE:
             # Nearly all draws are too high for any rules to bring in, and need no closer look.
