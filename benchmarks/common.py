@@ -1,6 +1,7 @@
 """Timing, and the city that is timed."""
 
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -38,7 +39,7 @@ def ratio(work, against, ours, theirs, target):
     }
 
 
-def in_new_process(code):
+def in_new_process(code, variables=None):
     """Run `code`, which fills `found`; adds the process's peak memory in MB."""
     script = (
         "import json, time\nimport schoolmarket as sm\nfound = {}\n"
@@ -46,7 +47,8 @@ def in_new_process(code):
         "peak = next(line for line in open('/proc/self/status') if line.startswith('VmHWM'))\n"
         "print(json.dumps(found | {'peak': int(peak.split()[1]) / 1000}))"
     )
-    return json.loads(subprocess.check_output([sys.executable, "-c", script]))
+    environment = os.environ | (variables or {})
+    return json.loads(subprocess.check_output([sys.executable, "-c", script], env=environment))
 
 
 def seconds_of_children():

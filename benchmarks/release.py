@@ -1,4 +1,4 @@
-"""A static year against the last release's, on one core. They take turns, in two processes."""
+"""A year against the last release's, on one core. They take turns, in two processes."""
 
 import io
 import shutil
@@ -15,8 +15,8 @@ from benchmarks.common import CITY
 from tests.support import ROOT
 
 RELEASE = "44e86de"
-MOST = 1.1
 CASES = {
+    "Groups, in cohorts": {"city": CITY, "dynamics": "cohorts"},
     "Groups": {"city": CITY},
     "Groups, with a voucher, a trend and binding seats": {
         "city": CITY,
@@ -72,7 +72,9 @@ def rows(rounds=15):
         ]
         for name, options in CASES.items():
             count = 4 if "households" in options else rounds
-            sides = list(zip(players, (options | {"dynamics": "static"}, options), strict=True))
+            # The release had only the static model.
+            released = {key: value for key, value in options.items() if key != "dynamics"}
+            sides = list(zip(players, ({"dynamics": "static"} | options, released), strict=True))
             seconds = [
                 [play(player, given | {"replication": n}) for player, given in sides]
                 for n in range(count + 1)
@@ -82,7 +84,7 @@ def rows(rounds=15):
             yield {
                 "A year of": name,
                 "Now": f"{1000 * np.median(ours):,.1f} ms",
-                "The release": f"{1000 * np.median(theirs):,.1f} ms",
+                "The release's static year": f"{1000 * np.median(theirs):,.1f} ms",
                 "Ratio": f"{ratio:.2f}",
-                "Target": f"at most {MOST}" + ("" if ratio <= MOST else " (missed)"),
+                "Target": "at most 1" + ("" if ratio <= 1 else " (missed)"),
             }
