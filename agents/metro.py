@@ -1,12 +1,13 @@
 """The households, districts, private schools and state of Ferreyra's metropolis."""
 
 from collections.abc import Mapping
-from typing import ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from schoolmarket.agents.guarded import FOR_ALL, GuardedAgent
+from schoolmarket.agents.region import Region
 from schoolmarket.agents.vocabulary import Floats, Ints
 
 SCHOOLS = ("public", "catholic", "other_private")
@@ -73,62 +74,14 @@ class Voters(NamedTuple):
     is_public: NDArray[np.bool]
 
 
-class Settlement(NamedTuple):
-    """What the agents show of the last equilibrium. Shares are of all households."""
-
-    chosen: Floats  # [income, religion, neighbourhood, school], shares
-    quality: Floats  # [income, neighbourhood, school], summed over those shares
-    gains: Floats  # [income, religion]
-    tax: Floats  # [district], and so are the next two
-    spending: Floats
-    peers: Floats
-    income_tax: float
-    extra_aid: float
-
-
-class MetropolisInputs(Protocol):
-    """What the metropolis starts from."""
-
-    @property
-    def districts(self) -> tuple[str, ...]: ...
-    @property
-    def incomes(self) -> Floats: ...
-    @property
-    def houses(self) -> Floats: ...
-    @property
-    def tastes(self) -> Floats: ...
-    @property
-    def is_catholic(self) -> NDArray[np.bool]: ...
-    @property
-    def district(self) -> Ints: ...
-    @property
-    def quality(self) -> Floats: ...
-    @property
-    def aid(self) -> Floats: ...
-    @property
-    def floor(self) -> Floats: ...
-
-
-class Region(Protocol):
-    """What these agents know of their model."""
-
-    @property
-    def year(self) -> int: ...
-    @property
-    def metropolis(self) -> MetropolisInputs: ...
-    @property
-    def settlement(self) -> Settlement: ...
-    def set_input(self, name: str, district: int, value: float) -> None: ...
-
-
 def median_vote(votes: Floats, step: float, tax: float) -> float:
     """Return a move from `tax` toward the median ideal rate, given votes on a grid of `step`.
 
     The median jumps when a majority tips. A move that needs a wider majority the farther it
     goes does not, and it comes to rest only at the median.
     """
-    rates = step * (np.arange(len(votes) + 1) - 0.5)
-    below = np.append(0, votes.cumsum()) / votes.sum()
+    rates = step * np.arange(-0.5, len(votes))
+    below = np.concatenate([[0.0], votes.cumsum()]) / votes.sum()
     return float(np.interp(0.5 + _RELUCTANCE * tax, below + _RELUCTANCE * rates, rates))
 
 

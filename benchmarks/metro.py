@@ -1,30 +1,67 @@
-"""A voucher equilibrium with its benchmark and its welfare, on one core."""
+"""A voucher equilibrium with its benchmark and welfare, beside the last release's, on one core."""
 
-import time
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
 
+import numpy as np
+
+from benchmarks.release import unpack_release
+from tests.support import ROOT
+
+TARGET = 5
+# Neighbourhoods in the city, suburbs and the voucher. The first is chicago1990.
+CASES = ((7, 8, 1000), (7, 8, 7000), (7, 49, 5000))
+
+SOLVER = """
+import json, sys, time
+from threadpoolctl import threadpool_limits
 from schoolmarket.abm.metro.economy import Terms
 from schoolmarket.abm.metro.model import settled
-from schoolmarket.agents.rules import Voucher
-from schoolmarket.calibration.metro.chicago1990 import Shape, chicago1990, metro_like
+from schoolmarket.agents import rules
+from schoolmarket.calibration.metro.chicago1990 import Shape, metro_like
 from schoolmarket.calibration.metro.economy import MetroParameters, metropolis_of
 
-PAPER_SECONDS = 3600  # the quickest of her voucher equilibria, on a processor of 2005
+Voucher = getattr(rules, "Voucher", None) or rules.Aid  # the release's name
+found = []
+for central, suburbs, amount in [(1, 1, 1), *json.loads(sys.argv[1])]:  # the first compiles
+    metropolis = metropolis_of(metro_like(Shape(), "", central, suburbs), MetroParameters())
+    with threadpool_limits(1):
+        start = time.process_time()
+        solution, results = settled(metropolis, Terms((Voucher(amount),)))
+    found.append([time.process_time() - start, len(solution.residuals), results.metrics])
+print(json.dumps(found[1:]))
+"""
+
+
+def solved(folder):
+    """Each case's processor time, rounds and metrics, by the code in a folder."""
+    command = [sys.executable, "-c", SOLVER, json.dumps(CASES)]
+    return json.loads(subprocess.check_output(command, cwd=folder))
+
+
+def largest_change(now, before):
+    """Relative, or absolute for a metric under 1."""
+    ours, theirs = np.array([(now[name], before[name]) for name in before]).T
+    return np.nanmax(np.abs(ours - theirs) / np.maximum(np.abs(theirs), 1))
 
 
 def rows():
-    settled(
-        metropolis_of(metro_like(Shape(), "", 1, 1), MetroParameters()), Terms((Voucher(1),))
-    )  # compiles
-    large = metro_like(Shape(), "50 districts", 7, 49)
-    for metro, amount in ((chicago1990(), 1000), (chicago1990(), 7000), (large, 5000)):
-        start = time.perf_counter()
-        solution, _ = settled(metropolis_of(metro, MetroParameters()), Terms((Voucher(amount),)))
-        seconds = time.perf_counter() - start
+    with tempfile.TemporaryDirectory() as folder:
+        unpack_release(Path(folder))
+        sides = solved(ROOT), solved(folder)
+    for case, now, before in zip(CASES, *sides, strict=True):
+        central, suburbs, amount = case
+        ratio = before[0] / now[0]
+        verdict = f"{TARGET}" + ("" if ratio >= TARGET else " (missed)")
         yield {
-            "Metropolis": f"{metro.settings.name}, {len(metro.neighbourhoods)} neighbourhoods",
+            "Metropolis": f"{suburbs + 1} districts, {central + suburbs} neighbourhoods",
             "Voucher": f"${amount:,}",
-            "Rounds": len(solution.residuals),
-            "Residual": f"{solution.residuals[-1]:.0e}",
-            "Time": f"{seconds:.1f} s",
-            "The paper's hour over that": f"{PAPER_SECONDS / seconds:,.0f}",
+            "Now": f"{now[0]:.2f} s, {now[1]} rounds",
+            "The release": f"{before[0]:.2f} s, {before[1]} rounds",
+            "Largest change": f"{largest_change(now[2], before[2]):.0e}",
+            "Ratio": f"{ratio:.1f}",
+            "Target": verdict if case == CASES[-1] else "",
         }

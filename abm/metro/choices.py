@@ -27,7 +27,9 @@ class Choices(Protocol):
     """What the module of kernels and a `RuleChoices` both offer."""
 
     def choose(self, people: People, offer: Offer) -> Totals: ...
-    def choose_again(self, people: People, past: Offer, offer: Offer, moving: bool) -> Totals: ...
+    def choose_again(
+        self, people: People, past: Offer, offer: Offer, moving: bool, in_full: bool
+    ) -> Totals: ...
     def follow(
         self, people: People, past: Offer, offer: Offer, moving: bool
     ) -> tuple[Floats, Floats]: ...
@@ -73,8 +75,13 @@ class RuleChoices:
         self._tally(people, offer, income, wealth, seen, mass, totals)
         return totals
 
-    def choose_again(self, people: People, past: Offer, offer: Offer, moving: bool) -> Totals:
-        """A policy's choices, for households that chose their benchmark homes under `past`."""
+    def choose_again(
+        self, people: People, past: Offer, offer: Offer, moving: bool, in_full: bool
+    ) -> Totals:
+        """A policy's choices, for households that chose their benchmark homes under `past`.
+
+        They are always counted in full, which costs little more here.
+        """
         totals = kernels.no_totals(people, offer)
         for rows in self._households(people, past, offer, moving):
             seen = self._face_again(people, offer, rows, rows.wealth)

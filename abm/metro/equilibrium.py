@@ -116,12 +116,15 @@ class _Rounds:
         # Locked like a solution's, so that the kernels are compiled for one type of offer.
         return read_only(offer)
 
-    def _demand(self, offer: kernels.Offer, prices: Floats) -> kernels.Totals:
+    def _demand(
+        self, offer: kernels.Offer, prices: Floats, *, in_full: bool = False
+    ) -> kernels.Totals:
+        """No round needs religions or school quality, so only the solution asks for them."""
         m = self._metropolis
         offer = offer._replace(price=read_only(prices.copy()))
         if self._past is None:
             return self._households.choose(m.people, offer)
-        return self._households.choose_again(m.people, self._past.offer, offer, m.moving)
+        return self._households.choose_again(m.people, self._past.offer, offer, m.moving, in_full)
 
     def _choices(self, now: _Unknowns, exact: bool) -> kernels.Totals:
         """Return what households choose, once prices have cleared."""
@@ -146,8 +149,7 @@ class _Rounds:
     def _round(self, step: float, state: Floats, *, exact: bool = False) -> Floats:
         """Households choose, prices clear, districts vote, and the state balances its budget."""
         now = _Unknowns.of(state)
-        self._totals = self._choices(now, exact)
-        wanted = self._response(now, self._totals).state
+        wanted = self._response(now, self._choices(now, exact)).state
         self._path.append(state)
         self._residuals.append(float(np.abs(wanted - state).max()))
         moved: Floats = state + step * (wanted - state).clip(-1, 1)
@@ -246,9 +248,10 @@ class _Rounds:
 
     def _solution(self, state: Floats) -> Solution:
         found = _Unknowns.of(state)
+        offer = self._offer(found, self._housing.prices)
         return Solution(
-            offer=self._offer(found, self._housing.prices),
-            totals=self._totals,
+            offer=offer,
+            totals=self._demand(offer, offer.price, in_full=True),
             tax=found.tax,
             spending=np.exp(found.log_spending),
             peers=np.exp(found.log_peers),

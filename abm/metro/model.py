@@ -18,10 +18,10 @@ from schoolmarket.agents.metro import (
     SCHOOLS,
     Households,
     PrivateSchools,
-    Settlement,
     State,
     VotingDistrict,
 )
+from schoolmarket.agents.region import Settlement
 from schoolmarket.agents.rules import Rules, Schedule, Voucher
 from schoolmarket.errors import InputError
 

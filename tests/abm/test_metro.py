@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import schoolmarket as sm
+from schoolmarket.abm.kernels import metro as kernels
 from schoolmarket.abm.metro import decisions, equilibrium
 from schoolmarket.abm.metro.economy import Terms
 from schoolmarket.abm.metro.model import settled
@@ -184,3 +185,20 @@ def test_planted_tastes_come_back(tmp_path):
     edit(tmp_path / "metro1/observed.csv", lambda table: table.replace({"City": "Town"}))
     with pytest.raises(sm.InputError, match="row 2: Its district is neither"):
         sm.estimate("vouchers", tmp_path)
+
+
+def test_the_kernels_own_exp_and_log_are_numpys():
+    powers = np.append(np.random.default_rng(0).uniform(-200, 200, 500), [-200, -1e-9, 0, 200])
+    np.testing.assert_allclose([kernels._exp(x) for x in powers], np.exp(powers), rtol=1e-13)
+    numbers = np.append(np.exp(powers), [1e-300, 0.5**0.5, 2**0.5, 2])
+    np.testing.assert_allclose([kernels._log(x) for x in numbers], np.log(numbers), rtol=1e-15)
+
+
+@pytest.mark.parametrize("moving", [True, False])
+def test_a_round_that_pools_religions_counts_the_same_households(moving):
+    m = metropolis_of(SMALL, MetroParameters(moving=moving))
+    past, now = (settled(m, terms)[0] for terms in (Terms(), Terms((Voucher(5000),))))
+    pooled = kernels.choose_again(m.people, past.offer, now.offer, moving, False)
+    np.testing.assert_allclose(pooled.chosen.sum(axis=1), now.totals.chosen.sum(axis=1), rtol=1e-12)
+    np.testing.assert_allclose(pooled.votes, now.totals.votes, rtol=1e-12)
+    np.testing.assert_allclose(pooled.tuition, now.totals.tuition, rtol=1e-12)
