@@ -2,14 +2,13 @@
 
 import json
 import os
-import resource
 import subprocess
 import sys
 import time
 
 import numpy as np
 
-from tests.support import SHARED
+from tests.support import ROOT, SHARED
 
 # Washington in 2013 if its data are at hand, or else the built-in city, which is as large.
 CITY = str(SHARED / "dc2013") if (SHARED / "dc2013").is_dir() else "dc2007"
@@ -43,15 +42,17 @@ def in_new_process(code, variables=None):
     """Run `code`, which fills `found`; adds the process's peak memory in MB."""
     script = (
         "import json, time\nimport schoolmarket as sm\nfound = {}\n"
+        "from benchmarks.peak import peak_megabytes\n"
         f"{code}\n"
-        "peak = next(line for line in open('/proc/self/status') if line.startswith('VmHWM'))\n"
-        "print(json.dumps(found | {'peak': int(peak.split()[1]) / 1000}))"
+        "print(json.dumps(found | {'peak': peak_megabytes()}))"
     )
-    environment = os.environ | (variables or {})
-    return json.loads(subprocess.check_output([sys.executable, "-c", script], env=environment))
+    command = [sys.executable, "-c", script]
+    return json.loads(
+        subprocess.check_output(command, cwd=ROOT, env=os.environ | (variables or {}))
+    )
 
 
 def seconds_of_children():
-    """The processor time of the finished subprocesses."""
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
+    """The processor time of the finished subprocesses. Windows does not tell it, and gives 0."""
+    times = os.times()
+    return times.children_user + times.children_system

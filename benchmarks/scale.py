@@ -1,4 +1,4 @@
-"""Time and peak memory of one process, as cities grow."""
+"""Processor time and peak memory with every mechanism on, up to ten times Washington."""
 
 import tempfile
 from dataclasses import replace
@@ -8,11 +8,33 @@ import pandas as pd
 
 from benchmarks.common import in_new_process
 from schoolmarket.calibration.city.dc2007 import dc2007
-from schoolmarket.calibration.city.folder import read_city, write_city
-from schoolmarket.calibration.city.memory import bytes_needed
-from schoolmarket.calibration.city.observed import observe
-from schoolmarket.calibration.city.parameters import CityParameters
-from tests.support import SHARED
+from schoolmarket.calibration.city.folder import write_city
+
+MOST = 1.25  # times the cost of a unit at the smallest size
+MARKETS = (1, 3, 10)
+YEARS = (5, 10, 20)
+REPLICATIONS = (2, 4, 8)
+
+# A small run first loads the libraries and kernels, so that `before` holds all that is fixed.
+PLAY = """
+from threadpoolctl import threadpool_limits
+threadpool_limits(1)
+sm.build("everything", city="town-panel").step()
+found["before"] = peak_megabytes()
+model = sm.build("everything", city=city)
+start = time.process_time()
+found["years"] = []
+for _ in range(years):
+    model.step()
+    found["years"].append((time.process_time() - start, peak_megabytes()))
+"""
+RUN = """
+found["runs"] = []
+for count in (1, *counts):  # the first fits the city
+    start = time.process_time()
+    sm.run("everything", city=city, years=2, replications=count, workers=1)
+    found["runs"].append((time.process_time() - start, peak_megabytes()))
+"""
 
 
 def tiled(copies, one_market):
@@ -36,34 +58,42 @@ def tiled(copies, one_market):
     return replace(city, **tables, boundaries={})
 
 
-def measured(name, folder, years, households="groups"):
-    found = in_new_process(
-        "from schoolmarket import api\nstart = time.time()\n"
-        f"model = sm.build(city={str(folder)!r}, households={households!r})\n"
-        "found['fit'] = time.time() - start\nstart = time.time()\n"
-        f"for _ in range({years}): model.step()\n"
-        f"found['year'] = (time.time() - start) / {years}"
+def own_cache():
+    """Code that gives a process an empty cache, so that it fits its city afresh."""
+    return (
+        "import os, tempfile\ncache = tempfile.TemporaryDirectory()\n"
+        "os.environ['SCHOOLMARKET_CACHE'] = cache.name\n"
     )
-    observed = observe(read_city(folder))
-    pairs = observed.zones["market"].value_counts() @ observed.schools["market"].value_counts()
-    estimate = bytes_needed(observed, CityParameters(households=households))
-    return {
-        "City": name,
-        "Zones x schools": f"{pairs / 1e6:.2f} million",
-        "Read and fit": f"{found['fit']:.1f} s",
-        "A year": f"{found['year']:.3f} s",
-        "Peak": f"{found['peak']:,.0f} MB",
-        "Estimate": f"{estimate / 1e6:,.0f} MB",
-    }
+
+
+def compared(unit, sizes, measures, before=0.0, *, is_flat=False):
+    """Rows of (seconds, MB) at each size. Memory counts from `before`, or must stay flat."""
+    for size, (seconds, peak) in zip(sizes, measures, strict=True):
+        factor = size / sizes[0]
+        time = seconds / measures[0][0] / factor
+        memory = (peak - before) / (measures[0][1] - before) / (1 if is_flat else factor)
+        yield {
+            "Growing": f"{size} {unit}",
+            "Time": f"{seconds:.2f} s",
+            "Over linear": f"{time:.2f}",
+            "Peak": f"{peak:,.0f} MB",
+            "Over flat" if is_flat else "Over linear growth": f"{memory:.2f}",
+            "Target": f"at most {MOST}" + ("" if max(time, memory) <= MOST else " (missed)"),
+        }
 
 
 def rows():
     with tempfile.TemporaryDirectory() as scratch:
-        for copies, one_market in ((1, False), (10, False), (100, False), (10, True)):
-            folder = Path(scratch) / f"{copies}-{one_market}"
-            write_city(tiled(copies, one_market), folder)
-            shape = "in one market" if one_market or copies == 1 else f"in {copies} markets"
-            yield measured(f"{copies} x dc2007, {shape}", folder, 10)
-    if (SHARED / "nyc").is_dir():
-        yield measured("New York, ten years", SHARED / "nyc", 10)
-        yield measured("New York, each child an agent", SHARED / "nyc", 1, "individual")
+        played = []
+        for copies in MARKETS:
+            city = str(Path(scratch) / str(copies))
+            write_city(tiled(copies, one_market=False), Path(city))
+            years = YEARS[-1] if copies == MARKETS[-1] else YEARS[0]
+            played.append(in_new_process(f"city, years = {city!r}, {years}{PLAY}"))
+        early = [found["years"][YEARS[0] - 1] for found in played]
+        largest = played[-1]
+        yield from compared(f"markets, for {YEARS[0]} years", MARKETS, early, largest["before"])
+        by_years = [largest["years"][count - 1] for count in YEARS]
+        yield from compared("years of 10 markets", YEARS, by_years, largest["before"])
+        runs = in_new_process(f"city, counts = {city!r}, {REPLICATIONS}{RUN}")["runs"][1:]
+        yield from compared("replications of 2 years", REPLICATIONS, runs, is_flat=True)

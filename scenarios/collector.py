@@ -1,13 +1,12 @@
-"""Turning a stream of replications into the tables of a result folder."""
+"""Turning batches of replications into the tables of a result folder."""
 
-import csv
 import math
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -15,8 +14,8 @@ import pyarrow.parquet as pq
 from schoolmarket.calibration.tables.writing import escaped, write_csv
 from schoolmarket.scenarios.figure_inputs import BASIS, lacking, mark_of, marked
 from schoolmarket.scenarios.plan import Plan
-from schoolmarket.scenarios.spec import Outcome, Study, Tally
-from schoolmarket.scenarios.statistics import Moments, Spread, long_table
+from schoolmarket.scenarios.spec import Study, Tally
+from schoolmarket.scenarios.statistics import Sample, Spool, Summary, long_table
 
 STREAMED = {
     "replications": ("scenario", "replication", "year", "metric", "value"),
@@ -45,111 +44,107 @@ def replication_columns(lacks: Collection[str]) -> tuple[str, ...]:
     return (*STREAMED["replications"], BASIS) if lacks else STREAMED["replications"]
 
 
-class _Averages:
-    """Of one arm's metrics and panels, or of their differences from its base's."""
+class Batch(NamedTuple):
+    """Replications in a row, summed up as far as the one who played them can."""
 
-    def __init__(self, study: Study, base: Study | None = None) -> None:
-        self._study, years = study, len(study.years)
-        self._names = [name for name in study.metrics if base is None or name in base.metrics]
-        self._own = [list(study.metrics).index(name) for name in self._names]
-        self._other = [list((base or study).metrics).index(name) for name in self._names]
-        self._metrics = Spread((years, len(self._names)))
-        self._panels = {
-            name: Moments((years, len(panel.keys), len(panel.metrics)))
-            for name, panel in study.panels.items()
-            if base is None or (panel.is_paired and panel.keys.equals(base.panels[name].keys))
-        }
+    samples: Mapping[tuple[str, str], Sample]  # by arm, and "levels", "differences" or "details"
+    rows: Mapping[str, bytes]  # of each of the `STREAMED` files
+    records: Sequence[tuple[str, pa.Table]]  # a kind, and one arm's rows in one replication
+    iterations: int  # the most that an equilibrium took
+    residual: float  # and the largest that one left
 
-    def add(self, outcome: Outcome, base: Outcome | None = None) -> None:
-        self._metrics.add(
-            outcome.metrics[:, self._own] - (base.metrics[:, self._other] if base else 0)
+    def merged(self, later: "Batch") -> "Batch":
+        return Batch(
+            {key: sample.merged(later.samples[key]) for key, sample in self.samples.items()},
+            {name: rows + later.rows[name] for name, rows in self.rows.items()},
+            [*self.records, *later.records],
+            max(self.iterations, later.iterations),
+            max(self.residual, later.residual),
         )
-        for name, moments in self._panels.items():
-            moments.add(outcome.panels[name] - (base.panels[name] if base else 0))
 
-    def summary(self) -> pd.DataFrame:
-        low, high = self._metrics.percentiles()
-        columns = {"mean": self._metrics.mean, "se": self._metrics.se, "p05": low, "p95": high}
-        return long_table(self._study.years, pd.DataFrame({"metric": self._names}), columns)
 
-    def panels(self) -> dict[str, pd.DataFrame]:
-        tables = {}
-        for name, moments in self._panels.items():
-            keys, metrics, _ = self._study.panels[name]
-            rows = keys.merge(pd.DataFrame({"metric": list(metrics)}), how="cross")
-            columns = {"mean": moments.mean, "se": moments.se}
-            tables[name] = long_table(self._study.years, rows, columns)
-        return tables
+def compared(study: Study, base: Study) -> tuple[list[str], list[str]]:
+    """Return the metrics and the panels in which an arm can be set against its base."""
+    panels = [
+        name
+        for name, panel in study.panels.items()
+        if panel.is_paired and panel.keys.equals(base.panels[name].keys)
+    ]
+    return [name for name in study.metrics if name in base.metrics], panels
+
+
+def _metrics_table(study: Study, names: Iterable[str], summary: Summary) -> pd.DataFrame:
+    moments = summary.whole.moments["metrics"]
+    low, high = summary.percentiles("metrics")
+    columns = {"mean": moments.mean, "se": moments.se, "p05": low, "p95": high}
+    return long_table(study.years, pd.DataFrame({"metric": list(names)}), columns)
+
+
+def _panel_table(study: Study, name: str, summary: Summary) -> pd.DataFrame:
+    keys, metrics, _ = study.panels[name]
+    moments = summary.whole.moments[name]
+    rows = keys.merge(pd.DataFrame({"metric": list(metrics)}), how="cross")
+    return long_table(study.years, rows, {"mean": moments.mean, "se": moments.se})
 
 
 class Collector(ExitStack):
-    """Use it in a `with` block, `add` each replication in order, then `finish`."""
+    """Use it in a `with` block, `add` each batch in order, then `finish`."""
 
     def __init__(
         self, plan: Plan, studies: Sequence[Study], folder: Path, tallies: Sequence[Tally] = ()
     ) -> None:
         super().__init__()
-        self._plan, self._folder = plan, folder
+        self._plan = plan
+        self._folder = folder
         self._studies = {study.scenario.name: study for study in studies}
-        self._levels = {name: _Averages(study) for name, study in self._studies.items()}
-        self._differences = {
-            name: _Averages(self._studies[name], self._studies[base])
-            for name, base in plan.bases.items()
-        }
         self._tallies = dict(
             zip(self._studies, tallies or [s.tally() for s in studies], strict=True)
         )
+        spool = self.enter_context(closing(Spool()))
+        self._summaries = defaultdict[tuple[str, str], Summary](lambda: Summary(spool))
         self._records: dict[str, Any] = {}
         self._lacks = lacking(study.provenance for study in studies)
         self._streams = {}
         headings = STREAMED | {"replications": replication_columns(self._lacks)}
         for name, columns in headings.items():
-            file = self.enter_context(
-                (folder / f"{name}.csv").open("w", encoding="utf-8", newline="")
-            )
-            self._streams[name] = csv.writer(file, lineterminator="\n")
-            self._streams[name].writerow(columns)
-        self.most_iterations, self.worst_residual = 0, 0.0
+            self._streams[name] = self.enter_context((folder / f"{name}.csv").open("wb"))
+            self._streams[name].write(",".join(columns).encode() + b"\n")
+        self.most_iterations = 0
+        self.worst_residual = 0.0
 
-    def add(self, replication: int, outcomes: Sequence[Outcome]) -> None:
-        by_name = dict(zip(self._studies, outcomes, strict=True))
-        for name, outcome in by_name.items():
-            self._levels[name].add(outcome)
-            self._tallies[name].add(outcome.details)
-            if name in self._differences:
-                self._differences[name].add(outcome, by_name[self._plan.bases[name]])
-            self._stream(name, replication, outcome)
-            self.most_iterations = max(self.most_iterations, outcome.iterations)
-            self.worst_residual = max(self.worst_residual, outcome.residual)
-
-    def _stream(self, name: str, replication: int, outcome: Outcome) -> None:
-        study, label = self._studies[name], escaped(name)
-        values = replication_rows(
-            name, replication, study.years, study.metrics, outcome.metrics.tolist(), self._lacks
-        )
-        self._streams["replications"].writerows(values)
-        self._streams["events"].writerows(
-            (label, replication, year, *map(escaped, words)) for year, *words in outcome.events
-        )
-        for kind, rows in outcome.records.items():
-            table = pa.Table.from_pandas(rows, preserve_index=False).replace_schema_metadata()
-            table = table.add_column(0, "replication", pa.array(np.full(len(rows), replication)))
-            table = table.add_column(0, "scenario", pa.repeat(name, len(rows)))
+    def add(self, batch: Batch) -> None:
+        for key, sample in batch.samples.items():
+            self._summaries[key].add(sample)
+        for name, rows in batch.rows.items():
+            self._streams[name].write(rows)
+        for kind, table in batch.records:
             if kind not in self._records:
                 path = self._folder / "records" / f"{kind}.parquet"
                 path.parent.mkdir(exist_ok=True)
                 self._records[kind] = self.enter_context(pq.ParquetWriter(path, table.schema))
             self._records[kind].write_table(table)
+        self.most_iterations = max(self.most_iterations, batch.iterations)
+        self.worst_residual = max(self.worst_residual, batch.residual)
+
+    def _tables_of(self, arm: str) -> dict[str, pd.DataFrame]:
+        study = self._studies[arm]
+        levels = self._summaries[arm, "levels"]
+        tables = {"summary": _metrics_table(study, study.metrics, levels)}
+        tables |= {name: _panel_table(study, name, levels) for name in study.panels}
+        tables |= self._tallies[arm].tables(self._summaries[arm, "details"])
+        if arm in self._plan.bases:
+            differences = self._summaries[arm, "differences"]
+            metrics, panels = compared(study, self._studies[self._plan.bases[arm]])
+            tables["differences"] = _metrics_table(study, metrics, differences)
+            for name in panels:
+                table = _panel_table(study, name, differences)
+                tables[f"{name.removesuffix('s')}_differences"] = table
+        return tables
 
     def finish(self) -> None:
         parts: dict[str, dict[str, pd.DataFrame]] = {}
-        for arm, levels in self._levels.items():
-            tables = {"summary": levels.summary()} | levels.panels() | self._tallies[arm].tables()
-            if differences := self._differences.get(arm):
-                tables["differences"] = differences.summary()
-                for name, table in differences.panels().items():
-                    tables[f"{name.removesuffix('s')}_differences"] = table
-            for name, table in tables.items():
+        for arm in self._studies:
+            for name, table in self._tables_of(arm).items():
                 parts.setdefault(name, {})[arm] = table
         grid = pd.DataFrame.from_dict(self._plan.grid, orient="index")
         for name, by_arm in parts.items():

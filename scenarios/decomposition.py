@@ -4,6 +4,7 @@ Every case is the whole comparison, played again on the same shocks with other p
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -180,10 +181,7 @@ class Decomposition:
 
 
 def _moments(replications: Floats) -> Moments:
-    moments = Moments(replications.shape[1:])
-    for each in replications:
-        moments.add(each)
-    return moments
+    return reduce(Moments.merged, map(Moments.of, replications))
 
 
 def _joined(tables: Iterable[pd.DataFrame], keys: list[str]) -> pd.DataFrame:

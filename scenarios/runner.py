@@ -7,29 +7,36 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
-from joblib import cpu_count
-
+from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.calibration.arguments import as_integer, plain, shown
 from schoolmarket.calibration.checkpoints import Checkpoints
 from schoolmarket.calibration.city.boundaries import feature_collection
-from schoolmarket.calibration.city.memory import PROCESS_BYTES, bytes_installed, check_fits
+from schoolmarket.calibration.city.memory import PROCESS_BYTES, check_fits
 from schoolmarket.calibration.tables.writing import write_csv
 from schoolmarket.errors import InputError
 from schoolmarket.scenarios import codebook, manifest
-from schoolmarket.scenarios.collector import Collector
+from schoolmarket.scenarios.batches import Job, batch_size, branches, number_of
+from schoolmarket.scenarios.collector import Batch, Collector
 from schoolmarket.scenarios.decomposition import Decomposition, Metrics
 from schoolmarket.scenarios.figure_inputs import lacking, marked
+from schoolmarket.scenarios.fingerprint import fingerprint
 from schoolmarket.scenarios.models import spec_of
 from schoolmarket.scenarios.plan import Plan
 from schoolmarket.scenarios.scenario import DATA_KEYS
-from schoolmarket.scenarios.spec import Outcome, Study, Tally
-from schoolmarket.scenarios.workers import play, play_all, thread_pools
+from schoolmarket.scenarios.spec import Study, Tally
+from schoolmarket.scenarios.workers import (
+    in_order,
+    on_one_thread,
+    thread_pools,
+    threads_of,
+    workers_for,
+)
 
 logger = logging.getLogger("schoolmarket")
 
 Progress = Callable[[int, int], None]  # told the replications done, and their total
 
-_YEARS_A_WORKER = 500  # fewer are played faster than a process starts
+_YEAR_SECONDS = 0.016  # of Washington
 _USUAL_BYTES = 70e6  # Washington's arrays; a larger city's years take longer in proportion
 
 
@@ -76,8 +83,7 @@ def _workers(asked: int | None, studies: Sequence[Study], replications: int) -> 
     if asked is None:
         years = replications * len(studies) * len(studies[0].years)
         size = max(1.0, (each - PROCESS_BYTES) / _USUAL_BYTES)
-        repaid = 1 + int(years * size) // _YEARS_A_WORKER
-        return max(1, min(int(cpu_count()), repaid, int(bytes_installed() / each)))
+        return workers_for(None, years * size * _YEAR_SECONDS, each)
     if min(asked, replications) > 1:
         check_fits(each * min(asked, replications), "Use fewer workers.")
     return asked
@@ -90,38 +96,46 @@ class _Player:
         self._resources = resources
         self._total = total
         self._done = 0
-        self._of_cases: list[Checkpoints[list[Outcome]]] = []
+        self._of_cases: list[Checkpoints[Batch]] = []
 
-    def outcomes(
-        self, studies: Sequence[Study], count: int, checkpoints: Checkpoints[list[Outcome]]
-    ) -> Generator[list[Outcome], None, None]:
+    def batches(
+        self, job: Job, count: int, checkpoints: Checkpoints[Batch]
+    ) -> Generator[Batch, None, None]:
         workers, scheduler, progress = self._resources
-        workers = 1 if scheduler else _workers(workers, studies, count)
-        done = {replication for replication in checkpoints.finished() if replication < count}
+        workers = 1 if scheduler else _workers(workers, job.studies, count)
+        finished = checkpoints.finished()
+        parts = branches(count, self._batch_size(job, count), finished)
+        remaining = [part for part in parts if number_of(part) not in finished]
+        done = count - sum(map(len, remaining))
         if done and not self._of_cases:
-            logger.warning(
-                "Resuming: %d of %d replications were finished before.", len(done), count
-            )
-        remaining = [replication for replication in range(count) if replication not in done]
-        self._done += len(done)
-        with closing(play_all(studies, remaining, workers, scheduler)) as played:
-            for replication in range(count):
+            logger.warning("Resuming: %d of %d replications were finished before.", done, count)
+        self._done += done
+        with closing(in_order(job, remaining, workers, scheduler)) as played:
+            for part in parts:
                 if progress:
                     progress(self._done, self._total)
-                if replication in done:
-                    yield checkpoints.load(replication) or play(studies, replication)
+                if number_of(part) in finished:
+                    yield checkpoints.load(number_of(part)) or on_one_thread(job, part)
                 else:
-                    outcomes = next(played)
-                    self._done += 1
-                    checkpoints.save(replication, outcomes)
-                    yield outcomes
+                    batch = next(played)
+                    self._done += len(part)
+                    checkpoints.save(number_of(part), batch)
+                    yield batch
+
+    def _batch_size(self, job: Job, count: int) -> int:
+        """Only a cluster outruns its client. Records are too large to pile up on a worker."""
+        scheduler = self._resources.scheduler
+        if not scheduler or any(study.scenario.record for study in job.studies):
+            return 1
+        return batch_size(count, max(threads_of(scheduler), 1))
 
     def metrics(self, studies: Sequence[Study], count: int) -> Metrics:
         """Play a further case, of which only the metrics are wanted."""
-        checkpoints = Checkpoints[list[Outcome]](manifest.identity(studies))
+        job = Job(studies, {}, keeps_rows=False)
+        checkpoints = _checkpoints_of(job)
         self._of_cases.append(checkpoints)
-        with closing(self.outcomes(studies, count, checkpoints)) as played:
-            return [[outcome.metrics for outcome in outcomes] for outcomes in played]
+        with closing(self.batches(job, count, checkpoints)) as played:
+            return [arms for batch in played for arms in _metrics_in(batch, studies)]
 
     def finish(self) -> None:
         for checkpoints in self._of_cases:
@@ -130,13 +144,22 @@ class _Player:
             self._resources.progress(self._total, self._total)
 
 
+def _checkpoints_of(job: Job) -> Checkpoints[Batch]:
+    return Checkpoints(fingerprint([manifest.identity(job.studies), job.bases, job.keeps_rows]))
+
+
+def _metrics_in(batch: Batch, studies: Sequence[Study]) -> Metrics:
+    by_arm = (batch.samples[study.scenario.name, "levels"].values["metrics"] for study in studies)
+    return list(zip(*by_arm, strict=True))
+
+
 def execute(
     plan: Plan,
     studies: Sequence[Study],
     folder: Path,
     resources: Resources,
     tallies: Sequence[Tally] = (),
-) -> Checkpoints[list[Outcome]]:
+) -> Checkpoints[Batch]:
     """Returns the checkpoints, to be cleared once the result is safe.
 
     `tallies` take the place of the studies' own.
@@ -144,16 +167,17 @@ def execute(
     total = plan.arms[0].replications
     decomposition = Decomposition(plan, studies) if plan.decompose else None
     player = _Player(resources, total + (decomposition.replications if decomposition else 0))
-    checkpoints = Checkpoints[list[Outcome]](manifest.identity(studies))
-    metrics = []
+    job = Job(studies, plan.bases)
+    checkpoints = _checkpoints_of(job)
+    metrics: list[Sequence[Floats]] = []
     with (
         Collector(plan, studies, folder, tallies) as collector,
-        closing(player.outcomes(studies, total, checkpoints)) as played,
+        closing(player.batches(job, total, checkpoints)) as played,
     ):
-        for replication, outcomes in enumerate(played):
-            collector.add(replication, outcomes)
+        for batch in played:
+            collector.add(batch)
             if decomposition:
-                metrics.append([outcome.metrics for outcome in outcomes])
+                metrics += _metrics_in(batch, studies)
         collector.finish()
     if decomposition:
         lacks = lacking(study.provenance for study in studies)
@@ -163,7 +187,7 @@ def execute(
             write_csv(marked(table, lacks), folder / f"{name}.csv")
     player.finish()
     if outlines := studies[0].outlines():
-        (folder / "areas.geojson").write_text(json.dumps(feature_collection(outlines)))
+        (folder / "areas.geojson").write_bytes(json.dumps(feature_collection(outlines)).encode())
     codebook.write(folder, studies, [key for point in plan.grid.values() for key in point])
     manifest.write(plan, studies, folder, collector.most_iterations, collector.worst_residual)
     return checkpoints

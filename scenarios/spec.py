@@ -13,6 +13,7 @@ from schoolmarket.calibration.published.parameters import PaperParameters
 from schoolmarket.calibration.validation import Settings
 from schoolmarket.scenarios.fingerprint import fingerprint
 from schoolmarket.scenarios.scenario import Scenario
+from schoolmarket.scenarios.statistics import Sample, Summary
 
 
 class Panel(NamedTuple):
@@ -30,17 +31,15 @@ class Outcome(NamedTuple):
     panels: Mapping[str, Floats] = {}  # [year, key, metric]
     events: Sequence[tuple[int, str, str, str, str, str]] = ()  # as the columns of events.csv
     records: Mapping[str, pd.DataFrame] = {}
-    details: Any = None  # for the model's own `Tally`
+    details: Sample = Sample()  # for the model's own `Tally`
     iterations: int = 0  # the most that an equilibrium took
     residual: float = 0.0  # and the largest that one left
 
 
 class Tally(Protocol):
-    """Sums up the `details` of replications in memory that does not grow with their number."""
+    """Makes a model's own tables from the summary of its replications' `details`."""
 
-    def add(self, details: Any) -> None: ...
-
-    def tables(self) -> dict[str, pd.DataFrame]: ...
+    def tables(self, details: Summary) -> dict[str, pd.DataFrame]: ...
 
 
 class FixedTables(NamedTuple):
@@ -48,10 +47,7 @@ class FixedTables(NamedTuple):
 
     found: dict[str, pd.DataFrame]
 
-    def add(self, details: Any) -> None:
-        pass
-
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self, details: Summary) -> dict[str, pd.DataFrame]:
         return self.found
 
 

@@ -1,4 +1,4 @@
-"""Playing replications here, in other processes, or on a Dask cluster, always in order."""
+"""Doing tasks here, in other processes, or on a Dask cluster, with the results in order."""
 
 import gc
 import itertools
@@ -8,26 +8,30 @@ import os
 import re
 import signal
 import time
+import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import suppress
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
+from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 from threadpoolctl import ThreadpoolController
 
+from schoolmarket.calibration.city.memory import PROCESS_BYTES, bytes_installed
 from schoolmarket.errors import InputError, SchoolmarketError
 from schoolmarket.scenarios.fingerprint import source_fingerprint
 from schoolmarket.scenarios.packing import pack, unpack
-from schoolmarket.scenarios.spec import Outcome, Study
 
-Played = Generator[list[Outcome], None, None]
+Task = TypeVar("Task")
+Done = TypeVar("Done")
 
 _IDLE_SECONDS = 60  # after which the workers of a killed run end by themselves
-_MOST_WAITING = 24  # replications finished here, ahead of a worker's
+_MOST_WAITING = 24  # tasks finished here, ahead of a worker's
+_SECONDS_A_WORKER = 8  # less work is done faster than a process starts
 _WAIT_VARIABLE = "SCHOOLMARKET_WORKER_WAIT"
 _USUAL_WAIT = 30.0  # seconds, for a cluster's first worker
 _LOOK_SECONDS = 1.0  # between looks at a cluster's workers
@@ -41,60 +45,66 @@ def thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def play(studies: Sequence[Study], replication: int) -> list[Outcome]:
-    # BLAS may round differently with more threads, and its matrices here are small.
-    with thread_pools().limit(limits=1):
-        return [study.play(replication) for study in studies]
+def workers_for(asked: int | None, seconds: float, memory: float = PROCESS_BYTES) -> int:
+    """Return the processes asked for, or else as many as repay their start and fit in memory.
+
+    Args:
+        asked: What the user gave, if anything.
+        seconds: Roughly what the work takes in one process.
+        memory: The bytes that each process needs.
+    """
+    repaid = 1 + int(seconds // _SECONDS_A_WORKER)
+    return asked or max(1, min(int(cpu_count()), repaid, int(bytes_installed() / memory)))
 
 
-def play_all(
-    studies: Sequence[Study], replications: Sequence[int], workers: int, scheduler: str | None
-) -> Played:
+def in_order(
+    work: Callable[[Task], Done], tasks: Sequence[Task], workers: int, scheduler: str | None = None
+) -> Generator[Done, None, None]:
+    """Yield `work(task)` for each task. Close the generator, so that its processes end.
+
+    `work` is sent to each worker once, so it should hold whatever is large. Only so many tasks are
+    under way at a time, which keeps memory flat.
+    """
     if scheduler:
-        return _on_dask(pack(studies), replications, scheduler)
-    if min(workers, len(replications)) > 1:
-        return _in_processes(studies, replications, min(workers, len(replications)))
-    return (play(studies, replication) for replication in replications)
+        return _on_dask(pack(work), tasks, scheduler)
+    if min(workers, len(tasks)) > 1:
+        return _in_processes(work, tasks, min(workers, len(tasks)))
+    return (on_one_thread(work, task) for task in tasks)
 
 
-def _in_order(
-    submit: Callable[[int], Any],
-    wait: Callable[[Any], list[Outcome]],
-    replications: Iterable[int],
-    ahead: int,
-) -> Played:
-    """Only so many are under way at once, so that memory stays flat."""
-    futures = map(submit, replications)
-    pending = deque(itertools.islice(futures, ahead))
-    while pending:
-        outcomes = wait(pending.popleft())
-        pending.extend(itertools.islice(futures, 1))
-        yield outcomes
+def on_one_thread(work: Callable[[Task], Done], task: Task) -> Done:
+    """BLAS may round differently with more threads, and its matrices here are small."""
+    with thread_pools().limit(limits=1):
+        return work(task)
 
 
-def _in_processes(studies: Sequence[Study], replications: Sequence[int], workers: int) -> Played:
+def _in_processes(
+    work: Callable[[Task], Done], tasks: Sequence[Task], workers: int
+) -> Generator[Done, None, None]:
     """This process is one of the workers, so no core idles while the others start."""
+    # loky replaces a worker that has grown, as one does that keeps several fits.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs")
     pool = ProcessPoolExecutor(
-        workers - 1, initializer=_receive, initargs=(pack(studies),), timeout=_IDLE_SECONDS
+        workers - 1, initializer=_receive, initargs=(pack(work),), timeout=_IDLE_SECONDS
     )
-    waiting, ahead = deque(replications), 3 * (workers - 1)
-    pending: deque[Future[list[Outcome]]] = deque()
+    waiting = deque(tasks)
+    ahead = 3 * (workers - 1)
+    pending: deque[Future[Done]] = deque()
     try:
         while waiting or pending:
             under_way = sum(not future.done() for future in pending)
             can_start = waiting and len(pending) < ahead + _MOST_WAITING
-            if can_start and under_way < min(ahead, len(waiting)):
-                pending.append(pool.submit(_play_received, waiting.popleft()))
-            elif can_start and not pending[0].done():
+            # The last tasks are shared evenly, and one of them is left for this process.
+            if can_start and under_way < min(ahead, (len(waiting) - 1) * (workers - 1)):
+                pending.append(pool.submit(_do_received, waiting.popleft()))
+            elif can_start and not (pending and pending[0].done()):
                 pending.append(Future())
-                pending[-1].set_result(play(studies, waiting.popleft()))
+                pending[-1].set_result(on_one_thread(work, waiting.popleft()))
             else:
                 yield pending.popleft().result()
     except BrokenExecutor as error:
-        raise SchoolmarketError(
-            cause_of_death(error),
-            "Run the same command with fewer workers; it goes on from the finished replications.",
-        ) from None
+        remedy = "Run the same command with fewer workers. A run goes on from where it stopped."
+        raise SchoolmarketError(cause_of_death(error), remedy) from None
     finally:
         pool.shutdown(kill_workers=True)
 
@@ -111,53 +121,66 @@ def cause_of_death(error: BrokenExecutor) -> str:
 
 def _receive(payload: bytes) -> None:
     global _payload
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
     _payload = payload
-    with suppress(SchoolmarketError):  # the first replication raises it again, to the parent
+    with suppress(SchoolmarketError):  # the first task raises it again, to the parent
         _unpacked(payload)
     gc.freeze()  # the collector need not look through the libraries and the city again
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
 
 
-def _play_received(replication: int) -> list[Outcome]:
-    return play(_unpacked(_payload), replication)
+def _do_received(task: object) -> Any:
+    return on_one_thread(_unpacked(_payload), task)
 
 
 @lru_cache(maxsize=1)
-def _unpacked(payload: bytes) -> Sequence[Study]:
-    studies: Sequence[Study] = unpack(payload)
-    return studies
+def _unpacked(payload: bytes) -> Callable[[Any], Any]:
+    work: Callable[[Any], Any] = unpack(payload)
+    return work
 
 
-def _play_sent(payload: bytes, source: str, replication: int) -> list[Outcome]:
+def _do_sent(payload: bytes, source: str, task: object) -> Any:
     if source != source_fingerprint():
         raise SchoolmarketError(
             "A worker has another version of schoolmarket.", "Install this one."
         )
-    return play(_unpacked(payload), replication)
+    return on_one_thread(_unpacked(payload), task)
 
 
-def _on_dask(payload: bytes, replications: Sequence[int], address: str) -> Played:
+def _client_of(address: str) -> Any:
     try:
-        from distributed import Client, KilledWorker
+        from distributed import Client
     except ImportError:
         raise InputError("Dask is not installed.", "pip install 'schoolmarket[cluster]'") from None
-    patience = _seconds_to_wait()
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError, TypeError):
         remedy = "Start one with `dask scheduler`, and give its address as tcp://HOST:PORT."
         raise InputError(f"No Dask scheduler answers at '{address}'.", remedy) from None
-    with client:
+
+
+def threads_of(address: str) -> int:
+    """Return how many tasks a cluster can do at once. An adaptive one may have no workers yet."""
+    _seconds_to_wait()  # a bad setting is refused before any wait for the scheduler
+    with _client_of(address) as client:
+        return sum(client.nthreads().values())
+
+
+def _on_dask(payload: bytes, tasks: Sequence[object], address: str) -> Generator[Any, None, None]:
+    patience = _seconds_to_wait()
+    with _client_of(address) as client:
+        from distributed import KilledWorker
+
         # A task, unlike scattered data, is made again if the worker that holds it dies.
-        shared, source = client.submit(bytes, payload), source_fingerprint()
+        shared = client.submit(bytes, payload)
+        source = source_fingerprint()
+        futures = (client.submit(_do_sent, shared, source, task, pure=False) for task in tasks)
         ahead = max(16, 3 * sum(client.nthreads().values()))
         try:
-            yield from _in_order(
-                lambda r: client.submit(_play_sent, shared, source, r, pure=False),
-                lambda future: _awaited(future, client, address, patience),
-                replications,
-                ahead,
-            )
+            pending = deque(itertools.islice(futures, ahead))
+            while pending:
+                done = _awaited(pending.popleft(), client, address, patience)
+                pending.extend(itertools.islice(futures, 1))
+                yield done
         except (KilledWorker, OSError, CancelledError) as error:
             raise SchoolmarketError(
                 f"The cluster failed ({type(error).__name__}).",
@@ -177,7 +200,7 @@ def _seconds_to_wait() -> float:
     return seconds
 
 
-def _awaited(future: Any, client: Any, address: str, patience: float) -> list[Outcome]:
+def _awaited(future: Any, client: Any, address: str, patience: float) -> Any:
     """Return a task's result, unless the cluster is without workers for `patience` seconds.
 
     The task is submitted first, because an adaptive cluster starts workers only for tasks.
@@ -188,8 +211,7 @@ def _awaited(future: Any, client: Any, address: str, patience: float) -> list[Ou
         with suppress(TimeoutError):
             future.exception(timeout=_LOOK_SECONDS)
         if future.done():
-            outcomes: list[Outcome] = future.result()
-            return outcomes
+            return future.result()
         if client.nthreads():
             empty_since = None
         elif empty_since is None:

@@ -292,8 +292,8 @@ def replicate(
         data: A real city for "private-exit", as a folder or DataFrames; or a table of districts
             for "spillovers", as a file or a DataFrame.
         out: A folder in which to save the tables and the report.
-        workers: How many processes "dc" uses. The others run in one.
-        scheduler: The address of a Dask scheduler, for "dc".
+        workers: How many processes to use; by default as many as repay their start.
+        scheduler: The address of a Dask scheduler to run on.
         progress: Whether to show a progress bar.
 
     Returns:

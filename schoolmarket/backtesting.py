@@ -1,11 +1,11 @@
 """Testing the model on a city's own past."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
-from joblib import cpu_count
 from pydantic import Field
 
 from schoolmarket.calibration import limits
@@ -19,7 +19,7 @@ from schoolmarket.calibration.arguments import (
 )
 from schoolmarket.calibration.city.catalogue import CityLike, as_city, load_city
 from schoolmarket.calibration.city.data import City
-from schoolmarket.calibration.city.memory import bytes_installed, bytes_needed
+from schoolmarket.calibration.city.memory import bytes_needed
 from schoolmarket.calibration.city.observed import observe
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.city.provenance import described
@@ -39,11 +39,14 @@ from schoolmarket.scenarios.forecasting import backtest as rolling
 from schoolmarket.scenarios.forecasting.history import history_of
 from schoolmarket.scenarios.products import write_tables
 from schoolmarket.scenarios.scenario import parameters_of
+from schoolmarket.scenarios.workers import in_order, workers_for
 
 PEER_RESPONSES = (0.0, 0.25, 0.5)
 
 _FULL_BAND = 19  # replications, below which their whole range is less than a 90% band
-_SCHOOLS_A_WORKER = 300  # over all cuts; fewer are forecast faster than a process starts
+# Rough seconds for each school, which decide whether another process repays its start.
+_CUT_SECONDS = 0.027
+_RESPONSE_SECONDS = 0.004
 
 
 class _Rolling(Settings):
@@ -92,7 +95,7 @@ def backtest(
         peer_responses: The values of `peer_response` to predict with; by default 0, 0.25 and 0.5.
         estimate_demand: Whether to estimate tastes and slopes first, on the earlier years.
         parameters: Values of other parameters, or a TOML file of them.
-        workers: How many processes share the cuts; by default as many as repay their start.
+        workers: How many processes share the work; by default as many as repay their start.
         out: A folder in which to save the tables and the report.
         progress: Whether to show a progress bar.
 
@@ -136,7 +139,7 @@ def backtest(
         if given or (is_long and not wants_tastes):
             tests.append(_rolling_test(loaded, asked, values, processes, shows_progress))
         if not tests or (not given and max(history.students) - 1 in history.students):
-            tests.append(_test_of_tastes(loaded, responses, estimate_demand, values))
+            tests.append(_test_of_tastes(loaded, responses, estimate_demand, values, processes))
         _write(result.folder, loaded, tests, in_memory=isinstance(city, Mapping))
     return result
 
@@ -148,15 +151,17 @@ def _responses(peer_responses: object) -> list[float]:
     return [as_number(response, "peer_responses") for response in listed]
 
 
+def _workers(asked: int | None, city: City, parameters: CityParameters, a_school: float) -> int:
+    seconds = a_school * city.schools["school_id"].nunique()
+    return asked or workers_for(None, seconds, bytes_needed(observe(city), parameters))
+
+
 def _rolling_test(
     city: City, asked: _Rolling, values: dict[str, Any], workers: int | None, shows_progress: bool
 ) -> _Test:
     parameters = CityParameters.parse(values, "parameters")
     cuts = rolling.usable_cuts(city, asked.years) if asked.cuts is None else sorted(set(asked.cuts))
-    if workers is None:
-        repaid = 1 + len(cuts) * city.schools["school_id"].nunique() // _SCHOOLS_A_WORKER
-        fitting = int(bytes_installed() / bytes_needed(observe(city), parameters))
-        workers = max(1, min(int(cpu_count()), repaid, fitting))
+    workers = _workers(workers, city, parameters, len(cuts) * _CUT_SECONDS)
     with progress_bar(shows_progress, "Forecasts") as advance:
         hindcasts = rolling.predictions(
             city,
@@ -182,14 +187,22 @@ def _rolling_test(
 
 
 def _test_of_tastes(
-    city: City, responses: list[float], estimate_demand: bool, values: dict[str, Any]
+    city: City,
+    responses: list[float],
+    estimate_demand: bool,
+    values: dict[str, Any],
+    workers: int | None,
 ) -> _Test:
     panel = panel_of(city)
     year = last_year.check_years(panel)
     if estimate_demand:
         job = Job(Path(), parameters=values, starts=1)  # it is handed the panel itself
         values = demand.estimate_on(panel_of(city, year - 1), job).parameters
-    rows = last_year.predictions(panel, values, responses)
+    static = CityParameters.parse(values, "parameters").as_static()
+    workers = _workers(
+        workers, panel.years[year - 1].city, static, len(responses) * _RESPONSE_SECONDS
+    )
+    rows = last_year.predictions(panel, values, responses, partial(in_order, workers=workers))
     tastes = f"estimated on the years to {year - 1}" if estimate_demand else "as given"
     method = (
         f"The model is fitted to {year - 1}, with tastes {tastes}. It is told each school's "

@@ -9,7 +9,7 @@ from schoolmarket.abm.city.results.fall import Fall
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Rules
 from schoolmarket.agents.vocabulary import GRADES, Flags, Floats, Ints, Sector
-from schoolmarket.scenarios.statistics import Method, Moments, Spread, long_table
+from schoolmarket.scenarios.statistics import Method, Summary, long_table
 
 
 def possible_classes(listed: Sequence[Profile], yearly: Iterable[Rules]) -> Flags:
@@ -46,31 +46,21 @@ def class_counts(fall: Fall, places: Ints, possible: Flags) -> Floats:
     return counts[:, possible]
 
 
-class GradeTally:
-    """Sums up replications' `class_counts`."""
-
-    def __init__(self, listed: Sequence[Profile], possible: Flags, years: range) -> None:
-        school, grade = np.nonzero(possible)
-        names = np.array([each.school_id for each in listed], object)
-        self._classes = pd.DataFrame({"school_id": names[school], "grade": np.array(GRADES)[grade]})
-        self._years = years
-        self._students = Spread((len(years), len(school)))
-        self._new = Moments((len(years), len(school)))
-
-    def add(self, counts: Floats) -> None:
-        """`counts` is [year, 2, class]."""
-        self._students.add(counts[:, 0])
-        self._new.add(counts[:, 1])
-
-    def table(self, method: Method) -> pd.DataFrame:
-        """Return a row for each year of each class that ever has students."""
-        low, high = self._students.percentiles(method)
-        columns = {
-            "students": self._students.mean,
-            "students_p05": low,
-            "students_p95": high,
-            "new_students": self._new.mean,
-        }
-        is_used = (self._students.mean > 0).any(axis=0)
-        used = {name: values[:, is_used] for name, values in columns.items()}
-        return long_table(self._years, self._classes.iloc[np.flatnonzero(is_used)], used)
+def grades_table(
+    listed: Sequence[Profile], possible: Flags, years: range, details: Summary, method: Method
+) -> pd.DataFrame:
+    """Return a row for each year of each class that ever has students."""
+    school, grade = np.nonzero(possible)
+    names = np.array([each.school_id for each in listed], object)
+    classes = pd.DataFrame({"school_id": names[school], "grade": np.array(GRADES)[grade]})
+    moments = details.whole.moments
+    low, high = details.percentiles("classes", method)
+    columns = {
+        "students": moments["classes"].mean,
+        "students_p05": low,
+        "students_p95": high,
+        "new_students": moments["new_in_classes"].mean,
+    }
+    is_used = (columns["students"] > 0).any(axis=0)
+    used = {name: values[:, is_used] for name, values in columns.items()}
+    return long_table(years, classes.iloc[np.flatnonzero(is_used)], used)

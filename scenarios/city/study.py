@@ -203,7 +203,7 @@ class CityStudy:
                 for e in model.events
             ],
             records={kind: pd.concat(found) for kind, found in records.items()},
-            details=details.arrays,
+            details=details.sample(),
             iterations=model.state.markets.most_iterations,
             residual=model.state.markets.worst_residual,
         )

@@ -1,7 +1,6 @@
 """The city's tables by school: schools.csv, grades.csv, flows.csv and transfers.csv."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,8 +13,8 @@ from schoolmarket.abm.city.supply.private_entry import ID_PREFIX
 from schoolmarket.abm.metric import ratio
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import GRADES, GROUPS, Flags, Floats
-from schoolmarket.scenarios.city.grades import GradeTally, class_counts
-from schoolmarket.scenarios.statistics import Method, Moments, Spread, long_table
+from schoolmarket.scenarios.city.grades import class_counts, grades_table
+from schoolmarket.scenarios.statistics import Method, Sample, Summary, Totals, long_table
 
 ENTRANTS = "new-charters"  # they differ between replications, so they are pooled
 PRIVATE_ENTRANTS = "new-private"
@@ -25,16 +24,9 @@ SHARES = {
     "share_poor": [group.poor for group in GROUPS],
 }
 _MEANS = ("open_share", *SHARES, "proficiency", "utilization", "waiting_list", "extra_funding")
+_UNLISTED = (ENTRANTS, "", PRIVATE_ENTRANTS)  # in transfers.csv, where "" is no school
 _NEGLIGIBLE = 1e-6  # students
 _SMALLEST_MOVE = 0.01  # students
-
-
-class Arrays(NamedTuple):
-    students: Floats  # [year, school]
-    means: Floats  # [year, school, _MEANS]
-    classes: Floats  # [year, 2, class], from `class_counts`
-    city: Floats  # [year, grade], with the entrants that schools.csv does not list
-    transfers: list[tuple[int, int, int, float, float]]  # year, from, to, students, extra miles
 
 
 def fall_of(model: CitySimulation) -> Fall:
@@ -66,76 +58,91 @@ class Details:
     def __init__(self, listed: Sequence[Profile], classes: Flags, years: int) -> None:
         self._classes = classes
         self._places = {school.school_id: place for place, school in enumerate(listed)}
-        means = np.full((years, len(listed), len(_MEANS)), np.nan)
-        means[..., 0] = 0.0
-        counts = np.zeros((years, 2, classes.sum()))
-        city = np.zeros((years, len(GRADES)))
-        self.arrays = Arrays(np.zeros((years, len(listed))), means, counts, city, [])
+        self._students = np.zeros((years, len(listed)))
+        self._means = np.full((years, len(listed), len(_MEANS)), np.nan)
+        self._means[..., 0] = 0.0
+        self._counts = np.zeros((2, years, classes.sum()))  # from `class_counts`
+        self._by_grade = np.zeros((years, len(GRADES)))  # with entrants, which are not listed
+        self._moves: list[tuple[int, int, int]] = []  # the year's row, from and to
+        self._movers: list[tuple[float, float]] = []  # students, and their extra miles in all
 
     def take(self, model: CitySimulation, *, transfers: bool) -> None:
         row = model.year - model.base_year
         fall = fall_of(model)
         places = np.array([self._places.get(school.school_id, -1) for school in fall.schools], int)
-        known, columns = places >= 0, school_columns(fall) | {"open_share": np.ones(len(places))}
-        self.arrays.students[row, places[known]] = columns["students"][known]
-        self.arrays.means[row, places[known]] = np.column_stack([columns[m] for m in _MEANS])[known]
-        self.arrays.classes[row] = class_counts(fall, places, self._classes)
-        self.arrays.city[row] = fall.students.sum(axis=(0, 2))
+        known = places >= 0
+        columns = school_columns(fall) | {"open_share": np.ones(len(places))}
+        self._students[row, places[known]] = columns["students"][known]
+        self._means[row, places[known]] = np.column_stack([columns[m] for m in _MEANS])[known]
+        self._counts[:, row] = class_counts(fall, places, self._classes)
+        self._by_grade[row] = fall.students.sum(axis=(0, 2))
         for source, to, students, miles in model.transfers() if transfers else ():
-            move = (self._place_of(source), self._place_of(to), students, miles)
-            self.arrays.transfers.append((model.year, *move))
+            self._moves.append((row, self._place_of(source), self._place_of(to)))
+            self._movers.append((students, students * miles))
+
+    def sample(self) -> Sample:
+        """Return all that was taken. "city" has each grade's students, and then their sum."""
+        moves = np.array(self._moves, np.int64).reshape(-1, 3)
+        shape = _moves_shape(*self._students.shape)
+        keys = np.asarray(np.ravel_multi_index(tuple(moves.T), shape), np.int64)
+        city = np.column_stack([self._by_grade, self._by_grade.sum(axis=1)])
+        return Sample.of(
+            averaged={"means": self._means, "new_in_classes": self._counts[1]},
+            ranged={"students": self._students, "classes": self._counts[0], "city": city},
+            totals={"transfers": Totals.of(keys, np.array(self._movers).reshape(-1, 2))},
+        )
 
     def _place_of(self, school_id: str | None) -> int:
-        """After the listed schools come new charters, no school, and new private schools."""
+        """After the listed schools come the `_UNLISTED`."""
         count = len(self._places)
         if school_id is None:
             return count + 1
         return self._places.get(school_id, count + 2 if school_id.startswith(ID_PREFIX) else count)
 
 
+def _moves_shape(years: int, listed: int) -> tuple[int, int, int]:
+    return years, listed + len(_UNLISTED), listed + len(_UNLISTED)
+
+
 class CityTally:
+    """The `Tally` of the city model."""
+
     def __init__(
         self, calibrated: CalibratedCity, listed: Sequence[Profile], classes: Flags, years: range
     ) -> None:
-        self._grades = GradeTally(listed, classes, years)
-        self._setup, self._listed, self._years = calibrated, listed, years
-        self._students = Spread((len(years), len(listed)))
-        self._means = Moments((len(years), len(listed), len(_MEANS)))
-        self._transfers: dict[tuple[int, int, int], list[float]] = {}  # students, and miles
-        self._count = 0
+        self._calibrated = calibrated
+        self._listed = listed
+        self._classes = classes
+        self._years = years
 
-    def add(self, details: Arrays) -> None:
-        self._count += 1
-        self._students.add(details.students)
-        self._means.add(details.means)
-        self._grades.add(details.classes)
-        for year, origin, destination, students, miles in details.transfers:
-            sums = self._transfers.setdefault((year, origin, destination), [0.0, 0.0])
-            sums[0] += students
-            sums[1] += students * miles
-
-    def tables(self, method: Method = "linear") -> dict[str, pd.DataFrame]:
-        return {
-            "schools": self._schools(method),
-            "grades": self._grades.table(method),
+    def tables(self, details: Summary) -> dict[str, pd.DataFrame]:
+        return self.sizes(details, "linear") | {
             "flows": self._flows(),
-            "transfers": self._moves(),
+            "transfers": self._moves(details.whole),
         }
 
-    def _schools(self, method: Method) -> pd.DataFrame:
+    def sizes(self, details: Summary, method: Method) -> dict[str, pd.DataFrame]:
+        """Return the two tables that have percentiles."""
+        return {
+            "schools": self._schools(details, method),
+            "grades": grades_table(self._listed, self._classes, self._years, details, method),
+        }
+
+    def _schools(self, details: Summary, method: Method) -> pd.DataFrame:
+        moments = details.whole.moments
         rows = pd.DataFrame(
             [(s.school_id, s.name, str(s.sector), s.area.name, s.lat, s.lon) for s in self._listed],
             columns=["school_id", "name", "sector", "area", "lat", "lon"],
         )
-        means = dict(zip(_MEANS, np.moveaxis(self._means.mean, 2, 0), strict=True))
-        low, high = self._students.percentiles(method)
-        sizes = {"students": self._students.mean, "students_p05": low, "students_p95": high}
+        means = dict(zip(_MEANS, np.moveaxis(moments["means"].mean, 2, 0), strict=True))
+        low, high = details.percentiles("students", method)
+        sizes = {"students": moments["students"].mean, "students_p05": low, "students_p95": high}
         table = long_table(self._years, rows, {"open_share": means["open_share"]} | sizes | means)
         return table.assign(lat=table.pop("lat"), lon=table.pop("lon"))
 
     def _flows(self) -> pd.DataFrame:
         """Expected flows in the base year, which no policy touches."""
-        calibrated, tables = self._setup, []
+        calibrated, tables = self._calibrated, []
         areas = np.array([area.name for area in calibrated.areas], object)
         for choices in (solved.choices for solved in base_equilibria(calibrated)):
             by_area = np.zeros((len(areas), len(choices.size)))
@@ -152,16 +159,21 @@ class CityTally:
             )
         return pd.concat(tables)
 
-    def _moves(self) -> pd.DataFrame:
-        names = [*(school.school_id for school in self._listed), ENTRANTS, "", PRIVATE_ENTRANTS]
-        rows = [
-            (year, names[source], names[to], students / self._count, miles / students)
-            for (year, source, to), (students, miles) in sorted(self._transfers.items())
-            if students > _NEGLIGIBLE * self._count
-        ]
-        columns = ["year", "from_school", "to_school", "students", "extra_miles"]
-        types = {"year": int, "students": float, "extra_miles": float}
-        return _without_traces(pd.DataFrame(rows, columns=columns).astype(types))
+    def _moves(self, whole: Sample) -> pd.DataFrame:
+        keys, sums = whole.totals["transfers"]
+        is_some = sums[:, 0] > _NEGLIGIBLE * whole.size
+        students, miles = sums[is_some].T
+        shape = _moves_shape(len(self._years), len(self._listed))
+        row, source, to = np.unravel_index(keys[is_some], shape)
+        names = np.array([*(school.school_id for school in self._listed), *_UNLISTED], object)
+        columns = {
+            "year": self._years.start + row,
+            "from_school": names[source],
+            "to_school": names[to],
+            "students": students / whole.size,
+            "extra_miles": miles / students,
+        }
+        return _without_traces(pd.DataFrame(columns))
 
 
 def _without_traces(moves: pd.DataFrame) -> pd.DataFrame:

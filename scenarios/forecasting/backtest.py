@@ -1,21 +1,19 @@
 """Rolling hindcasts: forecasts from a city's earlier years, beside what then happened."""
 
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from joblib.externals.loky import ProcessPoolExecutor
 
 from schoolmarket.abm.city.geography import points
 from schoolmarket.agents.vocabulary import GRADES, Flags, Floats
 from schoolmarket.calibration.city.data import City
 from schoolmarket.calibration.tables.table import listed
-from schoolmarket.errors import InputError, SchoolmarketError
+from schoolmarket.errors import InputError
 from schoolmarket.scenarios.city.study import CityStudy, free_arrays
 from schoolmarket.scenarios.forecasting import rules_of_thumb
 from schoolmarket.scenarios.forecasting.history import History, cut_at, history_of, sites_at
@@ -23,14 +21,26 @@ from schoolmarket.scenarios.forecasting.known_grades import policies_for
 from schoolmarket.scenarios.forecasting.rules_of_thumb import COHORT
 from schoolmarket.scenarios.forecasting.scoring import MODEL, TOTAL, scores
 from schoolmarket.scenarios.scenario import Scenario, resolve
-from schoolmarket.scenarios.workers import cause_of_death, thread_pools
+from schoolmarket.scenarios.workers import in_order
 
 __all__ = ["predictions", "scores", "usable_cuts"]
 
 YEARS_WANTED = 4  # of data up to a cut, which give cohort survival its three ratios
 NEAR_MILES = 1.0
 _BAND = (5, 95)
-_IDLE_SECONDS = 60  # after which the workers of a killed run end by themselves
+_LEAST_IN_A_PART = 5  # replications; fewer are played faster than another process fits the city
+
+
+class _Part(NamedTuple):
+    """A worker's task. The first part of a cut also plays the run without shocks."""
+
+    cut: int
+    replications: range
+
+
+class _Played(NamedTuple):
+    central: Floats | None  # [year, school, grade]
+    totals: list[Floats]  # by replication, [year, school]
 
 
 def usable_cuts(city: City, years: int | None = None) -> list[int]:
@@ -66,7 +76,7 @@ def predictions(
         years: How many years to forecast from each, as far as the data go.
         parameters: The model's parameters, on top of the preset `forecast`.
         replications: Runs with shocks, from which the model's 90% band comes; 0 for no band.
-        workers: How many processes share the cuts.
+        workers: How many processes share the cuts, and any spare ones a cut's replications.
         seed: The same seed gives the same bands.
         progress: Is told the cuts that are done, and their number.
 
@@ -80,15 +90,25 @@ def predictions(
     """
     chosen = sorted(set(cuts))
     _check_cuts(history_of(city), chosen, years)
-    work = partial(_from_cut, city, years, dict(parameters), replications, seed)
+    shares = _shares(replications, workers // len(chosen))
+    parts = [_Part(cut, share) for cut in chosen for share in shares]
+    work = partial(_modelled, city, years, dict(parameters), seed)
     tables: list[pd.DataFrame] = []
     if progress:
         progress(0, len(chosen))
-    for table in _each(work, chosen, workers):
-        tables.append(table)
-        if progress:
-            progress(len(tables), len(chosen))
+    with closing(in_order(work, parts, workers)) as played:
+        for cut in chosen:
+            tables.append(_from_cut(city, cut, years, [next(played) for _ in shares]))
+            if progress:
+                progress(len(tables), len(chosen))
     return pd.concat(tables, ignore_index=True)
+
+
+def _shares(replications: int, workers: int) -> list[range]:
+    """Divide a cut's replications among its workers."""
+    count = max(1, min(workers, replications // _LEAST_IN_A_PART))
+    ends = [replications * part // count for part in range(count + 1)]
+    return [range(first, end) for first, end in pairwise(ends)]
 
 
 def _check_cuts(history: History, cuts: Sequence[int], years: int) -> None:
@@ -119,44 +139,23 @@ def _check_cuts(history: History, cuts: Sequence[int], years: int) -> None:
             )
 
 
-def _each(
-    work: Callable[[int], pd.DataFrame], cuts: Sequence[int], workers: int
-) -> Iterator[pd.DataFrame]:
-    if min(workers, len(cuts)) <= 1:
-        yield from map(work, cuts)
-        return
-    pool = ProcessPoolExecutor(min(workers, len(cuts)), timeout=_IDLE_SECONDS)
-    try:
-        with warnings.catch_warnings():
-            # loky replaces a worker that has grown, as one does that keeps several fits.
-            warnings.filterwarnings("ignore", "A worker stopped while some jobs")
-            yield from pool.map(work, cuts)
-    except BrokenExecutor as error:
-        raise SchoolmarketError(cause_of_death(error), "Use --workers 1.") from None
-    finally:
-        pool.shutdown(kill_workers=True)
+def _horizons(history: History, cut: int, years: int) -> list[int]:
+    return [year - cut for year in history.usual_years if cut < year <= cut + years]
 
 
-def _from_cut(
-    city: City, years: int, parameters: dict[str, Any], replications: int, seed: int, cut: int
-) -> pd.DataFrame:
+def _from_cut(city: City, cut: int, years: int, parts: Sequence[_Played]) -> pd.DataFrame:
     history = history_of(city)
-    horizons = [year - cut for year in history.usual_years if cut < year <= cut + years]
+    horizons = _horizons(history, cut, years)
     offered = history.offered_after(cut, horizons[-1])
     sites = sites_at(city, cut).loc[history.school_ids]
     sectors = sites["sector"].tolist()
     at_cut = history.students[cut]
-    scenario = Scenario(
-        name=f"The forecast from {cut}",
-        extends="forecast",
-        city=cut_at(city, cut),  # type: ignore[arg-type]
-        years=len(offered),
-        seed=seed,
-        parameters=parameters,
-        policies=policies_for(sites, cut, at_cut.sum(axis=1) > 0, offered),
-    )
-    with thread_pools().limit(limits=1):
-        central, band = _modelled(resolve(scenario), history.school_ids, replications)
+    central = parts[0].central
+    assert central is not None
+    band = np.full((2, *central.shape[:2]), np.nan)
+    if totals := [each for part in parts for each in part.totals]:
+        # Weibull's positions hold a further draw nine times in ten, where the default holds fewer.
+        band = np.percentile(totals, _BAND, axis=0, method="weibull")
     methods = {MODEL: central} | rules_of_thumb.forecasts(history.known_at(cut), offered, sectors)
     factors = _past_error_factors(history, cut, len(offered), sectors)
     bands = {MODEL: band, COHORT: factors[:, :, None] * methods[COHORT].sum(axis=2)}
@@ -177,17 +176,32 @@ def _from_cut(
 
 
 def _modelled(
-    scenario: Scenario, school_ids: Sequence[str], replications: int
-) -> tuple[Floats, Floats]:
-    """The run without shocks by [year, school, grade], and the band by [end, year, school]."""
-    calm = scenario.replace(parameters=scenario.parameters | {"shocks": 0})
-    central = _played(CityStudy(calm), 0, school_ids)
+    city: City, years: int, parameters: dict[str, Any], seed: int, part: _Part
+) -> _Played:
+    cut, replications = part
+    history = history_of(city)
+    names = history.school_ids
+    offered = history.offered_after(cut, _horizons(history, cut, years)[-1])
+    is_open = history.students[cut].sum(axis=1) > 0
+    scenario = resolve(
+        Scenario(
+            name=f"The forecast from {cut}",
+            extends="forecast",
+            city=cut_at(city, cut),  # type: ignore[arg-type]
+            years=len(offered),
+            seed=seed,
+            parameters=parameters,
+            policies=policies_for(sites_at(city, cut).loc[names], cut, is_open, offered),
+        )
+    )
+    central = None
+    if replications.start == 0:
+        calm = scenario.replace(parameters=scenario.parameters | {"shocks": 0})
+        central = _played(CityStudy(calm), 0, names)
     if not replications:
-        return central, np.full((2, *central.shape[:2]), np.nan)
+        return _Played(central, [])
     study = CityStudy(scenario)
-    totals = [_played(study, number, school_ids).sum(axis=2) for number in range(replications)]
-    # Weibull's positions hold a further draw nine times in ten, where the default holds fewer.
-    return central, np.percentile(totals, _BAND, axis=0, method="weibull")
+    return _Played(central, [_played(study, number, names).sum(axis=2) for number in replications])
 
 
 def _played(study: CityStudy, replication: int, school_ids: Sequence[str]) -> Floats:

@@ -11,25 +11,27 @@ from schoolmarket.agents.vocabulary import GRADES
 from schoolmarket.calibration.checkpoints import Checkpoints
 from schoolmarket.calibration.tables.writing import write_csv
 from schoolmarket.scenarios.city.study import CityStudy
+from schoolmarket.scenarios.collector import Batch
 from schoolmarket.scenarios.forecasting.hindsight import look_back
 from schoolmarket.scenarios.forecasting.seats import last_listed
 from schoolmarket.scenarios.forecasting.tally import ForecastTally
 from schoolmarket.scenarios.plan import Plan
 from schoolmarket.scenarios.runner import Resources, execute
 from schoolmarket.scenarios.spec import Outcome, Study
-from schoolmarket.scenarios.workers import play, thread_pools
+from schoolmarket.scenarios.workers import thread_pools
 
 logger = logging.getLogger("schoolmarket")
 
 
 def execute_forecast(
     plan: Plan, studies: Sequence[Study], folder: Path, resources: Resources
-) -> Checkpoints[list[Outcome]]:
+) -> Checkpoints[Batch]:
     """Write a run's tables about a central run, with the city's past and the method's record."""
     (study,) = studies
     assert isinstance(study, CityStudy)
     central_study = _without_shocks(study)
-    (central,) = play([central_study], 0)
+    with thread_pools().limit(limits=1):
+        central = central_study.play(0)
     if _has_luck(central_study, central):
         warning = (
             "These settings leave luck in the central figures, which are one future among many."

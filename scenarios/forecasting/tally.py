@@ -1,13 +1,14 @@
 """A forecast's tables: the figures of a run without shocks, in the range of runs with them."""
 
+from contextlib import closing
+
 import numpy as np
 import pandas as pd
 
-from schoolmarket.agents.vocabulary import GRADES, Floats
+from schoolmarket.agents.vocabulary import GRADES
 from schoolmarket.scenarios.city.study import CityStudy
-from schoolmarket.scenarios.city.tally import Arrays
 from schoolmarket.scenarios.forecasting.seats import with_seats
-from schoolmarket.scenarios.statistics import Spread, long_table
+from schoolmarket.scenarios.statistics import Sample, Spool, Summary, long_table
 
 ALL_GRADES = "all"
 _RANGE = ["students_p05", "students_p95"]
@@ -16,32 +17,28 @@ _RANGE = ["students_p05", "students_p95"]
 class ForecastTally:
     """Sums up a study's replications around a central run."""
 
-    def __init__(self, study: CityStudy, central_study: CityStudy, central: Arrays) -> None:
+    def __init__(self, study: CityStudy, central_study: CityStudy, central: Sample) -> None:
         self._study = study
-        self._futures = study.tally()
-        self._central = central_study.tally()
-        self._central.add(central)
-        self._central_totals = _with_sum(central.city)
-        self._totals = Spread(self._central_totals.shape)
+        self._central_study = central_study
+        self._central = central
 
-    def add(self, details: Arrays) -> None:
-        self._futures.add(details)
-        self._totals.add(_with_sum(details.city))
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        central = self._central.tables()
-        futures = self._futures.tables("weibull")
+    def tables(self, details: Summary) -> dict[str, pd.DataFrame]:
+        with closing(Spool()) as spool:
+            alone = Summary(spool)
+            alone.add(self._central)
+            central = self._central_study.tally().tables(alone)
+        futures = self._study.tally().sizes(details, "weibull")
         schools = _with_range(central["schools"], futures["schools"], ["year", "school_id"])
         grades = _with_range(central["grades"], futures["grades"], ["year", "school_id", "grade"])
         return central | {
             "schools": with_seats(schools, self._study),
             "grades": grades,
-            "enrolment": self._enrolment(),
+            "enrolment": self._enrolment(details),
         }
 
-    def _enrolment(self) -> pd.DataFrame:
-        students = self._central_totals
-        low, high = self._totals.percentiles("weibull")
+    def _enrolment(self, details: Summary) -> pd.DataFrame:
+        students = self._central.moments["city"].mean
+        low, high = details.percentiles("city", "weibull")
         is_taught = (students > 0).any(axis=0)
         columns = {
             "students": students[:, is_taught],
@@ -50,10 +47,6 @@ class ForecastTally:
         }
         grades = pd.DataFrame({"grade": np.array([*GRADES, ALL_GRADES])[is_taught]})
         return long_table(self._study.years, grades, columns)
-
-
-def _with_sum(by_grade: Floats) -> Floats:
-    return np.column_stack([by_grade, by_grade.sum(axis=1)])
 
 
 def _with_range(central: pd.DataFrame, futures: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

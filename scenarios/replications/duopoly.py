@@ -1,7 +1,8 @@
 """Tables 8 to 11 of Mehta (2016), and the counterfactuals of his sections 6.2 and 6.3."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,27 +18,33 @@ _PERIODS = {
     "nc-lift-cap": slice(5, 9),
     "nc-charter-monopoly": slice(1, 5),
 }
+_SECONDS = 0.2  # a replication, roughly
 
 
 def replicate(request: Request) -> Replicated:
     options = {"seed": request.seed, "replications": request.replications}
     studies = {name: DuopolyStudy(adjusted(name, options)) for name in _PERIODS}
     found = defaultdict(list)
-    for replication in range(request.replications):
-        for name, study in studies.items():
-            model = study.build(replication)
-            for _ in study.years[1:]:
-                model.step()
-            for quantity, value in _figures(study, pooled(model.history[_PERIODS[name]])):
-                found[name, quantity].append(value)
-        if request.resources.progress:
-            request.resources.progress(replication + 1, request.replications)
+    for figures in request.each(partial(_played, studies), range(request.replications), _SECONDS):
+        for name, quantity, value in figures:
+            found[name, quantity].append(value)
 
     def ours(scenario: str, words: list[str]) -> tuple[float, float]:
         values = pd.Series(found[scenario, " ".join(words)]).dropna()
         return values.mean(), values.std() / len(values) ** 0.5
 
     return Replicated(beside("mehta", "published", ours), reconstructed("nc1998"))
+
+
+def _played(studies: Mapping[str, DuopolyStudy], replication: int) -> list[tuple[str, str, float]]:
+    found = []
+    for name, study in studies.items():
+        model = study.build(replication)
+        for _ in study.years[1:]:
+            model.step()
+        figures = _figures(study, pooled(model.history[_PERIODS[name]]))
+        found += [(name, quantity, value) for quantity, value in figures]
+    return found
 
 
 def _figures(study: DuopolyStudy, years: Year) -> Iterator[tuple[str, float]]:

@@ -1,14 +1,17 @@
 """The closures and budgets in the appendix of Dinerstein and Smith (2021)."""
 
-from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.abm.city.choice.equilibrium import Equilibrium
 from schoolmarket.abm.city.supply.exit_game import enrolment_in
 from schoolmarket.agents.rules import Rules
-from schoolmarket.agents.vocabulary import Sector
+from schoolmarket.agents.vocabulary import Floats, Sector
 from schoolmarket.calibration.city import budgets
 from schoolmarket.calibration.city.behaviour import PRICES_2007
 from schoolmarket.calibration.estimation.city.private_exit import markets_with, play_period
@@ -22,6 +25,53 @@ _EXAMPLE = {"students_k5": 730, "students_6_8": 374, "poor": 942, "special_educa
 _EXAMPLE |= {"english_learners_k5": 175, "english_learners_6_12": 103}
 
 
+_COUNTED = ("closed", "funded", "undecided", "approximated", "direct", "indirect")
+_SECONDS = 0.0005  # a draw, for each private school
+
+
+class _Draw(NamedTuple):
+    counts: Floats  # [_COUNTED]
+    exiters: list[tuple[int, int]]  # a market, and a school's place in it
+
+
+@dataclass(eq=False)
+class _Experiment:
+    """Two years of exits with and without the funding, on the same draws of costs."""
+
+    calibrated: CalibratedCity
+    gains: dict[str, float]
+    seed: int
+
+    @cached_property
+    def markets(self) -> list[tuple[Equilibrium, Equilibrium]]:
+        """Each before the funding and after it."""
+        before = markets_with(self.calibrated, {})
+        return list(zip(before, markets_with(self.calibrated, self.gains), strict=True))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker solves the markets itself, as their arrays are laid out for one processor."""
+        return _Experiment, (self.calibrated, self.gains, self.seed)
+
+    def __call__(self, number: int) -> _Draw:
+        counts = np.zeros(len(_COUNTED))
+        exiters = []
+        costs = self.calibrated.behaviour.exit_costs
+        for market, (before, after) in enumerate(self.markets):
+            plain, funded = (
+                play_period(solved, costs, np.random.default_rng([self.seed, number, market]))
+                for solved in (before, after)
+            )
+            wins = np.array(
+                [self.gains.get(s.school_id, 0) > 0 for s in before.model.schools], float
+            )
+            cases = ((before, plain), (after, plain), (after, funded))
+            sizes = [enrolment_in(solved)(exits.closed) @ wins for solved, exits in cases]
+            closed = (len(plain.closed), len(funded.closed))
+            counts += [*closed, plain.undecided, plain.approximated, *np.diff(sizes)]
+            exiters += [(market, school) for school in plain.closed]
+        return _Draw(counts, exiters)
+
+
 def replicate(request: Request) -> Replicated:
     options = {"city": request.data, "parameters": {"dynamics": "static"}}
     study = CityStudy(adjusted("fair-student-funding", options))
@@ -31,46 +81,18 @@ def replicate(request: Request) -> Replicated:
         for s in calibrated.schools
         if s.sector is Sector.PUBLIC
     }
-    before, after = markets_with(calibrated, {}), markets_with(calibrated, gains)
-    schools = pd.concat([_schools(solved, gains) for solved in before], keys=range(len(before)))
+    experiment = _Experiment(calibrated, gains, request.seed)
+    markets = [_schools(before) for before, _ in experiment.markets]
+    schools = pd.concat(markets, keys=range(len(markets)))
     private = schools[schools["private"]]
     if private.empty or not any(gains.values()):
         raise InputError(
             "The city needs both private and public schools.", "Give another with --data."
         )
-    draws, exiters = defaultdict[str, list[float]](list), []
-    for number in range(request.replications):
-        sums = np.zeros(6)
-        for market, pair in enumerate(zip(before, after, strict=True)):
-            plain, funded = (
-                play_period(
-                    solved,
-                    calibrated.behaviour.exit_costs,
-                    np.random.default_rng([request.seed, number, market]),
-                )
-                for solved in pair
-            )
-            cases = ((pair[0], plain), (pair[1], plain), (pair[1], funded))
-            wins = np.asarray(schools["wins"][market], float)
-            sizes = [enrolment_in(solved)(exits.closed) @ wins for solved, exits in cases]
-            sums += [
-                len(plain.closed),
-                len(funded.closed),
-                plain.undecided,
-                plain.approximated,
-                *np.diff(sizes),
-            ]
-            exiters += [(market, school) for school in plain.closed]
-        for name, value in zip(
-            ("closed", "funded", "undecided", "approximated", "direct", "indirect"),
-            sums,
-            strict=True,
-        ):
-            draws[name].append(value)
-        if request.resources.progress:
-            request.resources.progress(number + 1, request.replications)
-
-    found, gone = pd.DataFrame(draws), schools.loc[exiters]
+    numbers = range(request.replications)
+    draws = request.each(experiment, numbers, _SECONDS * len(private), study.memory)
+    found = pd.DataFrame([draw.counts for draw in draws], columns=list(_COUNTED))
+    gone = schools.loc[[exiter for draw in draws for exiter in draw.exiters]]
     won = (
         pd.Series([gain for gain in gains.values() if gain]) * PRICES_2007 / calibrated.price_level
     )
@@ -105,13 +127,12 @@ def replicate(request: Request) -> Replicated:
     )
 
 
-def _schools(solved: Equilibrium, gains: dict[str, float]) -> pd.DataFrame:
+def _schools(solved: Equilibrium) -> pd.DataFrame:
     demand = solved.model
     return pd.DataFrame(
         {
             "private": demand.is_private & (solved.choices.size > 0),
             "catholic": [school.sector is Sector.CATHOLIC for school in demand.schools],
-            "wins": [gains.get(school.school_id, 0) > 0 for school in demand.schools],
             "a_grade": (
                 solved.choices.size / np.maximum((demand.grade_weights > 0).sum(axis=1), 1)
             ).round(4),

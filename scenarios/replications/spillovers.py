@@ -3,8 +3,8 @@
 import math
 
 from schoolmarket.agents.district import refunds
-from schoolmarket.calibration.estimation.spillovers.design import Design, read_panel
-from schoolmarket.calibration.estimation.spillovers.methods import findings_of
+from schoolmarket.calibration.estimation.spillovers.design import Design, panel_for, read_panel
+from schoolmarket.calibration.estimation.spillovers.methods import findings_in
 from schoolmarket.scenarios.policies.money import SCHEDULES
 from schoolmarket.scenarios.replications.verdicts import Replicated, Request, beside
 
@@ -24,6 +24,8 @@ _COLUMNS = {
     "outcome": "spending_per_pupil",
     "exposure": "charter_share",
 }
+_METHODS = ("iv-synth", "iv-did")
+_SECONDS = 1  # a method, roughly
 _CONFIDENTIAL = (
     "Tables 4 and 5 need confidential student records and lottery lists, and Tables 3 and 6 need "
     "spending by category, so they are not run."
@@ -61,18 +63,12 @@ def replicate(request: Request) -> Replicated:
             f"{len(donors)} of the "
             f"{len(_DONORS)} that Table 2 weights for spending. Its measures are not the paper's."
         )
-        for method in ("iv-synth", "iv-did"):
-            asked = {
-                "treated": treated,
-                "donors": donors,
-                "start": 2012,
-                "until": 2015,
-                "log": True,
-            }
-            design = Design.parse(
-                _COLUMNS | asked | {"method": method, "seed": request.seed}, str(request.data)
-            )
-            result = findings_of(request.data, design, request.resources.progress)
+        asked = {"treated": treated, "donors": donors, "start": 2012, "until": 2015, "log": True}
+        asked |= _COLUMNS | {"seed": request.seed}
+        designs = [Design.parse(asked | {"method": each}, str(request.data)) for each in _METHODS]
+        panels = [panel_for(request.data, design) for design in designs]
+        results = request.each(findings_in, panels, _SECONDS)
+        for method, result in zip(_METHODS, results, strict=True):
             notes += [
                 f"{method}: {note}"
                 for note in result.notes

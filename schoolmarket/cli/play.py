@@ -128,10 +128,7 @@ def replicate(
     scheduler: o.Scheduler = None,
     out: o.Out = None,
 ) -> None:
-    """Run a paper's experiments, and set its figures beside ours.
-
-    Only dc uses --workers and --scheduler; the others run in one process.
-    """
+    """Run a paper's experiments, and set its figures beside ours."""
     with running(context):
         result = sm.replicate(
             study,

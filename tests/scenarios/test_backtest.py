@@ -13,8 +13,11 @@ from schoolmarket.calibration.city.folder import read_city, write_city
 from schoolmarket.calibration.city.town_panel import town_panel
 from schoolmarket.cli import app
 from schoolmarket.report.stories import backtest as story
+from schoolmarket.scenarios import workers
+from schoolmarket.scenarios.forecasting import backtest as rolling
 from schoolmarket.scenarios.forecasting.backtest import predictions, scores, usable_cuts
 from schoolmarket.scenarios.forecasting.history import cut_at, history_of
+from schoolmarket.scenarios.packing import pack, unpack
 from tests.support import played
 
 CUT = 2012
@@ -199,9 +202,24 @@ def test_a_short_panel_has_its_best_cut_and_one_year_has_none():
         predictions(cut_at(town_panel(), 2008), [], 1, {})
 
 
-def test_workers_change_nothing():
-    alone, shared = (predictions(town_panel(), [CUT, 2016], 1, {}, 2, count) for count in (1, 2))
+def test_workers_change_nothing(monkeypatch):
+    monkeypatch.setattr(rolling, "_LEAST_IN_A_PART", 1)  # so that two share one cut
+    alone, shared = (predictions(town_panel(), [CUT], 1, {}, 3, count) for count in (1, 2))
     pd.testing.assert_frame_equal(alone, shared, check_exact=True)
+
+
+def test_workers_share_the_test_of_tastes(monkeypatch):
+    asked = []
+
+    def as_if_sent(work, tasks, count):
+        asked.append((tasks, count))
+        return map(unpack(pack(work)), tasks)
+
+    monkeypatch.setattr(workers, "_in_processes", as_if_sent)
+    options = {"peer_responses": [0, 0.25]}
+    alone, shared = (sm.backtest("town-panel", workers=count, **options) for count in (1, 2))
+    assert asked == [([0, 0.25], 2)]
+    assert shared.predictions.equals(alone.predictions)
 
 
 def test_a_long_panel_gets_both_tests_and_a_flag_picks_one(tmp_path):

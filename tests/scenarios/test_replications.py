@@ -1,28 +1,36 @@
 import math
+import pickle
 
 import pytest
 
 import schoolmarket as sm
+from schoolmarket.scenarios import workers
+from schoolmarket.scenarios.packing import pack, unpack
 
 # The tested rows that docs/validation.md reports as misses, or as near their tolerance.
 MISSES = {"change share_public", "change welfare_per_student", "entrant_share northeast"}
 
 
+def beyond_tolerance(table):
+    """By how much each tested figure misses. It gets three standard errors on top."""
+    tested = table[table["tolerance"].notna()]
+    gaps = (tested["ours"] - tested["published"]).abs() - 3 * tested["se"]
+    return gaps - tested["tolerance"] * (1 + 0.25 * tested["quantity"].isin(MISSES))
+
+
 @pytest.fixture(scope="module")
 def result():
-    return sm.replicate("dc", replications=40, calibration="anchored", workers=1)
+    """`make bench ONLY=washington` holds the figures to account with many more draws."""
+    return sm.replicate("dc", replications=10, calibration="anchored", workers=1)
 
 
 def test_the_papers_experiments_on_dc2007(result):
     table = result.replication
     assert set(table["table"]) == {"8", "14", "15", "16", "17", "A3", "A4", "A5"}
     assert table["ours"].notna().all()
-    # With few draws, a figure gets three standard errors on top of its tolerance.
-    tested = table[table["tolerance"].notna()]
-    assert len(tested) == 14
-    gaps = (tested["ours"] - tested["published"]).abs() - 3 * tested["se"]
-    allowed = tested["tolerance"] * (1 + 0.25 * tested["quantity"].isin(MISSES))
-    assert (gaps <= allowed).all()
+    excess = beyond_tolerance(table)
+    assert len(excess) == 14
+    assert (excess <= 0).all()
     public = table.query("quantity == 'percent_choosing public all K-12'")
     assert public["ours"].item() == pytest.approx(57)
     assert "Appendix Table 5" in result.report()
@@ -43,3 +51,21 @@ def test_rows_that_arithmetic_passes_are_not_called_predictions(result):
     passed = table[(table["yardstick"] - table["published"]).abs() <= table["tolerance"]]
     assert passed["role"].value_counts().to_dict() == {"arithmetic": 9, "identity": 2, "fitted": 1}
     assert "have no tolerance" in result.report()
+
+
+@pytest.mark.parametrize(
+    ("study", "options"), [("private-exit", {"replications": 3}), ("vouchers", {})]
+)
+def test_what_is_sent_to_a_worker_gives_the_same_table(study, options, monkeypatch):
+    """Each task goes through pickle, as it does to another process."""
+    alone = sm.replicate(study, workers=1, **options).replication
+    asked = []
+
+    def as_if_sent(work, tasks, workers):
+        asked.append(workers)
+        received = unpack(pack(work))
+        return (pickle.loads(pickle.dumps(received(task))) for task in tasks)
+
+    monkeypatch.setattr(workers, "_in_processes", as_if_sent)
+    assert sm.replicate(study, workers=2, **options).replication.equals(alone)
+    assert asked == [2]

@@ -13,11 +13,11 @@ import pytest
 from distributed import LocalCluster
 
 import schoolmarket as sm
-from schoolmarket.scenarios import runner
+from schoolmarket.scenarios import runner, workers
 from schoolmarket.scenarios.fingerprint import fingerprint
 from schoolmarket.scenarios.plan import plan_compare
 from schoolmarket.scenarios.runner import Resources, execute, prepare
-from tests.support import command, contents, run_command, series, set_cell
+from tests.support import command, contents, series, set_cell
 
 BUSY = {"applications_per_year": 4}
 
@@ -77,10 +77,8 @@ def test_a_sweep_has_a_column_for_each_key(town):
 
 def test_files_are_the_same_for_any_number_of_workers_and_when_repeated(town, tmp_path):
     options = {"city": town, "years": 2, "replications": 5, "record": "schools,applications"}
-    for workers in (1, 2):
-        sm.compare(
-            "baseline", "no-charters", workers=workers, out=tmp_path / str(workers), **options
-        )
+    for count in (1, 2):
+        sm.compare("baseline", "no-charters", workers=count, out=tmp_path / str(count), **options)
     sm.run(tmp_path / "1/run.json", out=tmp_path / "again")
     assert contents(tmp_path / "1") == contents(tmp_path / "2") == contents(tmp_path / "again")
 
@@ -112,16 +110,16 @@ sm.run(mine, city=city, years=1, replications=4, workers=int(n), out=n, record="
 
 
 def test_a_large_city_repays_a_second_worker_sooner(monkeypatch):
-    monkeypatch.setattr(runner, "cpu_count", lambda: 2)
-    monkeypatch.setattr(runner, "bytes_installed", lambda: 16e9)
+    monkeypatch.setattr(workers, "cpu_count", lambda: 2)
+    monkeypatch.setattr(workers, "bytes_installed", lambda: 16e9)
     small, large = (SimpleNamespace(memory=size, years=range(6)) for size in (410e6, 830e6))
     assert [runner._workers(None, [study], 50) for study in (small, large)] == [1, 2]
 
 
 def test_a_script_without_a_main_guard_runs_its_own_policy_on_workers(town, tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
-    for workers in "12":
-        subprocess.run([sys.executable, "script.py", town, workers], cwd=tmp_path, check=True)
+    for count in "12":
+        subprocess.run([sys.executable, "script.py", town, count], cwd=tmp_path, check=True)
     assert contents(tmp_path / "1") == contents(tmp_path / "2")
     result = sm.load(tmp_path / "2")
     applications = result.records["applications"]
@@ -144,46 +142,113 @@ def test_a_rules_fingerprint_follows_its_code_and_all_that_it_uses():
     assert len({of(source), *(of(source.replace(*change)) for change in changes)}) == 5
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_run_goes_on_and_ends_the_same(town, tmp_path, stop):
-    words = ["run", "--city", town, "--replications", 30, "--workers", 1, "--out"]
+def saved_batches(cache):
+    return list(cache.glob("unfinished/*/*.pickle"))
+
+
+@pytest.mark.parametrize("stop", ["Ctrl-C", "kill"])
+def test_a_stopped_run_goes_on_and_ends_the_same(town, tmp_path, stop, caplog):
+    if stop == "Ctrl-C" and sys.platform == "win32":
+        pytest.skip("Windows sends Ctrl-C to a whole console, and not to one process.")
+    words = ["--city", town, "--years", 2, "--replications", 5000, "--workers", 1]
+    # A process started in the background inherits a deafness to Ctrl-C.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
     process = subprocess.Popen(
-        command(*words, tmp_path / "resumed"),
+        command("run", *words, "--out", tmp_path / "stopped"),
         stderr=subprocess.PIPE,
-        text=True,
         env=os.environ | {"TMPDIR": str(tmp_path)},
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     )
-    while process.poll() is None and len(list(tmp_path.glob("cache/*/*/*.pickle"))) < 3:
+    signal.signal(signal.SIGINT, inherited)
+    cache = tmp_path / "cache"
+    while process.poll() is None and len(saved_batches(cache)) < 3:
         time.sleep(0.01)
-    process.send_signal(stop)
-    assert "Traceback" not in process.communicate()[1]
-    assert not (tmp_path / "resumed").exists()
-    assert "Resuming" not in run_command(*words[:-1], "--seed", 1, "--replications", 2).stderr
-    assert "Resuming" in run_command(*words, tmp_path / "resumed").stderr
-    sm.run(city=town, replications=30, workers=1, out=tmp_path / "whole")
-    assert contents(tmp_path / "resumed") == contents(tmp_path / "whole")
-    assert not list(tmp_path.glob("cache/*/*/*.pickle"))
+    process.send_signal(signal.SIGINT) if stop == "Ctrl-C" else process.kill()
+    assert b"Traceback" not in process.communicate()[1]
+    assert not (tmp_path / "stopped").exists()
+
+    finished = len(saved_batches(cache))
+    saved_batches(cache)[0].write_bytes(b"cut short")
+    options = {"city": town, "years": 2, "replications": finished + 2, "workers": 1}
+    sm.run(seed=1, **options | {"replications": 1})
+    assert "Resuming" not in caplog.text
+    resumed = sm.run(**options)
+    assert f"Resuming: {finished} of {finished + 2}" in caplog.text
+    assert not saved_batches(cache)
+    whole = sm.run(**options)
+    assert contents(resumed.folder) == contents(whole.folder)
 
 
-def test_dask_gives_the_same_files_though_a_worker_is_killed(town, tmp_path):
-    plan = plan_compare(
-        ["baseline", "more-funding"], {"city": town, "years": 3, "replications": 40}
+@pytest.fixture
+def cluster():
+    """A scheduler in this process. Any workers that it is scaled to are threads of it."""
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **local) as started:
+        yield started
+
+
+@pytest.fixture(scope="module")
+def closing(town):
+    """A comparison with transfers, whose 21 replications make batches of unequal sizes."""
+    shut = sm.Scenario(extends="more-funding", policies=[sm.policies.CloseSchool(school_id="001")])
+    plan = plan_compare(["baseline", shut], {"city": town, "years": 2, "replications": 21})
+    studies = prepare(plan)
+
+    def files(folder, resources):
+        folder.mkdir()
+        execute(plan, studies, folder, resources).clear()
+        return contents(folder)
+
+    return files
+
+
+def test_dask_gives_the_same_files_though_its_only_worker_is_killed(closing, cluster, tmp_path):
+    words = [cluster.scheduler_address, "--no-nanny", "--nthreads", "1", "--no-dashboard"]
+    words += ["--host", "127.0.0.1", "--local-directory", str(tmp_path)]
+    worker = subprocess.Popen([sys.executable, "-m", "distributed.cli.dask_worker", *words])
+    steps = []
+
+    def replace_the_worker(done, total):
+        steps.append(done)
+        if done == 4:
+            worker.kill()
+            cluster.scale(1)
+
+    try:
+        cluster.wait_for_workers(1, timeout=300)
+        resources = Resources(None, cluster.scheduler_address, replace_the_worker)
+        on_dask = closing(tmp_path / "dask", resources)
+    finally:
+        worker.kill()
+        worker.wait()
+    assert steps == [0, 4, 8, 12, 16, 20, 21]  # the workers summed up four at a time
+    assert on_dask == closing(tmp_path / "here", Resources(1))
+    assert on_dask["transfers.csv"].count(b"\n") > 1
+
+
+def test_a_run_stopped_here_or_on_a_cluster_goes_on_at_the_other(
+    closing, cluster, tmp_path, caplog
+):
+    def stop_at(count):
+        def progress(done, total):
+            if done >= count:
+                raise KeyboardInterrupt
+
+        return progress
+
+    cluster.scale(1)
+    for scheduler, count in ((None, 3), (cluster.scheduler_address, 9)):
+        with pytest.raises(KeyboardInterrupt):
+            closing(tmp_path / str(count), Resources(1, scheduler, stop_at(count)))
+    resumed = closing(tmp_path / "resumed", Resources(1))
+    assert "Resuming: 3 of 21" in caplog.text
+    assert "Resuming: 12 of 21" in caplog.text
+    assert resumed == closing(tmp_path / "whole", Resources(1))
+
+
+def test_a_paper_is_replicated_on_a_cluster(cluster):
+    cluster.scale(1)
+    here, there = (
+        sm.replicate("duopoly", replications=2, scheduler=address).replication
+        for address in (None, cluster.scheduler_address)
     )
-    studies, killed = prepare(plan), []
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **local) as cluster:
-
-        def kill_midway(done, total):
-            if done == 10:
-                killed.append(cluster.workers[0].pid)
-                os.kill(killed[0], signal.SIGKILL)
-
-        for name, resources in (
-            ("dask", Resources(None, cluster.scheduler_address, kill_midway)),
-            ("here", Resources(1)),
-        ):
-            (tmp_path / name).mkdir()
-            execute(plan, studies, tmp_path / name, resources).clear()
-    assert killed
-    assert contents(tmp_path / "dask") == contents(tmp_path / "here")
+    assert there.equals(here)

@@ -1,6 +1,7 @@
 """Predicting a panel's last year from the years before it, beside two rules of thumb."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Change, Opening
 from schoolmarket.agents.vocabulary import Floats, Focus, Sector
 from schoolmarket.calibration.city.calibrate import calibrate
+from schoolmarket.calibration.city.data import City
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.estimation.city.panel import Panel, miles_apart
 from schoolmarket.errors import InputError
@@ -35,9 +37,12 @@ def check_years(panel: Panel) -> int:
 
 
 def predictions(
-    panel: Panel, values: Mapping[str, Any], responses: Sequence[float]
+    panel: Panel,
+    values: Mapping[str, Any],
+    responses: Sequence[float],
+    each: Callable[[Callable[[float], Floats], Sequence[float]], Iterable[Floats]] = map,
 ) -> pd.DataFrame:
-    """A row for each school of the last year and each method."""
+    """A row for each school of the last year and each method. `each` may use workers."""
     year = check_years(panel)
     now, before = (panel.schools[panel.schools["year"] == y] for y in (year, year - 1))
     offered = panel.students[now.index] > 0
@@ -51,14 +56,20 @@ def predictions(
         SAME: np.where(is_new, (guess * offered).sum(axis=1), last.sum(axis=1)),
         COHORT: (np.where(below > 0, below, np.where(last > 0, last, guess)) * offered).sum(axis=1),
     }
-    for response in responses:
-        parameters = CityParameters.parse({**values, "peer_response": response}, "parameters")
-        calibrated = calibrate(panel.years[year - 1].city, parameters.as_static()).calibrated
-        methods[f"model, peer_response {response:g}"] = _modelled(calibrated, now)
+    predicted = each(partial(_at_response, panel.years[year - 1].city, values, now), responses)
+    for response, sizes in zip(responses, predicted, strict=True):
+        methods[f"model, peer_response {response:g}"] = sizes
     rivals = (miles_apart(now, now)[:, is_new] <= _NEAR_MILES) & (offered @ offered[is_new].T)
     group = np.select([is_new, rivals.any(axis=1)], ["entrants", "near an entrant"], "others")
     rows = now[["school_id", "name", "sector"]].assign(group=group, observed=now["students"])
     return pd.concat(rows.assign(method=name, predicted=found) for name, found in methods.items())
+
+
+def _at_response(
+    city: City, values: Mapping[str, Any], schools: pd.DataFrame, response: float
+) -> Floats:
+    parameters = CityParameters.parse({**values, "peer_response": response}, "parameters")
+    return _modelled(calibrate(city, parameters.as_static()).calibrated, schools)
 
 
 def _modelled(calibrated: CalibratedCity, schools: pd.DataFrame) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from schoolmarket.calibration.estimation.spillovers import differences, synth
@@ -24,7 +25,14 @@ _METHODS = {
 def findings_of(
     panel: Source, design: Design, progress: Callable[[int, int], None] | None = None
 ) -> Findings:
-    frame, design, notes = panel_for(panel, design)
+    return findings_in(panel_for(panel, design), progress)
+
+
+def findings_in(
+    read: tuple[pd.DataFrame, Design, list[str]], progress: Callable[[int, int], None] | None = None
+) -> Findings:
+    """The same from what `panel_for` returns, for a worker that cannot see the user's file."""
+    frame, design, notes = read
     with threadpool_limits(1):  # its matrices are small
         found = _METHODS[design.method](frame, design, progress)
     return found._replace(notes=[*found.notes, *notes])
