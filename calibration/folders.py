@@ -2,29 +2,29 @@
 
 import os
 import shutil
-import tempfile
 import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from schoolmarket.calibration.locks import LOCK_NAME, locked
-from schoolmarket.calibration.swapping import JOURNAL, SCRATCH_PREFIX, swap, undo_interrupted
+from schoolmarket.calibration.scratch import SCRATCH_PREFIX, new_scratch, rename, scratch_in
+from schoolmarket.calibration.swapping import JOURNAL, swap, undo_interrupted
 from schoolmarket.errors import InputError
 
 Folder = str | os.PathLike[str]
 
 _TRIAL_BYTES = 2**14  # more than a full disk keeps beside a file's name
 _STALE_SECONDS = 7 * 86_400  # after which a draft is that of a killed process
+_UNSEEN = (LOCK_NAME, ".DS_Store", "desktop.ini", "Thumbs.db")  # Finder and Explorer leave three
 
 
 def is_vacant(folder: Path) -> bool:
-    """Return whether `folder` is absent, or holds nothing but what a save uses in passing."""
+    """Return whether `folder` is absent, or holds nothing but what a save or the system leaves."""
     if not folder.exists():
         return True
     return folder.is_dir() and all(
-        entry.name == LOCK_NAME or entry.name.startswith(SCRATCH_PREFIX)
-        for entry in folder.iterdir()
+        entry.name in _UNSEEN or entry.name.startswith(SCRATCH_PREFIX) for entry in folder.iterdir()
     )
 
 
@@ -34,7 +34,7 @@ def try_writing(path: Path) -> None:
     It writes and removes a file, as permissions say nothing of a full disk, a quota or a name.
     """
     nearest = _nearest_existing(path)
-    with tempfile.TemporaryDirectory(prefix=SCRATCH_PREFIX, dir=nearest) as scratch:
+    with scratch_in(nearest) as scratch:
         trial = scratch / path.relative_to(nearest)
         trial.mkdir(parents=True, exist_ok=True)
         (trial / "trial").write_bytes(bytes(_TRIAL_BYTES))
@@ -111,7 +111,7 @@ def _scratch_for(target: Path) -> Iterator[Path]:
     home = target if target.is_dir() else target.parent
     home.mkdir(parents=True, exist_ok=True)
     _remove_stale_drafts(home)
-    scratch = Path(tempfile.mkdtemp(prefix=SCRATCH_PREFIX, dir=home))
+    scratch = new_scratch(home)
     try:
         yield scratch
     finally:
@@ -132,7 +132,7 @@ def _renamed(draft: Path, target: Path) -> bool:
     if target.exists():
         return False
     try:
-        draft.rename(target)
+        rename(draft, target)
     except OSError:
         if not target.is_dir():
             raise
@@ -146,5 +146,5 @@ def _swap_from_inside(scratch: Path, target: Path, replaced: Collection[str]) ->
         swap(scratch, target, replaced)
         return
     with _scratch_for(target) as inside:
-        (scratch / "new").rename(inside / "new")
+        rename(scratch / "new", inside / "new")
         swap(inside, target, replaced)

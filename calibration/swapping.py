@@ -12,9 +12,9 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
+from schoolmarket.calibration.scratch import SCRATCH_PREFIX, rename
 from schoolmarket.errors import InputError
 
-SCRATCH_PREFIX = ".schoolmarket-draft-"
 JOURNAL = "moves.json"
 
 
@@ -55,8 +55,8 @@ def swap(scratch: Path, folder: Path, replaced: Collection[str]) -> None:
     new = files_in(scratch / "new")
     check_free(folder, new, replaced)
     unfinished = scratch / f"{JOURNAL}.part"
-    unfinished.write_text(json.dumps(new), encoding="utf-8")
-    unfinished.rename(scratch / JOURNAL)
+    unfinished.write_text(json.dumps(new), encoding="utf-8", newline="\n")
+    rename(unfinished, scratch / JOURNAL)
     try:
         for name in replaced:
             _move(folder, scratch / "old", name)
@@ -91,7 +91,7 @@ def _undo(scratch: Path, folder: Path) -> None:
 
 def _move(source: Path, destination: Path, name: str) -> None:
     (destination / name).parent.mkdir(parents=True, exist_ok=True)
-    (source / name).rename(destination / name)
+    rename(source / name, destination / name)
 
 
 def _remove_emptied(folder: Path, names: Iterable[str]) -> None:

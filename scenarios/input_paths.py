@@ -65,7 +65,7 @@ def point_scenarios_from(files: Path, start: Path | None, end: Path | None) -> N
                     way = os.path.relpath(table[key], os.path.realpath(end / SCENARIOS))
                     table[key] = ("" if way.startswith("..") else "./") + Path(way).as_posix()
         if scenario != before:
-            file.write_text(tomli_w.dumps(scenario), encoding="utf-8")
+            file.write_text(tomli_w.dumps(scenario), encoding="utf-8", newline="\n")
 
 
 def _exists(path: str | Path) -> bool:

@@ -16,7 +16,9 @@ from schoolmarket.errors import InputError
 from schoolmarket.scenarios import extension_keys, input_paths
 from schoolmarket.scenarios.city.study import CityStudy, data_hashes
 from schoolmarket.scenarios.corrections import CORRECTIONS, corrections_since
+from schoolmarket.scenarios.duopoly.study import DuopolyStudy
 from schoolmarket.scenarios.fingerprint import fingerprint, source_fingerprint
+from schoolmarket.scenarios.metro.study import MetroStudy
 from schoolmarket.scenarios.models import spec_of
 from schoolmarket.scenarios.plan import Plan
 from schoolmarket.scenarios.policies.base import Policy, is_built_in, kinds
@@ -210,6 +212,9 @@ def check_unchanged(path: Path, studies: Sequence[Study]) -> None:
         if isinstance(study, CityStudy):
             earlier.append(study.city.fingerprint)
         known = [now["data"]]
+        if isinstance(study, DuopolyStudy | MetroStudy):  # release 0.1 hashed Windows' line ends
+            hashed = study.metro if isinstance(study, MetroStudy) else study
+            known.append(hashed.fingerprint_with("\r\n"))
         known += [each for old in earlier if old for each in data_hashes(old, study.scenario)]
         if saved.get("data") not in known:
             key = spec_of(study.scenario.model).data_key

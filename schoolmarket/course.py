@@ -47,7 +47,7 @@ def lessons(folder: Folder, *, html: Flag = False, progress: Flag = False) -> No
     }
     with whole_folder(as_path(folder, "folder")) as draft:
         for name, text in _pages(sources, progress) if html else sources.items():
-            (draft / name).write_text(text, encoding="utf-8")
+            (draft / name).write_text(text, encoding="utf-8", newline="\n")
 
 
 def _in_order(file: Traversable) -> str:

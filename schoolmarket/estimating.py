@@ -125,7 +125,7 @@ def estimate(
             published=found.estimates["term"].map(published | dict(found.published))
         )
         text = tomli_w.dumps({"format": 1, "parameters": found.parameters})
-        (result.folder / "parameters.toml").write_text(text, encoding="utf-8")
+        (result.folder / "parameters.toml").write_text(text, encoding="utf-8", newline="\n")
         lead = [*found.notes, "Simulate with these estimates through --parameters parameters.toml."]
         tables = {"estimates": ("", table), "fit": ("Observed against predicted", found.fit)}
         tables |= {name: ("", rows) for name, rows in found.details.items()}
@@ -169,7 +169,7 @@ def _folder_of(what: str, data: object) -> Iterator[Path]:
 
 
 def _digest(folder: Path) -> str:
-    paths = sorted([*folder.glob("*"), *folder.glob("*/*")])
+    paths = sorted([*folder.glob("*"), *folder.glob("*/*")], key=lambda path: path.parts)
     files = [path for path in paths if path.is_file() and path.stat().st_size < 2**30]
     digests = (hashlib.sha256(with_unix_line_ends(path.read_bytes())) for path in files)
     return fingerprint([(p.name, d.hexdigest()) for p, d in zip(files, digests, strict=True)])
@@ -246,4 +246,4 @@ def simulate(
         planted = simulator(draft, values, search.seed)
         note = "# Simulated data. Every other parameter is at its default.\n"
         text = note + tomli_w.dumps({"format": 1, "parameters": planted})
-        (draft / _PLANTED).write_text(text, encoding="utf-8")
+        (draft / _PLANTED).write_text(text, encoding="utf-8", newline="\n")

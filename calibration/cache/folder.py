@@ -2,8 +2,8 @@
 
 import hashlib
 import os
+import secrets
 import shutil
-import tempfile
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -50,14 +50,16 @@ def _expanded(name: str) -> Path:
 def write_checked(path: Path, contents: bytes) -> None:
     """Write a file with a checksum. It appears whole or not at all, whoever else writes it."""
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    handle, draft = tempfile.mkstemp(_DRAFT_SUFFIX, dir=path.parent)
+    # Not `mkstemp`, which on Windows never stops trying in a folder that is denied.
+    draft = path.with_name(secrets.token_hex(8) + _DRAFT_SUFFIX)
+    draft.touch(mode=0o600, exist_ok=False)
     try:
-        with os.fdopen(handle, "wb") as file:
+        with draft.open("wb") as file:
             file.write(_checksum(path, contents))
             file.write(contents)
-        Path(draft).replace(path)
+        draft.replace(path)
     finally:
-        Path(draft).unlink(missing_ok=True)
+        draft.unlink(missing_ok=True)
 
 
 def read_checked(path: Path) -> bytes | None:

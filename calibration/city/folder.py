@@ -159,15 +159,19 @@ def write_city(city: City, folder: Path) -> None:
 
 def fill_folder(city: City, folder: Path) -> None:
     settings = {"format": FORMAT} | city.settings.model_dump(exclude_defaults=True)
-    (folder / "city.toml").write_text(tomli_w.dumps(settings), encoding="utf-8")
+    (folder / "city.toml").write_text(tomli_w.dumps(settings), encoding="utf-8", newline="\n")
     for name, table in city.tables.items():
         if len(table):
             write_csv(_as_written(table), folder / f"{name}.csv")
     if city.boundaries:
         collection = feature_collection(city.boundaries)
-        (folder / "areas.geojson").write_text(json.dumps(collection), encoding="utf-8")
+        (folder / "areas.geojson").write_text(
+            json.dumps(collection), encoding="utf-8", newline="\n"
+        )
     if city.attendance_areas:
-        (folder / FILE).write_text(areas_text(city.attendance_areas), encoding="utf-8")
+        (folder / FILE).write_text(
+            areas_text(city.attendance_areas), encoding="utf-8", newline="\n"
+        )
     if len(city.live_attend):
         by_grade = city.live_attend.replace({"grade": {-1: math.nan}})
         write_csv(_as_written(by_grade), folder / f"{live_attend.NAME}.csv")

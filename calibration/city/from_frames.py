@@ -37,9 +37,13 @@ def city_folder(frames: CityFrames) -> Iterator[Path]:
     tables = {key: given[key] for key in _TABLES if key in given}
     with folder_of_frames(tables, _NAME) as folder:
         if "settings" in given:
-            (folder / "city.toml").write_text(_settings_text(given["settings"]), encoding="utf-8")
+            (folder / "city.toml").write_text(
+                _settings_text(given["settings"]), encoding="utf-8", newline="\n"
+            )
         for key in (key for key in _MAPS if key in given):
-            (folder / f"{key}.geojson").write_text(_map_text(given[key], key), encoding="utf-8")
+            (folder / f"{key}.geojson").write_text(
+                _map_text(given[key], key), encoding="utf-8", newline="\n"
+            )
         yield folder
 
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import shutil
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -20,6 +19,7 @@ from schoolmarket.calibration.importing.rosters import Roster
 from schoolmarket.calibration.importing.selection import Selection
 from schoolmarket.calibration.importing.shares import SHARES, shares_of
 from schoolmarket.calibration.importing.years import nearest_year
+from schoolmarket.calibration.scratch import rename, scratch_in
 from schoolmarket.calibration.tables.table import listed
 from schoolmarket.errors import InputError
 
@@ -57,7 +57,7 @@ def add_to_city(paths: Sequence[Path], source: Path, folder: Path, request: Requ
         if request.boundaries:
             lines += add_areas(request.boundaries, request.crs, draft)
         note = "\n".join(lines)
-        with (draft / "import-note.txt").open("a", encoding="utf-8") as file:
+        with (draft / "import-note.txt").open("a", encoding="utf-8", newline="\n") as file:
             file.write(f"\n{note}" if file.tell() else note)
     return note
 
@@ -133,6 +133,6 @@ def _copy(source: Path, city: City, draft: Path) -> None:
     for entry in draft.iterdir():
         if entry.name.lower() == "schools.csv":
             entry.unlink()
-    with tempfile.TemporaryDirectory(dir=draft) as scratch:
-        fill_folder(city, Path(scratch))
-        (Path(scratch) / "schools.csv").rename(draft / "schools.csv")
+    with scratch_in(draft) as scratch:
+        fill_folder(city, scratch)
+        rename(scratch / "schools.csv", draft / "schools.csv")

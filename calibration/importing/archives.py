@@ -7,10 +7,9 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import PurePosixPath
 from typing import IO, Any, NamedTuple, cast
-
-import inflate64
 
 from schoolmarket.calibration import limits
 from schoolmarket.calibration.files import check_size
@@ -37,6 +36,9 @@ class Member(NamedTuple):
             remedy = "Unzip it with its password, and give the files."
             raise InputError("It is locked.", remedy, self.name)
         if self.item.compress_type == _DEFLATE64:
+            if not find_spec("inflate64"):
+                remedy = "Unzip it and give the files, or run: pip install inflate64"
+                raise InputError("It is packed with Deflate64.", remedy, self.name)
             return io.BufferedReader(_Deflate64(cast("IO[bytes]", self.archive.fp), self.item))
         return self.archive.open(self.item)
 
@@ -136,6 +138,8 @@ class _Deflate64(io.RawIOBase):
     """Windows packs large files in this way, which `zipfile` cannot read."""
 
     def __init__(self, archive: IO[bytes], item: zipfile.ZipInfo) -> None:
+        import inflate64
+
         archive.seek(item.header_offset)
         header = archive.read(30)
         if len(header) < 30 or not header.startswith(b"PK\x03\x04"):

@@ -97,7 +97,7 @@ def add_areas(maps: Sequence[MapFile], system: str | None, folder: Path) -> list
             found += own
             lines += remarks
     doubts = boundary_doubts(observe(replace(city, attendance_areas=tuple(found))))
-    (folder / areas.FILE).write_text(areas.areas_text(found), encoding="utf-8")
+    (folder / areas.FILE).write_text(areas.areas_text(found), encoding="utf-8", newline="\n")
     lines += [f"{doubt}: {listed(names, 100)}." for doubt, names in doubts.items()]
     return ["Attendance areas", *(f"- {line}" for line in lines), ""]
 

@@ -71,8 +71,8 @@ def import_city(paths: Sequence[Path], folder: Path, request: Request) -> str:
         note = _note(files, tables)
         if request.boundaries:
             note = "\n".join([note, *add_areas(request.boundaries, request.crs, draft)])
-        (draft / "import-note.txt").write_text(note, encoding="utf-8")
-        (draft / "columns.toml").write_text(maps_text(files.maps), encoding="utf-8")
+        (draft / "import-note.txt").write_text(note, encoding="utf-8", newline="\n")
+        (draft / "columns.toml").write_text(maps_text(files.maps), encoding="utf-8", newline="\n")
     return note
 
 

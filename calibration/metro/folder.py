@@ -56,8 +56,12 @@ class Metro(NamedTuple):
 
     @property
     def fingerprint(self) -> str:
+        return self.fingerprint_with("\n")
+
+    def fingerprint_with(self, line_end: str) -> str:
         tables = (t.astype(dict.fromkeys(t.select_dtypes("number"), float)) for t in self[1:3])
-        text = self.settings.model_dump_json() + "".join(t.to_csv(index=False) for t in tables)
+        texts = (table.to_csv(index=False, lineterminator=line_end) for table in tables)
+        text = self.settings.model_dump_json() + "".join(texts)
         return hashlib.sha256(text.encode()).hexdigest()
 
 
@@ -139,6 +143,6 @@ def _read(folder: Path, name: str) -> tuple[pd.DataFrame, Table]:
 
 def fill_folder(metro: Metro, folder: Path) -> None:
     settings = {"format": FORMAT} | metro.settings.model_dump(exclude_defaults=True)
-    (folder / "metro.toml").write_text(tomli_w.dumps(settings), encoding="utf-8")
+    (folder / "metro.toml").write_text(tomli_w.dumps(settings), encoding="utf-8", newline="\n")
     write_csv(metro.districts, folder / "districts.csv")
     write_csv(metro.neighbourhoods, folder / "neighbourhoods.csv")

@@ -106,7 +106,7 @@ def _write(
     _write_scenarios(study, plans, folder / "scenarios")
     if outlines := study.outlines():
         text = json.dumps(feature_collection(outlines))
-        (folder / "areas.geojson").write_text(text, encoding="utf-8")
+        (folder / "areas.geojson").write_text(text, encoding="utf-8", newline="\n")
     about = _about(question, appraise, plans, tried, has_own_receivers=plan is not None)
     write_tables(
         folder,
@@ -123,7 +123,9 @@ def _write_scenarios(study: CityStudy, plans: Mapping[str, Appraisal], folder: P
     folder.mkdir()
     for name, plan in plans.items():
         scenario = study.scenario.replace(name=name, description="", policies=plan.policies)
-        (folder / f"{name}.toml").write_text(tomli_w.dumps(as_table(scenario)), encoding="utf-8")
+        (folder / f"{name}.toml").write_text(
+            tomli_w.dumps(as_table(scenario)), encoding="utf-8", newline="\n"
+        )
 
 
 def _tables(

@@ -56,11 +56,14 @@ class DuopolyStudy:
             for status, rows in self.markets.groupby(self.markets["status"].astype(str))
             if isinstance(status, str) and status != "solved"
         ]
-        digest = hashlib.sha256(self.table.to_csv().encode()).hexdigest()
+        digest = self.fingerprint_with("\n")
         reconstruction = RECONSTRUCTION if is_built_in else ""
         self.provenance: dict[str, Any] = provenance(
             self.economy.name, first, reconstruction, digest, self.parameters
         )
+
+    def fingerprint_with(self, line_end: str) -> str:
+        return hashlib.sha256(self.table.to_csv(lineterminator=line_end).encode()).hexdigest()
 
     def build(self, replication: int) -> DuopolyModel:
         model = DuopolyModel.__new__(DuopolyModel)

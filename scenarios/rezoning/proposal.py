@@ -60,7 +60,7 @@ def write_proposal(
             ground = (zone_ids[piece.zone], grades_text(piece.grades))
             moves.append((name, *ground, piece.school_id, school_id, children[number]))
         text = tomli_w.dumps(as_table(scenario))
-        (folder / "scenarios" / f"{name}.toml").write_text(text, encoding="utf-8")
+        (folder / "scenarios" / f"{name}.toml").write_text(text, encoding="utf-8", newline="\n")
         _write_maps(folder / "boundaries", name, plan, search)
 
     add(TODAY, {}, study.scenario, search.today)
@@ -130,9 +130,9 @@ def _write_maps(folder: Path, name: str, plan: Plan, search: Search) -> None:
     names = {key: {"name": each} for key, each in search.today.schools["name"].items()}
     areas = redrawn_areas(search.patchwork, plan)
     text = areas_text(areas, [names.get(area.school_id, {}) for area in areas])
-    (folder / f"{name}.geojson").write_text(text, encoding="utf-8")
+    (folder / f"{name}.geojson").write_text(text, encoding="utf-8", newline="\n")
     if plan:
         pieces = [(search.patchwork.pieces[number], to) for number, to in sorted(plan.items())]
         moved = [AttendanceArea(to, piece.grades, piece.shape) for piece, to in pieces]
         text = areas_text(moved, [{"from_school": piece.school_id} for piece, _ in pieces])
-        (folder / f"{name}-moves.geojson").write_text(text, encoding="utf-8")
+        (folder / f"{name}-moves.geojson").write_text(text, encoding="utf-8", newline="\n")

@@ -14,7 +14,7 @@ from schoolmarket.cli.options import (
     Workers,
     parameter_values,
 )
-from schoolmarket.cli.output import saved_in, say, show_findings, show_result
+from schoolmarket.cli.output import print_file, saved_in, say, show_findings, show_result
 from schoolmarket.errors import InputError
 
 app = Typer(no_args_is_help=True, help="Import, check, backtest and export cities.")
@@ -87,7 +87,7 @@ def import_(
         tables = [file for file in files if not is_area_map(file)]
         if not tables:
             raise InputError("No table is given.", "List the downloads to read.")
-        print(proposed_maps(tables, Selection.of(state, (), (), None).state), end="")
+        print_file(proposed_maps(tables, Selection.of(state, (), (), None).state))
         return
     if out is None:
         raise InputError("The city needs a folder.", "Add --out DIR.")

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from schoolmarket.cli.output import say, show_table
+from schoolmarket.cli.output import print_file, say, show_table
 from schoolmarket.errors import InputError, suggest
 from schoolmarket.scenarios.presets import presets
 
@@ -20,7 +20,7 @@ def scenarios(
         rows = [(key, tomllib.loads(text)["description"]) for key, text in known.items()]
         show_table(["Preset", "What it does"], rows)
     elif name in known:
-        print(known[name], end="")
+        print_file(known[name])
     else:
         raise InputError(f"There is no preset '{name}'.", suggest(name, known))
 

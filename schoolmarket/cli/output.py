@@ -1,5 +1,6 @@
 """Printing to the terminal. Nothing that a user wrote is read as markup."""
 
+import io
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -28,6 +29,13 @@ def _text(words: object, style: str = "") -> Text:
 
 def say(words: str, style: str = "") -> None:
     _console().print(_text(words, style), soft_wrap=not sys.stdout.isatty())
+
+
+def print_file(text: str) -> None:
+    """Print what `>` should save as UTF-8. Windows would use a code page, and lose letters."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+    print(text, end="")
 
 
 def show_table(columns: Iterable[object], rows: Sequence[Sequence[object]]) -> None:

@@ -1,10 +1,9 @@
 """The replay's file: where one may be written, and writing it whole or not at all."""
 
-import tempfile
 from pathlib import Path
 
 from schoolmarket.calibration.folders import check_writable
-from schoolmarket.calibration.swapping import SCRATCH_PREFIX
+from schoolmarket.calibration.scratch import scratch_in
 from schoolmarket.errors import InputError
 
 NAME = "replay.html"  # in a result's folder
@@ -35,8 +34,8 @@ def write_replay(page: str, file: Path) -> None:
     target = file.resolve()
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory("", SCRATCH_PREFIX, target.parent) as scratch:
-            draft = Path(scratch) / NAME
+        with scratch_in(target.parent) as scratch:
+            draft = scratch / NAME
             draft.write_bytes(page.encode())
             draft.replace(target)
     except OSError as error:

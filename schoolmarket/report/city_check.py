@@ -89,7 +89,7 @@ def write_check(city: City, folder: Path) -> None:
     if maps := boundary_maps(observe(city)):
         body.insert(1, Section("Boundaries", [*maps]))
     (folder / "map.png").write_bytes(chart.png())
-    (folder / "report.html").write_text(page(found, body, ""), encoding="utf-8")
+    (folder / "report.html").write_text(page(found, body, ""), encoding="utf-8", newline="\n")
     tables = {"sectors": ("", _by_sector(observe(city)))}
     write_tables(folder, "check", found.title, found.lead, tables, about, "the city's own data")
 

@@ -7,13 +7,12 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import partial
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from schoolmarket.calibration.folders import check_writable, try_writing
 from schoolmarket.calibration.locks import locked
-from schoolmarket.calibration.swapping import SCRATCH_PREFIX
+from schoolmarket.calibration.scratch import scratch_in
 from schoolmarket.errors import InputError
 
 # A document property holds a checksum of the rest, so a workbook that someone has edited is known.
@@ -40,7 +39,7 @@ def check_target(file: Path) -> None:
         if os.path.lexists(target):
             _check_replaceable(file)
             with _scratch_for(target) as scratch:
-                try_writing(Path(scratch))
+                try_writing(scratch)
         else:
             check_writable(file)
     except OSError as error:
@@ -89,9 +88,9 @@ def whole_workbook(file: Path) -> Iterator[Path]:
         target = file.resolve()
         target.parent.mkdir(parents=True, exist_ok=True)
         with _scratch_for(target) as scratch:
-            draft = Path(scratch) / "draft"
+            draft = scratch / "draft"
             yield draft
-            finished = Path(scratch) / "finished"
+            finished = scratch / "finished"
             _copy_with_checksum(draft, finished)
             check_target(file)  # someone may have saved there meanwhile
             _put_in_place(finished, target)
@@ -103,13 +102,15 @@ def whole_workbook(file: Path) -> Iterator[Path]:
         ) from None
 
 
-def _scratch_for(target: Path) -> "tempfile.TemporaryDirectory[str]":
+@contextmanager
+def _scratch_for(target: Path) -> Iterator[Path]:
     """Beside the workbook, unless only the file itself can be written."""
-    scratch = partial(tempfile.TemporaryDirectory, "", SCRATCH_PREFIX, ignore_cleanup_errors=True)
-    try:
-        return scratch(dir=target.parent)
-    except OSError:
-        return scratch()
+    with ExitStack() as stack:
+        try:
+            scratch = stack.enter_context(scratch_in(target.parent))
+        except OSError:
+            scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        yield scratch
 
 
 def _put_in_place(finished: Path, target: Path) -> None:

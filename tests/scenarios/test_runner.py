@@ -1,10 +1,8 @@
 """Monte Carlo: its statistics, its workers, and going on after a stop."""
 
 import os
-import signal
 import subprocess
 import sys
-import time
 from types import SimpleNamespace
 
 import numpy as np
@@ -17,7 +15,7 @@ from schoolmarket.scenarios import runner, workers
 from schoolmarket.scenarios.fingerprint import fingerprint
 from schoolmarket.scenarios.plan import plan_compare
 from schoolmarket.scenarios.runner import Resources, execute, prepare
-from tests.support import command, contents, series, set_cell
+from tests.support import contents, series, set_cell
 
 BUSY = {"applications_per_year": 4}
 
@@ -104,8 +102,9 @@ class BigOnly(sm.Policy):
 
 keep = sm.policies.ClosingRule(rule=lambda school: None)
 mine = sm.Scenario(policies=[BigOnly(extra=1), keep], parameters={"applications_per_year": 9})
-_, city, n = sys.argv
-sm.run(mine, city=city, years=1, replications=4, workers=int(n), out=n, record="applications")
+options = {"city": sys.argv[1], "years": 1, "replications": 4, "record": "applications"}
+for count in (1, 2):
+    sm.run(mine, workers=count, out=str(count), **options)
 """
 
 
@@ -118,8 +117,7 @@ def test_a_large_city_repays_a_second_worker_sooner(monkeypatch):
 
 def test_a_script_without_a_main_guard_runs_its_own_policy_on_workers(town, tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
-    for count in "12":
-        subprocess.run([sys.executable, "script.py", town, count], cwd=tmp_path, check=True)
+    subprocess.run([sys.executable, "script.py", town], cwd=tmp_path, check=True)
     assert contents(tmp_path / "1") == contents(tmp_path / "2")
     result = sm.load(tmp_path / "2")
     applications = result.records["applications"]
@@ -146,41 +144,55 @@ def saved_batches(cache):
     return list(cache.glob("unfinished/*/*.pickle"))
 
 
+# The command, made to stop itself once it has saved three replications, however busy the machine.
+STOPPING = """
+import os, signal, sys
+from schoolmarket.calibration.checkpoints import Checkpoints
+from schoolmarket.cli import main
+
+# A process started in the background inherits a deafness to Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+stop, save = sys.argv.pop(1), Checkpoints.save
+
+def save_and_stop(self, piece, result):
+    save(self, piece, result)
+    if len(self.finished()) == 3:
+        os._exit(9) if stop == "kill" else signal.raise_signal(signal.SIGINT)
+
+Checkpoints.save = save_and_stop
+main()
+"""
+
+
 @pytest.mark.parametrize("stop", ["Ctrl-C", "kill"])
 def test_a_stopped_run_goes_on_and_ends_the_same(town, tmp_path, stop, caplog):
-    if stop == "Ctrl-C" and sys.platform == "win32":
-        pytest.skip("Windows sends Ctrl-C to a whole console, and not to one process.")
-    words = ["--city", town, "--years", 2, "--replications", 5000, "--workers", 1]
-    # A process started in the background inherits a deafness to Ctrl-C.
-    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
-    process = subprocess.Popen(
-        command("run", *words, "--out", tmp_path / "stopped"),
-        stderr=subprocess.PIPE,
+    words = ["run", "--city", town, "--years", 2, "--replications", 50, "--workers", 1]
+    stopped = subprocess.run(
+        [sys.executable, "-c", STOPPING, stop, *map(str, words), "--out", tmp_path / "stopped"],
+        capture_output=True,
         env=os.environ | {"TMPDIR": str(tmp_path)},
     )
-    signal.signal(signal.SIGINT, inherited)
-    cache = tmp_path / "cache"
-    while process.poll() is None and len(saved_batches(cache)) < 3:
-        time.sleep(0.01)
-    process.send_signal(signal.SIGINT) if stop == "Ctrl-C" else process.kill()
-    assert b"Traceback" not in process.communicate()[1]
+    assert stopped.returncode == (9 if stop == "kill" else 130)
+    assert b"Traceback" not in stopped.stderr
+    assert (b"The same command goes on" in stopped.stderr) == (stop == "Ctrl-C")
     assert not (tmp_path / "stopped").exists()
 
-    finished = len(saved_batches(cache))
+    cache = tmp_path / "cache"
     saved_batches(cache)[0].write_bytes(b"cut short")
-    options = {"city": town, "years": 2, "replications": finished + 2, "workers": 1}
+    options = {"city": town, "years": 2, "replications": 5, "workers": 1}
     sm.run(seed=1, **options | {"replications": 1})
     assert "Resuming" not in caplog.text
     resumed = sm.run(**options)
-    assert f"Resuming: {finished} of {finished + 2}" in caplog.text
+    assert "Resuming: 3 of 5" in caplog.text
     assert not saved_batches(cache)
     whole = sm.run(**options)
     assert contents(resumed.folder) == contents(whole.folder)
 
 
 @pytest.fixture
-def cluster():
+def cluster(monkeypatch):
     """A scheduler in this process. Any workers that it is scaled to are threads of it."""
+    monkeypatch.setenv("SCHOOLMARKET_WORKER_WAIT", "600")  # for a busy machine
     local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **local) as started:
         yield started

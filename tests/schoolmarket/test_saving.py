@@ -190,7 +190,7 @@ def test_a_save_that_fails_halfway_leaves_the_earlier_result(
 @pytest.mark.parametrize("moves", [1, 4, 15])
 def test_a_save_that_is_killed_halfway_is_undone(recorded, plain, tmp_path, moves):
     out = plain.save(tmp_path / "out")
-    if not (child := os.fork()):
+    if not (child := os.fork()):  # noqa: TID251
         rename, calls = Path.rename, []
 
         def dying(source, destination):
@@ -319,7 +319,7 @@ def test_a_scheduler_without_workers_is_named(town, monkeypatch, caplog):
             sm.run("frozen", **options)
         assert "has no workers. Waiting" in caplog.text
 
-        monkeypatch.setenv("SCHOOLMARKET_WORKER_WAIT", "60")
+        monkeypatch.setenv("SCHOOLMARKET_WORKER_WAIT", "600")
         monkeypatch.setattr(workers.logger, "warning", lambda *_: cluster.scale(1))
         assert len(sm.run("frozen", **options).summary)
 

@@ -17,7 +17,8 @@ def count(*_):
     gc.collect()
     print(sum(type(thing).__name__ == "AppController" for thing in gc.get_objects()), flush=True)
 
-signal.signal(signal.SIGUSR1, count)
+if hasattr(signal, "SIGUSR1"):
+    signal.signal(signal.SIGUSR1, count)
 main()
 """
 

@@ -61,10 +61,11 @@ def test_it_fits_a_phone(open_tab):
     assert page.locator(".sm-drawing").bounding_box()["width"] > 300
 
 
+@pytest.mark.skipif(not hasattr(signal, "SIGUSR1"), reason="Windows has no such signal.")
 def test_a_closed_tab_frees_its_models(app, open_tab):
     def comes_to(wanted):
         for _ in range(60):
-            app[0].send_signal(signal.SIGUSR1)
+            app[0].send_signal(signal.SIGUSR1)  # noqa: TID251
             if int(app[0].stdout.readline()) == wanted:
                 return True
             time.sleep(0.5)

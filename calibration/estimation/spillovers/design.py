@@ -111,7 +111,7 @@ def p_value(estimate: float, placebos: Floats) -> float:
 def table_of(source: Source, expected: Collection[str]) -> Table:
     """A data frame is checked just as a file is."""
     if isinstance(source, pd.DataFrame):
-        data = source.to_csv(index=any(source.index.names)).encode()
+        data = source.to_csv(index=any(source.index.names), lineterminator="\n").encode()
         table = Table.among(
             read_grids("The table", data), list(map(cells.key, expected)), "The table"
         )
