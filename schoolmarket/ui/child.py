@@ -103,6 +103,11 @@ class Child:
                 rows[fall] = [GRADES[placed.roll.grade[self._place]], *schools]
         return rows
 
+    def schools_in(self, fall: int) -> list[str | None]:
+        """Return the identifier of its school in each model, or None where it had none."""
+        placements = (self._placed(following, fall) for following in self._followings)
+        return [placement.school_id if placement else None for placement in placements]
+
     def _placed(self, following: Following, fall: int) -> Placement | None:
         placed = following.falls.get(fall)
         if placed is None or placed.roll.number[self._place] != self.number:

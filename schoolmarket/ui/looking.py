@@ -21,7 +21,7 @@ Colouring = Literal["sector", "school", "group", "none"]
 class Selection(NamedTuple):
     """What is being inspected."""
 
-    what: Literal["school", "applicant", "area", "child"]
+    what: Literal["school", "applicant", "area", "child", "regulator"]
     name: Name
 
 

@@ -13,6 +13,7 @@ from schoolmarket.ui.actions import Act
 from schoolmarket.ui.charts import trends
 from schoolmarket.ui.controller import AppController
 from schoolmarket.ui.game import class_view, game_view
+from schoolmarket.ui.inspectors.links import REGULATOR_LINK
 from schoolmarket.ui.ledger import ledger_card
 from schoolmarket.ui.lessons import is_guessing, lessons_view
 from schoolmarket.ui.peers import peers_view
@@ -59,6 +60,7 @@ def _inspect(controller: AppController, act: Act) -> None:
     card = _selected_card(controller)
     if card is None:
         card = Card(about="Pick a child, a school, an application or a neighbourhood on the map.")
+        card["links"] = [REGULATOR_LINK]
     shows_child = controller.view.selected is not None and controller.view.selected.what == "child"
     card["following"] = controller.view.child is not None and not shows_child
     c.Inspector(view=card, event_act=act)
@@ -78,6 +80,8 @@ def _selected_card(controller: AppController) -> Card | None:
     what, name = controller.view.selected
     if what == "area":
         return inspectors.area_card(session, name, controller.view.grade, controller.view.group)
+    if what == "regulator":
+        return inspectors.regulator_card(session)
     if what == "child":
         child = controller.child
         return inspectors.child_card(session, child) if child else None

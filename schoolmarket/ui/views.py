@@ -64,6 +64,23 @@ class Sum(TypedDict):
     folded: bool
 
 
+class Cell(TypedDict):
+    text: str
+    to: NotRequired[tuple[str, str]]  # what a click on it selects
+    remark: NotRequired[str]
+
+
+class Listing(TypedDict):
+    """A table whose cells may lead to other cards."""
+
+    heading: str
+    note: str
+    columns: list[str]
+    amounts_from: int  # the first column that holds numbers
+    rows: list[list[Cell]]
+    folded: bool
+
+
 class Rival(TypedDict):
     id: str
     name: str
@@ -94,8 +111,8 @@ class OptionRow(TypedDict):
     chance: str
     miles: str
     parts: list[str]  # under the card's `options_columns`
-    terms: list[Fact]  # the scenario's own
-    total: str  # of both; empty unless the child chose by it
+    terms: list[Fact]  # the scenario's own, and a lack of seats
+    total: str  # of both
 
 
 class Card(TypedDict, total=False):
@@ -104,7 +121,9 @@ class Card(TypedDict, total=False):
     note: str
     following: bool
     closable: str | None
+    links: list[Cell]
     facts: list[Fact]
+    listings: list[Listing]
     sums: list[Sum]
     bars: list[Bars]
     rivals: Rivals

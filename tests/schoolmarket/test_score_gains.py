@@ -88,8 +88,9 @@ def test_the_inspector_shows_that_an_own_rule_works_past_the_best_effort(session
             return 1.5 * best
 
     card = inspectors.school_card(session(parameters=BOTH, agents=[Keen]), "001")
-    assert "Its own rule" in card["sums"][0]["note"]
-    assert float(card["sums"][0]["total"][1]) < -0.3
+    (effort,) = [each for each in card["sums"] if "homework" in each["heading"]]
+    assert "Its own rule" in effort["note"]
+    assert float(effort["total"][1]) < -0.3
 
 
 def test_the_app_shows_nothing_of_a_mechanism_that_is_off(session):

@@ -9,9 +9,12 @@ import pytest
 import schoolmarket as sm
 from schoolmarket import policies
 from schoolmarket.agents.applicant import CharterApplicant
+from schoolmarket.agents.household import Household
 from schoolmarket.agents.schools import CharterSchool, PublicSchool
+from schoolmarket.scenarios.scenario import resolve
 from schoolmarket.ui import inspectors
 from schoolmarket.ui.child import Child
+from schoolmarket.ui.inspectors.founders import founders_in
 from schoolmarket.ui.inspectors.school_decisions import open_sums
 from schoolmarket.ui.ledger import ledger_card
 from schoolmarket.ui.link import Link
@@ -52,6 +55,38 @@ def headed(sums, words):
     return next((each for each in sums if re.search(words, each["heading"])), None)
 
 
+def net_of(row):
+    """Add up a row of a listing, and return its last cell."""
+    *terms, total = (number(cell["text"]) for cell in row[1:])
+    assert sum(terms) == total != 0, row
+    return total
+
+
+def check_regulator(session):
+    model = session.model
+    listed = {"Approved": set(), "Rejected": set(), "Closed": set(), "Left": set()}
+    for listing in inspectors.regulator_card(session)["listings"]:
+        outcome = listing["heading"].split()[0]
+        for row in listing["rows"]:
+            assert (net_of(row) > 0) == (outcome in ("Approved", "Closed"))
+            if f"in {model.year}:" in listing["heading"]:
+                listed[outcome].add(row[0]["to"][1])
+    assert listed["Approved"] == {each.school_id for each in model.applicants if each.approved}
+    assert listed["Rejected"] == {each.school_id for each in model.applicants if not each.approved}
+    assert listed["Closed"] == set(model.state.pending_closures)
+    assert listed["Closed"] | listed["Left"] == {each.school_id for each in model.registry.charters}
+
+
+def check_founders(session):
+    applied = set()
+    for area in session.model.city.area_index:
+        for listing in founders_in(session, area):
+            for row in listing["rows"]:
+                assert (net_of(row) > 0) == ("to" in row[0])
+            applied |= {row[0]["to"][1] for row in listing["rows"] if "to" in row[0]}
+    assert applied == {each.school_id for each in session.model.applicants}
+
+
 def check_year(session, seen):
     """Compare every agent's displayed totals with the year's events."""
     model = session.model
@@ -62,6 +97,8 @@ def check_year(session, seen):
         assert added(applying) > 0
         assert (added(decision) > 0) == applicant.approved
         seen["approved" if applicant.approved else "rejected"] += 1
+    check_regulator(session)
+    check_founders(session)
     for name, school in model.schools.items():
         sums = open_sums(session, name)
         totals = {each["heading"]: added(each) for each in sums if each["total"]}
@@ -71,7 +108,9 @@ def check_year(session, seen):
             assert all(number(text) <= 0 for label, text in change["rows"] if "Left" in label)
         assert change or school.profile.opened == year
         if school.sector != "charter":
-            assert all(totals[each] > 0 for each in totals if re.search("doors|fixed cost", each))
+            assert all(
+                totals[each] > 0 for each in totals if re.search("stayed open|fixed cost", each)
+            )
             continue
         closing = events.get((name, "closed"))
         review = headed(sums, f"(closed|review) in {year}")
@@ -81,7 +120,7 @@ def check_year(session, seen):
             assert f"closed it for its {cause}" in review["verdict"]
         if review["total"]:
             risk = number(review["rows"][review["subtotals"][0]][1])
-            assert totals["The lesser risk, which did not count"] <= risk
+            assert totals["Its review: the lesser risk"] <= risk
         if school.profile.opened != year:
             assert (added(headed(sums, f"moved? in {year}")) > 0) == ((name, "moved") in events)
     for (name, what), event in events.items():
@@ -103,11 +142,27 @@ def test_every_agents_sums_give_what_the_model_did():
     assert all(seen[kind] for kind in [*kinds, "fixed cost"]), seen
 
 
-@pytest.mark.parametrize("parameters", [{"dynamics": "static"}, {"households": "individual"}])
-def test_the_sums_hold_in_the_other_models(town, parameters):
-    session = Session(sm.Scenario(city=town, parameters=parameters))
+MECHANISMS = dict.fromkeys(["effort", "spending_effect", "private_entry", "housing"], True)
+SHRINKING = {"growth": -0.08, "exit_threshold": 0.9, "private_exit": "game"}
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        MECHANISMS,
+        SHRINKING,
+        SHRINKING | {"dynamics": "static"},
+        {"households": "individual", "seats": "binding"},
+    ],
+)
+def test_the_sums_hold_in_the_other_models_and_change_no_result(town, parameters):
+    funding = policies.CharterFunding(factor=1.2)
+    session = Session(sm.Scenario(city=town, seed=1, parameters=parameters, policies=[funding]))
+    unwatched = session.study.build(0)
     for _ in range(3):
         check_year(play(session), Counter())
+        unwatched.step()
+    assert session.model.metrics == pytest.approx(unwatched.metrics, rel=1e-12, nan_ok=True)
 
 
 def test_a_verdict_never_rests_on_a_displayed_zero():
@@ -163,6 +218,9 @@ def test_no_sum_is_shown_where_something_else_approved(keys, words):
     session = play(Session(sm.Scenario(**keys)))
     decisions = [card_of(session, each.school_id)["sums"][0] for each in session.model.applicants]
     assert {(words in each["verdict"], each["total"]) for each in decisions} == {(True, None)}
+    listing = inspectors.regulator_card(session)["listings"][0]
+    assert words in listing["note"]
+    assert listing["columns"] == ["Application"]
 
 
 def test_a_cap_is_named_beside_the_merit_that_passed():
@@ -201,7 +259,14 @@ def test_closings_by_a_policy_or_an_own_rule_show_no_sum(town):
         assert {("own rule" in each["verdict"], each["total"]) for each in sums} == {(True, None)}
 
 
+def total_of(option):
+    parts = [*option["parts"], *(text for _, text in option["terms"])]
+    assert sum(number(part) for part in parts if part not in ("", "n/a")) == number(option["total"])
+    return number(option["total"])
+
+
 MERGER = policies.CloseSchool(school_id="001", into="004")
+FEW_SEATS = policies.ChangeSchool(school_id="001", capacity=60)
 
 
 @pytest.mark.parametrize(
@@ -210,14 +275,15 @@ MERGER = policies.CloseSchool(school_id="001", into="004")
         ({"policies": [MERGER]}, {"stayed", "thought again", "moved up", "displaced", "chose"}),
         ({"policies": [MERGER], "parameters": {"dynamics": "static"}}, {"chose"}),
         ({"policies": [policies.Voucher(amount=9000)], "parameters": {"zoning": "nearest"}}, set()),
+        ({"policies": [FEW_SEATS], "parameters": {"seats": "binding"}}, set()),
         ({"extends": "ny-baseline", "city": "borough2005"}, set()),
     ],
 )
 def test_a_childs_school_is_marked_and_has_the_largest_total(town, keys, hows):
-    session = play(Session(sm.Scenario(**{"city": town} | keys)))
+    session = play(Session(resolve(sm.Scenario(**{"city": town} | keys))))
     placed = session.recording.followings[0].chosen
     seen = Counter()
-    for place in placed.roll.is_present.nonzero()[0][::7]:
+    for place in placed.roll.is_present.nonzero()[0][::13]:
         placement = placed.of(place)
         seen[placement.how] += 1
         if placement.how == "stayed" and seen["stayed"] > 10:
@@ -228,13 +294,61 @@ def test_a_childs_school_is_marked_and_has_the_largest_total(town, keys, hows):
             assert (added(staying) > 0) == (placement.how == "stayed")
         own = [row["id"] for row in card["options"] if row["is_own"]]
         assert own == [placement.school_id or ""] == [card["options"][0]["id"]]
-        totals = [number(row["total"]) for row in card["options"] if row["total"]]
-        assert bool(totals) == (placement.how not in ("stayed", "sent to a receiver"))
-        assert all(totals[0] > other for other in totals[1:])
-        for row, total in zip(card["options"], totals, strict=False):
-            assert sum(number(part) for part in row["parts"] if part != "n/a") == total
+        totals = [total_of(row) for row in card["options"]]
+        has_chosen = placement.how not in ("stayed", "sent to a receiver")
+        assert ("Taste" in card["options_columns"]) == has_chosen
+        assert not has_chosen or all(totals[0] > other for other in totals[1:])
     assert seen.keys() >= hows
     assert seen.total() > 100
+
+
+def test_an_areas_totals_give_its_chances(town):
+    scenario = sm.Scenario(city=town, policies=[FEW_SEATS], parameters={"seats": "binding"})
+    session = play(Session(scenario))
+    card = inspectors.area_card(session, "Northeast", 0, 0)
+    doubling = float(number(re.search(r"(\$[\d,]+) more in total", card["options_note"])[1]))
+    schools = session.model.schools
+    free = [row for row in card["options"] if not schools[row["id"]].sector.is_private]
+    assert len(free) > 2
+    for row in free:
+        ratio = 2 ** (float(total_of(row) - total_of(free[0])) / doubling)
+        chance, best = (float(number(each["chance"].strip("<"))) for each in (row, free[0]))
+        assert chance == pytest.approx(ratio * best, abs=1.5)
+    (full,) = [row for row in free if row["terms"]]
+    assert full["id"] == "001"
+    assert number(dict(full["terms"])["the chance of finding no seat"]) < 0
+
+
+def pupil_of(session, school_id, grade):
+    placed = session.recording.followings[0].chosen
+    is_there = placed.roll.is_present & (placed.school_id == school_id)
+    return int(placed.roll.number[is_there & (placed.roll.grade == grade)][0])
+
+
+def test_a_childs_career_stands_beside_the_baselines_and_leads_to_its_schools(town):
+    session = Session(sm.Scenario(city=town, policies=[policies.CloseSchool(school_id="001")]))
+    number = pupil_of(session, "001", grade=1)
+    child = Child(play(session), number)
+    card = inspectors.child_card(session, child)
+    first, second = card["listings"][0]["rows"]
+    assert [cell["text"] for cell in first] == ["2020", "1", "School 1", "The same"]
+    assert first[2]["to"] == second[3]["to"] == ("school", "001")
+    assert second[2]["to"] == ("school", child.placement.school_id)
+    assert second[2]["remark"] == "(displaced)"
+    assert card["links"][0]["to"] == ("area", child.area)
+    assert card["note"] == ""
+
+
+def test_a_childs_card_says_that_it_does_not_follow_the_scenarios_own_choice(town):
+    class Homebody(Household):
+        def choose_school(self, favourite):
+            return None
+
+    parameters = {"households": "individual"}
+    session = Session(sm.Scenario(city=town, agents=[Homebody], parameters=parameters))
+    note = inspectors.child_card(session, Child(session, pupil_of(session, "001", 1)))["note"]
+    assert "their own choose_school." in note
+    assert "follows the built-in rules" in note
 
 
 def test_the_ledger_balances_as_written():

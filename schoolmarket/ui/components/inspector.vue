@@ -3,6 +3,9 @@
     <p v-if="view.following"><button class="sm-jump" @click="act({ do: 'select', value: ['child', ''] })">Back to the child you follow</button></p>
     <h2 v-if="view.title">{{ view.title }}</h2>
     <p class="sm-help">{{ view.about }}</p>
+    <p v-if="view.links" class="sm-row">
+      <button v-for="link in view.links" :key="link.text" class="sm-jump" @click="act({ do: 'select', value: link.to })">{{ link.text }}</button>
+    </p>
     <p v-if="view.note" class="sm-note">{{ view.note }}</p>
     <button v-if="view.closable" class="sm-button" @click="act({ do: 'close', value: view.closable })">Close this school</button>
     <dl v-if="view.facts && view.facts.length">
@@ -16,6 +19,22 @@
         </tr>
       </tbody>
     </table>
+    <details v-for="list in view.listings || []" :key="view.title + list.heading" class="sm-decision" :open="!list.folded">
+      <summary>{{ list.heading }}</summary>
+      <p v-if="list.note" class="sm-help">{{ list.note }}</p>
+      <table class="sm-listing" :aria-label="list.heading">
+        <thead><tr><th v-for="(name, m) in list.columns" :key="m" scope="col" :class="{ n: m >= list.amounts_from }">{{ name }}</th></tr></thead>
+        <tbody>
+          <tr v-for="(row, n) in list.rows" :key="n">
+            <td v-for="(cell, m) in row" :key="m" :class="{ n: m >= list.amounts_from }">
+              <button v-if="cell.to" class="sm-jump" @click="act({ do: 'select', value: cell.to })">{{ cell.text }}</button>
+              <template v-else>{{ cell.text }}</template>
+              <span v-if="cell.remark" class="sm-help">{{ cell.remark }}</span>
+            </td>
+          </tr>
+        </tbody>
+      </table>
+    </details>
     <details v-for="sum in view.sums || []" :key="view.title + sum.heading" class="sm-decision" :open="!sum.folded">
       <summary>{{ sum.heading }}</summary>
       <p v-if="sum.note" class="sm-help">{{ sum.note }}</p>

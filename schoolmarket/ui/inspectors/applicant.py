@@ -1,5 +1,6 @@
 """The card of an application to open a charter."""
 
+from schoolmarket.ui.inspectors.links import REGULATOR_LINK, area_link
 from schoolmarket.ui.session import Session
 from schoolmarket.ui.sums.application import Application
 from schoolmarket.ui.sums.writing import dollars, folded
@@ -18,7 +19,7 @@ def applicant_card(session: Session, school_id: str) -> Card | None:
     if application.approved is None and not model.has_played("exit"):
         note += " The forecast uses last fall's market."
     if model.city.lives.plans:
-        note += " The figures are for all its grades; it would open with the lowest."
+        note += " It is judged with all its grades, and would open with the lowest."
     point = application.point
     decision = application.decision(shows_money=session.shows("expected_profit"))
     return Card(
@@ -28,6 +29,7 @@ def applicant_card(session: Session, school_id: str) -> Card | None:
             f"grades {point.span}, {point.focus} focus."
         ),
         note=note,
+        links=[area_link(point.area.name), REGULATOR_LINK],
         facts=_facts(session, application),
         sums=[*decision, *folded([application.applying()])],
     )

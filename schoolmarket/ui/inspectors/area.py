@@ -4,6 +4,7 @@ from schoolmarket.agents.market import Chooser
 from schoolmarket.agents.vocabulary import GRADES
 from schoolmarket.report import numbers
 from schoolmarket.ui.inspectors.families import group_name, group_names
+from schoolmarket.ui.inspectors.founders import founders_in
 from schoolmarket.ui.inspectors.options import likeliest
 from schoolmarket.ui.map_view import area_values, measures_of
 from schoolmarket.ui.session import Session, typical_zone
@@ -28,6 +29,7 @@ def area_card(session: Session, name: str, grade: int, group: int) -> Card | Non
         who=ChildPicker(
             grades=GRADES, groups=group_names(session), grade=grade, group=group, area=name
         ),
+        listings=founders_in(session, name),
         sums=home_sums(model, zone, group, group_name(session, group)),
     )
     return card | likeliest(session, Chooser(zone, grade, group))

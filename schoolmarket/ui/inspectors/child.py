@@ -1,14 +1,16 @@
 """The card of one child: its career, and why it is where it is this fall."""
 
 from schoolmarket.abm.city.people.followed import Placement, fall_of
-from schoolmarket.report.words import capitalised
+from schoolmarket.agents.household import Household
+from schoolmarket.report.words import capitalised, joined
 from schoolmarket.ui.child import Child
 from schoolmarket.ui.inspectors.families import group_name
+from schoolmarket.ui.inspectors.links import area_link, listing
 from schoolmarket.ui.inspectors.options import as_chosen, likeliest
 from schoolmarket.ui.session import Session
 from schoolmarket.ui.sums.homes import home_sums
 from schoolmarket.ui.sums.writing import against_draw, dollars, folded, in_words
-from schoolmarket.ui.views import Card, Sum
+from schoolmarket.ui.views import Card, Cell, Listing, Sum
 
 _WITHOUT_A_DRAW = {
     "chose": "It had no school here last fall, so it chose one.",
@@ -16,15 +18,13 @@ _WITHOUT_A_DRAW = {
     "displaced": "Its school had closed or dropped its next grade, so it chose another.",
     "sent to a receiver": "It had lost its school, and went to a receiver that a policy named.",
 }
+_OF_AGENTS = ("choose_school", "ceiling", "move_up")
 _STATIC = "In the static model it chooses every fall, always with the same tastes."
 
 
 def child_card(session: Session, child: Child) -> Card:
     """Return a child's schools in each arm, and the sums behind this fall's."""
     model = session.model
-    columns = ["Fall", "Grade", "School"]
-    if session.baseline:
-        columns.append("In the baseline")
     family = group_name(session, child.group)
     about = f"{capitalised(family)}."
     if session.shows("income"):
@@ -33,17 +33,57 @@ def child_card(session: Session, child: Child) -> Card:
     card = Card(
         title=f"A child in {child.area}",
         about=about,
-        table=[columns, *([str(year), *row] for year, row in child.record.items())],
+        note=f"{child.whereabouts} {_own_rules(session)}".strip(),
+        links=[area_link(child.area)],
+        listings=[_career(session, child)] if child.record else [],
     )
     chooser, placement = child.chooser(model), child.placement
     if chooser is None or placement is None:
-        card["note"] = child.whereabouts
         return card
     homes = home_sums(model, chooser.zone, child.group, family)
     card["sums"] = [_staying(session, placement), *folded(homes)]
     if placement.how in ("stayed", "sent to a receiver"):
         return card | likeliest(session, chooser, placement)
     return card | as_chosen(session, chooser, placement, child.taste_number)
+
+
+def _career(session: Session, child: Child) -> Listing:
+    columns = ["Fall", "Grade", "School"]
+    if session.baseline:
+        columns.append("With the paper's regulator" if session.is_game else "In the baseline")
+    rows = []
+    for fall, (grade, *texts) in child.record.items():
+        schools = [
+            _school_cell(session, text, school_id)
+            for text, school_id in zip(texts, child.schools_in(fall), strict=True)
+        ]
+        if schools[1:] == schools[:1]:  # so that the years that differ stand out
+            schools[1] = Cell(text="The same")
+        rows.append([Cell(text=str(fall)), Cell(text=grade), *schools])
+    return listing("Its career", columns, rows)
+
+
+def _school_cell(session: Session, text: str, school_id: str | None) -> Cell:
+    """A school that opened only in the baseline has no card."""
+    if school_id is None:
+        return Cell(text=text)
+    name = session.recording.profile_of(school_id).name
+    cell = Cell(text=name, remark=text.removeprefix(name).strip())
+    if school_id in session.profiles:
+        cell["to"] = ("school", school_id)
+    return cell
+
+
+def _own_rules(session: Session) -> str:
+    """A followed child is no agent, so a rule of the user's class of children does not reach it."""
+    own = session.model.agent_class(Household)
+    rules = [name for name in _OF_AGENTS if getattr(own, name) is not getattr(Household, name)]
+    if not rules:
+        return ""
+    return (
+        f"The scenario's children have their own {joined(rules)}. This child is not one of them: "
+        "it follows the built-in rules, in the market that they make."
+    )
 
 
 def _staying(session: Session, placement: Placement) -> Sum:

@@ -1,10 +1,12 @@
 """The schools on offer to a child, with what each part of their appeal is worth in dollars."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from schoolmarket.abm.city.choice.additions import INTAKE_TERMS, MERGER, RATIONING
+from schoolmarket.abm.city.choice.options import ChildView
 from schoolmarket.abm.city.choice.routes import ROUTE_TERMS
 from schoolmarket.abm.city.choice.terms import BUILT_IN_TERMS
 from schoolmarket.abm.city.people.followed import Placement
@@ -14,6 +16,7 @@ from schoolmarket.report import numbers
 from schoolmarket.report.style import GREY
 from schoolmarket.ui.map_view import colour_of
 from schoolmarket.ui.session import Session
+from schoolmarket.ui.sums.writing import dollars
 from schoolmarket.ui.views import Card, OptionRow
 
 _BUILT_IN_TERMS = {*BUILT_IN_TERMS, *ROUTE_TERMS, MERGER, RATIONING, *INTAKE_TERMS}
@@ -21,13 +24,15 @@ _COLUMNS = ["Distance", "Peers", "Quality", "Tuition"]
 _QUALITY = _COLUMNS.index("Quality")
 _RESTS_ON = {"Peers": ("share_white", "share_poor"), "Tuition": ("tuition",)}
 _LEFT_OUT = "n/a"
-_MOST_LIKELY = 40
+_FULL = "the chance of finding no seat"
+_MOST_LIKELY = 20
 _MOST_RANKED = 10
 
 
 class _Worths(NamedTuple):
     """A child's options, in dollars a year against the average school that such a child chooses."""
 
+    view: ChildView
     options: list[Option]  # the likeliest first
     dollars: Floats  # [option, part]: the four columns, and then the scenario's own terms
     own_terms: list[str]
@@ -38,8 +43,8 @@ def likeliest(session: Session, chooser: Chooser, placement: Placement | None = 
     """Return the options by their chances. A child that has not chosen has its school first."""
     worths = _worths(session, chooser)
     rows = [
-        _row(session, worths, option, dollars.round(-2), placement)
-        for place, (option, dollars) in enumerate(zip(worths.options, worths.dollars, strict=True))
+        _row(session, worths, place, placement)
+        for place, option in enumerate(worths.options)
         if _is_own(option, placement) or (option.school_id and place < _MOST_LIKELY)
     ]
     note = ""
@@ -47,9 +52,11 @@ def likeliest(session: Session, chooser: Chooser, placement: Placement | None = 
         note = "It did not weigh these this fall. They are its chances, were it to choose."
     elif session.model.city.dynamics:
         note = "These are the chances of a child who chooses this fall."
+    doubling = math.log(2) / session.model.behaviour.tastes.per_dollar
+    scale = f"Among free schools, {dollars(round(doubling, -2))} more in total doubles the chance."
     return Card(
         options_heading="The likeliest schools",
-        options_note=f"{note} {_how_to_read(session, worths)}".strip(),
+        options_note=f"{note} {_how_to_read(session, worths)} {scale}".strip(),
         options_columns=_COLUMNS,
         options=sorted(rows, key=lambda row: not row["is_own"]),
     )
@@ -59,21 +66,13 @@ def as_chosen(session: Session, chooser: Chooser, placement: Placement, number: 
     """Return the best options of a child that has chosen, with its own tastes and their totals."""
     model = session.model
     worths = _worths(session, chooser)
-    draws = model.child_view(chooser).tastes(number, model.streams.stream("tastes"))
+    draws = worths.view.tastes(number, model.streams.stream("tastes"))
     tastes = np.array([draws[option.school_id] for option in worths.options]) - np.euler_gamma
-    dollars = np.column_stack([worths.dollars, tastes / model.behaviour.tastes.per_dollar])
-    totals = dollars.sum(axis=1)
-    best = np.argsort(-totals)[:_MOST_RANKED]
-    # Running totals are rounded, so that each row adds up; and finely, if that breaks a tie.
+    tastes /= model.behaviour.tastes.per_dollar
+    totals = worths.dollars.sum(axis=1) + tastes
+    best = np.argsort(-totals)[:_MOST_RANKED].tolist()
+    # Whole dollars are shown if hundreds would make the best two look alike.
     digits = -2 if len(set(totals[best[:2]].round(-2))) == len(best[:2]) else 0
-    rows = []
-    for place in best.tolist():
-        running = dollars[place].cumsum().round(digits)
-        *parts, taste = np.diff(running, prepend=0)
-        row = _row(session, worths, worths.options[place], np.array(parts), placement)
-        row["parts"].append(_worth(taste))
-        row["total"] = _worth(running[-1])
-        rows.append(row)
     note = (
         "It takes the largest total. Taste is its own luck, drawn for each school, and the percent "
         "is the chance before that draw."
@@ -82,7 +81,7 @@ def as_chosen(session: Session, chooser: Chooser, placement: Placement, number: 
         options_heading="How it chose",
         options_note=f"{note} {_how_to_read(session, worths)}",
         options_columns=[*_COLUMNS, "Taste"],
-        options=rows,
+        options=[_row(session, worths, each, placement, tastes[each], digits) for each in best],
     )
 
 
@@ -109,15 +108,36 @@ def _worths(session: Session, chooser: Chooser) -> _Worths:
     ]
     utility[:, _QUALITY] += utility[:, hidden].sum(axis=1)
     utility[:, hidden] = 0.0
-    dollars = utility / session.model.behaviour.tastes.per_dollar
-    return _Worths(options, dollars, own_terms, hidden)
+    # Attending no school has one worth, with no trip, peers or price of its own.
+    outside = next(place for place, option in enumerate(options) if not option.school_id)
+    utility[outside] = utility[outside].sum() * (np.arange(utility.shape[1]) == _QUALITY)
+    per_dollar = session.model.behaviour.tastes.per_dollar
+    return _Worths(view, options, utility / per_dollar, own_terms, hidden)
 
 
 def _row(
-    session: Session, worths: _Worths, option: Option, dollars: Floats, placement: Placement | None
+    session: Session,
+    worths: _Worths,
+    place: int,
+    placement: Placement | None,
+    taste: float | None = None,
+    digits: int = -2,
 ) -> OptionRow:
-    shown = [_LEFT_OUT if n in worths.hidden else _worth(each) for n, each in enumerate(dollars)]
+    """It is the running totals that are rounded, so that the row adds up."""
+    option = worths.options[place]
+    parts = worths.dollars[place].tolist()
+    terms = list(worths.own_terms)
+    if rationing := round(_rationing(session, worths, option), digits):
+        parts[_QUALITY] -= rationing
+        parts.append(rationing)
+        terms.append(_FULL)
+    running = np.cumsum([*parts, taste or 0.0]).round(digits)
+    *shown, shown_taste = map(_worth, np.diff(running, prepend=0))
     profile = session.profiles[option.school_id] if option.school_id else None
+    columns = [
+        _LEFT_OUT if n in worths.hidden else text if profile or n == _QUALITY else ""
+        for n, text in enumerate(shown[: len(_COLUMNS)])
+    ]
     return OptionRow(
         id=option.school_id or "",
         name=profile.name if profile else "No school in the city",
@@ -125,24 +145,35 @@ def _row(
         is_own=_is_own(option, placement),
         chance=f"{option.probability:.0%}" if option.probability >= 0.005 else "<1%",
         miles=f"{option.miles:.1f} mi" if profile else "",
-        parts=shown[: len(_COLUMNS)],
-        terms=list(zip(worths.own_terms, shown[len(_COLUMNS) :], strict=True)),
-        total="",
+        parts=columns if taste is None else [*columns, shown_taste],
+        terms=list(zip(terms, shown[len(_COLUMNS) :], strict=True)) if profile else [],
+        total=_worth(running[-1]),
     )
+
+
+def _rationing(session: Session, worths: _Worths, option: Option) -> float:
+    """Return what a school loses, in dollars, because its seats or vouchers may run out."""
+    model = session.model
+    if not option.school_id or not (model.city.seats_bind or model.rules.vouchers):
+        return 0.0
+    utility = worths.view.utility_terms(option.school_id).get(RATIONING, 0.0)
+    return utility / model.behaviour.tastes.per_dollar if math.isfinite(utility) else 0.0
 
 
 def _is_own(option: Option, placement: Placement | None) -> bool:
     return placement is not None and option.school_id == placement.school_id
 
 
-def _worth(dollars: float) -> str:
-    return numbers.change(float(dollars), "dollars")
+def _worth(amount: float) -> str:
+    return numbers.change(float(amount), "dollars")
 
 
 def _how_to_read(session: Session, worths: _Worths) -> str:
     notes = ["Each part is in dollars a year, against the average school chosen."]
     if session.model.city.dynamics:
         notes.append("Quality includes how open the grade is to newcomers.")
+    if session.model.city.seats_bind:
+        notes.append("A full school is marked down until no more choose it than it can take.")
     if worths.hidden:
         notes.append(f"A part whose data the city's files lack is {_LEFT_OUT}, and within quality.")
     return " ".join(notes)

@@ -6,10 +6,12 @@ from schoolmarket.abm.city.events import Event
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.schools import CharterSchool, School
+from schoolmarket.agents.vocabulary import Sector
 from schoolmarket.calibration.city.observed import observe
 from schoolmarket.calibration.city.provenance import assumed_tuition
 from schoolmarket.report import numbers
 from schoolmarket.ui.inspectors import school_decisions as decisions
+from schoolmarket.ui.inspectors.links import REGULATOR_LINK, area_link
 from schoolmarket.ui.inspectors.students import has_chosen, homes_of, students_of
 from schoolmarket.ui.session import Session
 from schoolmarket.ui.sums.review import follows_the_paper
@@ -29,6 +31,9 @@ def school_card(session: Session, school_id: str) -> Card | None:
     sector = profile.sector.replace("_", " ").capitalize()
     about = f"{sector}, {_grades(profile)}, {profile.focus} focus, area {profile.area.name}."
     card = Card(title=profile.name, about=f"{about} Id: {school_id}")
+    card["links"] = [area_link(profile.area.name)]
+    if profile.sector is Sector.CHARTER:
+        card["links"].append(REGULATOR_LINK)
     card["sums"] = decisions.founding_sums(session, school_id)
     closing = _last_closing(model, school_id)
     school = model.schools.get(school_id)

@@ -12,6 +12,7 @@ from schoolmarket.ui.session import Session
 from schoolmarket.ui.views import Bar, Bars, Card, Rival, Rivals
 
 _MOST_RIVALS = 6
+_LONGEST_NAME = 30  # characters that fit beside a rival
 _LONG_RUN = "In the long run, once every child has chosen again."
 
 
@@ -106,7 +107,7 @@ def _rivals(choices: Choices, index: int, note: str) -> Rivals:
     nodes = [
         Rival(
             id=schools[rival].school_id,
-            name=schools[rival].name[:32],
+            name=_shortened(schools[rival].name),
             colour=colour_of(schools[rival]),
             share=f"{shares[rival]:.0%}",
             width=round(float(1 + 7 * shares[rival] / shares.max()), 1),
@@ -115,3 +116,7 @@ def _rivals(choices: Choices, index: int, note: str) -> Rivals:
         if shares[rival] > 0
     ]
     return Rivals(colour=colour_of(schools[index]), nodes=nodes, note=note)
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1].rstrip()}…"

@@ -55,6 +55,14 @@ class Forecast(NamedTuple):
         )
 
     @property
+    def caution(self) -> str:
+        """Why the sum counts other students than those expected."""
+        if not self.students or self.counted_students == self.students:
+            return ""
+        share = self.counted_students / self.students
+        return f"The regulator counts on {share:.0%} of the {self.students:,.0f} students expected."
+
+    @property
     def terms(self) -> dict[str, float | None]:
         """What its expected profit is made of."""
         students = self.counted_students
@@ -131,7 +139,10 @@ class Application(NamedTuple):
                 return []
             heading = "Its first year, as forecast"
             total = "Expected profit"
-            return [summed(heading, "", forecast.terms, total, 0, pattern=DOLLARS, of_levels=True)]
+            note = forecast.caution
+            return [
+                summed(heading, note, forecast.terms, total, 0, pattern=DOLLARS, of_levels=True)
+            ]
         outcome = "approved" if self.approved else "rejected"
         heading = f"Why it was {outcome} in {self.year}"
         if self.decider == "nobody":
@@ -150,7 +161,10 @@ class Application(NamedTuple):
             "Expected profit": SUBTOTAL,
             luck: forecast.merit - forecast.profit,
         }
-        note = f"Before its luck was known, its chance of passing was {forecast.chance:.0%}."
+        note = (
+            f"{forecast.caution} Before its luck was known, its chance of passing was "
+            f"{forecast.chance:.0%}."
+        ).strip()
         return [
             summed(
                 heading, note, terms, "Merit", 0, pattern=DOLLARS, of_levels=True, verdict=verdict

@@ -47,7 +47,7 @@ def enrolment_sum(last: Enrolment, now: Enrolment) -> Sum:
         had_next, has_next = (np.append(each.offered[1:], False) for each in (last, now))
         finished = float(last.students @ (~had_next & ~has_next))
         displaced = float(last.students @ (had_next & ~has_next))
-        terms["Left at the top"] = -finished
+        terms["Left after its top grade"] = -finished
         if displaced:
             terms["Left, as it dropped their next grade"] = -displaced
         left = max(0.0, before - finished - displaced - now.stayed)

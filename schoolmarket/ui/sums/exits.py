@@ -58,7 +58,7 @@ class Exit(NamedTuple):
 
     def explained(self) -> Sum:
         """Return its students against the fewest with which it opens."""
-        heading = f"Why it {'shut' if self.is_closed else 'opened its doors'} in {self.year}"
+        heading = f"Why it {'shut' if self.is_closed else 'stayed open'} in {self.year}"
         if self.is_own_rule:
             return in_words(
                 heading, f"{OWN_RULE} {'shut it' if self.is_closed else 'kept it open'}."

@@ -25,7 +25,7 @@ Shows = Callable[[str], bool]  # whether the city's data support a figure
 _OF_RISK = [name for name in CharterSchool.RULES if name not in ("log_odds", "choose_site")]
 _NOTE = (
     "The regulator weighs the worse of two risks, on finances and on tests. They are in log-odds, "
-    "where 0 is an even chance and -3 is about 5%."
+    "where 0 is an even chance and -3 is about 5%. A low draw is bad luck, and adds to the risk."
 )
 
 
@@ -76,7 +76,7 @@ class Risks(NamedTuple):
             amount = dollars(abs(self.profit))
             label = f"Its {result} of {amount}, divided by {dollars(self.profit_spread)}"
         usual = self.closing.financial
-        return {"On finances, for one that breaks even": usual, label: self.financial - usual}
+        return {"Risk on finances, if it broke even": usual, label: self.financial - usual}
 
     def on_tests(self, shows: Shows) -> dict[str, float | None]:
         closing = self.closing
@@ -89,7 +89,7 @@ class Risks(NamedTuple):
                 label += f" ({for_score / closing.per_point:.1f}% on the paper's test)"
             label += f", at {closing.per_point:.3f} a point"
         terms: dict[str, float | None] = {
-            "On tests, if no student passed": closing.academic,
+            "Risk on tests, if no student passed": closing.academic,
             label: for_score,
         }
         if for_age:
@@ -106,7 +106,7 @@ class Risks(NamedTuple):
         }
         if round(to_come := self.profit - sum(terms.values())):
             terms["The margin on the grades that it has yet to add"] = to_come
-        heading = "The profit that the review counted"
+        heading = "Its review: the profit that counted"
         note = "With that year's students, and the next year's funding."
         return summed(heading, note, terms, "Profit", 0, pattern=DOLLARS, of_levels=True)
 
@@ -147,7 +147,7 @@ class Review(NamedTuple):
         terms = worse | (shift if risks.closing.shift else {})
         terms[f"Its risk, which is a chance of {_percent(risks.chance)}"] = SUBTOTAL
         luck = math.log((1 - risks.draw) / risks.draw)
-        terms[f"Luck: a draw of {_percent(risks.draw)}"] = luck
+        terms[f"Luck: a draw of {_percent(risks.draw)}, as ln(1 / draw - 1)"] = luck
         verdict = f"{side(self.is_closed)}, so it stayed open."
         if self.is_closed:
             cause = "test scores" if is_academic else "finances"
@@ -157,7 +157,7 @@ class Review(NamedTuple):
         behind = []
         if not math.isnan(risks.academic):
             lesser |= shift if risks.closing.shift else {}
-            behind.append(summed("The lesser risk, which did not count", "", lesser, "Risk", 2))
+            behind.append(summed("Its review: the lesser risk", "", lesser, "Risk", 2))
         if shows("expected_profit"):
             behind.append(risks.accounts())
         return [summed(heading, _NOTE, terms, "With its luck", 2, verdict=verdict), *folded(behind)]
