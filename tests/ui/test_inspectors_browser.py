@@ -28,6 +28,8 @@ def follow(page, link):
     name = link.inner_text()
     link.press("Enter")
     expect(page.locator(f"{CARD} h2")).to_have_text(name)
+    expect(page.locator(f"{CARD} h2")).to_be_focused()
+    expect(page.locator(f"{CARD} h2")).to_be_in_viewport()
     return name
 
 
@@ -83,11 +85,15 @@ def test_a_childs_school_is_marked_on_a_phone_and_its_card_leads_on(app, open_ta
     area = page.locator(f"{CARD} h2").inner_text()
     assert_accessible(page, CARD)
 
-    press(page, "Follow such a child")
-    expect(page.locator(f"{CARD} h2")).to_have_text(f"A child in {area}")
+    own = page.locator(".sm-own")
+    for _ in range(5):  # each child has its own luck, and a few attend no school in the city
+        press(page, "Follow such a child")
+        expect(page.locator(f"{CARD} h2")).to_have_text(f"A child in {area}")
+        if own.get_by_role("button").count():
+            break
+        press(page, "Its neighbourhood")
     career = section(page, "Its career")
     expect(career).to_contain_text("In the baseline")
-    own = page.locator(".sm-own")
     expect(own).to_contain_text("Its school")
     totals = [
         Decimal(re.sub(r"Total|[$,\s]", "", text))

@@ -1,10 +1,10 @@
 <template>
   <div class="sm-inspector">
-    <p v-if="view.following"><button class="sm-jump" @click="act({ do: 'select', value: ['child', ''] })">Back to the child you follow</button></p>
-    <h2 v-if="view.title">{{ view.title }}</h2>
+    <p v-if="view.following"><button class="sm-jump" @click="go({ do: 'select', value: ['child', ''] })">Back to the child you follow</button></p>
+    <h2 v-if="view.title" ref="title" tabindex="-1">{{ view.title }}</h2>
     <p class="sm-help">{{ view.about }}</p>
     <p v-if="view.links" class="sm-row">
-      <button v-for="link in view.links" :key="link.text" class="sm-jump" @click="act({ do: 'select', value: link.to })">{{ link.text }}</button>
+      <button v-for="link in view.links" :key="link.text" class="sm-jump" @click="go({ do: 'select', value: link.to })">{{ link.text }}</button>
     </p>
     <p v-if="view.note" class="sm-note">{{ view.note }}</p>
     <button v-if="view.closable" class="sm-button" @click="act({ do: 'close', value: view.closable })">Close this school</button>
@@ -27,7 +27,7 @@
         <tbody>
           <tr v-for="(row, n) in list.rows" :key="n">
             <td v-for="(cell, m) in row" :key="m" :class="{ n: m >= list.amounts_from }">
-              <button v-if="cell.to" class="sm-jump" @click="act({ do: 'select', value: cell.to })">{{ cell.text }}</button>
+              <button v-if="cell.to" class="sm-jump" @click="go({ do: 'select', value: cell.to })">{{ cell.text }}</button>
               <template v-else>{{ cell.text }}</template>
               <span v-if="cell.remark" class="sm-help">{{ cell.remark }}</span>
             </td>
@@ -51,7 +51,7 @@
       <p v-if="view.rivals.note" class="sm-help">{{ view.rivals.note }}</p>
       <svg class="sm-rivals" role="group" aria-label="Where its students would go" :viewBox="`0 0 340 ${22 * view.rivals.nodes.length}`">
         <g v-for="(node, n) in view.rivals.nodes" :key="node.id" role="button" tabindex="0" :aria-label="`${node.name}: ${node.share}`"
-          @click="act({ do: 'select', value: ['school', node.id] })" @keydown.enter.space.prevent="act({ do: 'select', value: ['school', node.id] })">
+          @click="go({ do: 'select', value: ['school', node.id] })" @keydown.enter.space.prevent="go({ do: 'select', value: ['school', node.id] })">
           <path :d="`M14 ${11 * view.rivals.nodes.length}C50 ${11 * view.rivals.nodes.length} 44 ${22 * n + 11} 84 ${22 * n + 11}`" :stroke-width="node.width" />
           <circle cx="84" :cy="22 * n + 11" r="7" :fill="node.colour" />
           <text x="97" :y="22 * n + 15"><tspan font-weight="700">{{ node.share }}</tspan> {{ node.name }}</text>
@@ -75,7 +75,7 @@
       <select aria-label="Family" :value="view.who.group" @change="act({ do: 'who', value: [view.who.grade, $event.target.value] })">
         <template v-for="(name, n) in view.who.groups"><option v-if="name" :key="n" :value="n">{{ name }}</option></template>
       </select>
-      <button class="sm-button" @click="act({ do: 'follow', value: view.who.area })">Follow such a child</button>
+      <button class="sm-button" @click="go({ do: 'follow', value: view.who.area })">Follow such a child</button>
     </div>
     <template v-if="view.options && view.options.length">
       <h3>{{ view.options_heading }}</h3>
@@ -87,7 +87,7 @@
             <b v-if="option.is_own" class="sm-own-mark">{{ option.id ? 'Its school' : 'Its choice' }}</b>
             <span class="sm-option">
               <i class="sm-dot" :style="{ background: option.colour }"></i><span>{{ option.chance }}</span>
-              <button v-if="option.id" class="sm-jump" @click="act({ do: 'select', value: ['school', option.id] })">{{ option.name }}</button>
+              <button v-if="option.id" class="sm-jump" @click="go({ do: 'select', value: ['school', option.id] })">{{ option.name }}</button>
               <span v-else>{{ option.name }}</span>
               <span class="sm-faint">{{ option.miles }}</span>
               <b v-if="option.total" class="sm-worth"><span class="sm-faint">Total</span> {{ option.total }}</b>
@@ -102,3 +102,28 @@
     </template>
   </div>
 </template>
+<script>
+module.exports = {
+  computed: {
+    subject() {
+      return [this.view.title, this.view.about].join();
+    },
+  },
+  watch: {
+    // A new card is read from its top. The link that led to it is gone, so its title takes the focus.
+    subject() {
+      this.$nextTick(() => {
+        this.$el.closest(".sm-panel")?.scrollTo(0, 0);
+        if (this.isFollowingLink) this.$refs.title?.focus();
+        this.isFollowingLink = false;
+      });
+    },
+  },
+  methods: {
+    go(action) {
+      this.isFollowingLink = true;
+      this.act(action);
+    },
+  },
+};
+</script>
