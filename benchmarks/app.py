@@ -1,20 +1,25 @@
-"""The browser app, with Chromium on the same machine as the server."""
+"""The browser app and the replay, with Chromium on the same machine as the server."""
 
 import statistics
+import tempfile
 import time
+from pathlib import Path
 
 import psutil
 
+import schoolmarket as sm
 from benchmarks.common import CITY
-from tests.support import command
-from tests.ui.browser import chromium, press, server
+from tests.support import SHARED, command
+from tests.ui.browser import chromium, server
 
 TABS = 40
-# Clicks at a given moment, and notes how long the page takes to show the next year.
+# Clicks at a given moment, and notes how long it is until the next year's dots are painted.
 STEP_AT = """(when) => {
-    const year = document.querySelector(".sm-year");
-    window.took = new Promise((done) => new MutationObserver(() => done(Date.now() - when))
-        .observe(year, { characterData: true, childList: true, subtree: true }));
+    const map = document.querySelector(".sm-drawing");
+    const year = map.dataset.year;
+    window.took = new Promise((done) => new MutationObserver(() => {
+        if (map.dataset.year !== year) requestAnimationFrame(() => done(Date.now() - when));
+    }).observe(map, { attributeFilter: ["data-year"] }));
     const button = [...document.querySelectorAll("button")].find((b) => b.innerText === "One year");
     setTimeout(() => button.click(), when - Date.now());
 }"""
@@ -27,30 +32,41 @@ def step(pages, wait):
     return max(page.evaluate("window.took") for page in pages) / 1000
 
 
+def opened(browser, url):
+    page = browser.new_page()
+    page.goto(url)
+    page.wait_for_selector(".sm-school", timeout=300_000)
+    return page
+
+
+def row(work, result, target, unit):
+    missed = " (missed)" * (result > target)
+    return {"Work": work, "Result": f"{result:.2f} {unit}", "Target": f"{target:g} {unit}{missed}"}
+
+
+def redraw(page, city, target):
+    seconds = statistics.median(step([page], 1.5) for _ in range(7))
+    dots = int(page.locator(".sm-dots").get_attribute("data-children"))
+    page.goto("about:blank")
+    page.close()
+    return row(f"A year of {city} with {dots:,} dots, from click to redraw", seconds, target, "s")
+
+
 def rows():
     with server(command("ui", "more-funding", "--city", CITY)) as process, chromium() as browser:
-        pages = []
-        for _ in range(TABS):
-            pages.append(browser.new_page())
-            pages[-1].goto(process.url)
-            pages[-1].wait_for_selector(".sm-school", timeout=120_000)
-            if len(pages) == 1:
-                alone = statistics.median(step(pages, 0.3) for _ in range(7))
-                press(pages[0], "Reset")
-        together = max(step(pages, 5) for _ in range(3))
+        yield redraw(opened(browser, process.url), "Washington", 0.5)
+        pages = [opened(browser, process.url) for _ in range(TABS)]
+        together = max(step(pages, 6) for _ in range(3))
         memory = psutil.Process(process.pid).memory_info().rss / 1e9
-    yield {
-        "Work": "A year with its baseline, click to redraw",
-        "Result": f"{alone:.2f} s",
-        "Target": "1 s",
-    }
-    yield {
-        "Work": f"The last of {TABS} tabs that step at once",
-        "Result": f"{together:.1f} s",
-        "Target": "15 s",
-    }
-    yield {
-        "Work": f"The server's memory with {TABS} tabs",
-        "Result": f"{memory:.2f} GB",
-        "Target": "4 GB",
-    }
+    yield row(f"The last of {TABS} tabs that step at once", together, 10, "s")
+    yield row(f"The server's memory with {TABS} tabs", memory, 4, "GB")
+
+    if (chicago := SHARED / "chicago").is_dir():
+        words = command("ui", "more-funding", "--city", str(chicago))
+        with server(words) as process, chromium() as browser:
+            yield redraw(opened(browser, process.url), "Chicago", 2)
+
+    result = sm.compare("baseline", "more-funding", city=CITY, years=10, replications=1)
+    with tempfile.TemporaryDirectory() as folder:
+        size = result.replay(Path(folder) / "replay.html").stat().st_size / 1e6
+    yield row("A replay of ten years of Washington, with its baseline", size, 5, "MB")

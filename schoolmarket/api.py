@@ -25,8 +25,9 @@ from schoolmarket.calibration.folders import Folder
 from schoolmarket.calibration.frames import folder_of_frames, memory_note
 from schoolmarket.calibration.tables.writing import write_csv
 from schoolmarket.errors import InputError, suggest
+from schoolmarket.replay import target as replay_target
 from schoolmarket.report.progress import progress_bar
-from schoolmarket.result import Result, new_result
+from schoolmarket.result import Result, check_out, new_result
 from schoolmarket.scenarios import codebook, manifest
 from schoolmarket.scenarios.forecasting.request import PlanLike, check_forecast
 from schoolmarket.scenarios.live import CityModel, DuopolyModel, MetroModel
@@ -86,6 +87,9 @@ class Options(TypedDict, total=False):
     """Metrics to add to every scenario, so that a comparison has their differences."""
     out: Folder | None
     """A folder in which to save the tables and the report, or a workbook: FILE.xlsx."""
+    replay: Flag | None
+    """Whether to save replay.html too, which plays a city's first future in a browser. Beside
+    a workbook it takes the workbook's name."""
     workers: Integer | None
     """How many processes to use; by default as many as repay their start-up."""
     scheduler: str | None
@@ -414,14 +418,28 @@ def carry_out(plan: Plan, saved: Path | None, options: Options) -> Result:
         play = execute_forecast
     resources = resources_of(options.get("workers"), options.get("scheduler"))
     shows_progress = as_flag(options.get("progress"), "progress")
-    with new_result(options.get("out"), _files_of(plan)) as result:
+    out = options.get("out")
+    files = _files_of(plan)
+    beside = None
+    if has_replay := as_flag(options.get("replay"), "replay"):
+        from schoolmarket.replay import playing
+
+        playing.check_replayable(plan)
+        files.append(replay_target.NAME)
+        beside = replay_target.beside_workbook(check_out(out))
+    with new_result(out, files) as result:
+        result.played = plan
         studies = prepare(plan)
         if saved:
             manifest.check_unchanged(saved, studies)
         with progress_bar(shows_progress) as advance:
             resources = resources._replace(progress=advance)
             checkpoints = play(plan, studies, result.folder, resources)
+        if has_replay:
+            playing.add_replay(plan, result.folder)
     checkpoints.clear()
+    if beside:
+        replay_target.copy_replay(result.folder, beside)
     return result
 
 

@@ -12,9 +12,20 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
-from schoolmarket.calibration.arguments import Flag, as_flag, as_path, as_text
+from schoolmarket.calibration.arguments import (
+    Flag,
+    Integer,
+    as_flag,
+    as_integer,
+    as_optional_text,
+    as_path,
+    as_text,
+)
 from schoolmarket.calibration.temporary import new_temporary_folder, writing_temporary_files
 from schoolmarket.errors import InputError, SchoolmarketError
+from schoolmarket.replay.target import check_replay_file, write_replay
+from schoolmarket.scenarios import manifest
+from schoolmarket.scenarios.plan import Plan
 from schoolmarket.scenarios.saving import check_folder, load_result, save_result
 from schoolmarket.scenarios.store import Store
 from schoolmarket.workbook.target import check_target, is_workbook
@@ -129,6 +140,7 @@ class Result:
         # The tables wait in a private folder, so that a large run needs little memory.
         self.folder = new_temporary_folder()
         self._removal = weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
+        self.played: Plan | None = None  # as it was played, with any Python that run.json lacks
 
     @classmethod
     def copy_of(cls, folder: Path) -> Self:
@@ -270,6 +282,40 @@ class Result:
 
         path = as_path(file, "file")
         write_workbook(self.store, path)
+        return path
+
+    def replay(
+        self, file: str | PathLike[str], *, scenario: str | None = None, replication: Integer = 0
+    ) -> Path:
+        """Write one future of a city as a page that plays offline, year by year.
+
+        It has the map with its children, a timeline, the trends and a card for each school. The
+        future is played again from its seed, which takes a few seconds.
+
+        Args:
+            file: A name that ends in .html. An earlier replay is replaced.
+            scenario: The name of the one to show; by default the first that has a base.
+            replication: Which of the run's futures to show, from 0.
+
+        Returns:
+            The file's path.
+
+        Raises:
+            InputError: If this is no run of a city, or the file holds something else.
+
+        Example:
+            ```python
+            sm.compare("baseline", "no-charters", years=3).replay("out/no-charters.html")
+            ```
+        """
+        from schoolmarket.replay.playing import replay_of
+
+        path = as_path(file, "file")
+        name = as_optional_text(scenario, "scenario")
+        number = as_integer(replication, "replication", 0, 2**63 - 1)
+        check_replay_file(path)
+        plan = self.played or manifest.saved_plan(self.folder / manifest.NAME)
+        write_replay(replay_of(plan, self.replications, name, number), path)
         return path
 
     def _findings(self) -> "Findings":

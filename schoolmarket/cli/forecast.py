@@ -28,6 +28,7 @@ def forecast(
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     out: o.Out = None,
+    replay: o.Replay = False,
 ) -> None:
     """Forecast the students of every school and grade, with ranges."""
     from schoolmarket import forecasting

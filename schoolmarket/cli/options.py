@@ -30,6 +30,9 @@ Record = Annotated[
 DrawEstimates = Annotated[
     bool, Option("--draw-estimates", help="Draw the published estimates from their errors.")
 ]
+Replay = Annotated[
+    bool, Option("--replay", help="Also write replay.html: the map, year by year, offline.")
+]
 Workers = Annotated[int | None, Option(min=1, help="Processes; by default as many as repay it.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
 Out = Annotated[

@@ -59,11 +59,17 @@ def show_findings(found: "Findings") -> None:
 
 
 def show_result(result: "Result", out: Path | None) -> None:
+    from schoolmarket.replay.target import NAME, beside_workbook, copy_replay
     from schoolmarket.report.findings import findings
 
     show_findings(findings(result.store))
     hint = "Add --out DIR to save the tables and a report, or --out FILE.xlsx for a workbook."
     print(saved_in(out) if out else hint, file=sys.stderr)
+    if (result.folder / NAME).exists():
+        if out is None:
+            copy_replay(result.folder, Path(NAME))
+        file = beside_workbook(out) or (out or Path()) / NAME
+        print(f"The replay is {file}.", file=sys.stderr)
 
 
 def saved_in(out: Path) -> str:

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Context, Option
@@ -23,8 +24,11 @@ def running(context: Context) -> Iterator["Options"]:
     """The shared options, as the Python functions take them."""
     with collector_paused():
         from schoolmarket.api import Options
+        from schoolmarket.replay.target import NAME, check_replay_file
 
     given = context.params
+    if given.get("replay") and not given.get("out"):
+        check_replay_file(Path(NAME))
     parameters = o.parameter_values(given.get("parameter_file"), given.get("assignments"))
     options: dict[str, Any] = {key: given[key] for key in Options.__annotations__ if key in given}
     options |= {"parameters": parameters, "draw_estimates": given.get("draw_estimates") or None}
@@ -51,6 +55,7 @@ def run(
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     out: o.Out = None,
+    replay: o.Replay = False,
 ) -> None:
     """Play a scenario, year after year."""
     with running(context) as options:
@@ -78,6 +83,7 @@ def compare(
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     out: o.Out = None,
+    replay: o.Replay = False,
 ) -> None:
     """Measure policies against a base, on the same shocks."""
     with running(context) as options:
@@ -104,6 +110,7 @@ def sweep(
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     out: o.Out = None,
+    replay: o.Replay = False,
 ) -> None:
     """Play a scenario over a grid of values."""
     grid: dict[str, list[Any]] = {}

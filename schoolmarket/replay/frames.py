@@ -148,7 +148,7 @@ class Frames:
         return [
             ApplicantMark(
                 id=each.school_id,
-                name=f"Application: {each.focus}, grades {each.span}",
+                name=f"{each.school_name}, an application for grades {each.span}",
                 at=self.canvas.spot(each.point.area.lat, each.point.area.lon, each.school_id),
                 status=_DECISIONS[each.approved],
             )

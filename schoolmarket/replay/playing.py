@@ -1,7 +1,7 @@
 """The replay of a finished run. Its seed repeats any one future, so that is played again."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,19 @@ from schoolmarket.errors import InputError, suggest
 from schoolmarket.replay.frames import Frames
 from schoolmarket.replay.page import replay_page
 from schoolmarket.replay.recording import Recording
+from schoolmarket.replay.target import NAME
+from schoolmarket.scenarios import manifest
 from schoolmarket.scenarios.city.study import CITY, CityStudy
 from schoolmarket.scenarios.plan import Plan
 from schoolmarket.scenarios.scenario import Scenario
+from schoolmarket.scenarios.store import Store
 
 logger = logging.getLogger("schoolmarket")
 
+_CHECKED = ("share_public", "share_charter", "welfare_per_student")
 _DIFFERS = (
-    "The model has changed since this run, so the replay's numbers differ from those of its tables."
+    "The model or its data have changed since this run, so the replay's numbers differ from those "
+    "of its tables."
 )
 
 
@@ -29,36 +34,41 @@ def check_replayable(plan: Plan) -> None:
         raise InputError(f"The {model} model has no map to replay.", "Read its report instead.")
 
 
+def add_replay(plan: Plan, folder: Path) -> None:
+    """Make the replay of a run's first future one of the files of its result."""
+    page = replay_of(plan, Store(folder).table("replications"))
+    (folder / NAME).write_bytes(page.encode())
+    run = manifest.read(folder / manifest.NAME)
+    manifest.save(run | {"files": sorted([*run["files"], NAME])}, folder)
+
+
 def replay_of(
-    studies: Sequence[CityStudy],
-    bases: Mapping[str, str],
-    stored: pd.DataFrame,
-    scenario: str | None = None,
-    replication: int = 0,
+    plan: Plan, stored: pd.DataFrame, scenario: str | None = None, replication: int = 0
 ) -> str:
     """Return the page of one scenario in one future, beside its base.
 
     Args:
-        studies: The run's scenarios.
-        bases: A scenario's name to that of the one it is set against.
+        plan: What the run played.
         stored: The run's table of replications, against which the replay is checked.
         scenario: By default the first that has a base, or else the first.
         replication: From 0.
     """
-    by_name = {study.scenario.name: study for study in studies}
+    check_replayable(plan)
+    bases = plan.bases
+    by_name = {arm.name: arm for arm in plan.arms}
     name = next(iter(bases or by_name)) if scenario is None else scenario
     if name not in by_name:
         raise InputError(f"The run has no scenario '{name}'.", suggest(name, by_name))
-    study = by_name[name]
-    count = study.scenario.replications
+    count = by_name[name].replications
     if not 0 <= replication < count:
         remedy = f"Give a number from 0 to {count - 1}."
         raise InputError(f"The run has no replication {replication}.", remedy)
 
+    study = CityStudy(by_name[name])
     about = [policy.sentence() for policy in study.scenario.policies]
     arms = [study]
     if name in bases:
-        base = by_name[bases[name]]
+        base = CityStudy(by_name[bases[name]])
         if base.city.fingerprint == study.city.fingerprint:
             arms.append(base)
             about.append(f"The dashed lines and the baseline are '{bases[name]}'.")
@@ -88,6 +98,8 @@ def without_policies(scenario: Scenario) -> Scenario:
 
 
 def _agrees(model: CitySimulation, stored: pd.DataFrame) -> bool:
-    shares = stored[stored["metric"] == "share_public"].sort_values("year")["value"]
-    played = [year.metrics["share_public"] for year in model.history]
-    return len(shares) == len(played) and np.allclose(shares, played, 0, 1e-6, equal_nan=True)
+    played = {year.year: year.metrics for year in model.history}
+    rows = stored[stored["metric"].isin(_CHECKED)]
+    cells = zip(rows["year"], rows["metric"], strict=True)
+    again = [played.get(year, {}).get(metric, np.inf) for year, metric in cells]
+    return bool(again) and np.allclose(rows["value"], again, 1e-5, 1e-6, equal_nan=True)

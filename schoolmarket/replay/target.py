@@ -5,6 +5,7 @@ from pathlib import Path
 from schoolmarket.calibration.folders import check_writable
 from schoolmarket.calibration.scratch import scratch_in
 from schoolmarket.errors import InputError
+from schoolmarket.workbook.target import is_workbook
 
 NAME = "replay.html"  # in a result's folder
 GENERATOR = "schoolmarket replay"  # by which an earlier one is known, and may be replaced
@@ -26,6 +27,20 @@ def check_replay_file(file: Path) -> None:
     except OSError as error:
         cause = f"It cannot be used ({error.strerror})."
         raise InputError(cause, "Choose another name.", where) from None
+
+
+def beside_workbook(out: Path | None) -> Path | None:
+    """Return the checked place for the replay of a workbook, which cannot hold it."""
+    if out is None or not is_workbook(out):
+        return None
+    file = out.with_suffix(".html")
+    check_replay_file(file)
+    return file
+
+
+def copy_replay(folder: Path, file: Path) -> None:
+    """Write out the replay of the result in `folder`."""
+    write_replay((folder / NAME).read_text(encoding="utf-8"), file)
 
 
 def write_replay(page: str, file: Path) -> None:

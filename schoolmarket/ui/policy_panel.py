@@ -7,6 +7,8 @@ from typing import NamedTuple
 import solara
 
 from schoolmarket.calibration.city.parameters import CityParameters
+from schoolmarket.replay.page import replay_page
+from schoolmarket.replay.target import NAME as REPLAY
 from schoolmarket.ui import components as c
 from schoolmarket.ui.actions import Act, Action, value_of
 from schoolmarket.ui.city_support import unsupported
@@ -91,7 +93,18 @@ def files_of(session: Session) -> dict[str, File]:
     for arm in ("scenario", "baseline") if session.baseline else ("scenario",):
         for name, make in ((f"{arm}.toml", session.scenario_file), (f"{arm}.csv", session.results)):
             files[name] = File(name, partial(make, arm == "baseline"))
+    files[REPLAY] = File("Replay", partial(_replay, session))
     return files
+
+
+def _replay(session: Session) -> str:
+    about = [policy.sentence() for policy in session.study.scenario.policies]
+    if session.is_game:
+        about.append("The baseline is the paper's regulator.")
+    elif session.baseline:
+        about.append("The baseline is the same city without the policies.")
+    about.append(f"Seed {session.link.seed}.")
+    return replay_page(session.frames, session.study.city.name, about)
 
 
 @solara.component

@@ -190,6 +190,7 @@ def calls(town):
         "Result.plot": (result.plot, {"what": "absent"}, []),
         "Result.save": (result.save, {}, []),
         "Result.to_excel": (result.to_excel, {}, []),
+        "Result.replay": (result.replay, {"file": "replay.txt"}, []),
         **{kind: (policy, {}, policy.model_fields) for kind, policy in file_kinds().items()},
     }
 
@@ -233,7 +234,7 @@ def test_a_wrong_parameter_gets_an_input_error(town):
 
 def test_every_public_function_has_a_full_docstring():
     functions = [getattr(sm, name) for name in sm.__all__]
-    functions += [sm.Result.plot, sm.Result.save, sm.Result.to_excel]
+    functions += [sm.Result.plot, sm.Result.save, sm.Result.to_excel, sm.Result.replay]
     for function in filter(inspect.isfunction, functions):
         text = inspect.getdoc(function)
         assert all(f"\n{part}:\n" in text for part in ("Args", "Raises", "Example")), function

@@ -1,9 +1,8 @@
 """What the groups of families are called."""
 
 from schoolmarket.agents.vocabulary import GROUPS
+from schoolmarket.replay import ground
 from schoolmarket.ui.session import Session
-
-_RACES = {"black": "Black", "white_other": "white or other", "hispanic": "Hispanic"}
 
 
 def group_names(session: Session) -> list[str]:
@@ -14,9 +13,4 @@ def group_names(session: Session) -> list[str]:
 
 def group_name(session: Session, group: int) -> str:
     """Name a group by what the data hold."""
-    parts = {
-        "race": _RACES[GROUPS[group].race],
-        "poverty": "poor" if GROUPS[group].poor else "not poor",
-    }
-    known = [text for name, text in parts.items() if name not in session.lacks]
-    return ", ".join(known) or "a family"
+    return ground.group_name(group, frozenset(session.lacks))
