@@ -7,6 +7,7 @@ from markupsafe import Markup
 from schoolmarket.replay import web
 from schoolmarket.replay.frames import Frames
 from schoolmarket.replay.ground import as_json
+from schoolmarket.replay.policy_names import named_sentence
 from schoolmarket.replay.target import GENERATOR
 from schoolmarket.report.basis import HEADING, basis_of
 from schoolmarket.report.cautions import of_place
@@ -24,7 +25,7 @@ def replay_page(frames: Frames, title: str, about: Sequence[str] = ()) -> str:
     Args:
         frames: Their drawings.
         title: For the page's top.
-        about: Sentences to show above the trends.
+        about: Sentences to show above the trends, after those of the policies.
     """
     study = frames.study
     models = frames.recording.models
@@ -51,7 +52,7 @@ def replay_page(frames: Frames, title: str, about: Sequence[str] = ()) -> str:
     return TEMPLATES.from_string(web.text_of("player.html")).render(
         generator=GENERATOR,
         title=title,
-        about=[" ".join([*about, _ONE_FUTURE]), *cautions],
+        about=[" ".join([*_policies(frames), *about, _ONE_FUTURE]), *cautions],
         charts=charts,
         basis_heading=HEADING,
         basis=basis_of([study.provenance]),
@@ -59,3 +60,12 @@ def replay_page(frames: Frames, title: str, about: Sequence[str] = ()) -> str:
         data=Markup(data.replace("<", "\\u003c")),  # so that no name can end the element
         script=Markup(f"{web.map_script()}\n{scripts}"),
     )
+
+
+def _policies(frames: Frames) -> list[str]:
+    profiles = frames.recording.profiles[0]
+
+    def name_of(school_id: str) -> str:
+        return profiles[school_id].name if school_id in profiles else school_id
+
+    return [named_sentence(policy, name_of) for policy in frames.study.scenario.policies]

@@ -65,7 +65,7 @@ def replay_of(
         raise InputError(f"The run has no replication {replication}.", remedy)
 
     study = CityStudy(by_name[name])
-    about = [policy.sentence() for policy in study.scenario.policies]
+    about = []
     arms = [study]
     if name in bases:
         base = CityStudy(by_name[bases[name]])

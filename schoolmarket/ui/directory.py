@@ -1,7 +1,7 @@
 """The schools and places that a form may pick, each under a name that no other has."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from scipy.spatial import KDTree
 
@@ -10,14 +10,10 @@ from schoolmarket.abm.city.geography import points
 from schoolmarket.abm.memo import per_owner
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import Sector
-from schoolmarket.scenarios.policies.base import Policy, entrant_named
-from schoolmarket.scenarios.policies.orders import OpenSchool
-from schoolmarket.scenarios.policies.regulation import ApproveOnly
+from schoolmarket.replay.policy_names import named_sentence
+from schoolmarket.scenarios.policies.base import entrant_named
 from schoolmarket.ui.policy_views import Lists, Option
-from schoolmarket.ui.python_parts import needs_python
 from schoolmarket.ui.session import Session
-
-SCHOOL_KEYS = ("school_id", "into", "from_school")  # the keys of policies that name schools
 
 
 def lists_of(session: Session) -> Lists:
@@ -77,23 +73,10 @@ def sentences(session: Session) -> list[str]:
     city = session.study.calibrated
     names = school_names(session)
 
-    def named(school_ids: Iterable[str]) -> tuple[str, ...]:
-        return tuple(names.get(each) or _entrant(city, each) for each in school_ids)
+    def name_of(school_id: str) -> str:
+        return names.get(school_id) or _entrant(city, school_id)
 
-    def sentence(policy: Policy) -> str:
-        if needs_python(policy) or isinstance(policy, OpenSchool):
-            return policy.sentence()
-        given = {key: value for key in SCHOOL_KEYS if (value := getattr(policy, key, None))}
-        by_name = {
-            key: named([value])[0] if isinstance(value, str) else named(value)
-            for key, value in given.items()
-        }
-        text = policy.model_copy(update=by_name).sentence()
-        if isinstance(policy, ApproveOnly) and policy.school_id:
-            text += f" Approved: {'; '.join(named(policy.school_id))}."
-        return text
-
-    return [sentence(policy) for policy in session.study.scenario.policies]
+    return [named_sentence(policy, name_of) for policy in session.study.scenario.policies]
 
 
 def _entrant(city: CalibratedCity, school_id: str) -> str:

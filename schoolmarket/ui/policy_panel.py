@@ -98,7 +98,7 @@ def files_of(session: Session) -> dict[str, File]:
 
 
 def _replay(session: Session) -> str:
-    about = [policy.sentence() for policy in session.study.scenario.policies]
+    about = []
     if session.is_game:
         about.append("The baseline is the paper's regulator.")
     elif session.baseline:

@@ -92,7 +92,7 @@ def test_children_travel_and_one_is_followed_beside_its_baseline_across_a_reload
     expect(page.get_by_label("Shade by")).to_have_value("mean_miles")
     expect(page.get_by_label("Colour children by")).to_have_value("group")
     expect(page.get_by_label("Policy less baseline")).to_be_checked()
-    expect(page.locator(".sm-lesson.open")).to_contain_text("charter")
+    expect(page.locator(".sm-question")).to_contain_text("charter")
 
 
 def test_the_timeline_is_dragged_and_the_table_sorts_and_a_school_is_opened(open_tab):
@@ -140,6 +140,7 @@ def test_a_replay_plays_offline_on_a_phone_and_names_stay_text(app, own_town, tm
     page.on("request", lambda request: request.url == file.as_uri() or faults.append(request.url))
     page.set_viewport_size({"width": 375, "height": 700})
     page.goto(file.as_uri())
+    expect(page.locator("#sm-Trends")).to_contain_text(f"Closed: {name}.")
     press(page, "Play")
     expect(page.locator(".sm-year")).to_have_text("Fall 2022")
     page.get_by_label("Year", exact=True).fill("2021")

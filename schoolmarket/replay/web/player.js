@@ -9,7 +9,7 @@ class Player {
     this.notes = notes; // for each chart, by year
     this.frame = frames[0];
     const last = frames.at(-1).year;
-    this.look = { ...look, dots: "sector", difference: false, selected: null, span: { first: ground.base_year, played: last, last } };
+    this.look = { ...look, story: "replay", dots: "sector", difference: false, selected: null, span: { first: ground.base_year, played: last, last } };
     this.map = new CityMap(part("map"), ground, {
       pick: ({ what, name, from }) => this.select(what, name, from !== "table"),
       set: (name, value) => (this.look = { ...this.look, [name]: value }),

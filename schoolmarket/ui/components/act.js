@@ -1,3 +1,5 @@
+document.documentElement.lang = "en"; // which Solara's page leaves out
+
 // Every template sends its requests through this method.
 module.exports.methods = {
   ...module.exports.methods,

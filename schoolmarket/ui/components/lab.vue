@@ -93,7 +93,6 @@ module.exports = {
     this.values = { ...this.view.values };
   },
   mounted() {
-    document.documentElement.lang = "en";
     this.remember();
   },
   watch: {
