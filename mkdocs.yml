@@ -55,6 +55,7 @@ nav:
       - estimation.md
       - spillovers.md
       - app.md
+      - game.md
       - inspectors.md
       - extending.md
   - Models:

@@ -14,6 +14,7 @@ NAMES = (
     "scale",
     "large_cities",
     "app",
+    "game",
     "duopoly",
     "seats",
     "estimation",
