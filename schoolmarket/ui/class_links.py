@@ -29,6 +29,15 @@ _WHEN = re.compile(
 )
 _MEETING_CHAT = re.compile(r"From (.+) to \w.*", re.IGNORECASE)
 _NUMBERING = re.compile(r"^(?:\d{1,3}[.)]|[*\u2022])\s+")
+# Link is a surname too, so it is a heading only alone or beside the heading of the names.
+_HEADING = re.compile(
+    r"(?=.*\b(?:name|student)s?\b).*\b(?:link|url)s?\b.*|\W*(?:link|url)s?\W*", re.IGNORECASE
+)
+_FENCE = re.compile(r"```\w*")
+# Colour codes, control characters, and marks that would turn the rest of a row right to left.
+_UNSEEN = re.compile(
+    r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\u202a-\u202e\u2066-\u2069\ufeff]"
+)
 _SEPARATORS = " ,;:|-\u2013\u2014"
 
 
@@ -42,7 +51,7 @@ class HandedIn(NamedTuple):
 
 def read_class(text: str) -> list[HandedIn]:
     """Return each link with the name beside it, and each line that has no link."""
-    lines = [line.strip().lstrip("> ").replace("&amp;", "&") for line in text.splitlines()]
+    lines = [_plain(line) for line in text.splitlines()]
     if sum(map(bool, lines)) > MOST_LINES or any(len(line) > _LONGEST_LINE for line in lines):
         raise InputError(
             "That is too much text for one class.",
@@ -54,10 +63,26 @@ def read_class(text: str) -> list[HandedIn]:
             "There is no link in that text.",
             "Paste the whole address from under each student's score, one on a line.",
         )
+    found = _below_headings(found)
     # Names on lines of their own stand above their links, unless a link is first and a name last.
     if not found[0].name and found[-1].query is None:
         return _with_lone_names(found[::-1])[::-1]
     return _with_lone_names(found)
+
+
+def _plain(line: str) -> str:
+    """Take off what an email's quoting, or a chat's formatting, has added."""
+    line = _UNSEEN.sub("", line).strip().lstrip("> ").replace("&amp;", "&")
+    return "" if _FENCE.fullmatch(line) else line
+
+
+def _below_headings(found: list[HandedIn]) -> list[HandedIn]:
+    """Drop a spreadsheet's headings, and any title above them, which are no students."""
+    above_links = takewhile(lambda each: each.query is None, found)
+    for place, each in enumerate(above_links):
+        if _HEADING.fullmatch(each.name):
+            return found[place + 1 :]
+    return found
 
 
 def _unwrapped(lines: list[str]) -> Iterator[tuple[int, str]]:

@@ -8,6 +8,7 @@ from schoolmarket.ui.game import NO_APPLICANTS, has_applicants
 from schoolmarket.ui.game_play import most_approvals
 from schoolmarket.ui.game_settings import game_code, study_of, usual_game, with_cap, without_cap
 from schoolmarket.ui.link import Link
+from schoolmarket.ui.looking import View
 from schoolmarket.ui.session import Session
 from schoolmarket.ui.state import ACTIONS, AppState
 
@@ -28,7 +29,8 @@ def _begin(app: AppState, link: Link) -> None:
     if not has_applicants(study_of(app.session.opening, link)):
         raise InputError(NO_APPLICANTS)
     app.begin_game(link)
-    app.view.lesson = None
+    if app.view.lesson:  # whose map and tabs were chosen for its own question
+        app.view = View(left="Regulator", child=app.view.child)
     app.view.trial_response = None
 
 
@@ -42,7 +44,7 @@ def leave_game(app: AppState) -> None:
 def mark(app: AppState, places: list[NonNegativeInt]) -> None:
     """The round under way is the last in the link, so a reload keeps its ticks."""
     if app.session.is_waiting:
-        _write_rounds(app.session, places)
+        _write_rounds(app, places)
 
 
 @ACTIONS.named("decide")
@@ -54,13 +56,20 @@ def decide(app: AppState, places: list[NonNegativeInt]) -> None:
     if len(_among_applicants(app.session, places)) > most:
         raise InputError(f"The cap lets you approve {most} this year.", "Untick some.")
     with app.undone_on_failure():
-        _write_rounds(app.session, places, [])
+        _write_rounds(app, places, [])
         while app.session.can_advance:
             app.play_stop()
 
 
-def _write_rounds(session: Session, places: list[int], *later: list[int]) -> None:
-    handed_in = (session.link.game or ())[: session.round]
+def _write_rounds(app: AppState, places: list[int], *later: list[int]) -> None:
+    session = app.session
+    rounds = session.link.game or ()
+    if len(rounds) > session.round + 1:  # the player has gone back along the timeline
+        app.restarts += 1
+        app.notice = (
+            "Your later decisions were put aside. Undo, or the browser's Back, returns them."
+        )
+    handed_in = rounds[: session.round]
     this_round = _among_applicants(session, places)
     session.link = session.link.replace(game=(*handed_in, this_round, *later))
 

@@ -2,7 +2,8 @@
 
 from schoolmarket.errors import InputError, suggest
 from schoolmarket.ui.lessons import LESSONS, largest_public
-from schoolmarket.ui.looking import Selection
+from schoolmarket.ui.looking import Selection, View
+from schoolmarket.ui.map_view import measures_of
 from schoolmarket.ui.state import ACTIONS, AppState
 
 
@@ -15,12 +16,12 @@ def open_lesson(app: AppState, name: str) -> None:
         raise InputError(obstacle, "Choose another lesson.")
     city = app.session.study.calibrated
     app.restart(lesson.link(city).replace(seed=app.session.link.seed))
-    view = app.view
-    view.lesson = name
-    view.measure = lesson.measure
-    view.dots = lesson.dots
-    view.right = lesson.tab
-    view.trial_response = None
-    view.selected = None
+    view = View(lesson=name, dots=lesson.dots)
+    if lesson.measure in measures_of(app.session):
+        view.measure = lesson.measure
+    if lesson.tab != "Ledger" or "spending" not in app.session.lacks:
+        view.right = lesson.tab
+    view.child = app.view.child
+    app.view = view
     if lesson.tab == "Inspect":
         view.selected = Selection("school", largest_public(city).school_id)

@@ -12,7 +12,6 @@ from schoolmarket.abm.kernels.travel import miles_between
 from schoolmarket.abm.memo import per_owner
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import RACES, Sector
-from schoolmarket.calibration.rounding import apportion
 from schoolmarket.report import numbers
 from schoolmarket.report.stories.city_plots import POVERTY, families, group_name
 from schoolmarket.report.words import capitalised, children, counted, joined
@@ -23,7 +22,8 @@ from schoolmarket.ui.views import Rows
 
 _WELFARE = "welfare_per_student"
 _FEWEST_CHILDREN = 20  # in a group or neighbourhood that an answer names
-_RECEIVERS_SHOWN = 5
+_SCHOOLS_SHOWN = 5
+_TRAITS = ("white or other", "Hispanic", "not poor")  # of a school's mix
 _FAR = 3  # miles
 
 
@@ -61,10 +61,9 @@ def more_funding(session: Session, rise: float) -> Answer:
     """Set families' gain against taxpayers' cost, and say where the money goes."""
     now, baseline = _latest(session)
     gain = _gap(now, baseline, _WELFARE)
-    more_schools = _gap(now, baseline, "charters_open")
     how = (
-        f"In {now.year} there are {counted(abs(more_schools), 'charter')} "
-        f"{'fewer' if more_schools < 0 else 'more'} than without it. In this model money makes no "
+        f"In {now.year} the city has {counted(now.metrics['charters_open'], 'charter')}, against "
+        f"{baseline.metrics['charters_open']:,.0f} without the rise. In this model money makes no "
         "charter better: it only helps them to be approved and to stay open."
     )
     if not session.shows("taxpayer_cost_per_student"):
@@ -121,38 +120,64 @@ def tipping(session: Session, closed: Profile) -> Answer:
     )
     response = session.model.behaviour.tastes.peer_response
     further = (
-        f"This run has a peer response of {response:g}, where 1 is the paper's estimate. Under "
-        "Peers, find the response at which tipping begins."
+        f"This run has a peer response of {response:g}, where 1 is the paper's estimate and 0 is "
+        "none. Some schools change only because they take the closed school's children. To see "
+        "how many, set Peer response to 0 under Policies, and read this answer again."
     )
-    return _answer([first, segregation, further])
+    if not response:
+        further = "Nobody responds to peers in this run, so that is the closure's direct effect."
+    return _answer([first, segregation, further], _most_tipped(session, tipped))
+
+
+def _most_tipped(session: Session, tipped: list[Profile]) -> Rows:
+    """Return the schools that have moved farthest, each by the share that has changed most."""
+    rows = []
+    for school in tipped:
+        now, baseline = (model.state.schools[school.school_id].mix for model in session.models)
+        gaps = np.abs(now - baseline)
+        trait = int(gaps.argmax())
+        name = f"{school.name}: {_TRAITS[trait]}"
+        rows.append((gaps[trait], [name, f"{baseline[trait]:.0%}", f"{now[trait]:.0%}"]))
+    largest = [row for _, row in sorted(rows, reverse=True)[:_SCHOOLS_SHOWN]]
+    return [["Share of students", "Baseline", "Now"], *largest] if largest else []
 
 
 def closing(session: Session, closed: Profile) -> Answer:
     """Say where a closed school's students went in the first fall, and who else lost."""
-    moves = [move for move in _first_transfers(session) if move.from_school == closed.school_id]
-    total = sum(move.students for move in moves)
-    placed = sorted((move for move in moves if move.to_school), key=lambda move: -move.students)
-    if total < 0.5:
+    closure = session.recording.closures.get(closed.school_id)
+    if not closure or not closure["displaced"]:
         return _answer([f"No child of {closed.name} was left to move."])
-    shown = [move for move in placed[:_RECEIVERS_SHOWN] if move.students >= 0.5]
-    names = [session.profiles[str(move.to_school)].name for move in shown]
+    total = closure["displaced"]
+    schools = [each for each in closure["receivers"] if each["id"]]  # the largest first
     first = f"{children(total)} had to leave {closed.name}."
-    if shown:
-        longer = np.average([m.extra_miles for m in placed], weights=[m.students for m in placed])
-        first += (
-            f" {names[0]} took the most, {shown[0].students / total:.0%} of them. Their mean trip "
-            f"is {abs(longer):.1f} miles {'shorter' if longer < 0 else 'longer'}."
+    if not schools:
+        return _answer([f"{first} No other school here took them.", _hardest_hit(session)])
+    first += (
+        f" {schools[0]['name']} took the most, {schools[0]['children'] / total:.0%} of them. "
+        f"{_longer_trips(session, closed)}"
+    )
+    rows = [(each["name"], each["children"]) for each in schools[:_SCHOOLS_SHOWN]]
+    if others := schools[_SCHOOLS_SHOWN:]:
+        rows.append(
+            (counted(len(others), "other school"), sum(each["children"] for each in others))
         )
-    else:
-        first += " No other school here took them."
-    counts = {
-        "Other schools": sum(move.students for move in placed[len(shown) :]),
-        "No school in the data": total - sum(move.students for move in placed),
-    }
-    rows = [*zip(names, (move.students for move in shown), strict=True), *counts.items()]
-    whole = apportion([max(0.0, students) for _, students in rows], round(total))
-    table = [[name, f"{count:,}"] for (name, _), count in zip(rows, whole, strict=True) if count]
-    return _answer([first, _others_affected(session, placed)], [["Went to", "Children"], *table])
+    rows += [(each["name"], each["children"]) for each in closure["receivers"] if not each["id"]]
+    table = [["Went to", "Children"], *([name, f"{count:,}"] for name, count in rows)]
+    return _answer([first, _others_affected(session), _hardest_hit(session)], table)
+
+
+def _longer_trips(session: Session, closed: Profile) -> str:
+    moves = [
+        move
+        for move in _first_transfers(session)
+        if move.from_school == closed.school_id and move.to_school
+    ]
+    miles = [move.extra_miles for move in moves]
+    longer = round(float(np.average(miles, weights=[move.students for move in moves])), 1)
+    if not longer:
+        return "Those who moved travel as far as before, on average."
+    how = "less" if longer < 0 else "farther"
+    return f"Those who moved travel {abs(longer):.1f} miles {how}, on average."
 
 
 @per_owner(1)
@@ -165,7 +190,7 @@ def _first_transfers(session: Session) -> list[Transfer]:
     return model.transfers()
 
 
-def _others_affected(session: Session, placed: list[Transfer]) -> str:
+def _others_affected(session: Session) -> str:
     year = session.model.base_year + 1
     growth = {}
     for name, school in session.models[1].schools.items():
@@ -175,10 +200,13 @@ def _others_affected(session: Session, placed: list[Transfer]) -> str:
                 session.model.schools[name].past_students.get(year, without) / without - 1
             )
     text = ""
-    if growth and placed:
+    if growth:
         most = max(growth, key=growth.__getitem__)
-        text = f"Children elsewhere get new classmates: {most} grows most, by {growth[most]:.0%}. "
-    return f"{text}Those who would have started there lose an option. {_hardest_hit(session)}"
+        text = (
+            f"Children elsewhere get new classmates: for its size {most} grows most, by "
+            f"{growth[most]:.0%}. "
+        )
+    return f"{text}Younger children who would have chosen the closed school lose it too."
 
 
 def voucher(session: Session) -> Answer:
@@ -196,14 +224,21 @@ def voucher(session: Session) -> Answer:
     seats = ""
     if metrics["share_private_uncapped"] > metrics["share_private"] + 0.001:
         seats = (
-            f"Seats set that limit: they are assumed to grow by "
-            f"{session.model.city.private_capacity - 1:.0%} at most. With room for all, the share "
-            f"would be {metrics['share_private_uncapped']:.1%}."
+            f"Private seats run out, since they are assumed to grow by "
+            f"{session.model.city.private_capacity - 1:.0%} at most. With room for all, private "
+            f"schools would have {metrics['share_private_uncapped']:.1%}."
         )
     tuition = "This city's tuition is assumed." if "tuition" in session.lacks else ""
     groups = sorted(_group_gains(session, "share_private"), key=lambda group: -group.gain)
+    winners = ""
+    if groups and groups[0].gain > 0:
+        best = groups[0]
+        winners = (
+            f"{capitalised(families(best.race, best.poverty))} gain the most, "
+            f"{_dollars(best.gain)} a child, before the taxes that pay for it."
+        )
     return _answer(
-        [first, f"{seats} {tuition}".strip(), _missing_groups(session)],
+        [first, winners, f"{seats} {tuition}".strip(), _missing_groups(session)],
         _group_table(groups, "Were in private schools"),
     )
 
@@ -300,6 +335,8 @@ def _hardest_hit(session: Session) -> str:
     if len(gains) < 2 or gains[worst] > -0.5:
         return ""
     name = session.model.city.areas[worst].name
+    if name.isdecimal():
+        name = f"number {name}"
     return f"The neighbourhood that loses most is {name}, at {_dollars(gains[worst])} a child."
 
 

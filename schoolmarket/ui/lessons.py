@@ -102,7 +102,8 @@ LESSONS = {
     "Tipping": Lesson(
         "Families care who else attends. Can closing one school reshuffle the whole city?",
         "{school} closes, and families respond to their peers in full. Take a vote, then press "
-        "Play and watch the dots. Most children stay put, so give it twenty years.",
+        "Play and watch the dots, or drag the timeline to its end. Most children stay put, so it "
+        "takes twenty years.",
         lambda city: _without_largest(city, peer_response=1.0),
         years=20,
         answer=lambda session: answers.tipping(session, largest_public(session.model.city)),
@@ -136,7 +137,8 @@ LESSONS = {
         years=10,
         answer=answers.falling_enrolment,
         needs=(_PUBLIC_SCHOOLS,),
-        measure="mean_miles",
+        measure="utilization_public",
+        tab="Ledger",
     ),
 }
 

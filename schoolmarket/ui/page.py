@@ -64,7 +64,9 @@ def CityPage(scenario: Scenario) -> None:
                 tab = getattr(controller.view, side)
                 with solara.Div(classes=["sm-side", f"sm-{side}"]):
                     c.Tabs(view=TabsView(names=names, open=tab), event_act=act)
-                    with solara.Div(classes=["sm-panel"]).key(tab), _failure_shown():
+                    # With the focus, a panel that has no controls can be scrolled by keyboard.
+                    panel = solara.Div(classes=["sm-panel"], attributes={"tabindex": "0"})
+                    with panel.key(tab), _failure_shown():
                         panels.PANELS[tab](controller, act)
             with solara.Div(classes=["sm-centre"]), _failure_shown():
                 _map(controller, act)

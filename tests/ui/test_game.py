@@ -207,3 +207,17 @@ def test_a_finished_game_of_the_last_release_opens_at_its_score(town):
     view = game_view(AppController(sm.Scenario(city=town, parameters=BUSY), query).session)
     assert view["state"] == "over"
     assert view["rows"][0][:2] == ["Charters opened", "6"]
+
+
+def test_deciding_again_after_going_back_can_be_undone(funded):
+    app = started(funded)
+    do(app, "decide", [0], times=3)
+    restarts = app.restarts
+    do(app, "go", app.session.model.base_year)
+    while not app.session.is_waiting:
+        do(app, "stage")
+    assert game_view(app.session)["marked"] == [0]
+    do(app, "mark", [1])
+    assert app.session.link.game == ((1,),)
+    assert app.restarts == restarts + 1
+    assert "put aside" in app.notice

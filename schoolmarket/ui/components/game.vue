@@ -1,16 +1,16 @@
 <template>
   <div class="sm-game">
     <template v-if="view.state === 'off'">
-      <h2>Be the regulator</h2>
-      <p>For five years you decide which charters open. You are scored against the paper's regulator, who faces the same applicants and the same luck, but looks only at profit.</p>
+      <h2 tabindex="-1">Be the regulator</h2>
+      <p>For five years you decide which charters open. You are scored against the paper's regulator: the rule that Ferreyra and Kosenok estimated for Washington. It faces the same applicants and the same luck, but looks only at forecast profit.</p>
       <p v-if="view.note" class="sm-note">{{ view.note }}</p>
-      <p v-if="view.terms"><button class="sm-button sm-primary" @click="act({ do: 'start_game' })">Start the game</button></p>
+      <p v-if="view.terms"><button class="sm-button sm-primary" @click="moveOn({ do: 'start_game' })">Start the game</button></p>
     </template>
 
     <template v-else-if="view.state === 'waiting'">
       <div class="sm-row sm-spread sm-decide">
-        <h2>{{ view.title }}</h2>
-        <button class="sm-button sm-primary" :disabled="ticked.length > view.most" @click="act({ do: 'decide', value: ticked })">{{ decision }}</button>
+        <h2 tabindex="-1">{{ view.title }}</h2>
+        <button class="sm-button sm-primary" :disabled="ticked.length > view.most" @click="moveOn({ do: 'decide', value: ticked })">{{ decision }}</button>
       </div>
       <p v-if="view.note" class="sm-note">{{ view.note }}</p>
       <p v-if="!view.applications.length">Nobody has applied this year.</p>
@@ -36,7 +36,7 @@
         <h3>What a rating means, on average</h3>
         <table class="sm-rating-key">
           <tr><th>Rating</th><th v-for="n in view.key.appeal.length" :key="n" class="n">{{ n }}</th></tr>
-          <tr><th scope="row">Appeal: demand over the forecast</th><td v-for="(text, n) in view.key.appeal" :key="n" class="n">{{ text }}</td></tr>
+          <tr><th scope="row">Appeal: times the forecast students</th><td v-for="(text, n) in view.key.appeal" :key="n" class="n">{{ text }}</td></tr>
           <tr v-if="view.key.teaching.length"><th scope="row">Teaching: passes in 100, less the city's</th><td v-for="(text, n) in view.key.teaching" :key="n" class="n">{{ text }}</td></tr>
         </table>
         <p class="sm-help">{{ view.key.reliability }}</p>
@@ -44,7 +44,7 @@
     </template>
 
     <template v-else-if="view.state === 'over'">
-      <h2>Your score in game <span class="sm-code">{{ view.terms.code }}</span></h2>
+      <h2 tabindex="-1">Your score in game <span class="sm-code">{{ view.terms.code }}</span></h2>
       <p class="sm-note sm-verdict">{{ view.verdict }}</p>
       <template v-if="view.lines">
         <table class="sm-score">
@@ -85,7 +85,7 @@
       </div>
       <div v-if="view.own_settings" class="sm-note sm-own-settings">
         <p class="sm-help">The game leaves out what you have set: {{ view.own_settings.join(" ") }}</p>
-        <button class="sm-button" @click="act({ do: 'start_own_game' })">Start with these settings</button>
+        <button class="sm-button" @click="moveOn({ do: 'start_own_game' })">Start with these settings</button>
       </div>
       <details :open="view.state === 'off'">
         <summary>How the score adds up</summary>
@@ -101,13 +101,13 @@
         <p class="sm-help">{{ view.terms.about }}</p>
       </details>
     </template>
-    <p v-if="view.state !== 'off'"><button class="sm-button" @click="act({ do: 'leave_game' })">Leave the game</button></p>
+    <p v-if="view.state !== 'off'"><button class="sm-button" @click="moveOn({ do: 'leave_game' })">Leave the game</button></p>
   </div>
 </template>
 
 <script>
 module.exports = {
-  data: () => ({ ticked: [], isCopied: false }),
+  data: () => ({ ticked: [], isCopied: false, hasMovedOn: false }),
   computed: {
     isCapped() {
       return this.view.most < this.view.applications.length;
@@ -127,10 +127,21 @@ module.exports = {
       handler() {
         this.ticked = [...(this.view.marked || [])];
         this.isCopied = false;
+        if (this.hasMovedOn) this.$nextTick(this.showHeading);
+        this.hasMovedOn = false;
       },
     },
   },
   methods: {
+    moveOn(action) {
+      this.hasMovedOn = true;
+      this.act(action);
+    },
+    // With the focus left on Approve, a held Enter would decide year after year.
+    showHeading() {
+      this.$el.closest(".sm-panel").scrollTop = 0;
+      this.$el.querySelector("h2")?.focus();
+    },
     keep() {
       this.act({ do: "mark", value: this.ticked });
     },
