@@ -12,6 +12,7 @@ from schoolmarket.agents.vocabulary import Sector
 from schoolmarket.calibration.city.data import check_format
 from schoolmarket.calibration.files import read_toml
 from schoolmarket.calibration.importing import headings
+from schoolmarket.calibration.importing.years import split_year
 from schoolmarket.calibration.validation import Settings
 from schoolmarket.errors import InputError, suggest
 
@@ -42,6 +43,21 @@ class ColumnMap(Settings):
     def _check_fields(cls, columns: dict[str, object]) -> dict[str, object]:
         for name in columns.keys() - headings.FIELDS:
             raise InputError(f"'{name}' is not a field.", suggest(name, headings.FIELDS))
+        return columns
+
+    @field_validator("columns")
+    @classmethod
+    def _check_sums(cls, columns: dict[str, str | list[str]]) -> dict[str, str | list[str]]:
+        """Adding up two years of a count would double the students."""
+        for name, listed in columns.items():
+            if isinstance(listed, str) or not headings.is_count(name):
+                continue
+            dated = [(year, rest) for year, rest in map(split_year, listed) if year]
+            if len({year.number for year, _ in dated}) > 1:
+                raise InputError(
+                    f"The columns of {name} are of different years, and would be added up.",
+                    f'Leave the year out, as in {name} = "{dated[0][1]}", to read every year.',
+                )
         return columns
 
     @property

@@ -112,6 +112,11 @@ def band_of(field: str) -> range | None:
     return _BANDS.get(field)
 
 
+def is_count(field: str) -> bool:
+    """Whether a field counts children."""
+    return field in ("students", *BY_GRADE, *OUT_OF_ENROLMENT) or field in _BANDS
+
+
 def grade_field(heading: str) -> str | None:
     """The field of a heading that is a grade, or a band of grades."""
     word = re.sub(r"_(students|enrol{1,2}ment|count)$", "", key_of(heading))

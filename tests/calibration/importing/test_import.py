@@ -275,3 +275,12 @@ def test_check_flags_what_an_analyst_would(own_town):
     assert "all zero" in found["002",]
     assert "under a fifth" in found["003",]
     assert observed.schools["white"][1] < 0.9
+
+
+@pytest.mark.parametrize("field", ["grade_k", "students", "poor", "grades_1_8"])
+def test_a_map_cannot_add_up_the_counts_of_two_years(tmp_path, field):
+    (tmp_path / "a.csv").write_text("name,lat,lon,N 2018-19,N 2019-20\nOak,39,-77,40,42\n")
+    columns = tmp_path / "columns.toml"
+    columns.write_text(f'[files."a.csv".columns]\n{field} = ["N 2018-19", "N 2019-20"]\n')
+    with pytest.raises(sm.InputError, match=f'different years.*{field} = "N"'):
+        sm.import_city([tmp_path / "a.csv"], tmp_path / "city", columns=columns)
