@@ -133,4 +133,5 @@ class Card(TypedDict, total=False):
     options: list[OptionRow]
     options_heading: str
     options_note: str
+    options_help: str
     options_columns: list[str]

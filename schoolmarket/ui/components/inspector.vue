@@ -80,6 +80,7 @@
     <template v-if="view.options && view.options.length">
       <h3>{{ view.options_heading }}</h3>
       <p class="sm-help">{{ view.options_note }}</p>
+      <details class="sm-help"><summary>What the dollars mean</summary>{{ view.options_help }}</details>
       <table class="sm-options" :aria-label="view.options_heading">
         <thead><tr><th v-for="part in view.options_columns" :key="part" scope="col" class="n">{{ part }}</th></tr></thead>
         <tbody v-for="option in view.options" :key="option.id" :class="{ 'sm-own': option.is_own }">
@@ -114,7 +115,10 @@ module.exports = {
     subject() {
       this.$nextTick(() => {
         this.$el.closest(".sm-panel")?.scrollTo(0, 0);
-        if (this.isFollowingLink) this.$refs.title?.focus();
+        if (this.isFollowingLink) {
+          this.$refs.title?.focus({ preventScroll: true });
+          this.$refs.title?.scrollIntoView({ block: "center" }); // clear of a phone's toolbar
+        }
         this.isFollowingLink = false;
       });
     },

@@ -1,6 +1,6 @@
 """The card of an application to open a charter."""
 
-from schoolmarket.ui.inspectors.links import REGULATOR_LINK, area_link
+from schoolmarket.ui.inspectors.links import REGULATOR_LINK, area_link, area_name
 from schoolmarket.ui.session import Session
 from schoolmarket.ui.sums.application import Application
 from schoolmarket.ui.sums.writing import dollars, folded
@@ -25,8 +25,8 @@ def applicant_card(session: Session, school_id: str) -> Card | None:
     return Card(
         title=application.name,
         about=(
-            f"An application to open a charter in {point.area.name} in {application.year + 1}: "
-            f"grades {point.span}, {point.focus} focus."
+            f"An application to open a charter in {area_name(point.area.name)} in "
+            f"{application.year + 1}: grades {point.span}, {point.focus} focus."
         ),
         note=note,
         links=[area_link(point.area.name), REGULATOR_LINK],

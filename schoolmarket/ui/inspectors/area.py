@@ -20,7 +20,7 @@ def area_card(session: Session, name: str, grade: int, group: int) -> Card | Non
     place = model.city.area_index[name]
     zone = typical_zone(model, name)
     card = Card(
-        title=name,
+        title=f"Area {name}" if name.isdecimal() else name,
         about="A neighbourhood. The options are those of its largest zone.",
         facts=[
             (label, numbers.level(area_values(session, measure)[place], unit))

@@ -1,11 +1,11 @@
 """The card of one child: its career, and why it is where it is this fall."""
 
 from schoolmarket.abm.city.people.followed import Placement, fall_of
-from schoolmarket.agents.household import Household
+from schoolmarket.agents.household import Household, HouseholdGroup
 from schoolmarket.report.words import capitalised, joined
 from schoolmarket.ui.child import Child
 from schoolmarket.ui.inspectors.families import group_name
-from schoolmarket.ui.inspectors.links import area_link, listing
+from schoolmarket.ui.inspectors.links import area_link, area_name, listing
 from schoolmarket.ui.inspectors.options import as_chosen, likeliest
 from schoolmarket.ui.session import Session
 from schoolmarket.ui.sums.homes import home_sums
@@ -18,7 +18,10 @@ _WITHOUT_A_DRAW = {
     "displaced": "Its school had closed or dropped its next grade, so it chose another.",
     "sent to a receiver": "It had lost its school, and went to a receiver that a policy named.",
 }
-_OF_AGENTS = ("choose_school", "ceiling", "move_up")
+_OF_AGENTS = {
+    Household: ("choose_school", "ceiling", "move_up"),
+    HouseholdGroup: ("share_affording",),
+}
 _STATIC = "In the static model it chooses every fall, always with the same tastes."
 
 
@@ -28,10 +31,10 @@ def child_card(session: Session, child: Child) -> Card:
     family = group_name(session, child.group)
     about = f"{capitalised(family)}."
     if session.shows("income"):
-        aid = " and holds aid" if child.has_scholarship else ""
+        aid = " and has a scholarship" if child.has_scholarship else ""
         about += f" The family earns {dollars(child.income)}{aid}."
     card = Card(
-        title=f"A child in {child.area}",
+        title=f"A child in {area_name(child.area)}",
         about=about,
         note=f"{child.whereabouts} {_own_rules(session)}".strip(),
         links=[area_link(child.area)],
@@ -76,8 +79,12 @@ def _school_cell(session: Session, text: str, school_id: str | None) -> Cell:
 
 def _own_rules(session: Session) -> str:
     """A followed child is no agent, so a rule of the user's class of children does not reach it."""
-    own = session.model.agent_class(Household)
-    rules = [name for name in _OF_AGENTS if getattr(own, name) is not getattr(Household, name)]
+    rules = [
+        name
+        for built_in, names in _OF_AGENTS.items()
+        for name in names
+        if getattr(session.model.agent_class(built_in), name) is not getattr(built_in, name)
+    ]
     if not rules:
         return ""
     return (

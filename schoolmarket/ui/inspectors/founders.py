@@ -3,7 +3,7 @@
 from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.ui.inspectors.links import CHANCE_COLUMNS, amounts_of, listing
 from schoolmarket.ui.session import Session
-from schoolmarket.ui.sums.writing import against_draw
+from schoolmarket.ui.sums.writing import draw_line
 from schoolmarket.ui.views import Cell, Listing
 
 _NOTE = (
@@ -29,8 +29,7 @@ def founders_in(session: Session, area: str) -> list[Listing]:
         founder = Cell(text=f"{point.focus.capitalize()}, {point.span}")
         if point.name in applicants:
             founder["to"] = ("applicant", applicants[point.name])
-        shown = against_draw("", "", {"Chance": chance}, draw, "Applied or not")
-        rows.append((draw - chance, [founder, *amounts_of(shown)]))
+        rows.append((draw - chance, [founder, *amounts_of(draw_line(chance, draw))]))
     if not rows:
         return []
     nearest_first = [row for _, row in sorted(rows, key=lambda each: each[0])]

@@ -2,8 +2,13 @@
 
 from schoolmarket.ui.views import Cell, Listing, Sum
 
-CHANCE_COLUMNS = ["Chance", "Less draw", "Net"]
+CHANCE_COLUMNS = ["Chance", "Draw", "Net"]
 REGULATOR_LINK = Cell(text="The regulator's decisions", to=("regulator", ""))
+
+
+def area_name(name: str) -> str:
+    """Some cities only number their areas, and a bare number does not read as a place."""
+    return f"area {name}" if name.isdecimal() else name
 
 
 def area_link(name: str) -> Cell:

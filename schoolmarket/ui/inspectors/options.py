@@ -56,7 +56,8 @@ def likeliest(session: Session, chooser: Chooser, placement: Placement | None = 
     scale = f"Among free schools, {dollars(round(doubling, -2))} more in total doubles the chance."
     return Card(
         options_heading="The likeliest schools",
-        options_note=f"{note} {_how_to_read(session, worths)} {scale}".strip(),
+        options_note=f"{note} {scale}".strip(),
+        options_help=_how_to_read(session, worths),
         options_columns=_COLUMNS,
         options=sorted(rows, key=lambda row: not row["is_own"]),
     )
@@ -79,7 +80,8 @@ def as_chosen(session: Session, chooser: Chooser, placement: Placement, number: 
     )
     return Card(
         options_heading="How it chose",
-        options_note=f"{note} {_how_to_read(session, worths)}",
+        options_note=note,
+        options_help=_how_to_read(session, worths),
         options_columns=[*_COLUMNS, "Taste"],
         options=[_row(session, worths, each, placement, tastes[each], digits) for each in best],
     )

@@ -4,7 +4,7 @@ from schoolmarket.ui.inspectors.links import CHANCE_COLUMNS, amounts_of, listing
 from schoolmarket.ui.session import Session
 from schoolmarket.ui.sums.application import Application
 from schoolmarket.ui.sums.review import Review
-from schoolmarket.ui.sums.writing import against_draw, in_words, summed
+from schoolmarket.ui.sums.writing import draw_line, in_words, side, summed
 from schoolmarket.ui.views import Card, Cell, Listing, Sum
 
 _ABOUT = "It approves applications, and reviews every charter. Pick a name for the whole sum."
@@ -50,9 +50,9 @@ def _merit(application: Application, *, shows_money: bool) -> Sum:
     if application.decider != "regulator" or forecast is None:
         return application.decision(shows_money=shows_money)[0]
     if not shows_money:
-        return against_draw("", "", {"Chance": forecast.chance}, forecast.draw, "Passed or not")
+        return draw_line(forecast.chance, forecast.draw)
     terms = {"Profit": forecast.profit / 1000, "Luck": (forecast.merit - forecast.profit) / 1000}
-    return summed("", "", terms, "", 0, verdict="Passed or not")
+    return summed("", "", terms, "Merit", 0, verdict=side(forecast.merit > 0))
 
 
 def _reviews(session: Session) -> list[Listing]:
@@ -75,7 +75,7 @@ def _reviews(session: Session) -> list[Listing]:
 def _risk(review: Review) -> Sum:
     if review.risks is None:
         return in_words("", review.words)
-    return against_draw("", "", {"Chance": review.risks.chance}, review.risks.draw, "Closed or not")
+    return draw_line(review.risks.chance, review.risks.draw)
 
 
 def _listed(

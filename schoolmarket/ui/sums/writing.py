@@ -74,6 +74,13 @@ def against_draw(
     )
 
 
+def draw_line(chance: float, draw: float) -> Sum:
+    """Return a chance less its draw, for one row of a table of many."""
+    terms = {"Chance": 100 * chance, "Draw": -100 * draw}
+    verdict = side(draw < chance)
+    return summed("", "", terms, "Net", 2, pattern="{}%", of_levels=True, verdict=verdict)
+
+
 def in_words(heading: str, verdict: str) -> Sum:
     """Return a decision that no sum made."""
     return Sum(
