@@ -8,7 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from schoolmarket.calibration.cache.folder import read_checked, unfinished_folder, write_checked
+from schoolmarket.abm.checked_files import read_checked, write_checked
+from schoolmarket.calibration.cache.folder import unfinished_folder
 
 T = TypeVar("T")
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from schoolmarket.abm.kernels.jit import Floats, kernel
+from schoolmarket.abm.kernels.jit import Floats, kernel, subroutine
 
 
-@kernel
+@subroutine
 def _dot(a: Floats, b: Floats) -> float:
     total = 0.0
     for index in range(len(a)):

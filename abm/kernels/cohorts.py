@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from schoolmarket.abm.kernels.jit import Floats, Ints, kernel
+from schoolmarket.abm.kernels.jit import Floats, Ints, kernel, subroutine
 
 Rows = NDArray[np.float32]
 
@@ -88,7 +88,7 @@ def count_stayers(
             by_class[index, group] += total
 
 
-@kernel
+@subroutine
 def _chances_of(chances: Chances, index: int, out: Floats) -> None:
     """Write a chooser's chance of one class to `out` [group, zone]."""
     access = chances.access

@@ -4,6 +4,7 @@ import logging
 import math
 import multiprocessing
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -11,6 +12,8 @@ import numba.extending
 import numpy as np
 from numba.core.event import Listener, register
 from numpy.typing import NDArray
+
+from schoolmarket.abm.kernels.machine_code import CheckedCache
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -21,6 +24,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
+    "no_cfunc_wrapper": True,  # no kernel is passed as a value, so compiling one is wasted
     "fastmath": {"contract", "reassoc", "nsz"},
 }
 
@@ -44,10 +48,16 @@ register("numba:compile", _Notice())
 
 def kernel(function: F) -> F:
     """Compile on first use, and keep the machine code on disk where a folder is writable."""
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(**_OPTIONS)(function))
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        with suppress(RuntimeError):  # no folder is writable
+            compiled._cache = CheckedCache(function)  # where `cache=True` puts numba's own
+    return cast(F, compiled)
+
+
+def subroutine(function: F) -> F:
+    """Compile as a part of the kernels that call it, with no slow wrapper for calls from Python."""
+    return numba.extending.register_jitable(**_OPTIONS)(function)
 
 
 def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:

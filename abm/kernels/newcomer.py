@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from schoolmarket.abm.kernels.jit import Floats, Ints, kernel
+from schoolmarket.abm.kernels.jit import Floats, Ints, kernel, subroutine
 
 _TOLERANCE = 1e-7
 _MAX_ITERATIONS = 200
@@ -40,7 +40,7 @@ class Site(NamedTuple):
     utility: Floats  # [group]
 
 
-@kernel
+@subroutine
 def _moments(families: Floats, totals: Floats, access: Floats, appeal: float) -> Any:
     """The sums of families times the share that they give the school, its square and its cube."""
     first = second = third = 0.0
@@ -54,7 +54,7 @@ def _moments(families: Floats, totals: Floats, access: Floats, appeal: float) ->
     return first, second, third
 
 
-@kernel
+@subroutine
 def _expand(market: Solved, site: Site, utility: Floats, curve: Floats) -> None:
     """Fill `curve` [group, column] at `utility`, in one pass over the market."""
     families, totals = market.families, market.totals
@@ -73,7 +73,7 @@ def _expand(market: Solved, site: Site, utility: Floats, curve: Floats) -> None:
         curve[group, _SLOPE], curve[group, _BEND] = 1 - mean, square - mean * mean
 
 
-@kernel
+@subroutine
 def _on_curve(curve: Floats, group: int, utility: float) -> float:
     """A logistic in utility, bent to match the second derivative of log students."""
     step = min(max(utility - curve[group, _AT], -20.0), 20.0)
@@ -82,7 +82,7 @@ def _on_curve(curve: Floats, group: int, utility: float) -> float:
     return float(bent / (1 - slope + slope * np.exp(-step)))
 
 
-@kernel
+@subroutine
 def _utility(market: Solved, site: Site, gaps: Floats, shift: float, utility: Floats) -> None:
     for group in range(len(utility)):
         utility[group] = site.utility[group] + shift
@@ -90,7 +90,16 @@ def _utility(market: Solved, site: Site, gaps: Floats, shift: float, utility: Fl
             utility[group] += market.peers[group, trait] * gaps[trait]
 
 
-@kernel
+@subroutine
+def _is_near(curve: Floats, utility: Floats, reach: float) -> bool:
+    """Whether the curve was taken within `reach` of each group's utility. NaN is never near."""
+    near = 0
+    for group in range(len(utility)):  # a loop compiles much faster than an array expression
+        near += abs(utility[group] - curve[group, _AT]) < reach
+    return near == len(utility)
+
+
+@subroutine
 def _settle(
     market: Solved,
     site: Site,
@@ -109,12 +118,13 @@ def _settle(
     _utility(market, site, gaps, shift, utility)
     size = 0.0
     for _ in range(_MAX_PASSES):
-        if not np.abs(utility - curve[:, _AT]).max() < 2:  # NaN before the first pass
+        if not _is_near(curve, utility, 2.0):  # NaN before the first pass
             _expand(market, site, utility, curve)
         for _ in range(_MAX_ITERATIONS):
+            size = 0.0
             for group in range(groups):
                 students[group] = _on_curve(curve, group, utility[group])
-            size = students.sum()
+                size += students[group]
             if size <= 0:
                 return 0.0, shift
             change = np.log(target / size) if target > 0 else 0.0
@@ -128,7 +138,7 @@ def _settle(
             _utility(market, site, gaps, shift, utility)
             if change < _TOLERANCE or (target > 0 and change > 1):
                 break
-        if np.abs(utility - curve[:, _AT]).max() < _REACH:
+        if _is_near(curve, utility, _REACH):
             break
         _expand(market, site, utility, curve)
     return size, shift
@@ -174,4 +184,7 @@ def moving_shift(
         market.band,
     )
     curve = np.full((len(new.utility), 4), np.nan)
-    return _settle(without, new, baseline_mix, beliefs - baseline_mix, curve, 0.0, size)[1]
+    gaps = np.empty(len(beliefs))
+    for trait in range(len(gaps)):
+        gaps[trait] = beliefs[trait] - baseline_mix[trait]
+    return _settle(without, new, baseline_mix, gaps, curve, 0.0, size)[1]

@@ -24,6 +24,7 @@ import scipy
 import shapely
 from pydantic import BaseModel
 
+from schoolmarket.abm.checked_files import read_checked, write_checked
 from schoolmarket.calibration.cache import folder as files
 from schoolmarket.calibration.cache.code import Definitions, fitting_fingerprint
 
@@ -129,7 +130,7 @@ def _loaded_or_fitted(function: Callable[..., Any], call: _Call) -> Any:
             return function(*call.arguments)
         name = repr([_VERSION, function.__module__, function.__qualname__, call.key])
         path = fit.folder / (hashlib.sha256(name.encode()).hexdigest() + files.FIT_SUFFIX)
-        if (stored := files.read_checked(path)) is not None:
+        if (stored := read_checked(path)) is not None:
             with suppress(OSError):
                 os.utime(path)  # the longest unused go first
             with suppress(Exception):  # whatever is wrong with it, it is fitted again
@@ -148,7 +149,7 @@ def _save(fit: _Fit) -> None:
             return
         for path, contents in fit.unsaved.items():
             if len(contents) < files.MOST_BYTES / 2:
-                files.write_checked(path, contents)
+                write_checked(path, contents)
     files.shrink(fit.folder, files.MOST_BYTES)
 
 

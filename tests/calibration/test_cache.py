@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import schoolmarket as sm
+from schoolmarket.abm.checked_files import write_checked
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.agents.household import Family
 from schoolmarket.calibration.cache import code, fits, folder
@@ -141,7 +142,7 @@ def test_a_file_can_call_no_function(place, double, tmp_path):
 
     double(1)
     (path,) = place.iterdir()
-    folder.write_checked(path, pickle.dumps(Call()))
+    write_checked(path, pickle.dumps(Call()))
     assert double(1)[0] == 2
     assert not (tmp_path / "made").exists()
 
