@@ -12,7 +12,7 @@ from schoolmarket.report.city_check import city_findings
 from schoolmarket.report.findings import findings
 from schoolmarket.report.fitted_words import in_sentences
 from schoolmarket.report.words import children, counted
-from tests.schoolmarket.reading import figures, prose, statements
+from tests.schoolmarket.reading import figures, open_parts, prose, statements
 from tests.support import make_town, public_schools, series
 
 p = sm.policies
@@ -232,3 +232,18 @@ def test_the_shared_faults_about_reports(real_data):
         "frozen", cases / "rural/one_charter.toml", city=cases / "rural/city", **once
     )
     assert told(rural).title.endswith("(beyond the evidence)")
+
+
+def ranked_schools(result):
+    tables = (part for part in open_parts(result) if "Sector" in getattr(part, "columns", ()))
+    return {name for table in tables for name in table["School"]}
+
+
+def test_a_run_ranks_no_school_on_luck_alone():
+    assert not ranked_schools(sm.run(city=TOWN, years=1, replications=2, workers=1))
+    shut = sm.run(p.CloseSchool(school_id="001"), city=TOWN, years=1, replications=10, workers=1)
+    first, last = (rows.set_index("name") for _, rows in shut.schools.groupby("year"))
+    is_unsure = first["students"].between(last["students_p05"], last["students_p95"])
+    assert is_unsure.any()
+    assert ranked_schools(shut).isdisjoint(first.index[is_unsure])
+    assert first.index[first["school_id"] == "001"].item() in ranked_schools(shut)

@@ -30,6 +30,7 @@ _SECTORS = {sector: sector.replace("_", " ") for sector in SECTORS} | {
     "none": "no school",
 }
 _SHOWN = 10  # rows in a table of schools
+_LEAST_FUTURES = 10  # with fewer, luck alone often moves a school the same way in all of them
 
 
 def _title(reading: Reading, name: str) -> str:
@@ -119,6 +120,8 @@ def _effects(reading: Reading, name: str) -> Iterator[Section]:
         yield Section("Seats", seats)
     if len(schools := _schools(reading, name)):
         note = f"The largest gains and losses in mean students, in {reading.last_year}."
+        if name not in reading.bases and reading.settings["replications"] > 1:
+            note += " A school is left out unless nearly every future moves it that way."
         yield Section("The schools most affected", [note, schools])
     if len(moves := reading.rows("transfers", scenario=name)):
         yield Section("Where the closed schools' students go", _transfers(reading, name, moves))
@@ -189,6 +192,8 @@ def _schools(reading: Reading, name: str) -> pd.DataFrame:
     ).set_index("school_id")
     then = before["students"].reindex(after.index, fill_value=0.0)
     change = (after["students"] - then).round(6)
+    if not base:  # in a comparison both sides have the same luck
+        change = change[_is_beyond_luck(reading, name, after, then)]
     gains, losses = change[change >= 0.5], change[change <= -0.5]
     shown = gains.nlargest(_SHOWN // 2).index.append(losses.nsmallest(_SHOWN // 2).index)
     return pd.DataFrame(
@@ -201,6 +206,15 @@ def _schools(reading: Reading, name: str) -> pd.DataFrame:
             "Change": [numbers.signed(each, 0) for each in change[shown]],
         }
     )
+
+
+def _is_beyond_luck(
+    reading: Reading, name: str, schools: pd.DataFrame, before: "pd.Series[float]"
+) -> "pd.Series[bool]":
+    """Whether each school's first size lies outside the band of its futures."""
+    if not reading.policies(name) and reading.settings["replications"] < _LEAST_FUTURES:
+        return pd.Series(False, schools.index)
+    return ~before.between(schools["students_p05"] - 0.5, schools["students_p95"] + 0.5)
 
 
 def _transfers(reading: Reading, name: str, moves: pd.DataFrame) -> list[Part]:
