@@ -13,6 +13,7 @@ from schoolmarket.workbook.sheet import Sheet
 from schoolmarket.workbook.tables import table_sheet
 
 _ABOUT = "The answer in words, and the main figures."
+_OF_VOUCHERS = ("voucher_holders", "voucher_cost", "voucher_windfall_share")
 _MOST_ROWS = 200  # of a table that has a sheet of its own too
 
 
@@ -53,6 +54,8 @@ def _headline(reading: Reading) -> Sheet:
     wanted = [*filter(reading.shows, reading.spec.headline), *reading.own_metrics]
     if reading.spec.name == "city":
         wanted.insert(0, "students")
+        if reading.rows("summary", metric="voucher_cost")["mean"].any():
+            wanted += filter(reading.shows, _OF_VOUCHERS)
     blocks = [("differences", name, f"{name} less {base}") for name, base in reading.bases.items()]
     blocks += [("summary", name, name) for name in reading.store.arms]
     prefix = "Year " if reading.first_year == 0 else ""

@@ -369,3 +369,12 @@ def test_a_failed_write_leaves_the_earlier_workbook(
         small.to_excel(file)
     assert list(file.parent.iterdir()) == [file]
     assert file.read_bytes() == before
+
+
+def test_the_summary_has_a_vouchers_rows_only_when_one_is_paid(book, town, tmp_path):
+    result = sm.run(sm.policies.Voucher(amount=5000), city=town, years=1, replications=1)
+    rows = table(opened(result, tmp_path), "Summary").set_index("Measure")["2021"]
+    paid = result.summary.query("metric == 'voucher_cost'")["mean"].iloc[-1]
+    assert rows["Vouchers' cost"] == pytest.approx(paid)
+    assert 0 < paid <= 5000 * rows["Voucher holders"] + 0.01
+    assert "Voucher holders" not in set(table(book, "Summary")["Measure"])
