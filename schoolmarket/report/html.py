@@ -60,7 +60,8 @@ def _part(part: Part) -> dict[str, Any]:
 def _picture(picture: Picture) -> dict[str, Any]:
     if isinstance(picture, Sketch):
         image = "image/svg+xml;base64," + base64.b64encode(svg_of(picture).encode()).decode()
-        return {"image": image, "alt": picture.title, "width": round(96 * picture.size[0])}
+        alt = f"{picture.title} ({picture.unit})"  # a level and its difference share a title
+        return {"image": image, "alt": alt, "width": round(96 * picture.size[0])}
     from schoolmarket.report.style import alt_text, encoded
 
     return {

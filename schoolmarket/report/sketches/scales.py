@@ -39,6 +39,7 @@ def limits_of(arrays: Iterable[Floats], least_span: float = 0.0, margin: float =
 def ticks_of(limits: Limits, most: int, *, are_whole: bool = False) -> dict[float, str]:
     """Return round values within the limits, as many as fit up to `most`, with their labels."""
     low, high = limits
+    largest = max(abs(low), abs(high))
     power = math.floor(math.log10((high - low) / most)) - 1
     if are_whole and high - low >= 1:
         power = max(power, 0)
@@ -47,15 +48,16 @@ def ticks_of(limits: Limits, most: int, *, are_whole: bool = False) -> dict[floa
             step = digit * 10.0**power
             multiples = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
             if len(multiples) <= most:
-                return {n * step: _label(n * step, power) for n in multiples}
+                return {n * step: _label(n * step, power, largest) for n in multiples}
         power += 1
 
 
-def _label(value: float, power: int) -> str:
+def _label(value: float, power: int, largest: float) -> str:
+    """All of an axis's labels have commas, or none has, as with years."""
     if abs(value) >= _LONGEST_PLAIN:
         text = f"{value:.6g}"
     else:
-        text = f"{value:{',' if abs(value) >= 10_000 else ''}.{max(0, -power)}f}"
+        text = f"{value:{',' if largest >= 10_000 else ''}.{max(0, -power)}f}"
     return text.replace("-", "\N{MINUS SIGN}")
 
 
