@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from schoolmarket.agents.profile import Area, Profile
-from schoolmarket.agents.vocabulary import Flags, Floats, Focus, Ints, Sector, Span
+from schoolmarket.agents.vocabulary import Flags, Floats, Focus, Ints, Sector, Span, area_label
 
 _LEVELS = {Span(0, 5): "Elementary", Span(6, 8): "Middle", Span(9, 12): "High"}
 _FOCUS_WORDS = {
@@ -128,7 +128,7 @@ class EntryPoint(NamedTuple):
     def school_name(self, year: int) -> str:
         """Return the name of the school that opens here in a year, which no other entrant has."""
         level = _LEVELS.get(self.span, self.span)
-        return f"{self.area.name} {_FOCUS_WORDS[self.focus]} {level} ({year})"
+        return f"{area_label(self.area.name)} {_FOCUS_WORDS[self.focus]} {level} ({year})"
 
 
 @dataclass(eq=False, slots=True)

@@ -150,3 +150,8 @@ def by_sector(public: float, charter: float, private: float) -> Floats:
     """Return a value for each of `SECTORS`, the same for all private ones."""
     own = {Sector.PUBLIC: public, Sector.CHARTER: charter}
     return np.array([own.get(sector, private) for sector in SECTORS], float)
+
+
+def area_label(name: str) -> str:
+    """Return an area's name for a sentence. A bare number would not read as a place."""
+    return f"Area {name}" if name.isdecimal() else name

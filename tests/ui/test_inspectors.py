@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from decimal import Decimal
 
 import pytest
@@ -349,6 +350,12 @@ def test_a_childs_card_says_that_it_does_not_follow_the_scenarios_own_choice(tow
     note = inspectors.child_card(session, Child(session, pupil_of(session, "001", 1)))["note"]
     assert "their own choose_school." in note
     assert "follows the built-in rules" in note
+
+
+def test_a_numbered_area_reads_as_a_place_in_an_entrants_name(town):
+    point = Session(sm.Scenario(city=town)).model.city.entry_points[0]
+    numbered = point._replace(area=replace(point.area, name="22"))
+    assert numbered.school_name(2016) == point.school_name(2016).replace(point.area.name, "Area 22")
 
 
 def test_the_ledger_balances_as_written():

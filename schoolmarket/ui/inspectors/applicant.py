@@ -1,6 +1,7 @@
 """The card of an application to open a charter."""
 
-from schoolmarket.ui.inspectors.links import REGULATOR_LINK, area_link, area_name
+from schoolmarket.agents.vocabulary import area_label
+from schoolmarket.ui.inspectors.links import REGULATOR_LINK, area_link
 from schoolmarket.ui.session import Session
 from schoolmarket.ui.sums.application import Application
 from schoolmarket.ui.sums.writing import dollars, folded
@@ -25,7 +26,7 @@ def applicant_card(session: Session, school_id: str) -> Card | None:
     return Card(
         title=application.name,
         about=(
-            f"An application to open a charter in {area_name(point.area.name)} in "
+            f"An application to open a charter in {area_label(point.area.name)} in "
             f"{application.year + 1}: grades {point.span}, {point.focus} focus."
         ),
         note=note,

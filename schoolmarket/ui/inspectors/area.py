@@ -1,7 +1,7 @@
 """The card of a neighbourhood."""
 
 from schoolmarket.agents.market import Chooser
-from schoolmarket.agents.vocabulary import GRADES
+from schoolmarket.agents.vocabulary import GRADES, area_label
 from schoolmarket.report import numbers
 from schoolmarket.ui.inspectors.families import group_name, group_names
 from schoolmarket.ui.inspectors.founders import founders_in
@@ -20,7 +20,7 @@ def area_card(session: Session, name: str, grade: int, group: int) -> Card | Non
     place = model.city.area_index[name]
     zone = typical_zone(model, name)
     card = Card(
-        title=f"Area {name}" if name.isdecimal() else name,
+        title=area_label(name),
         about="A neighbourhood. The options are those of its largest zone.",
         facts=[
             (label, numbers.level(area_values(session, measure)[place], unit))

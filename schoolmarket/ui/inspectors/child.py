@@ -2,10 +2,11 @@
 
 from schoolmarket.abm.city.people.followed import Placement, fall_of
 from schoolmarket.agents.household import Household, HouseholdGroup
+from schoolmarket.agents.vocabulary import area_label
 from schoolmarket.report.words import capitalised, joined
 from schoolmarket.ui.child import Child
 from schoolmarket.ui.inspectors.families import group_name
-from schoolmarket.ui.inspectors.links import area_link, area_name, listing
+from schoolmarket.ui.inspectors.links import area_link, listing
 from schoolmarket.ui.inspectors.options import as_chosen, likeliest
 from schoolmarket.ui.session import Session
 from schoolmarket.ui.sums.homes import home_sums
@@ -34,7 +35,7 @@ def child_card(session: Session, child: Child) -> Card:
         aid = " and has a scholarship" if child.has_scholarship else ""
         about += f" The family earns {dollars(child.income)}{aid}."
     card = Card(
-        title=f"A child in {area_name(child.area)}",
+        title=f"A child in {area_label(child.area)}",
         about=about,
         note=f"{child.whereabouts} {_own_rules(session)}".strip(),
         links=[area_link(child.area)],

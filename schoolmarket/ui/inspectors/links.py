@@ -6,11 +6,6 @@ CHANCE_COLUMNS = ["Chance", "Draw", "Net"]
 REGULATOR_LINK = Cell(text="The regulator's decisions", to=("regulator", ""))
 
 
-def area_name(name: str) -> str:
-    """Some cities only number their areas, and a bare number does not read as a place."""
-    return f"area {name}" if name.isdecimal() else name
-
-
 def area_link(name: str) -> Cell:
     """Return a link to the neighbourhood in which a school stands or a child lives."""
     return Cell(text="Its neighbourhood", to=("area", name))

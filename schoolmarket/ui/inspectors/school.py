@@ -6,7 +6,7 @@ from schoolmarket.abm.city.events import Event
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.schools import CharterSchool, School
-from schoolmarket.agents.vocabulary import Sector
+from schoolmarket.agents.vocabulary import Sector, area_label
 from schoolmarket.calibration.city.observed import observe
 from schoolmarket.calibration.city.provenance import assumed_tuition
 from schoolmarket.report import numbers
@@ -29,7 +29,8 @@ def school_card(session: Session, school_id: str) -> Card | None:
     if profile is None:
         return None
     sector = profile.sector.replace("_", " ").capitalize()
-    about = f"{sector}, {_grades(profile)}, {profile.focus} focus, area {profile.area.name}."
+    area = area_label(profile.area.name)
+    about = f"{sector}, {_grades(profile)}, {profile.focus} focus, in {area}."
     card = Card(title=profile.name, about=f"{about} Id: {school_id}")
     card["links"] = [area_link(profile.area.name)]
     if profile.sector is Sector.CHARTER:
@@ -77,7 +78,7 @@ def _school_facts(session: Session, school: School) -> list[Fact]:
     facts = [("Students", f"{school.students:,.0f}")]
     if not has_chosen(session.model):
         facts = [("Students foreseen", f"{school.expected_students:,.0f}")]
-    if session.shows("proficiency"):
+    if session.shows("proficiency") and not school.sector.is_private:
         facts.append(("Proficiency", numbers.level(school.proficiency, "percent")))
     facts += _quality(school)
     seats = school.profile.capacity

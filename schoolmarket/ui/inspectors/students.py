@@ -6,7 +6,7 @@ from schoolmarket.abm.city.choice.choices import Choices
 from schoolmarket.abm.city.choice.competition import diversions
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.agents.schools import School
-from schoolmarket.agents.vocabulary import GRADES, Floats
+from schoolmarket.agents.vocabulary import GRADES, Floats, area_label
 from schoolmarket.ui.map_view import colour_of
 from schoolmarket.ui.session import Session
 from schoolmarket.ui.views import Bar, Bars, Card, Rival, Rivals
@@ -96,7 +96,8 @@ def _mix_bars(session: Session, school: School) -> Bars:
 
 def _home_bars(model: CitySimulation, homes: Floats) -> Bars:
     largest = np.argsort(-homes)[:4]
-    shares = {model.city.areas[area].name: homes[area] / homes.sum() for area in largest}
+    areas = model.city.areas
+    shares = {area_label(areas[area].name): homes[area] / homes.sum() for area in largest}
     return _bars("Where they live", shares)
 
 

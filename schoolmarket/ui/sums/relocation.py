@@ -5,6 +5,7 @@ from typing import NamedTuple
 from schoolmarket.abm.city.events import Event
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.agents.schools import CharterSchool
+from schoolmarket.agents.vocabulary import area_label
 from schoolmarket.ui.sums.own_rules import OWN_RULE, overrides
 from schoolmarket.ui.sums.writing import against_draw, in_words
 from schoolmarket.ui.views import Sum
@@ -31,7 +32,9 @@ class Relocation(NamedTuple):
     def explained(self) -> Sum:
         """Return the chance of a free site against the draw."""
         heading = f"Why it {'moved' if self.move else 'did not move'} in {self.year}"
-        way = f"from {self.move.from_area} to {self.move.area}" if self.move else ""
+        way = ""
+        if self.move:
+            way = f"from {area_label(self.move.from_area or '')} to {area_label(self.move.area)}"
         if self.chance is None or (self.move and self.draw >= self.chance):
             return in_words(heading, f"{OWN_RULE} {f'moved it {way}' if way else 'kept it here'}.")
         if self.move:

@@ -83,7 +83,9 @@ class Risks(NamedTuple):
         for_age = closing.eligible * self.is_eligible
         for_score = self.academic - closing.academic - for_age
         label = "Its results"
-        if shows("proficiency") and closing.per_point:
+        if not shows("proficiency"):
+            label = "Its results, which are simulated, as the city's files have no scores"
+        elif closing.per_point:
             label = f"Proficiency of {self.proficiency:.1f}%"
             if closing.test_shift:
                 label += f" ({for_score / closing.per_point:.1f}% on the paper's test)"
