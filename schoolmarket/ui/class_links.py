@@ -34,9 +34,9 @@ _HEADING = re.compile(
     r"(?=.*\b(?:name|student)s?\b).*\b(?:link|url)s?\b.*|\W*(?:link|url)s?\W*", re.IGNORECASE
 )
 _FENCE = re.compile(r"```\w*")
-# Colour codes, control characters, and marks that would turn the rest of a row right to left.
+# Colour codes, control characters, halves of emoji, and marks that turn a row right to left.
 _UNSEEN = re.compile(
-    r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\u202a-\u202e\u2066-\u2069\ufeff]"
+    r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\u202a-\u202e\u2066-\u2069\ufeff\ud800-\udfff]"
 )
 _SEPARATORS = " ,;:|-\u2013\u2014"
 

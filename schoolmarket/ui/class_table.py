@@ -101,7 +101,7 @@ class ClassTable:
             zip(ranks, self.entries, strict=True), key=lambda row: row[0] or len(ranks) + 1
         )
 
-    def as_csv(self) -> bytes:
+    def as_csv(self) -> str:
         """Return the table, with the mark by which a spreadsheet reads accented names right."""
         rows = [
             {
@@ -118,7 +118,7 @@ class ClassTable:
         whole_numbers = dict.fromkeys(("rank", "score_dollars_a_year", "approved"), "Int64")
         text = io.StringIO()
         write_csv(pd.DataFrame(rows).astype(whole_numbers), text)
-        return text.getvalue().encode("utf-8-sig", errors="replace")
+        return f"\ufeff{text.getvalue()}"
 
     def _all_steps(self) -> Iterator[str]:
         """Yield what comes next, before each piece of work."""

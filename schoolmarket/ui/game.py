@@ -163,7 +163,8 @@ def _rating_key(session: Session) -> RatingKey:
     return RatingKey(
         reliability=(
             f"Ratings run from 1 to {BEST}. They come from an impression that correlates "
-            f"{RELIABILITY} with the truth (assumed), so they often mislead."
+            f"{RELIABILITY} with the truth (assumed), so they often mislead. A school that "
+            "teaches badly or loses money may be closed later."
         ),
         appeal=[f"\u00d7{multiple:.1f}" for multiple in scales.appeal.outcomes],
         teaching=[numbers.signed(100 * gap, 0) for gap in gaps],

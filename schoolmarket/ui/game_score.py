@@ -69,9 +69,11 @@ def _money_parts(study: CityStudy) -> list[Part]:
     if not finance.feedback:  # with it, families' welfare holds this loss already
         meaning = (
             f"The district loses all of a leaver's funding, but {finance.fixed_share:.0%} of the "
-            "cost stays. That comes out of teaching."
+            "cost is fixed, and stays. That comes out of teaching."
         )
-        parts.append(Part("teaching_budget", "District's fixed costs", 1, "", "assumed", meaning))
+        parts.append(
+            Part("teaching_budget", "District's teaching money", 1, "", "assumed", meaning)
+        )
     return parts
 
 

@@ -23,7 +23,7 @@ from schoolmarket.ui.views import Rows
 _WELFARE = "welfare_per_student"
 _FEWEST_CHILDREN = 20  # in a group or neighbourhood that an answer names
 _SCHOOLS_SHOWN = 5
-_TRAITS = ("white or other", "Hispanic", "not poor")  # of a school's mix
+_TRAITS = ("White or other", "Hispanic", "Not poor")  # of a school's mix
 _FAR = 3  # miles
 
 
@@ -82,7 +82,8 @@ def more_funding(session: Session, rise: float) -> Answer:
         ["For children who change school", _signed(round(cost) - round(anyway))],
         ["Taxpayers' cost", _signed(round(cost))],
     ]
-    return _answer([verdict, how], table)
+    aside = "Cost per student, under Trends, differs because it counts private tuition too."
+    return _answer([verdict, how, aside if baseline.metrics["share_private"] else ""], table)
 
 
 def _break_even(now: YearResults, gain: float, rise: float) -> str:
@@ -119,6 +120,12 @@ def tipping(session: Session, closed: Profile) -> Answer:
         f"{baseline.metrics['entropy_race']:.2f} with the school open."
     )
     response = session.model.behaviour.tastes.peer_response
+    gain = _gap(now, baseline, _WELFARE)
+    if response and gain >= 1:
+        segregation += (
+            f" Welfare rises, by {_dollars(gain)} a child, because it counts families' own taste "
+            "in classmates. It leaves out the harm of segregation."
+        )
     further = (
         f"This run has a peer response of {response:g}, where 1 is the paper's estimate and 0 is "
         "none. Some schools change only because they take the closed school's children. To see "
@@ -136,7 +143,7 @@ def _most_tipped(session: Session, tipped: list[Profile]) -> Rows:
         now, baseline = (model.state.schools[school.school_id].mix for model in session.models)
         gaps = np.abs(now - baseline)
         trait = int(gaps.argmax())
-        name = f"{school.name}: {_TRAITS[trait]}"
+        name = f"{_TRAITS[trait]}, at {school.name}"
         rows.append((gaps[trait], [name, f"{baseline[trait]:.0%}", f"{now[trait]:.0%}"]))
     largest = [row for _, row in sorted(rows, reverse=True)[:_SCHOOLS_SHOWN]]
     return [["Share of students", "Baseline", "Now"], *largest] if largest else []

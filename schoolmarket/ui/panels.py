@@ -17,7 +17,7 @@ from schoolmarket.ui.inspectors.links import REGULATOR_LINK
 from schoolmarket.ui.ledger import ledger_card
 from schoolmarket.ui.lessons import is_guessing, lessons_view
 from schoolmarket.ui.peers import peers_view
-from schoolmarket.ui.policy_panel import policies_panel
+from schoolmarket.ui.policy_panel import File, download_buttons, policies_panel
 from schoolmarket.ui.views import Card, ChartsView
 
 
@@ -32,8 +32,7 @@ def _regulator(controller: AppController, act: Act) -> None:
     table = controller.class_table
     c.ClassTable(view=class_view(table), event_act=act)
     if table and table.is_done:
-        with solara.FileDownload(table.as_csv(), "class.csv"):
-            solara.Button("class.csv", classes=["sm-download"], outlined=True, small=True)
+        download_buttons({"class.csv": File("class.csv", table.as_csv)})
 
 
 def _trends(controller: AppController, act: Act) -> None:

@@ -36,7 +36,7 @@ def policies_panel(controller: AppController, act: Act) -> None:
     c.Policies(view=settings_view(controller), event_act=act)
     solara.HTML("h3", "Download")
     solara.Text(session.download_help(), classes=["sm-help"])
-    _downloads(files_of(session))
+    download_buttons(files_of(session))
 
 
 def form_view(controller: AppController) -> PolicyFormView:
@@ -108,7 +108,8 @@ def _replay(session: Session) -> str:
 
 
 @solara.component
-def _downloads(files: Mapping[str, File]) -> None:
+def download_buttons(files: Mapping[str, File]) -> None:
+    """Offer files, by the name under which each is saved."""
     nothing = Download(tick=0, name="", text="", failure="")
     made, set_made = solara.use_state(nothing)
 

@@ -113,7 +113,7 @@ def test_a_class_is_ranked_by_the_scores_that_it_saw_and_every_oddity_is_flagged
     anas, bens = (1, 2) if is_ana_best else (3, 1)
     assert ranks == {"Ana": anas, "=Ben()": bens, "<b>Chloé</b>": bens}
 
-    rows = list(csv.DictReader(io.StringIO(table.as_csv().decode("utf-8-sig"))))
+    rows = list(csv.DictReader(io.StringIO(table.as_csv().removeprefix("\ufeff"))))
     assert {row["name"] for row in rows[:3]} == {"Ana", "'=Ben()", "<b>Chloé</b>"}
     scores = [int(row["score_dollars_a_year"]) for row in rows[:3]]
     assert scores == sorted((entries[name].score for name in ranks), reverse=True)

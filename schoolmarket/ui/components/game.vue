@@ -16,7 +16,7 @@
       <p v-if="!view.applications.length">Nobody has applied this year.</p>
       <template v-else>
         <p v-if="isCapped" class="sm-note" role="status">The cap lets you approve {{ view.most }}. You have ticked {{ ticked.length }}.</p>
-        <p class="sm-help">Tick those to approve. Forecasts are for a school with all its grades, and know nothing of the reviewers' ratings.</p>
+        <p class="sm-help">Tick those to approve. Forecasts are for a school with all its grades, and know nothing of the reviewers' ratings. Click a name for its sums.</p>
         <table class="sm-applications">
           <tr>
             <th><input v-if="!isCapped" type="checkbox" aria-label="Approve all" :checked="ticked.length === view.applications.length" @change="tickAll($event.target.checked)" /><span v-else class="sm-unseen">Approve</span></th>
@@ -48,7 +48,7 @@
       <p class="sm-note sm-verdict">{{ view.verdict }}</p>
       <template v-if="view.lines">
         <table class="sm-score">
-          <tr><th>You, less the paper's regulator</th><th class="n">A year</th></tr>
+          <tr><th>You, less the paper's regulator</th><th class="n">Gain a year</th></tr>
           <tr v-for="line in view.lines" :key="line.label">
             <td>{{ line.label }} <small class="sm-basis">{{ line.basis }}</small><small class="sm-help">{{ line.help }}</small></td>
             <td class="n">{{ line.value }}</td>
