@@ -88,7 +88,8 @@ def in_the_app(city):
     child = inspectors.child_card(session, Child(session, Child.made_up(session, area, 0, 0, 1)))
     views = [
         *(inspectors.school_card(session, name) for name in session.profiles),
-        inspectors.area_card(session, area, 0, 0),
+        # A column of options keeps its heading, over figures that are n/a.
+        inspectors.area_card(session, area, 0, 0) | {"options_columns": []},
         [measure["label"] for measure in session.frames.now()["measures"].values()],
         charts.trends(session),
         ledger_card(session),

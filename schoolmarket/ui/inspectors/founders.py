@@ -8,7 +8,7 @@ from schoolmarket.ui.views import Cell, Listing
 
 _NOTE = (
     "Each focus and span has a founder here, who applies if its chance, less its draw, is above "
-    "zero. Profit plays no part."
+    "zero."
 )
 
 
