@@ -11,6 +11,7 @@ from schoolmarket.agents.state import SchoolState
 from schoolmarket.calibration.rounding import apportion
 
 NO_SCHOOL = "No school in the city"
+_SLACK = "One that takes in many admits fewer others, as schools have done in the past."
 
 
 class Size(NamedTuple):
@@ -94,7 +95,8 @@ def _sentence(model: CitySimulation, students: int, displaced: int) -> str:
     had = f"It had {students:,} students in fall {model.year - 1}"
     if model.city.dynamics is None:
         return f"{had}. These are the second choices of the {displaced:,} who would have chosen it."
-    return (
+    sentence = (
         f"{had}, and {displaced:,} were displaced; the others had finished its top grade or left "
         "the city. A receiver's size also changes with its own graduates and newcomers."
     )
+    return f"{sentence} {_SLACK}" if model.city.dynamics.usual_classes else sentence

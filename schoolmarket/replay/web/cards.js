@@ -26,7 +26,7 @@ class Cards {
     };
     const rows = years.map(([frame, each]) => [frame.year, ...Object.values(columns).map((cell) => cell(each))]);
     return [
-      ...this.heading(school.name, `A ${school.sector} school with grades ${school.grades}, in ${school.area}.`),
+      ...this.heading(school.name, `A ${school.sector} school with grades ${school.grades}, in ${placeName(school.area)}.`),
       ...(school.reason ? [html("p", { class: "sm-note" }, `${isOpen(school) ? "It closes this summer" : "It has closed"}. Reason: ${school.reason}.`)] : []),
       ...(closure ? [receiversOf(closure, this.onPick)] : []),
       this.table(["Fall", ...Object.keys(columns)], rows, "n"),
@@ -46,7 +46,7 @@ class Cards {
     const rows = this.frames.filter(isHere).map((frame) => [frame.year, childAt(ground, home, frame.fall).grade, ...frame.dots.map((dots) => place(frame, dots))]);
     const group = ground.groups[ground.homes.group[home]];
     return [
-      ...this.heading(`A child in ${ground.areas[ground.homes.area[home]][0]}`, `${group[0].toUpperCase()}${group.slice(1)}. The child is simulated.`),
+      ...this.heading(`A child in ${placeName(ground.areas[ground.homes.area[home]][0])}`, `${group[0].toUpperCase()}${group.slice(1)}. The child is simulated.`),
       this.table(["Fall", "Grade", "School", ...(this.hasBaseline ? ["In the baseline"] : [])], rows),
     ];
   }
@@ -65,7 +65,7 @@ class Cards {
       return [measure.label, shading.written(measure.values[place]), ...(this.hasBaseline ? [baseline] : [])];
     });
     const columns = ["Measure", `Fall ${this.frame.year}`, ...(this.hasBaseline ? ["In the baseline"] : [])];
-    return [...this.heading(name, "A neighbourhood."), this.table(columns, rows, "n")];
+    return [...this.heading(placeName(name), "A neighbourhood."), this.table(columns, rows, "n")];
   }
 
   heading(title, about) {

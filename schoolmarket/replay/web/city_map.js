@@ -4,7 +4,6 @@
 //   go(year)                               the timeline has come to rest
 //   needYears()                            the timeline is touched, and some years are missing
 
-const CLOSE_ZOOM = 5;
 const HELP = "Map of the city. Arrow keys move it, plus and minus zoom, and Enter picks whatever is in the middle.";
 
 class CityMap {
@@ -185,7 +184,11 @@ class CityMap {
 
   pickListed(what, name, from) {
     if (what === "school") {
-      this.camera.lookAt(this.marks.byId.get(name).at, Math.max(this.camera.zoom, this.shown.schools.length > MOST_LABELLED ? CLOSE_ZOOM : 1));
+      const { camera, marks } = this;
+      const isCrowded = () => marks.drawn.filter((school) => camera.sees(school.at)).length > marks.mostLabelled / 2;
+      const point = marks.byId.get(name).at;
+      if (isCrowded() || !camera.sees(point)) camera.lookAt(point, camera.zoom);
+      while (isCrowded() && camera.zoom < MOST_ZOOM) camera.lookAt(point, 1.25 * camera.zoom);
     } else {
       const box = this.areas.find((path) => path.dataset.name === name).getBBox();
       if (box.width) this.camera.lookAt([box.x + box.width / 2, box.y + box.height / 2], 600 / Math.max(box.width, box.height));
@@ -194,7 +197,7 @@ class CityMap {
   }
 
   entries() {
-    const about = (school) => `${school.sector}, ${school.grades}, ${school.area}${isOpen(school) ? "" : ", not open"}`;
+    const about = (school) => `${school.sector}, ${school.grades}, ${placeName(school.area)}${isOpen(school) ? "" : ", not open"}`;
     return [
       ...this.shown.schools.map((school) => ({ what: "school", name: school.id, label: school.name, about: about(school) })),
       ...this.ground.areas.map(([name]) => ({ what: "area", name, label: name, about: "neighbourhood" })),
@@ -213,7 +216,7 @@ class CityMap {
 
   words({ what, name, home }) {
     const frame = this.shown;
-    if (what === "area") return `${name}: ${this.shading.written(this.shading.values[this.ground.areas.findIndex(([each]) => each === name)])}`;
+    if (what === "area") return `${placeName(name)}: ${this.shading.written(this.shading.values[this.ground.areas.findIndex(([each]) => each === name)])}`;
     if (what === "applicant") return frame.applicants.find((each) => each.id === name)?.name;
     if (what === "child") {
       const school = frame.schools[frame.dots[0].school[home]];

@@ -40,6 +40,11 @@ function whole(value, signed = false) {
   return Math.round(value).toLocaleString("en-US", { signDisplay: signed ? "exceptZero" : "auto" }).replace("-0", "0");
 }
 
+// A city without named neighbourhoods has numbered ones.
+function placeName(area) {
+  return /^\d+$/.test(area) ? `Area ${area}` : area;
+}
+
 function isOpen(school) {
   return school.status === "open" || school.status === "closing";
 }

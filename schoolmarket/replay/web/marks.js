@@ -5,7 +5,8 @@ const LOSS = "#d55e00";
 const DIAMOND = "M0 -6l6 6l-6 6l-6 -6z";
 const CROSS = "M-5 -5l10 10m0 -10l-10 10";
 const MOST_FLOWS = 40;
-const MOST_LABELLED = 70; // labels appear once no more schools than this are in view
+const LABEL_PIXELS = 3000; // labels appear once each school in view has this much of the map
+const LARGEST_GAP = 14; // the radius of the school that differs most from its baseline
 
 class MarkLayer {
   constructor(ground, camera) {
@@ -27,9 +28,10 @@ class MarkLayer {
     const flows = this.flows();
     const receivers = new Set(flows.map((flow) => flow.to.id));
     const isRinged = (school) => school.full != null && (look.measure === "utilization_public" || receivers.has(school.id));
-    const drawn = frame.schools.filter((school) => (look.difference ? school.students || school.baseline : isOpen(school)));
+    const drawn = frame.schools.filter((school) => (look.difference ? this.isNews(school) : isOpen(school)));
     if (look.difference) drawn.sort((a, b) => this.size(b) - this.size(a));
     this.drawn = drawn;
+    this.named = flows.filter((flow) => this.isPicked("school", flow.from.id)).map((flow) => flow.to);
     this.element.replaceChildren(
       ...moves.map(([from, to]) => this.line("move", from, to)),
       ...flows.map((flow) => this.line("flow", flow.from.at, flow.to.at, flow.width)),
@@ -72,16 +74,20 @@ class MarkLayer {
   }
 
   size(school) {
-    return this.look.difference ? 2 * Math.abs(school.students - school.baseline) : school.students;
+    return this.look.difference ? Math.abs(school.students - school.baseline) : school.students;
   }
 
   radius(school) {
+    if (this.look.difference) {
+      const part = this.size(school) / Math.max(50, this.drawn.length && this.size(this.drawn[0]));
+      return Math.max(1.5, LARGEST_GAP * Math.sqrt(part)) * Math.min(2, this.camera.zoom ** 0.4);
+    }
     const pixels = this.ground.dot * Math.sqrt(this.size(school)) * this.camera.fit;
-    return Math.max(this.look.difference ? 1.5 : 2.5, pixels) * Math.min(3.5, this.camera.zoom ** 0.55);
+    return Math.max(2.5, pixels) * Math.min(3.5, this.camera.zoom ** 0.55);
   }
 
   fill(school) {
-    if (this.look.difference) return school.students === school.baseline ? UNSCHOOLED : school.students > school.baseline ? GAIN : LOSS;
+    if (this.look.difference) return school.students > school.baseline ? GAIN : LOSS;
     return this.look.dots === "school" ? colourOfSchool(school.id) : this.ground.sectors[school.sector];
   }
 
@@ -129,13 +135,18 @@ class MarkLayer {
     this.labels.replaceChildren(...this.fittingLabels());
   }
 
-  // The selected school is always named. The others are, largest first, where there is room.
+  get mostLabelled() {
+    return (this.camera.width * this.camera.height) / LABEL_PIXELS;
+  }
+
+  // The selected school is always named. Its receivers, and then the largest, are if there is room.
   fittingLabels() {
     const inView = this.drawn.filter((school) => this.camera.sees(school.at));
     const picked = this.frame.schools.filter((school) => this.isPicked("school", school.id));
+    const receivers = this.camera.zoom > 1 ? this.named.filter((school) => this.camera.sees(school.at)) : [];
     const taken = [];
     const labels = [];
-    for (const school of new Set([...picked, ...(inView.length <= MOST_LABELLED ? inView : [])])) {
+    for (const school of new Set([...picked, ...receivers, ...(inView.length <= this.mostLabelled ? inView : [])])) {
       const text = school.name.length > 30 ? `${school.name.slice(0, 29)}…` : school.name;
       const [centre, y] = this.camera.toScreen(school.at);
       const width = 6.2 * text.length;
