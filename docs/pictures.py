@@ -26,7 +26,7 @@ def main():
     for row, picture in enumerate((pictures[0], pictures[-3], pictures[-1])):
         strip.paste(picture, (0, row * SIZE[1]))
     # With one palette, a frame stores only what has changed.
-    palette = strip.quantize(200, Image.Quantize.FASTOCTREE)
+    palette = strip.quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=1000)
     first, *others = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in pictures)
     times = [milliseconds for _, milliseconds in frames]
     first.save(HERE / "app.gif", save_all=True, append_images=others, duration=times, loop=0)
@@ -50,13 +50,11 @@ def _story(page):
     settled()
     name = page.locator(".sm-schools tbody .sm-link").first.inner_text()
     page.get_by_role("button", name=name, exact=True).click()
-    page.get_by_label("Zoom out").click()
     yield settled(), 2000
     press(page, "Done")
     page.get_by_role("button", name=name, exact=True).click()
     settled()
     page.get_by_role("button", name="Inspect").click()
-    page.get_by_label("Zoom out").click()
     settled()
 
     # The clock is held, so that the children's trips are caught at even steps.

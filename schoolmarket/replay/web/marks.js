@@ -39,7 +39,7 @@ class MarkLayer {
       ...(look.difference ? [] : drawn.filter(isRinged).map((school) => this.ring(school))),
       ...drawn.map((school) => this.school(school)),
       ...applicants.map((each) => this.symbol(each.status, `sm-applicant ${each.status}`, DIAMOND, "applicant", each)),
-      ...frame.schools.filter((each) => each.status.startsWith("clos") && this.isNews(each)).map((each) => this.symbol("closed", "sm-closing", CROSS, "school", each)),
+      ...frame.schools.filter((each) => (each.status === "closed" ? this.isNews(each) : each.status === "closing" && !look.difference)).map((each) => this.symbol("closed", "sm-closing", CROSS, "school", each)),
       ...(look.ordered ?? []).map((point) => this.circle("ordered", point, () => 11)),
       this.labels,
     );
@@ -141,7 +141,8 @@ class MarkLayer {
 
   // The selected school is always named. Its receivers, and then the largest, are if there is room.
   fittingLabels() {
-    const inView = this.drawn.filter((school) => this.camera.sees(school.at));
+    const isNotable = (school) => !this.look.difference || this.size(school) > this.size(this.drawn[0]) / 20;
+    const inView = this.drawn.filter((school) => isNotable(school) && this.camera.sees(school.at));
     const picked = this.frame.schools.filter((school) => this.isPicked("school", school.id));
     const receivers = this.camera.zoom > 1 ? this.named.filter((school) => this.camera.sees(school.at)) : [];
     const taken = [];
