@@ -19,6 +19,7 @@ NAMES = (
     "seats",
     "estimation",
     "recovery",
+    "placebos",
     "money",
     "effort",
     "housing",

@@ -1,6 +1,7 @@
 import gc
 import os
 import shutil
+import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -19,6 +20,8 @@ SLOW = {
     "test_a_real_city_stands_still_for_twenty_years[nyc-washington]",
     "test_the_base_year_is_the_data[nyc]",
     "test_new_york_loses_its_small_private_schools",
+    "test_whatever_is_left_out_is_not_stated",
+    "test_planted_terms_come_back_and_run[demand-45]",
     "test_planted_tastes_come_back",
     "test_planted_supply_comes_back",
     "test_planted_fixed_costs_come_back",
@@ -32,6 +35,11 @@ UNGROUPED = {"test_manual.py", "test_results.py"}
 
 def pytest_configure(config):
     """Give the session a new cache, which its workers and their subprocesses inherit."""
+    # Without bytecode, each new process spends a second on compiling our source.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    sys.dont_write_bytecode = False
+    # Each worker has a core, which the other's idle BLAS threads would spin on.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if hasattr(config, "workerinput"):
         return
     folder = Path(tempfile.mkdtemp(prefix="schoolmarket-tests-"))

@@ -32,14 +32,24 @@ def shortening(words):
     """Options that make a command quick. Of two values for one option, the last counts."""
     if words[0] not in (*PLAYS, "replicate"):
         return []
-    quick = ["--replications", "2", "--workers", "1"]
+    is_costly = words[0] == "sweep" or "--draw-estimates" in words  # many arms, or a fit for each
+    quick = ["--replications", "1" if is_costly else "2", "--workers", "1"]
     has_years = words[0] in PLAYS and not any("metro" in word for word in words)
-    return quick + ["--years", "2"] * has_years
+    return quick + ["--years", "1" if is_costly else "2"] * has_years
+
+
+def with_fewer_points(words):
+    """The same sweep at the last value of each key, since a parameter's every value is a fit."""
+    return [
+        re.sub(r"=.*,", "=", word) if flag == "--vary" else word
+        for flag, word in zip(["", *words], words, strict=False)
+    ]
 
 
 def run_command(words):
     words, target = (words[:-2], words[-1]) if ">" in words else (words, None)
-    result = CliRunner().invoke(app, words + shortening(words), catch_exceptions=False)
+    quick = with_fewer_points(words) + shortening(words)
+    result = CliRunner().invoke(app, quick, catch_exceptions=False)
     assert result.exit_code == 0, result.output
     if target:
         Path(target).write_text(result.stdout)

@@ -47,6 +47,16 @@ def test_planted_terms_come_back_and_run(planted, town, tmp_path, what, count):
     assert run.run["parameters"][term] == pytest.approx(value)
 
 
+@pytest.mark.xdist_group("planted")
+def test_a_few_planted_terms_of_demand_come_back(planted, tmp_path):
+    terms = ["taste_charter", "taste_arts"]
+    result = sm.estimate("demand", planted, terms=terms, starts=1, out=tmp_path / "out")
+    assert distances_from_truth(result, planted)[terms].abs().max() < 3.5
+    charter = result.estimates.set_index("term").loc["taste_charter"]
+    assert charter["estimate"] - CityParameters().published("taste_charter") > 3.5 * charter["se"]
+    assert (tmp_path / "out/report.html").read_text().count("<img") > 1
+
+
 def test_planted_supply_comes_back(tmp_path):
     sm.simulate("supply", tmp_path, parameters={"move_intensity": -3.5, "cost_high": 500}, seed=3)
     gaps = distances_from_truth(sm.estimate("supply", tmp_path, starts=1), tmp_path)

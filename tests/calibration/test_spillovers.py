@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import schoolmarket as sm
+from benchmarks.placebos import null_p_values
 from schoolmarket.calibration.estimation.spillovers import planted
 from schoolmarket.calibration.estimation.spillovers.design import Design
 from schoolmarket.calibration.estimation.spillovers.methods import findings_of
@@ -141,11 +142,11 @@ def test_a_planted_effect_comes_back(method):
 
 @pytest.mark.parametrize("method", ["synth", "iv-did"])
 def test_placebos_are_uniform_under_a_true_null(method):
-    design = DESIGNS[method][0] | {"treated": ["D01"], "method": method, "placebos": 19}
-    tables = (districts(seed, effect=0, treated=1, districts=20) for seed in range(100))
-    p = np.array([terms(table, **design)["p"]["effect"] for table in tables])
-    assert 0.01 <= (p <= 0.05).mean() <= 0.11
-    assert p.mean() == pytest.approx(0.525, abs=0.09)
+    """Within three standard errors. benchmarks/placebos.py takes many more panels."""
+    p = null_p_values(method, panels=20)
+    assert (p <= 0.05).sum() <= 4
+    assert p.mean() == pytest.approx(0.525, abs=0.19)
+    assert p.std() == pytest.approx(0.288, abs=0.09)
 
 
 def test_lotteries_undo_selection_and_give_back_the_districts_scores():

@@ -37,9 +37,21 @@ def test_a_lesson_has_its_parts_and_uses_only_public_names(path):
     assert not re.search(r"schoolmarket\.|\._", text)
 
 
+def in_short(cells):
+    """A lesson that asks for a year by its number keeps its years."""
+    code = "\n".join(cell.source for cell in cells if cell.cell_type == "code")
+    code = re.sub(r'(replications(=|": ))\d+', r"\g<1>1", code)
+    code = re.sub(r"(for (draw|seed|_) in range\()\d+", r"\g<1>2", code)
+    return (
+        code
+        if re.search(r"\b20[012]\d\b", code)
+        else re.sub(r'(years(=|": ))[3-9]\b', r"\g<1>2", code)
+    )
+
+
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_lesson_runs_in_short(path, tmp_path, monkeypatch):
-    """With one future, and one place on each slider."""
+    """With one future, few years and draws, and one place on each slider."""
     monkeypatch.chdir(tmp_path)
     sliders = []
     slider = sm.slider
@@ -48,10 +60,7 @@ def test_a_lesson_runs_in_short(path, tmp_path, monkeypatch):
         sliders.append(slider(draw, list(values)[:1], label))
 
     monkeypatch.setattr(sm, "slider", first_place)
-    namespace = {"__name__": "lesson"}
-    for cell in nbformat.read(path, 4).cells:
-        if cell.cell_type == "code":
-            exec(re.sub(r'(replications(=|": ))\d+', r"\g<1>1", cell.source), namespace)
+    exec(in_short(nbformat.read(path, 4).cells), {"__name__": "lesson"})
     assert sliders
     assert all(figure.axes[0].has_data() for each in sliders for figure in each.figures.values())
 

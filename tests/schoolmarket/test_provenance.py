@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import HealthCheck, Phase, example, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 import schoolmarket as sm
@@ -120,17 +120,7 @@ def everything_said(city):
     }
 
 
-@settings(
-    max_examples=3,
-    deadline=None,
-    database=None,
-    phases=[Phase.explicit, Phase.generate],
-    suppress_health_check=list(HealthCheck),
-)
-@example({*OPTIONAL})
-@example({"share_white", "share_hispanic", "reimbursement"})
-@given(st.sets(st.sampled_from(OPTIONAL), min_size=4))
-def test_nothing_states_a_figure_about_what_was_left_out_and_all_else_is_stated(left_out):
+def assert_only_the_known_is_stated(left_out):
     said = everything_said(village(*left_out))
     found = {
         name: [
@@ -143,6 +133,28 @@ def test_nothing_states_a_figure_about_what_was_left_out_and_all_else_is_stated(
     }
     assert {name: found[name] for name in unknown(left_out) if found[name]} == {}
     assert {name for name in WORDS if not found[name]} == unknown(left_out)
+
+
+# Each subject is unknown in the first case, and known in one of the others.
+@pytest.mark.parametrize(
+    "left_out",
+    [{*OPTIONAL}, {"share_white", "fixed_cost"}, {"share_white", "share_black", "reimbursement"}],
+    ids=["all", "little", "race-and-spending"],
+)
+def test_nothing_states_a_figure_about_what_was_left_out_and_all_else_is_stated(left_out):
+    assert_only_the_known_is_stated(left_out)
+
+
+@settings(
+    max_examples=10,
+    deadline=None,
+    database=None,
+    phases=[Phase.generate],
+    suppress_health_check=list(HealthCheck),
+)
+@given(st.sets(st.sampled_from(OPTIONAL), min_size=4))
+def test_whatever_is_left_out_is_not_stated(left_out):
+    assert_only_the_known_is_stated(left_out)
 
 
 def inputs(city, **parameters):
