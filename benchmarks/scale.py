@@ -13,13 +13,16 @@ from schoolmarket.calibration.city.folder import write_city
 MOST = 1.25  # times the cost of a unit at the smallest size
 MARKETS = (1, 3, 10)
 YEARS = (5, 10, 20)
-REPLICATIONS = (2, 4, 8)
+REPLICATIONS = (2, 6)
 
 # A small run first loads the libraries and kernels, so that `before` holds all that is fixed.
 PLAY = """
+import logging
 from threadpoolctl import threadpool_limits
 threadpool_limits(1)
+logging.disable()  # it would say that this town has no private schools
 sm.build("everything", city="town-panel").step()
+logging.disable(logging.NOTSET)
 found["before"] = peak_megabytes()
 model = sm.build("everything", city=city)
 start = time.process_time()
@@ -32,7 +35,7 @@ RUN = """
 found["runs"] = []
 for count in (1, *counts):  # the first fits the city
     start = time.process_time()
-    sm.run("everything", city=city, years=2, replications=count, workers=1)
+    sm.run("everything", city=city, years=1, replications=count, workers=1)
     found["runs"].append((time.process_time() - start, peak_megabytes()))
 """
 
@@ -96,4 +99,4 @@ def rows():
         by_years = [largest["years"][count - 1] for count in YEARS]
         yield from compared("years of 10 markets", YEARS, by_years, largest["before"])
         runs = in_new_process(f"city, counts = {city!r}, {REPLICATIONS}{RUN}")["runs"][1:]
-        yield from compared("replications of 2 years", REPLICATIONS, runs, is_flat=True)
+        yield from compared("one-year replications of 10 markets", REPLICATIONS, runs, is_flat=True)
