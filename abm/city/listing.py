@@ -6,7 +6,9 @@ every child has its agent from then on. A child has the same `unique_id` and the
 the lists, whenever its agent was made.
 """
 
-from collections.abc import Iterable
+import gc
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import numpy as np
@@ -16,7 +18,7 @@ from schoolmarket.agents.vocabulary import Ints
 
 
 class LazilyListedModel(StagedModel):
-    """A model that may leave some agents uncreated, as long as nobody can tell.
+    """A model that may leave some agents unlisted, as long as nobody can tell.
 
     Attributes:
         lists_every_agent: Whether Mesa's lists have been seen, and so must be kept whole.
@@ -46,8 +48,8 @@ class LazilyListedModel(StagedModel):
         return list(self.agents_by_type)
 
     @property
-    def created_agents(self) -> Any:
-        """The agents that exist so far. It creates none, and is for the model's own use."""
+    def listed_agents(self) -> Any:
+        """The agents that Mesa lists so far. It adds none, and is for the model's own use."""
         return super().agents
 
     @property
@@ -86,11 +88,24 @@ class LazilyListedModel(StagedModel):
         if self.lists_every_agent:
             return
         self.lists_every_agent = True
-        self._create_missing_agents()
+        with collector_paused():
+            self.list_late(self._unlisted_agents())
         for listed in (super().agents, *super().agents_by_type.values()):
             numbers = [agent.unique_id for agent in listed]
             if numbers != sorted(numbers):
                 listed.sort("unique_id", ascending=True, inplace=True)
 
-    def _create_missing_agents(self) -> None:
+    def _unlisted_agents(self) -> Iterable[Any]:
         raise NotImplementedError
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Creating many agents would set off search after search through all the others."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

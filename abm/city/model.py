@@ -454,9 +454,8 @@ class CitySimulation(LazilyListedModel):
         elif agent is self.regulator:
             self.regulator = None
 
-    def _create_missing_agents(self) -> None:
-        if hasattr(self, "households"):  # or else the model is still being built
-            self.households.create_agents()
+    def _unlisted_agents(self) -> Sequence[Family]:
+        return self.households.unlisted if hasattr(self, "households") else ()  # still being built
 
     def _set_rules(self, year: int, rules: object) -> None:
         if not isinstance(rules, Rules):

@@ -61,7 +61,7 @@ def save(model: CitySimulation) -> SavedState:
         key: {name: value for name, value in vars(agent).items() if name not in _NOT_SAVED}
         for key, agent in views.items()
     }
-    parts = (model.state, list(model.created_agents), agent_attributes, model.added_attributes())
+    parts = (model.state, list(model.listed_agents), agent_attributes, model.added_attributes())
     random_states = (model.random.getstate(), model.rng.bit_generator.state)
     return SavedState(*copy.deepcopy(parts, memo), _city_of(model), random_states)
 
@@ -82,16 +82,15 @@ def restore(model: CitySimulation, saved: SavedState) -> None:
     agents, agent_attributes, model_attributes = copy.deepcopy(parts, memo)
 
     was_listing_all = model.lists_every_agent
-    for agent in list(model.created_agents):
+    for agent in list(model.listed_agents):
         model.deregister_agent(agent)  # type: ignore[no-untyped-call]
     for key, attributes in agent_attributes.items():
         vars(views[key]).update(attributes)
     # A child who had no agent when the state was saved keeps the one that it has been given since.
-    created_since = [key for key in views if key not in agent_attributes]
-    for key in created_since:
+    for key in views.keys() - agent_attributes.keys():
         assert isinstance(state.households, ChildTable)
         views[key].unique_id = int(state.households.unique_id[cast(int, key[1])])
-    model.list_late([*agents, *(views[key] for key in created_since)])
+    model.list_late(agents)
     for name in model.added_attributes():
         delattr(model, name)
     vars(model).update(model_attributes)

@@ -6,6 +6,7 @@ from schoolmarket.abm.kernels.jit import Floats, Ints, kernel
 
 NO_SCHOOL = -1
 
+_STEP = 0x9E3779B97F4A7C15  # by which SplitMix64's state moves for each output
 _ONE = 0x3FF << 52  # the bits of 1.0
 _PLACES = 2**20 - 1  # the low bits of a bound, which make way for the place of its school
 
@@ -13,7 +14,7 @@ _PLACES = 2**20 - 1  # the low bits of a bound, which make way for the place of 
 @kernel
 def _scramble(stream: np.uint64, key: int) -> np.uint64:
     """Output number `key` of the SplitMix64 generator (Steele, Lea and Flood, 2014)."""
-    x = stream + np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)
+    x = stream + np.uint64(key) * np.uint64(_STEP)
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return x ^ (x >> np.uint64(31))
@@ -77,6 +78,9 @@ def best_schools(
     best = np.full(len(children), NO_SCHOOL)
     schools = len(school_keys)
     bounds = np.empty(schools)
+    steps = np.empty(schools, np.uint64)  # one of the hash's three products, once for all children
+    for school in range(schools):
+        steps[school] = np.uint64(school_keys[school]) * np.uint64(_STEP)
     for index in range(len(children) if schools else 0):
         child, zone, group = children[index, 0], children[index, 1], children[index, 2]
         own = _scramble(np.uint64(stream), child)
@@ -84,7 +88,7 @@ def best_schools(
         highest = 0
         for school in range(schools):
             pull = access[zone, school] * appeal[group, school]
-            bound = pull / _one_less_unit(_scramble(own, school_keys[school]))
+            bound = pull / _one_less_unit(_scramble(own + steps[school], 0))
             bounds[school] = bound = bound if tuition[group, school] <= ceiling else 0.0
             # Positive doubles sort as their bits do, and a maximum of integers vectorises.
             highest = max(highest, int(np.float64(bound).view(np.int64)) & ~_PLACES | school)

@@ -35,7 +35,8 @@ class _Notice(Listener):
     _is_due = multiprocessing.parent_process() is None
 
     def on_start(self, event: Any) -> None:
-        if self._is_due and event.data["dispatcher"].py_func.__module__.startswith("schoolmarket"):
+        module = event.data["dispatcher"].py_func.__module__ or ""  # `exec` may give it none
+        if self._is_due and module.startswith("schoolmarket"):
             self._is_due = False
             logging.getLogger("schoolmarket").warning("Compiling kernels; later runs start faster.")
 

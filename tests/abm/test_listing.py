@@ -27,7 +27,7 @@ def watched(model):
 
 
 def has_no_children_as_agents(model):
-    return not any(isinstance(agent, Household) for agent in model.created_agents)
+    return not model.households.agents
 
 
 def described(agents):
@@ -100,6 +100,13 @@ def test_a_copy_creates_its_own_agents(build, copied):
     other = played(copied(model))
     assert lists(other) == lists(played(build()))
     assert has_no_children_as_agents(model)
+
+
+def test_a_child_who_is_removed_before_the_lists_are_read_is_not_in_them(build):
+    model = build()
+    gone, *others = model.households.members
+    gone.remove()
+    assert list(model.agents_by_type[Household]) == others
 
 
 def test_removing_all_agents_removes_every_child(build):

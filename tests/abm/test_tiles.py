@@ -2,11 +2,12 @@
 
 import functools
 
+import numba
 import numpy as np
 import pytest
 from numba.core.registry import cpu_target
 
-from schoolmarket.abm.kernels import choice
+from schoolmarket.abm.kernels import choice, jit
 from tests import tiles
 
 ZONES = 2 * choice.ZONE_BLOCK
@@ -87,3 +88,8 @@ def test_each_processor_gets_its_own_tile(name):
 def test_the_cache_files_code_under_all_that_chooses_its_tile():
     codegen = cpu_target.target_context.codegen()
     assert codegen.magic_tuple() in choice.choose._cache._index_key((), codegen)
+
+
+def test_a_users_generated_function_compiles_beside_ours(monkeypatch):
+    monkeypatch.setattr(jit._Notice, "_is_due", True)
+    assert numba.njit(eval("lambda x: x + 1", {}))(1) == 2

@@ -95,7 +95,9 @@ def _attachment_losses(stock: Stock, stayers: Stayers) -> Floats:
         lost[each.grade] += each.students
     cohort = grade_below(stock.children) * stayers.classes.remain
     share = (lost / np.maximum(cohort, 1e-300)).clip(1e-12, 1)
-    loss: Floats = -xlog1py(1 - share, -share) / share
+    loss = np.zeros(lost.shape)  # it is read only where someone is displaced
+    some = share[lost > 0]
+    loss[lost > 0] = -xlog1py(1 - some, -some) / some
     return loss
 
 

@@ -36,9 +36,8 @@ def shock_appeal(model: CitySimulation) -> None:
     if dynamics.later:
         is_unsized = [s.profile.has_usual_size and s.profile.opened == model.year for s in schools]
         spreads[is_unsized] = dynamics.shocks * FIRST_SIZE
-    shares = np.array(
-        [local_shares(model.city, s.profile.market).get(s.school_id, 0.0) for s in schools]
-    )
+    by_market = [local_shares(model.city, market) for market in range(len(model.city.populations))]
+    shares = np.array([by_market[s.profile.market].get(s.school_id, 0.0) for s in schools])
     draws = model.streams.uniforms
     lasting = _centred(draws("drift", keys, model.year), spreads, shares)
     passing = _centred(draws("appeal", keys, model.year), sizes * usual.passing_appeal, shares)

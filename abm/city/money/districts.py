@@ -82,7 +82,7 @@ class Districts:
             tuition += np.bincount(city.districts.of_zone[zones], rates @ flow, len(tuition))
         claims = zip(students, tuition.tolist(), grants, fixed_costs, strict=True)
         for agent_of_district, own in zip(self.members, claims, strict=True):
-            if agent_of_district not in model.created_agents:
+            if agent_of_district not in model.listed_agents:
                 raise InputError(
                     f"The district '{agent_of_district.name}' was removed, so nobody pays for its "
                     "children.",

@@ -48,8 +48,10 @@ class Groups:
         for row in range(len(self.table.zone)):
             self.agents[row] = group_class(self._model, self.table, row)
 
-    def create_agents(self) -> None:
-        """Do nothing, since every group has its agent from the start."""
+    @property
+    def unlisted(self) -> list[HouseholdGroup]:
+        """None, since Mesa lists every group from the start."""
+        return []
 
     @property
     def members(self) -> list[HouseholdGroup]:

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import gc
 import inspect
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +11,7 @@ from schoolmarket.abm.city.calibrated import CalibratedCity, Population
 from schoolmarket.abm.city.choice.choices import Children
 from schoolmarket.abm.city.cohorts.stock import share_remaining
 from schoolmarket.abm.city.housing.swaps import new_homes
+from schoolmarket.abm.city.listing import collector_paused
 from schoolmarket.abm.city.people import changes
 from schoolmarket.abm.city.people.attendance import Attendance
 from schoolmarket.abm.city.people.careers import NEVER
@@ -60,10 +58,15 @@ class Individuals:
     @property
     def members(self) -> list[Household]:
         """The children who are in the city."""
-        self.create_agents()
+        self._create_agents()
         return list(self.agents.values())
 
-    def create_agents(self) -> None:
+    @property
+    def unlisted(self) -> list[Household]:
+        """The agents that Mesa's lists lack, for as long as nobody has read those lists."""
+        return self.members
+
+    def _create_agents(self) -> None:
         """Give an agent to each child in the city whose agent was put off."""
         model = self._model
         table = self.table
@@ -74,12 +77,11 @@ class Individuals:
         rows = np.flatnonzero(is_missing)
         child_class = model.agent_class(Household)
         created = {}
-        with _collector_paused():
+        with collector_paused():
             for row, unique_id in zip(rows.tolist(), table.unique_id[rows].tolist(), strict=True):
                 created[row] = child_class.unlisted(model, _state=table, _row=row)
                 created[row].unique_id = unique_id
-            model.list_late(created.values())
-            self.agents = dict(sorted((self.agents | created).items()))
+            self.agents = dict(sorted((self.agents | created).items())) if self.agents else created
 
     def grow_up(self) -> None:
         """Move everyone up a grade, keeping each zone, group and grade its expected size."""
@@ -169,7 +171,7 @@ class Individuals:
         return inspect.getattr_static(child_class, rule) is not _USUAL_RULES[rule]
 
     def _agents_at(self, rows: Ints) -> list[Household]:
-        self.create_agents()
+        self._create_agents()
         return [self.agents[row] for row in rows.tolist()]
 
     def _expected(self, year: int) -> Floats:
@@ -236,18 +238,6 @@ class Individuals:
         )
         if can_wait:
             return
-        with _collector_paused():
+        with collector_paused():
             for row in rows.tolist():
                 self.agents[row] = child_class(model, self.table, row)
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Creating many agents would set off search after search through all the others."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from schoolmarket.abm.city.calibrated import CalibratedCity, Population
+from schoolmarket.abm.memo import per_owner
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.schools import TOO_FEW
 from schoolmarket.agents.state import SchoolState
@@ -15,9 +16,15 @@ def exit_scale(city: CalibratedCity, populations: Sequence[Population], school: 
     """Return the children of a school's market and grades, relative to the base year."""
     if not city.lives.exit_follows_children:
         return 1.0
-    at_first = city.populations[school.market].by_grade @ school.offered
-    now = populations[school.market].by_grade @ school.offered
-    return float(now / at_first) if at_first else 1.0
+    grades = school.offered.tobytes()
+    at_first = _children_in(city.populations[school.market], grades)
+    now = _children_in(populations[school.market], grades)
+    return now / at_first if at_first else 1.0
+
+
+@per_owner(256)  # many schools teach the same grades
+def _children_in(population: Population, grades: bytes) -> float:
+    return float(population.by_grade @ np.frombuffer(grades, bool))
 
 
 def last_public_schools(

@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 from schoolmarket.abm.city.choice.model import ChoiceModel, Enrolment
 from schoolmarket.abm.city.choice.voucher_use import VoucherChances
 from schoolmarket.abm.city.choice.with_vouchers import choosers_at, use_of_vouchers, voucher_cost
+from schoolmarket.abm.kernels.sums import add_rows
 from schoolmarket.agents.vocabulary import Floats
 
 # A chance stays this far from 0 and 1, so that the demand for both offers can still be read.
@@ -122,7 +123,9 @@ class Rationing:
         """Each school's intake if its own chance were 0, and if it were 1."""
         layout = self._model.layout
         places = 2 * layout.offer_school + layout.offer_is_full_price
-        sums = np.bincount(places, by_offer.sum(axis=1), 2 * len(chances.of_seat)).reshape(-1, 2)
+        by_group = np.zeros((2 * len(chances.of_seat), by_offer.shape[1]))
+        add_rows(by_group, places, by_offer)
+        sums = by_group.sum(axis=1).reshape(-1, 2)
         by_voucher, at_full_price = sums[self._schools].T
         of_seat = chances.of_seat[self._schools]
         return at_full_price / (1 - of_seat), by_voucher / of_seat
