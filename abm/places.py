@@ -8,7 +8,7 @@ import numpy as np
 
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.city.positions import zone_positions
-from schoolmarket.agents.household import Family
+from schoolmarket.agents.family import Family
 from schoolmarket.agents.vocabulary import Floats
 
 _MARGIN = 0.05  # of the agents' extent

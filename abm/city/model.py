@@ -31,9 +31,11 @@ from schoolmarket.abm.city.state import CityState
 from schoolmarket.abm.city.supply import decline
 from schoolmarket.abm.city.supply.applications import Applications
 from schoolmarket.abm.city.supply.effort import choose_efforts
+from schoolmarket.abm.city.supply.exits import let_schools_exit
 from schoolmarket.abm.city.supply.private_entry import expand_private_schools
 from schoolmarket.abm.city.supply.private_exit import play_exit_game
 from schoolmarket.abm.city.supply.registry import OpenSchools, SchoolRegistry
+from schoolmarket.abm.city.supply.relocation import relocate_charters
 from schoolmarket.abm.city.supply.scores import sit_tests
 from schoolmarket.abm.city.vouchers.limits import voucher_seats
 from schoolmarket.abm.city.zoning.orders import as_zoned
@@ -44,18 +46,16 @@ from schoolmarket.abm.stages import Stage
 from schoolmarket.agents import checks
 from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.agents.district import District
-from schoolmarket.agents.household import Family
+from schoolmarket.agents.family import Family
 from schoolmarket.agents.market import Chooser, CityAgent, Option
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.regulator import Regulator, approve_on_profit, close_failing
 from schoolmarket.agents.rules import Rules, Schedule
 from schoolmarket.agents.schools import (
-    TOO_FEW,
     CharterSchool,
     PrivateSchool,
     PublicSchool,
     School,
-    class_for,
     too_few_students,
 )
 from schoolmarket.agents.state import EntryPoint, SchoolState
@@ -184,37 +184,13 @@ class CitySimulation(LazilyListedModel):
     @stage
     def relocate(self) -> None:
         """Charters move when a site comes free. The base year's sites are the observed ones."""
-        if self.year == self.base_year:
-            return
-        established = {school for roster in self.solver.rosters for school in roster}
-        for school in self.registry.charters:
-            if self.state.schools[school.school_id] not in established:
-                continue
-            destinations = self.city.destinations[school.profile.area.name]
-            site = school.choose_site(destinations.chances)
-            if site is None:
-                continue
-            area = destinations.areas[checks.index(site, "A site", len(destinations.areas))]
-            if area.market == school.profile.market:
-                self.registry.move(school, area)
+        relocate_charters(self)
 
     @stage
     def exit(self) -> None:
         """Public and private schools that foresee too few students close."""
         self.solve_markets()
-        schools = list(self.registry.schools.items())
-        for each in self.state.schools.values():
-            each.foreseen_students = each.expected_students
-        if self.year == self.base_year:  # which is as observed, whatever a user's rule says
-            reasons = {name: class_for(s.sector).reason_to_exit(s) for name, s in schools}
-        else:
-            reasons = {name: school.reason_to_exit() for name, school in schools}
-        spared = decline.last_public_schools(self.city, self.state.schools, reasons)
-        for name, reason in reasons.items():
-            if reason and name in self.schools and name not in spared:
-                school = self.registry.close(name, str(reason))
-                if reason != TOO_FEW:
-                    self.state.shut_since_choice.append(school)
+        let_schools_exit(self)
 
     @stage
     def choose(self) -> None:

@@ -5,7 +5,7 @@ from schoolmarket.abm.city.geography import flattened, points
 from schoolmarket.abm.memo import per_owner
 from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.agents.district import District
-from schoolmarket.agents.household import Family
+from schoolmarket.agents.family import Family
 from schoolmarket.agents.market import CityAgent
 from schoolmarket.agents.schools import School
 from schoolmarket.agents.vocabulary import Floats

@@ -13,7 +13,7 @@ from schoolmarket.abm.city.choice.routes import ROUTE_TERMS
 from schoolmarket.abm.city.choice.terms import BUILT_IN_TERMS, Axis, Term
 from schoolmarket.abm.city.choice.zoned_routes import ZONING_TERMS
 from schoolmarket.abm.user_code import checked_array
-from schoolmarket.agents.household import SCHOOL_RULES, Family
+from schoolmarket.agents.family import SCHOOL_RULES, Family
 from schoolmarket.agents.parameters import Budgets
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.rules import Voucher

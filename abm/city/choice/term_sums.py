@@ -5,7 +5,7 @@ import numpy as np
 from schoolmarket.abm.city.choice.additions import TermValues
 from schoolmarket.abm.city.choice.choice_set import SchoolSet
 from schoolmarket.abm.city.choice.terms import BUILT_IN_TERMS
-from schoolmarket.agents.household import Family
+from schoolmarket.agents.family import Family
 from schoolmarket.agents.parameters import Tastes
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import Floats

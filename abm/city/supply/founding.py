@@ -8,7 +8,7 @@ from schoolmarket.abm.city.calibrated import CalibratedCity, Template
 from schoolmarket.abm.city.choice.term_sums import own_utility
 from schoolmarket.abm.memo import per_owner
 from schoolmarket.abm.streams import RandomStreams
-from schoolmarket.agents.household import Family
+from schoolmarket.agents.family import Family
 from schoolmarket.agents.preferences import taste_for_kind
 from schoolmarket.agents.profile import Annex, Area, Profile
 from schoolmarket.agents.rules import Change, Opening
