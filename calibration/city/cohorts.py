@@ -18,7 +18,14 @@ from schoolmarket.errors import ConvergenceError
 MOST_STAYING = 0.99  # if nobody chose again, no appeal could fit a continuing grade
 
 _TOLERANCE = 5e-7  # in log students; the classes are kept in single precision
-_ATTEMPTS = ((12, 1.0, 300), (6, 0.5, 1000), (0, 0.5, 5000))  # Anderson's memory, step, iterations
+# Anderson's memory, step, iterations and tolerance. Where nearly everyone stays, an intake is a
+# small difference of rounded numbers, and may be too noisy for any but the last.
+_ATTEMPTS = (
+    (12, 1.0, 300, _TOLERANCE),
+    (6, 0.5, 1000, _TOLERANCE),
+    (0, 0.5, 5000, _TOLERANCE),
+    (12, 1.0, 300, 10 * _TOLERANCE),
+)
 _TINY = 1e-300
 
 _OF_BOUNDARIES = " Or lower share_zoned in city.toml: the map may not allow so many."
@@ -68,11 +75,11 @@ def _fit_market(model: ChoiceModel, stay_rate: float) -> CohortFit:
         classes += district_steps(model, steady.choosers, wanted, steady.intake.sum(axis=1))
         return np.append(classes - homes[grade], groups)
 
-    for memory, step, most in _ATTEMPTS:
+    for memory, step, most, tolerance in _ATTEMPTS:
         solved = fixed_point.solve(
             lambda point, step=step: point + step * gaps(point),  # type: ignore[misc]
             np.zeros(len(school) + by_group.size),
-            tolerance=step * _TOLERANCE,
+            tolerance=step * tolerance,
             max_iterations=most,
             memory=memory,
         )

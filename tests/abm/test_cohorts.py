@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -17,12 +18,15 @@ from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.city.people.careers import taste_number
 from schoolmarket.abm.kernels.draws import taste_shocks
 from schoolmarket.abm.streams import RandomStreams, key_of
+from schoolmarket.calibration.city import cohorts
 from schoolmarket.calibration.city.folder import write_city
 from tests.support import SECTORS, calibrated_city, make_town, played, sizes
 
 STILL = {"applications_per_year": 0, "move_rate": 0, "charters_close": False, "exit_threshold": 0}
 BOTH = pytest.mark.parametrize("households", ["groups", "individual"])
 SPANS = ((0, 5), (6, 8), (9, 12), (0, 8))
+# Those between the fit's first and last attempts take ten seconds to fail.
+QUICK_ATTEMPTS = mock.patch.object(cohorts, "_ATTEMPTS", cohorts._ATTEMPTS[::3])
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +67,7 @@ def test_a_real_city_stands_still_for_twenty_years(real_data, city, demand):
     assert model.metrics["welfare_per_student"] == pytest.approx(welfare, abs=0.01)
 
 
-@settings(max_examples=12, deadline=None, derandomize=True, database=None)
+@settings(max_examples=12, deadline=None, derandomize=True, database=None, phases=["generate"])
 @given(
     st.integers(0, 999),
     st.sampled_from([0.3, 0.85, 1]),
@@ -72,12 +76,20 @@ def test_a_real_city_stands_still_for_twenty_years(real_data, city, demand):
 def test_any_town_stands_still_with_its_observed_grades_and_mix(seed, stay_rate, demand):
     town = make_town(seed, spans=[(0, 5), (3, 8), (7, 12), (0, 12), (9, 12)][seed % 3 :], zones=6)
     options = {"stay_rate": stay_rate, "demand": demand, "shocks": 0, "schools_grow": False}
-    model = played(CitySimulation(calibrated_city(town, **STILL | options)), 3)
+    with QUICK_ATTEMPTS:
+        model = played(CitySimulation(calibrated_city(town, **STILL | options)), 3)
     observed = town.enrollment.pivot(index="school_id", columns="grade", values="students")
     found = model.attendance[0].students.sum(axis=2)[:, observed.columns.astype(int)]
     np.testing.assert_allclose(found, observed.fillna(0), atol=0.01)
     mixes = [(school.mix, school.profile.baseline_mix) for school in model.roster]
     np.testing.assert_allclose(*zip(*mixes, strict=True), atol=1e-4)
+
+
+@QUICK_ATTEMPTS
+def test_a_town_whose_intakes_are_lost_in_rounding_is_still_fitted():
+    town = make_town(334, spans=[(3, 8), (7, 12), (0, 12), (9, 12)], zones=6)
+    calibrated = calibrated_city(town, stay_rate=1, shocks=0, schools_grow=False, **STILL)
+    assert largest_drift(played(CitySimulation(calibrated), 3)) < 0.01
 
 
 POLICIES = [
@@ -194,7 +206,7 @@ def test_a_large_kindergarten_class_moves_up_through_its_school(still):
 def realised_gain(model, books):
     """Each child's utility plus taste shock when it chose, and the changes since, over the base.
 
-    `books` remembers each child's utility by year of choice, school and grade.
+    `books` remembers, by child, its year of choice, its school and what it gained then.
     """
     table = model.state.households
     solved = model.solver.equilibria[0]
@@ -202,23 +214,22 @@ def realised_gain(model, books):
     keys = np.array([*map(key_of, names), 0])
     places = {name: place for place, name in enumerate([*names, None])}
     base = base_log_sums(model.city, 0, model.year).choosers
+    stream = model.streams.stream("tastes")
     utility = {}
     quality = {name: model.schools[name].quality for name in names} | {None: 0}
+    rows = np.flatnonzero(table.is_present)
+    columns = (rows, table.chose_in[rows], table.school_id[rows])
     gains = []
-    for child in model.households.members:
-        row = child.child_id
-        cell = (child.zone, child.grade, child.group)
-        if cell not in utility:
-            utility[cell] = np.append(solved.choices.utility_to(*cell), 0)
-        mark = (table.chose_in[row], child.school_id)
-        if books.get(row, (None,))[0] != mark:
-            place = places[child.school_id]
-            number = taste_number(row, table.chose_in[row])
-            shock = taste_shocks(model.streams.stream("tastes"), number, keys[[place]])[0]
-            value = utility[cell][place] + shock - np.euler_gamma
-            gain = value - base[child.grade, child.group, child.zone] - quality[child.school_id]
-            books[row] = (mark, gain)
-        gains.append(books[row][1] + quality[child.school_id])
+    for row, chose_in, school_id in zip(*(column.tolist() for column in columns), strict=True):
+        if books.get(row, (None,))[0] != (chose_in, school_id):
+            zone, grade, group = cell = table.zone[row], table.grade[row], table.group[row]
+            if cell not in utility:
+                utility[cell] = np.append(solved.choices.utility_to(*cell), 0)
+            place = places[school_id]
+            shock = taste_shocks(stream, taste_number(row, chose_in), keys[place : place + 1])[0]
+            gain = utility[cell][place] + shock - np.euler_gamma - base[grade, group, zone]
+            books[row] = ((chose_in, school_id), float(gain) - quality[school_id])
+        gains.append(books[row][1] + quality[school_id])
     return np.array(gains)
 
 
