@@ -7,10 +7,10 @@ import numpy as np
 from scipy import stats
 
 import schoolmarket as sm
-from schoolmarket.ui.game_play import approve_all, most_approvals, play_through
-from schoolmarket.ui.game_ratings import ratings_of, scales_of
-from schoolmarket.ui.game_score import in_thousands, score_of
-from schoolmarket.ui.game_settings import study_of, usual_game
+from schoolmarket.ui.game.play import approve_all, most_approvals, play_through
+from schoolmarket.ui.game.ratings import ratings_of, scales_of
+from schoolmarket.ui.game.score import in_thousands, score_of
+from schoolmarket.ui.game.settings import study_of, usual_game
 from tests.support import SHARED
 
 SEARCH_SEEDS = range(6)

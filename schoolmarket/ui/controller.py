@@ -6,15 +6,11 @@ from schoolmarket.abm.user_code import explained
 from schoolmarket.errors import SchoolmarketError
 
 # Each of these registers its actions.
-from schoolmarket.ui import (  # noqa: F401
-    game_actions,
-    lesson_actions,
-    map_actions,
-    play_actions,
-    policy_actions,
-    view_actions,
-)
+from schoolmarket.ui import map_actions, play_actions, view_actions  # noqa: F401
 from schoolmarket.ui.actions import Action
+from schoolmarket.ui.game import actions as game_actions  # noqa: F401
+from schoolmarket.ui.lessons import actions as lesson_actions  # noqa: F401
+from schoolmarket.ui.policies import actions as policy_actions  # noqa: F401
 from schoolmarket.ui.state import ACTIONS, AppState
 
 logger = logging.getLogger("schoolmarket")

@@ -20,7 +20,7 @@ from schoolmarket.ui.components.template import SEEN, styles
 from schoolmarket.ui.controller import AppController, message_of
 from schoolmarket.ui.looking import TABS
 from schoolmarket.ui.map_view import map_view
-from schoolmarket.ui.model_pages import DuopolyPage, MetroPage
+from schoolmarket.ui.model_pages.pages import DuopolyPage, MetroPage
 from schoolmarket.ui.narration import strip
 from schoolmarket.ui.session import opening_scenario
 from schoolmarket.ui.views import TabsView, ToolbarView

@@ -12,12 +12,12 @@ from schoolmarket.ui import inspectors
 from schoolmarket.ui.actions import Act
 from schoolmarket.ui.charts import trends
 from schoolmarket.ui.controller import AppController
-from schoolmarket.ui.game import class_view, game_view
+from schoolmarket.ui.game.view import class_view, game_view
 from schoolmarket.ui.inspectors.links import REGULATOR_LINK
 from schoolmarket.ui.ledger import ledger_card
-from schoolmarket.ui.lessons import is_guessing, lessons_view
+from schoolmarket.ui.lessons.catalogue import is_guessing, lessons_view
 from schoolmarket.ui.peers import peers_view
-from schoolmarket.ui.policy_panel import File, download_buttons, policies_panel
+from schoolmarket.ui.policies.panel import File, download_buttons, policies_panel
 from schoolmarket.ui.views import Card, ChartsView
 
 

@@ -26,7 +26,7 @@ from schoolmarket.scenarios.manifest import as_table
 from schoolmarket.scenarios.plan import adjusted
 from schoolmarket.scenarios.policies.base import Policy
 from schoolmarket.scenarios.scenario import Scenario, read_parameters, resolve
-from schoolmarket.ui.game_play import Game, awaits_player, round_of, scored_years
+from schoolmarket.ui.game.play import Game, awaits_player, round_of, scored_years
 from schoolmarket.ui.link import MOST_YEARS, OPENING, Link
 from schoolmarket.ui.looking import NewChild
 from schoolmarket.ui.python_parts import needs_python, python_parts

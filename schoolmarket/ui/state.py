@@ -9,10 +9,10 @@ from schoolmarket.errors import SchoolmarketError
 from schoolmarket.scenarios.scenario import Scenario
 from schoolmarket.ui.actions import Actions
 from schoolmarket.ui.child import Child
-from schoolmarket.ui.class_table import ClassTable
+from schoolmarket.ui.game.class_table import ClassTable
 from schoolmarket.ui.link import Link
 from schoolmarket.ui.looking import NewChild, View
-from schoolmarket.ui.policy_views import Refusal
+from schoolmarket.ui.policies.views import Refusal
 from schoolmarket.ui.session import Session
 
 logger = logging.getLogger("schoolmarket")

@@ -9,11 +9,11 @@ import pytest
 
 import schoolmarket as sm
 from schoolmarket.errors import InputError
-from schoolmarket.ui.class_links import read_class
-from schoolmarket.ui.class_table import ClassTable
 from schoolmarket.ui.controller import AppController
-from schoolmarket.ui.game import game_view
-from schoolmarket.ui.game_score import in_thousands
+from schoolmarket.ui.game.class_links import read_class
+from schoolmarket.ui.game.class_table import ClassTable
+from schoolmarket.ui.game.score import in_thousands
+from schoolmarket.ui.game.view import game_view
 from schoolmarket.ui.link import Link
 
 SERVER = "http://127.0.0.1:8765/?"

@@ -7,12 +7,12 @@ import schoolmarket as sm
 from schoolmarket.calibration.city.data import City
 from schoolmarket.calibration.city.folder import write_city
 from schoolmarket.scenarios.policies.base import file_kinds
-from schoolmarket.ui import quantities as q
 from schoolmarket.ui.controller import AppController
-from schoolmarket.ui.directory import lists_of, sentences
-from schoolmarket.ui.form_reading import policy_table
-from schoolmarket.ui.forms import left_out, policy_forms
-from schoolmarket.ui.policy_panel import files_of, form_view, settings_view
+from schoolmarket.ui.policies import quantities as q
+from schoolmarket.ui.policies.directory import lists_of, sentences
+from schoolmarket.ui.policies.form_reading import policy_table
+from schoolmarket.ui.policies.forms import left_out, policy_forms
+from schoolmarket.ui.policies.panel import files_of, form_view, settings_view
 from schoolmarket.ui.session import Session
 from tests.support import make_town, public_schools
 

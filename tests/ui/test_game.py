@@ -12,11 +12,11 @@ from schoolmarket.agents.state import ApplicantState
 from schoolmarket.calibration.city.catalogue import load_city
 from schoolmarket.scenarios.city.study import CityStudy
 from schoolmarket.ui.controller import AppController
-from schoolmarket.ui.game import game_view
-from schoolmarket.ui.game_play import approve_all, play_through
-from schoolmarket.ui.game_ratings import RELIABILITY, ratings_of, scales_of
-from schoolmarket.ui.game_score import parts_of
-from schoolmarket.ui.game_tally import own_log_odds, pass_rates, tally_year
+from schoolmarket.ui.game.play import approve_all, play_through
+from schoolmarket.ui.game.ratings import RELIABILITY, ratings_of, scales_of
+from schoolmarket.ui.game.score import parts_of
+from schoolmarket.ui.game.tally import own_log_odds, pass_rates, tally_year
+from schoolmarket.ui.game.view import game_view
 
 BUSY = {"applications_per_year": 6}
 SPENDING = 10_000

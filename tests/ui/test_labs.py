@@ -11,10 +11,10 @@ from schoolmarket.abm.metro.model import settled
 from schoolmarket.abm.metro.moves import moves_between
 from schoolmarket.agents.rules import Voucher
 from schoolmarket.scenarios.scenario import resolve
-from schoolmarket.ui import metro_view
-from schoolmarket.ui.lab_charts import Row, bar_table
-from schoolmarket.ui.lab_controls import checked, from_query, query_of
-from schoolmarket.ui.model_pages import duopoly_lab, metro_lab
+from schoolmarket.ui.model_pages import metro as metro_view
+from schoolmarket.ui.model_pages.charts import Row, bar_table
+from schoolmarket.ui.model_pages.controls import checked, from_query, query_of
+from schoolmarket.ui.model_pages.pages import duopoly_lab, metro_lab
 
 
 @pytest.fixture(scope="module")

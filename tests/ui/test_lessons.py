@@ -9,7 +9,7 @@ import pytest
 import schoolmarket as sm
 from schoolmarket.calibration.city.catalogue import load_city
 from schoolmarket.ui.controller import AppController
-from schoolmarket.ui.lessons import LESSONS, lessons_view
+from schoolmarket.ui.lessons.catalogue import LESSONS, lessons_view
 from schoolmarket.ui.peers import peers_view
 from tests.support import make_town
 

@@ -11,7 +11,7 @@ from schoolmarket.agents import PublicSchool
 from schoolmarket.ui import inspectors
 from schoolmarket.ui.charts import trends
 from schoolmarket.ui.controller import AppController
-from schoolmarket.ui.game import game_view
+from schoolmarket.ui.game.view import game_view
 from schoolmarket.ui.ledger import ledger_card
 from schoolmarket.ui.link import MOST_YEARS, Link
 from schoolmarket.ui.narration import strip

@@ -2,10 +2,12 @@
 
 from schoolmarket.replay import web
 from schoolmarket.replay.closures import Closure
-from schoolmarket.ui import lab_views, policy_views, teaching_views, views
+from schoolmarket.ui import teaching_views, views
 from schoolmarket.ui.actions import Act
 from schoolmarket.ui.components.template import template
 from schoolmarket.ui.map_view import MapView
+from schoolmarket.ui.model_pages import views as lab_views
+from schoolmarket.ui.policies import views as policy_views
 
 
 @template("toolbar.vue")

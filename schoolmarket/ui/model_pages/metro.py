@@ -11,9 +11,9 @@ from schoolmarket.errors import ConvergenceError
 from schoolmarket.report.stories.metro import summary
 from schoolmarket.scenarios.metro.study import MetroStudy
 from schoolmarket.scenarios.scenario import Scenario
-from schoolmarket.ui import metro_charts as charts
-from schoolmarket.ui.lab_controls import Control, Values
-from schoolmarket.ui.lab_views import Answer
+from schoolmarket.ui.model_pages import metro_charts as charts
+from schoolmarket.ui.model_pages.controls import Control, Values
+from schoolmarket.ui.model_pages.views import Answer
 
 _USUAL_VOUCHER = Voucher(3000)
 _MOST_DOLLARS = 8000

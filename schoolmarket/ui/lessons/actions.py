@@ -1,7 +1,7 @@
 """Opening a lesson."""
 
 from schoolmarket.errors import InputError, suggest
-from schoolmarket.ui.lessons import LESSONS, largest_public
+from schoolmarket.ui.lessons.catalogue import LESSONS, largest_public
 from schoolmarket.ui.looking import Selection, View
 from schoolmarket.ui.map_view import measures_of
 from schoolmarket.ui.state import ACTIONS, AppState

@@ -16,7 +16,7 @@ from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.city.supply.founding import average_entrant, drawn_entrant
 from schoolmarket.agents.state import EntryPoint
 from schoolmarket.agents.vocabulary import Floats, Sector
-from schoolmarket.ui.game_tally import own_log_odds, pass_rates
+from schoolmarket.ui.game.tally import own_log_odds, pass_rates
 
 RELIABILITY = 0.7  # assumed: the correlation of the reviewers' impression with the truth
 BEST = 5  # ratings run from 1

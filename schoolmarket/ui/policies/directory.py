@@ -12,7 +12,7 @@ from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import Sector
 from schoolmarket.replay.policy_names import named_sentence
 from schoolmarket.scenarios.policies.base import entrant_named
-from schoolmarket.ui.policy_views import Lists, Option
+from schoolmarket.ui.policies.views import Lists, Option
 from schoolmarket.ui.session import Session
 
 

@@ -10,9 +10,9 @@ from schoolmarket.agents.duopoly import CHARTER, PUBLIC, Students
 from schoolmarket.calibration.duopoly.economy import DuopolyParameters, economy_of
 from schoolmarket.report import numbers
 from schoolmarket.report.style import BLUE, GREY, ORANGE
-from schoolmarket.ui.lab_charts import Axis, Series, plot
-from schoolmarket.ui.lab_controls import Control, Values
-from schoolmarket.ui.lab_views import Answer, Plot
+from schoolmarket.ui.model_pages.charts import Axis, Series, plot
+from schoolmarket.ui.model_pages.controls import Control, Values
+from schoolmarket.ui.model_pages.views import Answer, Plot
 
 CONTROLS = {
     "capital_charter": Control(

@@ -14,10 +14,10 @@ from schoolmarket.calibration.tables.writing import write_csv
 from schoolmarket.errors import InputError, SchoolmarketError
 from schoolmarket.scenarios.city.study import CityStudy
 from schoolmarket.scenarios.scenario import Scenario
-from schoolmarket.ui.class_links import HandedIn, read_class
-from schoolmarket.ui.game_play import approve_all, most_approvals, play_through, round_of
-from schoolmarket.ui.game_score import Tallies, score_of
-from schoolmarket.ui.game_settings import game_code, settings_in_words
+from schoolmarket.ui.game.class_links import HandedIn, read_class
+from schoolmarket.ui.game.play import approve_all, most_approvals, play_through, round_of
+from schoolmarket.ui.game.score import Tallies, score_of
+from schoolmarket.ui.game.settings import game_code, settings_in_words
 from schoolmarket.ui.link import ROUNDS, Link
 from schoolmarket.ui.session import Session
 

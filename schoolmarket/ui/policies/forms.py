@@ -11,9 +11,9 @@ from schoolmarket.agents.vocabulary import ENTRY_SPANS
 from schoolmarket.scenarios.city.study import CITY
 from schoolmarket.scenarios.policies.base import Policy, file_kinds
 from schoolmarket.scenarios.policies.money import SCHEDULES
-from schoolmarket.ui import quantities as q
-from schoolmarket.ui.city_support import earlier_years, unsupported
-from schoolmarket.ui.policy_views import Among, Form, FormField, Option
+from schoolmarket.ui.policies import quantities as q
+from schoolmarket.ui.policies.city_support import earlier_years, unsupported
+from schoolmarket.ui.policies.views import Among, Form, FormField, Option
 from schoolmarket.ui.session import Session
 
 SPAN_KEYS = ("span", "spans", "first_span", "skip_grades", "grades")

@@ -3,10 +3,10 @@
 from pydantic import NonNegativeInt
 
 from schoolmarket.errors import InputError
-from schoolmarket.ui.class_table import ClassTable
-from schoolmarket.ui.game import NO_APPLICANTS, has_applicants
-from schoolmarket.ui.game_play import most_approvals
-from schoolmarket.ui.game_settings import game_code, study_of, usual_game, with_cap, without_cap
+from schoolmarket.ui.game.class_table import ClassTable
+from schoolmarket.ui.game.play import most_approvals
+from schoolmarket.ui.game.settings import game_code, study_of, usual_game, with_cap, without_cap
+from schoolmarket.ui.game.view import NO_APPLICANTS, has_applicants
 from schoolmarket.ui.link import Link
 from schoolmarket.ui.looking import View
 from schoolmarket.ui.session import Session

@@ -11,12 +11,12 @@ from schoolmarket.replay.page import replay_page
 from schoolmarket.replay.target import NAME as REPLAY
 from schoolmarket.ui import components as c
 from schoolmarket.ui.actions import Act, Action, value_of
-from schoolmarket.ui.city_support import unsupported
 from schoolmarket.ui.controller import AppController, message_of
-from schoolmarket.ui.directory import lists_of, sentences
-from schoolmarket.ui.forms import left_out, policy_forms
 from schoolmarket.ui.link import SLIDERS
-from schoolmarket.ui.policy_views import Dial, Download, PolicyFormView, Refusal, SettingsView
+from schoolmarket.ui.policies.city_support import unsupported
+from schoolmarket.ui.policies.directory import lists_of, sentences
+from schoolmarket.ui.policies.forms import left_out, policy_forms
+from schoolmarket.ui.policies.views import Dial, Download, PolicyFormView, Refusal, SettingsView
 from schoolmarket.ui.session import Session
 
 _IN_PERCENT = ("approval_rate", "growth", "exit_threshold")

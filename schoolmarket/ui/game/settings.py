@@ -8,7 +8,7 @@ from schoolmarket.scenarios.figure_inputs import lacking
 from schoolmarket.scenarios.fingerprint import fingerprint
 from schoolmarket.scenarios.manifest import as_table
 from schoolmarket.scenarios.scenario import Scenario
-from schoolmarket.ui.game_play import opening_years
+from schoolmarket.ui.game.play import opening_years
 from schoolmarket.ui.link import OPENING, SLIDERS, Link
 from schoolmarket.ui.python_parts import python_parts
 from schoolmarket.ui.session import scenario_of

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from schoolmarket.agents.vocabulary import Floats
-from schoolmarket.ui.lab_views import BarRow, BarTable, Curve, Key, Piece, Plot, Point, Tick
+from schoolmarket.ui.model_pages.views import BarRow, BarTable, Curve, Key, Piece, Plot, Point, Tick
 
 # The frame of a plot in lab.vue's drawing.
 _LEFT, _RIGHT = 44, 308

@@ -12,11 +12,11 @@ from schoolmarket.errors import InputError, nearest_names, suggest
 from schoolmarket.scenarios.city.study import CITY
 from schoolmarket.scenarios.policies.base import Policy, entrant_named, file_kinds
 from schoolmarket.scenarios.policies.money import SCHEDULES
-from schoolmarket.ui import quantities as q
-from schoolmarket.ui.city_support import unsupported
-from schoolmarket.ui.directory import lists_of, school_names
-from schoolmarket.ui.forms import SPAN_KEYS, takes_several, wording
-from schoolmarket.ui.policy_views import Among
+from schoolmarket.ui.policies import quantities as q
+from schoolmarket.ui.policies.city_support import unsupported
+from schoolmarket.ui.policies.directory import lists_of, school_names
+from schoolmarket.ui.policies.forms import SPAN_KEYS, takes_several, wording
+from schoolmarket.ui.policies.views import Among
 from schoolmarket.ui.session import Session
 
 WHOLE_FORM = ""

@@ -7,7 +7,7 @@ from schoolmarket.abm.city.calibrated import CalibratedCity
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import Sector
 from schoolmarket.calibration.counting import counted
-from schoolmarket.ui import lesson_answers as answers
+from schoolmarket.ui.lessons import answers
 from schoolmarket.ui.link import Link
 from schoolmarket.ui.looking import Colouring, RightTab
 from schoolmarket.ui.session import Session

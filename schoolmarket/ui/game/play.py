@@ -8,7 +8,7 @@ from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.agents.rules import Rules
 from schoolmarket.scenarios.city.study import CityStudy, free_arrays
 from schoolmarket.scenarios.policies.regulation import ApproveOnly
-from schoolmarket.ui.game_tally import YearTally, tally_year
+from schoolmarket.ui.game.tally import YearTally, tally_year
 from schoolmarket.ui.link import ROUNDS
 
 DECISION_STAGE = "approve"  # before which the game waits for the player

@@ -11,8 +11,8 @@ from schoolmarket.calibration.counting import counted
 from schoolmarket.report import numbers
 from schoolmarket.scenarios.city.study import CityStudy
 from schoolmarket.scenarios.figure_inputs import lacking
-from schoolmarket.ui.class_table import ClassTable
-from schoolmarket.ui.game_play import (
+from schoolmarket.ui.game.class_table import ClassTable
+from schoolmarket.ui.game.play import (
     DECISION_STAGE,
     Game,
     most_approvals,
@@ -20,9 +20,9 @@ from schoolmarket.ui.game_play import (
     round_of,
     scored_years,
 )
-from schoolmarket.ui.game_ratings import BEST, RELIABILITY, Ratings, ratings_of, scales_of
-from schoolmarket.ui.game_score import Line, Part, in_thousands, parts_of, score_lines
-from schoolmarket.ui.game_settings import game_code, settings_in_words, study_of, usual_game
+from schoolmarket.ui.game.ratings import BEST, RELIABILITY, Ratings, ratings_of, scales_of
+from schoolmarket.ui.game.score import Line, Part, in_thousands, parts_of, score_lines
+from schoolmarket.ui.game.settings import game_code, settings_in_words, study_of, usual_game
 from schoolmarket.ui.link import ROUNDS, Link
 from schoolmarket.ui.session import Session
 from schoolmarket.ui.teaching_views import (

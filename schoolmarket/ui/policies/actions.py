@@ -3,9 +3,9 @@
 from pydantic import FiniteFloat, NonNegativeInt
 
 from schoolmarket.errors import InputError
-from schoolmarket.ui import quantities
-from schoolmarket.ui.form_reading import FormError, policy_of, policy_table, refused
-from schoolmarket.ui.policy_views import Refusal
+from schoolmarket.ui.policies import quantities
+from schoolmarket.ui.policies.form_reading import FormError, policy_of, policy_table, refused
+from schoolmarket.ui.policies.views import Refusal
 from schoolmarket.ui.state import ACTIONS, AppState
 
 

@@ -11,11 +11,12 @@ from schoolmarket.scenarios.metro.study import MetroStudy
 from schoolmarket.scenarios.policies.voucher import Voucher
 from schoolmarket.scenarios.scenario import Scenario
 from schoolmarket.ui import components as c
-from schoolmarket.ui import duopoly_view, metro_view
 from schoolmarket.ui.actions import Action, value_of
 from schoolmarket.ui.controller import message_of
-from schoolmarket.ui.lab_controls import Control, Values, checked, from_query, query_of
-from schoolmarket.ui.lab_views import Answer, ControlView, LabView
+from schoolmarket.ui.model_pages import duopoly as duopoly_view
+from schoolmarket.ui.model_pages import metro as metro_view
+from schoolmarket.ui.model_pages.controls import Control, Values, checked, from_query, query_of
+from schoolmarket.ui.model_pages.views import Answer, ControlView, LabView
 from schoolmarket.ui.python_parts import needs_python, python_parts
 
 

@@ -9,8 +9,8 @@ from schoolmarket.abm.metro.metrics import GROUP_METRICS, PLACE_METRICS, RELIGIO
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.report import numbers
 from schoolmarket.report.style import BLUE, GREEN, GREY, ORANGE, PINK, SKY
-from schoolmarket.ui.lab_charts import Lane, Row, bar_table
-from schoolmarket.ui.lab_views import BarTable
+from schoolmarket.ui.model_pages.charts import Lane, Row, bar_table
+from schoolmarket.ui.model_pages.views import BarTable
 
 _MOST_ROUTES = 8
 _TRACE = 0.0005  # of all households, which would be written as 0.0%

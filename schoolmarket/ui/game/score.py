@@ -7,7 +7,7 @@ import numpy as np
 
 from schoolmarket.scenarios.city.study import CityStudy
 from schoolmarket.scenarios.figure_inputs import lacking
-from schoolmarket.ui.game_tally import YearTally
+from schoolmarket.ui.game.tally import YearTally
 
 # Both are assumed, at the prices of dc2007, and count only what falls on people outside the
 # family: what a family itself gains or loses is in its welfare. docs/game.md gives the reasons.

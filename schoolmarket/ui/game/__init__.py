@@ -1,0 +1,1 @@
+"""The regulator's game, and the table that ranks a class's games."""

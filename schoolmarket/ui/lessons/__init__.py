@@ -1,0 +1,1 @@
+"""The app's demonstrations, with their questions and answers."""

@@ -1,0 +1,1 @@
+"""The Policies tab: its forms, settings and downloads."""
