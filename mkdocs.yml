@@ -67,6 +67,7 @@ nav:
       - duopoly.md
       - metro.md
   - Reference:
+      - glossary.md
       - reference/commands.md
       - reference/python.md
       - reference/agents.md
