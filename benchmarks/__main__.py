@@ -9,6 +9,7 @@ NAMES = (
     "kernel",
     "year",
     "release",
+    "startup",
     "workers",
     "client",
     "scale",
