@@ -51,8 +51,8 @@ class Frames:
         self._zoned_by: object = None
         self._boundaries: dict[str, dict[str, str]] = {}
         self.canvas = canvas_of(observe(study.city))
-        lacks = frozenset(lacking([study.provenance]))
-        self._ground, self.ground = ground_of(self._model.city, self.canvas, lacks)
+        self._lacks = frozenset(lacking([study.provenance]))
+        self._ground, self.ground = ground_of(self._model.city, self.canvas, self._lacks)
         self.years: dict[int, str] = {}
         self.note()
 
@@ -82,7 +82,7 @@ class Frames:
             year=model.year,
             fall=fall,
             is_whole=self._is_whole,
-            sentence=year_sentence(model) if self._is_whole else "",
+            sentence=year_sentence(model, self._lacks) if self._is_whole else "",
             schools=schools,
             applicants=self._applicants(),
             moves=self._moves(),

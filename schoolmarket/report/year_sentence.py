@@ -1,7 +1,7 @@
 """All that happened in a city's year, in a few short sentences."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from schoolmarket.abm.city.events import Event
 from schoolmarket.abm.city.model import CitySimulation, standing_rules
@@ -19,17 +19,22 @@ _CAUSES = {
     "academic": "for test scores",
     REMOVED: "by the scenario's rule",
 }
+# By the input that a city may lack.
+_SIMULATED = {
+    "proficiency": {"academic": "for simulated test scores"},
+    "spending": {"financial": "for simulated finances"},
+}
 
 
-def year_sentence(model: CitySimulation) -> str:
-    """Return what happened in the last whole year. What did not happen is left out."""
+def year_sentence(model: CitySimulation, lacks: Collection[str] = ()) -> str:
+    """Return what happened in the last whole year. `lacks` are the inputs that the city lacks."""
     year, metrics = model.history[-1].year, model.history[-1].metrics
     events = model.state.events_in(year)
     last_rules = model.rules_in(year - 1) if year > model.base_year else standing_rules(model.city)
     sentences = [
         turnover(model) if model.state.attendance_year == year else "",
         joined_or_none([*_arrivals(events), *_orders(model, year, last_rules)]),
-        closings(events),
+        closings(events, lacks),
         joined_or_none(_families(metrics)),
         approvals(events),
     ]
@@ -49,12 +54,15 @@ def turnover(model: CitySimulation) -> str:
     return f"{text}; {displaced:,.0f} had lost theirs" if displaced > 0.5 else text
 
 
-def closings(events: Iterable[Event]) -> str:
+def closings(events: Iterable[Event], lacks: Collection[str] = ()) -> str:
     """Say how many schools of each sector closed, and why."""
+    causes = dict(_CAUSES)
+    for name in lacks:
+        causes |= _SIMULATED.get(name, {})
     by_cause: dict[str, list[Event]] = {}
     for event in events:
         if event.event == "closed":
-            by_cause.setdefault(_CAUSES.get(event.reason, _CAUSES[REMOVED]), []).append(event)
+            by_cause.setdefault(causes.get(event.reason, causes[REMOVED]), []).append(event)
     clauses: list[str] = []
     last_sectors = None
     for cause, closed in by_cause.items():

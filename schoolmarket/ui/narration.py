@@ -46,7 +46,7 @@ def _told(session: Session, stop: list[Stage], *, is_last: bool) -> str:
     """A visitor who plays whole years sees only the last stop, so that one sums up the year."""
     sentences = []
     if is_last:
-        sentences.append(told.year_sentence(session.model))
+        sentences.append(told.year_sentence(session.model, session.lacks))
         stop = [stage for stage in stop if not session.is_built_in(stage)]
     sentences += [_sentence(session, stage) for stage in stop]
     return " ".join(capitalised(sentence) for sentence in sentences if sentence)

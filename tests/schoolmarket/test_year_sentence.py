@@ -78,3 +78,9 @@ def test_entrants_have_distinct_names_that_no_policy_changes():
     assert all(arms[0][name] == arms[1][name] for name in shared)
     points = model.city.entry_points
     assert len({point.school_name(2010) for point in points}) == len(points)
+
+
+def test_a_closing_on_scores_that_the_city_lacks_is_called_simulated():
+    model = sm.CityModel()
+    assert "for test scores" in year_sentence(model)
+    assert "for simulated test scores" in year_sentence(model, {"proficiency"})

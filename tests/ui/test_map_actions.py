@@ -4,6 +4,7 @@ import pytest
 
 import schoolmarket as sm
 from schoolmarket.ui.controller import AppController
+from schoolmarket.ui.inspectors import school_card
 from tests.ui.test_controller import do
 
 
@@ -31,6 +32,8 @@ def test_closing_in_the_middle_of_a_year_plays_nothing(app):
     stage = app.session.model.next_stage
     do(app, "close", "001")
     assert (app.session.model.year, app.session.model.next_stage) == (2021, stage)
+    do(app, "year")
+    assert school_card(app.session, "001")["closable"] is None
     do(app, "go", 2022)
     assert marks(app)["001"]["status"] == "closed"
 

@@ -47,13 +47,14 @@ def school_card(session: Session, school_id: str) -> Card | None:
         card["note"] = "It opens this fall, and has no students yet."
         card["facts"] = _quality(school)
         return card
-    if school_id in model.state.pending_closures:
+    is_closing = school_id in model.state.pending_closures or school_id in model.next_rules.closed
+    if is_closing:
         card["note"] = "It closes when this school year ends."
     elif school_id in model.rules.phasing_out:
         card["note"] = _PHASING_OUT
     elif isinstance(school, CharterSchool) and profile.full_span != profile.span:
         card["note"] = _AT_FULL_SPAN
-    card["closable"] = None if session.is_game else school_id
+    card["closable"] = None if session.is_game or is_closing else school_id
     card["facts"] = _school_facts(session, school)
     card["sums"][:0] = decisions.open_sums(session, school_id)
     return card | students_of(session, school, homes)
