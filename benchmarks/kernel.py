@@ -57,7 +57,7 @@ def against_peers():
     yield ratio("One update", "pyblp `compute_shares`", ours, theirs, 130)
 
     def fit():
-        return fit_appeal(demand, students, fit_mix=False, start=None)
+        return fit_appeal(demand, students, by_group=demand.baseline_utility, start=None)
 
     def delta():
         return peer.compute_delta(iteration=pyblp.Iteration("squarem", {"atol": 1e-10}))
