@@ -14,9 +14,9 @@ PROCESS_BYTES = 400e6
 _A_PAIR = 100  # a school and a zone of one market
 _A_ZONE_AND_PRICE = 3500  # 13 grades and 6 types, in several arrays
 _A_CHILD = 1100
-_A_CLASS_AND_ZONE = (
-    6 * 14
-)  # for each group: its students, their gains, and the base year's students
+# For each group: its students, their gains, and the base year's students.
+_A_CLASS_AND_ZONE = 6 * 14
+_WITH_HOUSING = 2.25  # times as much for those
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -33,6 +33,8 @@ def bytes_needed(observed: Observed, parameters: CityParameters) -> float:
     choices = _A_PAIR * pairs.sum() + _A_ZONE_AND_PRICE * tiers.sum()
     classes = (observed.students > 0).sum(axis=1) @ observed.schools["market"].map(zones)
     stock = _A_CLASS_AND_ZONE * classes if parameters.has_cohorts else 0
+    if parameters.housing:
+        stock *= _WITH_HOUSING
     return float(PROCESS_BYTES + choices + stock + _A_CHILD * agents)
 
 
