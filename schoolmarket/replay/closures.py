@@ -11,7 +11,12 @@ from schoolmarket.agents.state import SchoolState
 from schoolmarket.calibration.rounding import apportion
 
 NO_SCHOOL = "No school in the city"
-_SLACK = "One that takes in many admits fewer others, as schools have done in the past."
+_NO_SCHOOL_MEANS = (
+    f'"{NO_SCHOOL}" is any school that the data do not list, such as a private or suburban one, '
+    "or none. This count is the least certain."
+)
+_SIZES = "A receiver's size also changes with its own graduates and newcomers."
+_SLACK = "One that takes in many admits fewer others, and its new mix may put some off."
 
 
 class Size(NamedTuple):
@@ -42,6 +47,8 @@ class Closure(TypedDict):
     year: int  # its first fall without students
     displaced: int
     sentence: str
+    trips: str
+    notes: str  # on how to read the receivers
     receivers: list[Receiver]  # whose children add up to the displaced
 
 
@@ -70,6 +77,8 @@ def closures_of(
                 year=model.year,
                 displaced=displaced,
                 sentence=sentence,
+                trips=longer_trips(own),
+                notes=_notes(model, receivers),
                 receivers=receivers,
             )
         )
@@ -91,12 +100,32 @@ def _receiver(school: SchoolState | None, children: int, last_fall: Mapping[str,
     )
 
 
+def longer_trips(moves: Sequence[Transfer]) -> str:
+    """Say how much farther a closed school's children travel, if any has found a school."""
+    placed = [move for move in moves if move.to_school]
+    students = sum(move.students for move in placed)
+    if not students:
+        return ""
+    longer = round(sum(move.students * move.extra_miles for move in placed) / students, 1)
+    if not longer:
+        return "Those who moved travel as far as before, on average."
+    how = "less" if longer < 0 else "farther"
+    return f"Those who moved travel {abs(longer):.1f} miles {how}, on average."
+
+
 def _sentence(model: CitySimulation, students: int, displaced: int) -> str:
     had = f"It had {students:,} students in fall {model.year - 1}"
     if model.city.dynamics is None:
         return f"{had}. These are the second choices of the {displaced:,} who would have chosen it."
-    sentence = (
+    return (
         f"{had}, and {displaced:,} were displaced; the others had finished its top grade or left "
-        "the city. A receiver's size also changes with its own graduates and newcomers."
+        "the city."
     )
-    return f"{sentence} {_SLACK}" if model.city.dynamics.usual_classes else sentence
+
+
+def _notes(model: CitySimulation, receivers: Sequence[Receiver]) -> str:
+    dynamics = model.city.dynamics
+    notes = [_NO_SCHOOL_MEANS] if any(each["id"] is None for each in receivers) else []
+    if dynamics:
+        notes += [_SIZES, _SLACK] if dynamics.usual_classes else [_SIZES]
+    return " ".join(notes)

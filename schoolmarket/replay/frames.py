@@ -59,7 +59,9 @@ class Frames:
     @property
     def first_measure(self) -> str:
         """The measure that says most about this run."""
-        return "welfare_change" if len(self.recording.models) > 1 else "share_charter"
+        if len(self.recording.models) > 1:
+            return "welfare_change"
+        return "share_charter" if self._model.history[0].metrics["charters_open"] else "mean_miles"
 
     def note(self) -> None:
         """Keep the present frame if it ends a year."""

@@ -7,7 +7,7 @@ from markupsafe import Markup
 from schoolmarket.replay import web
 from schoolmarket.replay.frames import Frames
 from schoolmarket.replay.ground import as_json
-from schoolmarket.replay.policy_names import named_sentence
+from schoolmarket.replay.policy_names import policy_sentences
 from schoolmarket.replay.target import GENERATOR
 from schoolmarket.report.basis import HEADING, basis_of
 from schoolmarket.report.cautions import of_place
@@ -16,7 +16,10 @@ from schoolmarket.report.templates import TEMPLATES
 from schoolmarket.report.trend_order import trend_metrics
 from schoolmarket.scenarios.figure_inputs import REPEATS, lacking
 
-_ONE_FUTURE = "This is one simulated future, with its own luck. No child on the map is a real one."
+_ONE_FUTURE = (
+    "This is one simulated future, with its own luck. No child on the map is a real one, and a "
+    "closing that no policy orders is no forecast about a real school."
+)
 
 
 def replay_page(frames: Frames, title: str, about: Sequence[str] = ()) -> str:
@@ -48,11 +51,12 @@ def replay_page(frames: Frames, title: str, about: Sequence[str] = ()) -> str:
         f'"notes":{as_json(notes)},"look":{as_json(look)}}}'
     )
     scripts = web.text_of("school_table.js", "receivers.js", "cards.js", "player.js")
+    names = {name: school.name for name, school in frames.recording.profiles[0].items()}
     cautions = [f"Caution. {doubt}" for doubt in of_place(study.provenance)]
     return TEMPLATES.from_string(web.text_of("player.html")).render(
         generator=GENERATOR,
         title=title,
-        about=[" ".join([*_policies(frames), *about, _ONE_FUTURE]), *cautions],
+        about=[" ".join([*policy_sentences(study, names), *about, _ONE_FUTURE]), *cautions],
         charts=charts,
         basis_heading=HEADING,
         basis=basis_of([study.provenance]),
@@ -60,12 +64,3 @@ def replay_page(frames: Frames, title: str, about: Sequence[str] = ()) -> str:
         data=Markup(data.replace("<", "\\u003c")),  # so that no name can end the element
         script=Markup(f"{web.map_script()}\n{scripts}"),
     )
-
-
-def _policies(frames: Frames) -> list[str]:
-    profiles = frames.recording.profiles[0]
-
-    def name_of(school_id: str) -> str:
-        return profiles[school_id].name if school_id in profiles else school_id
-
-    return [named_sentence(policy, name_of) for policy in frames.study.scenario.policies]

@@ -16,7 +16,13 @@ _USUAL = (
     "entropy_race",
 )
 _OF_CHARTERS = ("share_charter", "charters_open")
-_OF_CLOSURES = ("children_displaced", "median_miles_public", "utilization_public", "share_public")
+_OF_CLOSURES = (
+    "children_displaced",
+    "median_miles_public",
+    "utilization_public",
+    "students",
+    "share_public",
+)
 _OF_FUNDING = ("spending_per_public_student", "share_public")
 
 # By kind of policy, what it changes most directly.

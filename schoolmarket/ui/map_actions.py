@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from schoolmarket.agents.vocabulary import Sector
+from schoolmarket.agents.vocabulary import Sector, area_label
 from schoolmarket.errors import InputError, suggest
 from schoolmarket.scenarios.policies.base import check_known
 from schoolmarket.ui.state import ACTIONS, AppState
@@ -87,7 +87,9 @@ def rezone(app: AppState, order: Rezoning) -> None:
         "school_id": order.school_id,
         "zones": [city.zone_ids[zone] for zone in zones],
     }
-    _order(app, app.session.policy_tables(), table, f"{order.area} will be zoned to {name}")
+    _order(
+        app, app.session.policy_tables(), table, f"{area_label(order.area)} will be zoned to {name}"
+    )
     if not (city.zoning and city.zoning.boundaries):
         app.notice += f" {_NEAREST_AREAS}"
 

@@ -56,7 +56,7 @@ def map_view(session: Session, view: View, homes: Floats | None = None) -> MapVi
     shading = None
     if homes is not None:
         shading = Measure(
-            label="of its students live here",
+            label="live in an area",
             unit="count",
             is_change=False,
             values=homes.round(1).tolist(),

@@ -57,7 +57,10 @@ class AppState:
         link = Link.from_query(query)
         view = View.from_query(query)
         self.session = Session(opening, link, child=_made_up(view))
-        self.view = view or View(left="Regulator" if self.session.is_game else "Lessons")
+        self.view = view or View(
+            left="Regulator" if self.session.is_game else "Lessons",
+            measure=self.session.frames.first_measure,
+        )
         if link and link.static and view is None:
             self.notice = _OLD_LINK
 
@@ -103,6 +106,7 @@ class AppState:
         """Start a game. The first decisions stop the play before the year's end."""
         first_year = self.session.model.base_year + 1
         self.restart(link.replace(game=((),), stages=0), until_year=first_year)
+        self.view.difference = False  # which would hide the applications
 
     def restart(self, link: Link, until_year: int | None = None) -> None:
         """Play another link, in a way that the browser's Back button undoes."""

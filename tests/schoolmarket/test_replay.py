@@ -49,6 +49,10 @@ def test_receivers_add_up_to_the_displaced_of_the_tables(played):
         own = moves[moves["from_school"] == name].groupby("to_school")["students"].sum()
         receivers = {each["id"] or "": each["children"] for each in closures[name]["receivers"]}
         assert sum(receivers.values()) == closures[name]["displaced"] == round(own.sum()) > 100
+        placed = moves[(moves["from_school"] == name) & (moves["to_school"] != "")]
+        miles = placed["students"] @ placed["extra_miles"] / placed["students"].sum()
+        told = f"{abs(miles):.1f} miles" if round(miles, 1) else "as far as before"
+        assert f"travel {told}" in closures[name]["trips"]
         for receiver, children in own.items():
             assert receivers.get(receiver, 0) == pytest.approx(children, abs=1)
 

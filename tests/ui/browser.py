@@ -6,12 +6,13 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import sync_playwright
 
 CHROMIUM = shutil.which("chromium")
+_RUNNING = []  # the browser, while there is one
 
 
 @contextmanager
@@ -61,10 +62,13 @@ def _is_listening(port):
 
 @contextmanager
 def chromium():
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM)
-        yield browser.new_context(viewport={"width": 1280, "height": 720})
-        browser.close()
+    """Yields a context of its own. A process can run only one Playwright, so any is shared."""
+    with ExitStack() as stack:
+        if not _RUNNING:
+            playwright = stack.enter_context(sync_playwright())
+            _RUNNING.append(playwright.chromium.launch(executable_path=CHROMIUM))
+            stack.callback(lambda: _RUNNING.pop().close())
+        yield stack.enter_context(_RUNNING[0].new_context(viewport={"width": 1280, "height": 720}))
 
 
 def assert_accessible(page, within=None):

@@ -5,6 +5,7 @@ import pytest
 import schoolmarket as sm
 from schoolmarket.ui.controller import AppController
 from schoolmarket.ui.inspectors import school_card
+from schoolmarket.ui.policies.directory import sentences
 from tests.ui.test_controller import do
 
 
@@ -69,6 +70,7 @@ def test_a_rezoned_area_fills_its_new_school(app):
     do(app, "rezone", [area, "001"])
     do(app, "year", times=2)
     assert marks(app)["001"]["students"] > marks(app)["001"]["baseline"] + 5
+    assert sentences(app.session) == [f"Rezoned to School 1: {area} from 2021."]
     app.act({"do": "rezone", "value": [area, "017"]})
     assert "not a public school" in app.message
 
@@ -104,3 +106,10 @@ def test_a_link_of_the_last_release_plays_the_static_model(town):
     again = AppController(opened.session.opening, opened.query)
     for each in (opened, again):
         assert each.session.model.metrics["share_charter"] == static.metrics["share_charter"]
+
+
+def test_a_game_shows_its_applications_though_the_map_showed_only_differences(app):
+    do(app, "close", "001")
+    do(app, "difference", True)
+    do(app, "start_game")
+    assert not app.view.difference

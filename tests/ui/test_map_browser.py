@@ -57,6 +57,12 @@ def test_a_school_is_found_and_closed_by_keyboard_and_its_receivers_add_up(open_
     assert page.locator(".sm-labels text").count() > 5
     assert_accessible(page)
 
+    page.locator(".sm-receivers .sm-link").first.click()
+    expect(page.get_by_label("Shade by")).to_have_value("homes")
+    page.get_by_label("Shade by").select_option("poverty")
+    expect(page.locator(".sm-scale")).to_contain_text("%")
+    name = page.inner_text(".sm-inspector h2")
+
     stage = page.get_by_role("application")
     stage.press("0")
     expect(page.locator(".sm-labels text")).to_have_count(1)

@@ -118,8 +118,8 @@ def test_a_stage_that_is_added_to_one_arm_keeps_the_arms_together(town):
 
 def test_a_click_closes_a_school_and_both_arms_keep_the_scenarios_python(controller):
     do(controller, "close", "001")
-    do(controller, "year")
     do(controller, "close", "002")
+    do(controller, "year")
     session = controller.session
     assert (session.model.year, session.link.stages) == (2021, len(STOPS))
     assert {"001", "002"}.isdisjoint(session.model.schools)

@@ -92,7 +92,7 @@ class CityMap {
       ...given,
       measure: given.measure in frame.measures ? given.measure : Object.keys(frame.measures)[0],
       difference: given.difference && frame.dots.length > 1,
-      homes: isPresent && !given.difference ? given.homes : null,
+      homes: isPresent && !given.difference && this.measuredWith !== String(given.selected) ? given.homes : null,
       ordered: isPresent ? given.ordered : null,
       home: child == null ? null : child % this.ground.homes.x.length,
       boundaries: this.layer,
@@ -137,6 +137,8 @@ class CityMap {
   }
 
   setLayer(name, value) {
+    // A measure that is asked for takes the place of a school's homes, until another is picked.
+    if (name === "measure") this.measuredWith = String(this.look.selected);
     if (name === "boundaries") this.layer = value;
     else this.owner.set(name, value);
     this.look = { ...this.look, [name]: value };

@@ -42,7 +42,9 @@ class Legend {
     const { ground } = this;
     const hasBaseline = frame.dots.length > 1;
     const measure = look.homes ?? frame.measures[look.measure];
-    offer(this.measure, Object.fromEntries(Object.entries(frame.measures).map(([name, each]) => [name, each.label])), look.measure);
+    const measures = Object.fromEntries(Object.entries(frame.measures).map(([name, each]) => [name, each.label]));
+    offer(this.measure, look.homes ? { homes: "The school's students", ...measures } : measures, look.homes ? "homes" : look.measure);
+    this.sectors = Object.entries(ground.sectors).filter(([name]) => frame.schools.some((school) => school.sector === name));
     const colourings = Object.entries(COLOURINGS).filter(([name]) => name !== "group" || ground.groups.length > 1);
     offer(this.dots, Object.fromEntries(colourings), look.dots);
     const layers = [...Object.keys(ground.boundaries), NO_BOUNDARIES];
@@ -60,7 +62,7 @@ class Legend {
     );
     const entry = ([name, colour]) => html("span", {}, swatch(colour), name);
     this.colours.replaceChildren(...this.dotColours(look).map(entry));
-    const schools = look.difference ? [["gained", GAIN], ["lost students", LOSS]] : look.dots === "group" ? Object.entries(ground.sectors) : [];
+    const schools = look.difference ? [["gained", GAIN], ["lost students", LOSS]] : look.dots === "group" ? this.sectors : [];
     const key = ([words, classes, d]) => html("span", {}, svg("svg", { viewBox: "-8 -8 16 16", "aria-hidden": "true" }, svg("path", { class: classes, d })), words);
     this.keys.replaceChildren(
       html("span", { class: "sm-faint" }, this.explanation(look)),
@@ -72,7 +74,7 @@ class Legend {
   dotColours(look) {
     if (look.dots === "group") return this.ground.groups.map((name, n) => [name, GROUP_COLOURS[n]]);
     if (look.dots === "school") return [["no school", UNSCHOOLED]];
-    return [...Object.entries(this.ground.sectors), ...(look.dots === "sector" ? [["no school", UNSCHOOLED]] : [])];
+    return [...this.sectors, ...(look.dots === "sector" ? [["no school", UNSCHOOLED]] : [])];
   }
 
   explanation(look) {

@@ -15,7 +15,7 @@ function receiversOf(closure, onPick) {
     "section",
     { class: "sm-receivers" },
     html("h3", {}, `Where its children went in fall ${closure.year}`),
-    html("p", { class: "sm-help" }, closure.sentence),
+    html("p", { class: "sm-help" }, `${closure.sentence} `, html("b", {}, closure.trips)),
     html(
       "table",
       {},
@@ -23,5 +23,6 @@ function receiversOf(closure, onPick) {
       html("tbody", {}, ...closure.receivers.map(row)),
       html("tfoot", {}, html("tr", {}, html("td", {}, "Displaced"), cell(whole(closure.displaced)), cell())),
     ),
+    html("p", { class: "sm-help" }, closure.notes),
   );
 }

@@ -79,7 +79,7 @@ module.exports = {
     inspect({ what, name, from }) {
       if (!what) return this.act({ do: "unselect" });
       this.act({ do: from === "table" ? "highlight" : "select", value: [what, name] });
-      if (innerWidth <= 900 && from === "map") document.querySelector(".sm-right").scrollIntoView({ behavior: "smooth" });
+      if (innerWidth <= 900 && from !== "table") document.querySelector(".sm-right").scrollIntoView({ behavior: "smooth" });
     },
     use(found) {
       const school = found.what === "school" && found.name;

@@ -3,6 +3,7 @@
 import json
 from typing import Any
 
+from schoolmarket.replay.policy_names import policy_sentences
 from schoolmarket.scenarios.city.study import CityStudy
 from schoolmarket.scenarios.figure_inputs import lacking
 from schoolmarket.scenarios.fingerprint import fingerprint
@@ -63,7 +64,7 @@ def settings_in_words(opening: Scenario, link: Link, study: CityStudy) -> list[s
     sentences = [sentence for sentence, is_on in switches.items() if is_on]
     for name, value in (opening.parameters | link.parameters).items():
         sentences.append(f"{SLIDERS[name].label if name in SLIDERS else name} is {value}.")
-    sentences += [policy.sentence() for policy in study.scenario.policies]
+    sentences += policy_sentences(study, {each.school_id: each.name for each in study.listed})
     if own := python_parts(study.scenario):
         sentences.append(f"The scenario has its own {own}.")
     return sentences

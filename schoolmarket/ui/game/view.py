@@ -7,6 +7,7 @@ import numpy as np
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.agents.regulator import Regulator
+from schoolmarket.agents.vocabulary import area_label
 from schoolmarket.calibration.counting import counted
 from schoolmarket.report import numbers
 from schoolmarket.scenarios.city.study import CityStudy
@@ -149,7 +150,7 @@ def _application(session: Session, applicant: CharterApplicant, ratings: Ratings
     return Application(
         id=applicant.school_id,
         name=f"{applicant.focus.capitalize()}, {applicant.span}",
-        area=applicant.area,
+        area=area_label(applicant.area),
         students=f"{applicant.expected_students:,.0f}",
         profit=in_thousands(applicant.expected_profit) if session.shows("expected_profit") else "",
         appeal=ratings.appeal,
@@ -184,7 +185,9 @@ def _record(session: Session, game: Game) -> list[list[str]]:
                 fate = f"closed in {closings.get(name, session.model.year)}"
             else:
                 fate = counted(round(school.students), "student")
-            rows.append([name, session.profiles[name].name, f"{event.area}, {event.year}", fate])
+            rows.append(
+                [name, session.profiles[name].name, f"{area_label(event.area)}, {event.year}", fate]
+            )
     return rows
 
 

@@ -30,7 +30,7 @@ def child_card(session: Session, child: Child) -> Card:
     """Return a child's schools in each arm, and the sums behind this fall's."""
     model = session.model
     family = group_name(session, child.group)
-    about = f"{capitalised(family)}."
+    about = f"{capitalised(family)}. The child is simulated."
     if session.shows("income"):
         aid = " and has a scholarship" if child.has_scholarship else ""
         about += f" The family earns {dollars(child.income)}{aid}."

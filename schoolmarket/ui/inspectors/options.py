@@ -20,8 +20,8 @@ from schoolmarket.ui.sums.writing import dollars
 from schoolmarket.ui.views import Card, OptionRow
 
 _BUILT_IN_TERMS = {*BUILT_IN_TERMS, *ROUTE_TERMS, MERGER, RATIONING, *INTAKE_TERMS}
-_COLUMNS = ["Distance", "Peers", "Quality", "Tuition"]
-_QUALITY = _COLUMNS.index("Quality")
+_COLUMNS = ["Distance", "Peers", "Other", "Tuition"]
+_OTHER = _COLUMNS.index("Other")
 _RESTS_ON = {"Peers": ("share_white", "share_poor"), "Tuition": ("tuition",)}
 _LEFT_OUT = "n/a"
 _FULL = "the chance of finding no seat"
@@ -108,11 +108,11 @@ def _worths(session: Session, chooser: Chooser) -> _Worths:
         for column, figures in _RESTS_ON.items()
         if not all(map(session.shows, figures))
     ]
-    utility[:, _QUALITY] += utility[:, hidden].sum(axis=1)
+    utility[:, _OTHER] += utility[:, hidden].sum(axis=1)
     utility[:, hidden] = 0.0
     # Attending no school has one worth, with no trip, peers or price of its own.
     outside = next(place for place, option in enumerate(options) if not option.school_id)
-    utility[outside] = utility[outside].sum() * (np.arange(utility.shape[1]) == _QUALITY)
+    utility[outside] = utility[outside].sum() * (np.arange(utility.shape[1]) == _OTHER)
     per_dollar = session.model.behaviour.tastes.per_dollar
     return _Worths(view, options, utility / per_dollar, own_terms, hidden)
 
@@ -130,14 +130,14 @@ def _row(
     parts = worths.dollars[place].tolist()
     terms = list(worths.own_terms)
     if rationing := round(_rationing(session, worths, option), digits):
-        parts[_QUALITY] -= rationing
+        parts[_OTHER] -= rationing
         parts.append(rationing)
         terms.append(_FULL)
     running = np.cumsum([*parts, taste or 0.0]).round(digits)
     *shown, shown_taste = map(_worth, np.diff(running, prepend=0))
     profile = session.profiles[option.school_id] if option.school_id else None
     columns = [
-        _LEFT_OUT if n in worths.hidden else text if profile or n == _QUALITY else ""
+        _LEFT_OUT if n in worths.hidden else text if profile or n == _OTHER else ""
         for n, text in enumerate(shown[: len(_COLUMNS)])
     ]
     return OptionRow(
@@ -172,10 +172,12 @@ def _worth(amount: float) -> str:
 
 def _how_to_read(session: Session, worths: _Worths) -> str:
     notes = ["Each part is in dollars a year, against the average school chosen."]
+    notes.append("A mile weighs differently for public, charter and private schools.")
+    notes.append("Other is whatever else makes a school as large as it is, and is no rating.")
     if session.model.city.dynamics:
-        notes.append("Quality includes how open the grade is to newcomers.")
+        notes.append("It includes how open the grade is to newcomers.")
     if session.model.city.seats_bind:
         notes.append("A full school is marked down until no more choose it than it can take.")
     if worths.hidden:
-        notes.append(f"A part whose data the city's files lack is {_LEFT_OUT}, and within quality.")
+        notes.append(f"A part whose data the city's files lack is {_LEFT_OUT}, and within Other.")
     return " ".join(notes)

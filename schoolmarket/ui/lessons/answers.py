@@ -5,11 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from schoolmarket.abm.city.geography import points
-from schoolmarket.abm.city.people.attendance import Transfer
 from schoolmarket.abm.city.results.groups import RESULT_GROUPS
 from schoolmarket.abm.city.results.metrics import AREA_METRICS, GROUP_METRICS, YearResults
 from schoolmarket.abm.kernels.travel import miles_between
-from schoolmarket.abm.memo import per_owner
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import RACES, Sector
 from schoolmarket.report import numbers
@@ -161,8 +159,13 @@ def closing(session: Session, closed: Profile) -> Answer:
         return _answer([f"{first} No other school here took them.", _hardest_hit(session)])
     first += (
         f" {schools[0]['name']} took the most, {schools[0]['children'] / total:.0%} of them. "
-        f"{_longer_trips(session, closed)}"
+        f"{closure['trips']}"
     )
+    if lost := total - sum(each["children"] for each in schools):
+        first += (
+            f" {children(lost)} ({lost / total:.0%}) went to none of the listed schools, which "
+            "may mean a private or suburban one. The model is least sure of that number."
+        )
     rows = [(each["name"], each["children"]) for each in schools[:_SCHOOLS_SHOWN]]
     if others := schools[_SCHOOLS_SHOWN:]:
         rows.append(
@@ -171,30 +174,6 @@ def closing(session: Session, closed: Profile) -> Answer:
     rows += [(each["name"], each["children"]) for each in closure["receivers"] if not each["id"]]
     table = [["Went to", "Children"], *([name, f"{count:,}"] for name, count in rows)]
     return _answer([first, _others_affected(session), _hardest_hit(session)], table)
-
-
-def _longer_trips(session: Session, closed: Profile) -> str:
-    moves = [
-        move
-        for move in _first_transfers(session)
-        if move.from_school == closed.school_id and move.to_school
-    ]
-    miles = [move.extra_miles for move in moves]
-    longer = round(float(np.average(miles, weights=[move.students for move in moves])), 1)
-    if not longer:
-        return "Those who moved travel as far as before, on average."
-    how = "less" if longer < 0 else "farther"
-    return f"Those who moved travel {abs(longer):.1f} miles {how}, on average."
-
-
-@per_owner(1)
-def _first_transfers(session: Session) -> list[Transfer]:
-    """A model knows only its latest fall's, so later on that fall is played again."""
-    model = session.model
-    if model.year > model.base_year + 1:
-        model = session.study.build(0)
-        model.step()
-    return model.transfers()
 
 
 def _others_affected(session: Session) -> str:

@@ -10,7 +10,7 @@ from schoolmarket.abm.city.geography import points
 from schoolmarket.abm.memo import per_owner
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import Sector
-from schoolmarket.replay.policy_names import named_sentence
+from schoolmarket.replay.policy_names import entrant_name, policy_sentences
 from schoolmarket.scenarios.policies.base import entrant_named
 from schoolmarket.ui.policies.views import Lists, Option
 from schoolmarket.ui.session import Session
@@ -43,7 +43,7 @@ def lists_of(session: Session) -> Lists:
         "schools": [option(each) for each in schools if each.school_id in listed | entrants],
         "public schools": [option(each) for each in own if each.sector is Sector.PUBLIC],
         "applicants": [
-            Option(id=each, name=names.get(each) or _entrant(city, each), about="")
+            Option(id=each, name=names.get(each) or entrant_name(city, each), about="")
             for each in sorted(applying)
         ],
         **_places(city),
@@ -70,22 +70,7 @@ def school_names(session: Session) -> dict[str, str]:
 
 def sentences(session: Session) -> list[str]:
     """Return what each policy in force does, with its schools by name."""
-    city = session.study.calibrated
-    names = school_names(session)
-
-    def name_of(school_id: str) -> str:
-        return names.get(school_id) or _entrant(city, school_id)
-
-    return [named_sentence(policy, name_of) for policy in session.study.scenario.policies]
-
-
-def _entrant(city: CalibratedCity, school_id: str) -> str:
-    """Name a charter that has not opened in this run, though it may."""
-    entrant = entrant_named(city, school_id)
-    if entrant is None:
-        return school_id
-    point = entrant.point
-    return f"Charter for {point.area.name} ({point.focus}, {point.span}, {entrant.year})"
+    return policy_sentences(session.study, school_names(session))
 
 
 @per_owner(1)
