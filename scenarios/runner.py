@@ -36,8 +36,9 @@ logger = logging.getLogger("schoolmarket")
 
 Progress = Callable[[int, int], None]  # told the replications done, and their total
 
-_YEAR_SECONDS = 0.016  # of Washington
-_USUAL_BYTES = 70e6  # Washington's arrays; a larger city's years take longer in proportion
+# A year takes about 16 ms, and longer in proportion to the city's arrays: 60 ms in Washington.
+_YEAR_SECONDS = 0.016
+_SECONDS_A_BYTE = 0.04 / 70e6
 
 
 class Resources(NamedTuple):
@@ -82,8 +83,8 @@ def _workers(asked: int | None, studies: Sequence[Study], replications: int) -> 
     each = max(study.memory for study in studies)
     if asked is None:
         years = replications * len(studies) * len(studies[0].years)
-        size = max(1.0, (each - PROCESS_BYTES) / _USUAL_BYTES)
-        return workers_for(None, years * size * _YEAR_SECONDS, each)
+        seconds = _YEAR_SECONDS + _SECONDS_A_BYTE * max(0.0, each - PROCESS_BYTES)
+        return workers_for(None, years * seconds, each)
     if min(asked, replications) > 1:
         check_fits(each * min(asked, replications), "Use fewer workers.")
     return asked

@@ -1,12 +1,11 @@
 """Doing tasks here, in other processes, or on a Dask cluster, with the results in order."""
 
-import gc
 import itertools
 import logging
 import math
 import os
 import re
-import signal
+import shutil
 import time
 import warnings
 from collections import deque
@@ -22,7 +21,9 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 from threadpoolctl import ThreadpoolController
 
 from schoolmarket.calibration.city.memory import PROCESS_BYTES, bytes_installed
+from schoolmarket.calibration.temporary import new_temporary_folder, writing_temporary_files
 from schoolmarket.errors import InputError, SchoolmarketError
+from schoolmarket.scenarios import worker_process
 from schoolmarket.scenarios.fingerprint import source_fingerprint
 from schoolmarket.scenarios.packing import pack, unpack
 
@@ -35,7 +36,6 @@ _SECONDS_A_WORKER = 8  # less work is done faster than a process starts
 _WAIT_VARIABLE = "SCHOOLMARKET_WORKER_WAIT"
 _USUAL_WAIT = 30.0  # seconds, for a cluster's first worker
 _LOOK_SECONDS = 1.0  # between looks at a cluster's workers
-_payload = b""
 
 logger = logging.getLogger("schoolmarket")
 
@@ -81,11 +81,25 @@ def on_one_thread(work: Callable[[Task], Done], task: Task) -> Done:
 def _in_processes(
     work: Callable[[Task], Done], tasks: Sequence[Task], workers: int
 ) -> Generator[Done, None, None]:
+    """The work goes through a file, as a pipe would hold us up until each worker had started."""
+    folder = new_temporary_folder()
+    try:
+        file = folder / "work.pickle"
+        with writing_temporary_files():
+            file.write_bytes(pack(work))
+        yield from _with_pool(work, str(file), tasks, workers)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _with_pool(
+    work: Callable[[Task], Done], file: str, tasks: Sequence[Task], workers: int
+) -> Generator[Done, None, None]:
     """This process is one of the workers, so no core idles while the others start."""
     # loky replaces a worker that has grown, as one does that keeps several fits.
     warnings.filterwarnings("ignore", "A worker stopped while some jobs")
     pool = ProcessPoolExecutor(
-        workers - 1, initializer=_receive, initargs=(pack(work),), timeout=_IDLE_SECONDS
+        workers - 1, initializer=worker_process.start, initargs=(file,), timeout=_IDLE_SECONDS
     )
     waiting = deque(tasks)
     ahead = 3 * (workers - 1)
@@ -96,7 +110,7 @@ def _in_processes(
             can_start = waiting and len(pending) < ahead + _MOST_WAITING
             # The last tasks are shared evenly, and one of them is left for this process.
             if can_start and under_way < min(ahead, (len(waiting) - 1) * (workers - 1)):
-                pending.append(pool.submit(_do_received, waiting.popleft()))
+                pending.append(pool.submit(worker_process.do, file, waiting.popleft()))
             elif can_start and not (pending and pending[0].done()):
                 pending.append(Future())
                 pending[-1].set_result(on_one_thread(work, waiting.popleft()))
@@ -117,19 +131,6 @@ def cause_of_death(error: BrokenExecutor) -> str:
     if signals:
         return f"A worker process died of the signal {min(signals)}."
     return "A worker process died, perhaps for lack of memory."
-
-
-def _receive(payload: bytes) -> None:
-    global _payload
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
-    _payload = payload
-    with suppress(SchoolmarketError):  # the first task raises it again, to the parent
-        _unpacked(payload)
-    gc.freeze()  # the collector need not look through the libraries and the city again
-
-
-def _do_received(task: object) -> Any:
-    return on_one_thread(_unpacked(_payload), task)
 
 
 @lru_cache(maxsize=1)

@@ -13,7 +13,7 @@ from distributed import LocalCluster
 import schoolmarket as sm
 from schoolmarket.scenarios import runner, workers
 from schoolmarket.scenarios.fingerprint import fingerprint
-from schoolmarket.scenarios.plan import plan_compare
+from schoolmarket.scenarios.plan import plan_compare, plan_run
 from schoolmarket.scenarios.runner import Resources, execute, prepare
 from tests.support import contents, series, set_cell
 
@@ -113,6 +113,7 @@ def test_a_large_city_repays_a_second_worker_sooner(monkeypatch):
     monkeypatch.setattr(workers, "bytes_installed", lambda: 16e9)
     small, large = (SimpleNamespace(memory=size, years=range(6)) for size in (410e6, 830e6))
     assert [runner._workers(None, [study], 50) for study in (small, large)] == [1, 2]
+    assert runner._workers(None, prepare(plan_run("baseline", {})), 20) == 2
 
 
 def test_a_script_without_a_main_guard_runs_its_own_policy_on_workers(town, tmp_path):
