@@ -109,8 +109,8 @@ class Profile(Frozen):
     @cached_property
     def span(self) -> Span:
         """Its lowest and highest grade."""
-        grades = np.flatnonzero(self.offered)
-        return Span(int(grades[0]), int(grades[-1])) if len(grades) else Span(0, 0)
+        offered = self.offered.tobytes()  # which is searched ten times as fast as an array
+        return Span(offered.find(1), offered.rfind(1)) if 1 in offered else Span(0, 0)
 
     @property
     def full_span(self) -> Span:

@@ -131,10 +131,12 @@ class MarketSolver:
     def seats(self, profiles: Sequence[Profile]) -> Floats:
         """Return each school's limit, beyond which it turns anyone away."""
         city = self._city
-        seats = np.array([seats_of(city, each) if city.seats_bind else np.inf for each in profiles])
+        seats = np.full(len(profiles), np.inf)
+        if city.seats_bind:
+            seats[:] = [seats_of(city, each) for each in profiles]
         for place, profile in enumerate(profiles):
             if profile.seats_per_grade > 0:
-                planned = profile.seats_per_grade * max(1, int(profile.offered.sum()))
+                planned = profile.seats_per_grade * max(1, np.count_nonzero(profile.offered))
                 seats[place] = min(seats[place], planned)
         return seats
 

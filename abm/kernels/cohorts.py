@@ -88,6 +88,20 @@ def count_stayers(
             by_class[index, group] += total
 
 
+@kernel
+def rows_differ(one: Floats, rows: Ints, other: Floats, other_rows: Ints) -> NDArray[np.bool_]:
+    """Compare some rows of one table with some of another, without copying either."""
+    differs = np.zeros(len(rows), np.bool_)
+    for pair in range(len(rows)):
+        row = rows[pair]
+        other_row = other_rows[pair]
+        unequal = 0
+        for column in range(one.shape[1]):
+            unequal += one[row, column] != other[other_row, column]
+        differs[pair] = unequal > 0
+    return differs
+
+
 @subroutine
 def _chances_of(chances: Chances, index: int, out: Floats) -> None:
     """Write a chooser's chance of one class to `out` [group, zone]."""

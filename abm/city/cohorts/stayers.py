@@ -183,7 +183,7 @@ def _trip_changes(stock: Stock, model: ChoiceModel, last_places: Ints) -> tuple[
         now[school, grade][known] * len(last.access) + before[known], False, True
     )
     new, old = np.divmod(pairs, max(1, len(last.access)))
-    has_changed = (access[new] != last.access[old]).any(axis=1)
+    has_changed = kernels.rows_differ(access, new, last.access, old)
     earlier = last.access[old[has_changed]]
     later = access[new[has_changed]]
     changes = np.log(later / np.where(earlier > 0, earlier, later))
