@@ -3,6 +3,7 @@ import os
 import shutil
 import sys
 import tempfile
+from collections import Counter
 from functools import partial
 from pathlib import Path
 
@@ -26,11 +27,16 @@ SLOW = {
     "test_planted_supply_comes_back",
     "test_planted_fixed_costs_come_back",
     "test_the_real_panel_converges_from_several_starts",
-    "test_the_metro_page_answers_its_controls",
-    "test_the_duopoly_page_answers_its_sliders",
+    "test_a_lesson_runs_in_short[8-vouchers-prices-and-votes]",
+    "test_pairing_at_least_halves_the_standard_error_in_washington",
+    "test_what_is_sent_to_a_worker_gives_the_same_table[vouchers-options1]",
+    "test_the_search_finds_what_brute_force_does[1]",
 }
 # Their tests are long and share no fixture, so they even out the workers at the end.
 UNGROUPED = {"test_manual.py", "test_results.py"}
+# The first three compile different kernels, so that the workers seldom compile the same one at
+# once. The browser's group is the longest, and its servers then find the kernels on disk.
+FIRST = ["abm-test_everything", "abm-test_duopoly", "abm-test_metro", "browser"]
 
 
 def pytest_configure(config):
@@ -40,8 +46,11 @@ def pytest_configure(config):
     sys.dont_write_bytecode = False
     # Each worker has a core, which the other's idle BLAS threads would spin on.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # By default it collects after every 700 new objects, and numba and pandas make millions.
+    gc.set_threshold(50_000)
     if hasattr(config, "workerinput"):
         return
+    config.option.loadscopereorder = False  # xdist keeps the order that `_in_order` gives
     folder = Path(tempfile.mkdtemp(prefix="schoolmarket-tests-"))
     config.add_cleanup(partial(shutil.rmtree, folder, ignore_errors=True))
     os.environ["SCHOOLMARKET_CACHE"] = str(folder)
@@ -49,13 +58,23 @@ def pytest_configure(config):
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     for item in items:
         if item.name in SLOW:
             item.add_marker(pytest.mark.slow)
         # One worker takes a whole file, so that its fixtures are made and its cities fitted once.
         elif item.path.name not in UNGROUPED and not item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.xdist_group(f"{item.path.parent.name}-{item.path.stem}"))
+    if hasattr(config, "workerinput"):
+        items[:] = _in_order(items)
+
+
+def _in_order(items):
+    """FIRST, then the groups from the largest down, and last the tests that have none."""
+    marks = {item: item.get_closest_marker("xdist_group") for item in items}
+    groups = {item: mark.args[0] for item, mark in marks.items() if mark}
+    order = [*FIRST, *(name for name, _ in Counter(groups.values()).most_common()), None]
+    return sorted(items, key=lambda item: order.index(groups.get(item)))
 
 
 def pytest_collection_finish():

@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 import tomllib
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,11 @@ from schoolmarket.cli import app
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# `make test` leaves out these pages, whose commands have tests of their own. `.ci/run` plays them.
+SLOW_PAGES = {
+    *("app", "boundaries", "cities", "effort", "estimation", "forecast", "housing", "metro"),
+    *("money", "results", "scenarios", "spillovers"),
+}
 PLAYS = ("run", "compare", "sweep")
 
 
@@ -60,7 +66,11 @@ def run_command(words):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if {"sh", "python"} & {block[0] for block in blocks(page)}],
+    [
+        pytest.param(page, marks=[pytest.mark.slow] if page.stem in SLOW_PAGES else [])
+        for page in PAGES
+        if {"sh", "python"} & {block[0] for block in blocks(page)}
+    ],
     ids=lambda page: page.stem,
 )
 def test_a_page_runs(page, tmp_path, monkeypatch):
@@ -94,6 +104,24 @@ def test_the_scenario_file_of_the_guide(tmp_path):
     assert sm.build(tmp_path / "mine.toml").year == 2007
 
 
+def test_all_python_shown_compiles_and_uses_names_that_exist():
+    shown = [block for page in PAGES for kind, _, block in blocks(page) if kind == "python"]
+    assert len(shown) > 10
+    for block in shown:
+        compile(block, "manual", "exec")
+        for name in re.findall(r"\bsm\.((?:policies\.)?\w+)", block):
+            attrgetter(name)(sm)
+
+
+def test_every_page_is_in_the_menu_and_links_to_pages_that_exist():
+    menu = set(re.findall(r"[\w/]+\.md", (ROOT / "mkdocs.yml").read_text()))
+    pages = PAGES[1:]
+    assert {name for name in menu if not name.startswith("reference/")} == {p.name for p in pages}
+    for page in pages:
+        assert set(re.findall(r"\]\(([\w/]+\.md)", page.read_text())) <= menu, page.name
+
+
+@pytest.mark.slow
 def test_the_manual_builds_with_its_reference(tmp_path):
     build = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", str(tmp_path)]
     done = subprocess.run(build, cwd=ROOT, capture_output=True, text=True)

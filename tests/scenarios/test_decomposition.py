@@ -19,7 +19,7 @@ VOUCHER = Voucher(amount=9000)
 def options(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cities") / "town"
     write_city(make_town(reimbursement=12_000), folder)
-    return {"city": folder, "years": 3, "replications": 2, "workers": 1}
+    return {"city": folder, "years": 2, "replications": 2, "workers": 1}
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +28,7 @@ def decomposed(options):
 
 
 def last(table, **keys):
-    rows = table[table["year"] == 2023]
+    rows = table[table["year"] == 2022]
     for column, value in keys.items():
         rows = rows[rows[column] == value]
     return rows.set_index("metric")["mean"].dropna()
@@ -71,7 +71,7 @@ def test_the_range_is_the_effect_at_each_end(decomposed, options):
 
 
 def test_the_answer_names_the_assumption_with_the_widest_range(decomposed):
-    ends = decomposed.sensitivity.query("year == 2023 and metric == 'welfare_per_student'")
+    ends = decomposed.sensitivity.query("year == 2022 and metric == 'welfare_per_student'")
     gains = ends.groupby("parameter")["mean"]
     widest = (gains.max() - gains.min() - 2 * ends.groupby("parameter")["se"].max()).idxmax()
     answer = " ".join(repr(decomposed).split())

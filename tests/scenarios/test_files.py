@@ -12,7 +12,8 @@ from schoolmarket.scenarios.scenario import resolve
 def test_a_printed_preset_is_that_preset(name, tmp_path):
     (tmp_path / "copy.toml").write_text(presets()[name], encoding="utf-16", newline="\r\n")
     assert resolve(tmp_path / "copy.toml") == resolve(name)
-    assert sm.build(name).year == sm.build(name).base_year
+    model = sm.build(name)
+    assert model.year == model.base_year
 
 
 def test_a_file_extends_another_and_finds_its_city_beside_it(tmp_path):

@@ -20,16 +20,20 @@ from tests.support import contents, series, set_cell
 BUSY = {"applications_per_year": 4}
 
 
-def test_summaries_are_those_of_the_replications(town):
-    result = sm.compare(
+@pytest.fixture(scope="module")
+def busy(town):
+    return sm.compare(
         "baseline", "more-funding", city=town, years=2, replications=9, parameters=BUSY
     )
-    values = result.replications.pivot(
+
+
+def test_summaries_are_those_of_the_replications(busy):
+    values = busy.replications.pivot(
         index=["year", "metric", "replication"], columns="scenario", values="value"
     )
     for table, column in (
-        (result.summary.query("scenario == 'baseline'"), values["baseline"]),
-        (result.differences, values["more-funding"] - values["baseline"]),
+        (busy.summary.query("scenario == 'baseline'"), values["baseline"]),
+        (busy.differences, values["more-funding"] - values["baseline"]),
     ):
         by = column.groupby(["year", "metric"])
         expected = pd.concat([by.mean(), by.sem(), by.quantile(0.05), by.quantile(0.95)], axis=1)
@@ -46,14 +50,22 @@ def test_a_scenario_differs_from_itself_by_exactly_zero(town):
         assert (table[["mean", "se"]] == 0).all(axis=None)
 
 
-def test_pairing_at_least_halves_the_standard_error():
+def assert_pairing_halves_the_error(result, rows):
+    unpaired = np.hypot(*result.summary.query(rows)["se"])
+    assert 0 < result.differences.query(rows)["se"].item() < unpaired / 2
+
+
+def test_pairing_at_least_halves_the_standard_error(busy):
+    assert_pairing_halves_the_error(busy, "metric == 'share_charter' and year == 2022")
+
+
+def test_pairing_at_least_halves_the_standard_error_in_washington():
     result = sm.compare("baseline", "more-funding", start="before_entry", years=0, replications=60)
-    unpaired = np.hypot(*result.summary.query("metric == 'charter_openings'")["se"])
-    assert result.differences.query("metric == 'charter_openings'")["se"].item() < unpaired / 2
+    assert_pairing_halves_the_error(result, "metric == 'charter_openings'")
 
 
 def test_drawn_estimates_widen_the_bands_and_are_shared_by_arms(town):
-    options = {"city": town, "years": 1, "replications": 6}
+    options = {"city": town, "years": 1, "replications": 3}
     shut = sm.Scenario(extends="frozen", policies=[sm.policies.CloseSchool(school_id="001")])
     fixed, drawn = (
         sm.compare("frozen", shut, draw_estimates=on, **options)
@@ -203,7 +215,7 @@ def cluster(monkeypatch):
 def closing(town):
     """A comparison with transfers, whose 21 replications make batches of unequal sizes."""
     shut = sm.Scenario(extends="more-funding", policies=[sm.policies.CloseSchool(school_id="001")])
-    plan = plan_compare(["baseline", shut], {"city": town, "years": 2, "replications": 21})
+    plan = plan_compare(["baseline", shut], {"city": town, "years": 1, "replications": 21})
     studies = prepare(plan)
 
     def files(folder, resources):

@@ -1,6 +1,7 @@
 """The workbook, read back with openpyxl, which has no part in writing it."""
 
 import errno
+import io
 import os
 import shutil
 import zipfile
@@ -11,12 +12,14 @@ import openpyxl
 import pandas as pd
 import pytest
 from openpyxl.utils.escape import unescape
+from typer.testing import CliRunner
 
 import schoolmarket as sm
 from schoolmarket.calibration.city.folder import write_city
+from schoolmarket.cli import app
 from schoolmarket.workbook import sheet, writer
 from schoolmarket.workbook.rounding import round_table
-from tests.support import contents, edit, make_town, run_command
+from tests.support import contents, edit, make_town
 
 YEARS = [2020, 2021, 2022, 2023]
 
@@ -31,6 +34,17 @@ def table(book, name):
 
 def opened(result, folder):
     return openpyxl.load_workbook(result.to_excel(folder / "result.xlsx"))
+
+
+def skimmed(file):
+    """A workbook that reads only the sheets that are asked for."""
+    return openpyxl.load_workbook(io.BytesIO(file.read_bytes()), read_only=True)
+
+
+def invoke(*words):
+    done = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done
 
 
 def numbers(book):
@@ -126,7 +140,7 @@ def test_a_schools_range_is_whole_and_holds_its_figure(compared, book):
 
 
 def test_a_forecasts_workbook_agrees_with_its_words(town, tmp_path):
-    book = opened(sm.forecast(town, years=2, replications=3), tmp_path)
+    book = skimmed(sm.forecast(town, years=2, replications=3).to_excel(tmp_path / "result.xlsx"))
     _, students, _, low, high = table(book, "Summary").iloc[-1, :5]
     assert f"Expect {students:,} students" in book["Summary"]["A2"].value
     assert f"{low:,} to {high:,}" in book["Summary"]["A2"].value
@@ -179,7 +193,7 @@ def test_a_forecast_shows_the_observed_past_and_the_grades_ranges(town, tmp_path
     city = city.assign(scenario="baseline", p05=city["students"] - 5, p95=city["students"] + 5)
     city.to_csv(result.folder / "enrolment.csv", index=False)
 
-    book = opened(result, tmp_path)
+    book = skimmed(result.to_excel(tmp_path / "result.xlsx"))
     schools = table(book, "Schools").set_index("School ID")
     grades = table(book, "Grades").set_index("Grade")
     years = ["2018 observed", "2020 observed", "2021 forecast", "2022 forecast", "2023 forecast"]
@@ -223,8 +237,8 @@ def test_a_users_text_stays_text(own_town, tmp_path):
 
 def test_a_plan_that_closes_a_school_named_by_digits(own_town, tmp_path):
     edit(own_town / "schools.csv", lambda schools: schools.assign(name=schools["school_id"]))
-    sm.closures(own_town, close="001", out=tmp_path / "plan.xlsx")
-    book = openpyxl.load_workbook(tmp_path / "plan.xlsx")
+    sm.closures(own_town, close="001", years=1, out=tmp_path / "plan.xlsx")
+    book = skimmed(tmp_path / "plan.xlsx")
     assert table(book, "Summary")["Schools"].item() == "001"
     assert {"Input", "Fitted", "Assumed"} <= set(table(book, "Assumptions")["Kind"])
 
@@ -264,7 +278,7 @@ def _sweep(town, out):
 
 def _backtest(town, out):
     words = ["--from", 2018, "--years", 1, "--replications", 0, "--out", out]
-    run_command("city", "backtest", "town-panel", *words, check=True)
+    invoke("city", "backtest", "town-panel", *words)
 
 
 def _first_release(town, out):
@@ -275,7 +289,7 @@ KINDS = {
     "duopoly": (lambda _, out: sm.run("nc-baseline", years=1, replications=1, out=out), "Markets"),
     "metro": (lambda _, out: sm.run("metro-baseline", years=0, out=out), "Neighbourhoods"),
     "replicate": (lambda _, out: sm.replicate("duopoly", replications=1, out=out), "Replication"),
-    "check": (lambda town, out: run_command("city", "check", town, "--out", out), "Sectors"),
+    "check": (lambda town, out: invoke("city", "check", town, "--out", out), "Sectors"),
     "backtest": (_backtest, "Hindcasts"),
     "estimate": (_estimate, "Estimates"),
     "spillovers": (_spillovers, "Weights"),
@@ -288,9 +302,9 @@ KINDS = {
 def test_every_kind_of_result_has_a_workbook(kind, town, tmp_path):
     write, own_sheet = KINDS[kind]
     write(town, tmp_path / "result.xlsx")
-    book = openpyxl.load_workbook(tmp_path / "result.xlsx")
+    book = skimmed(tmp_path / "result.xlsx")
     assert len(table(book, own_sheet))
-    assert any(cell.parent.title == "Summary" for cell in numbers(book))
+    assert numbers([book["Summary"]])
     assert "Input" in set(table(book, "Assumptions")["Kind"])
 
 
@@ -298,10 +312,10 @@ def test_the_command_writes_a_workbook_for_a_city_of_one_school(tmp_path):
     write_city(make_town(sectors=["public"], zones=3, spans=[(0, 5)]), tmp_path / "tiny")
     out = tmp_path / "new" / "Tiny.XLSX"
     words = ["--city", tmp_path / "tiny", "--years", 1, "--replications", 1, "--out", out]
-    done = run_command("run", *words)
+    done = invoke("run", *words)
     assert done.stderr.endswith(f"Saved in {out}.\n")
     assert list(out.parent.iterdir()) == [out]
-    assert table(openpyxl.load_workbook(out), "Schools")["School"][0] == "All schools"
+    assert table(skimmed(out), "Schools")["School"][0] == "All schools"
     with pytest.raises(sm.InputError, match="workbook cannot be loaded"):
         sm.load(out)
 
@@ -373,7 +387,9 @@ def test_a_failed_write_leaves_the_earlier_workbook(
 
 def test_the_summary_has_a_vouchers_rows_only_when_one_is_paid(book, town, tmp_path):
     result = sm.run(sm.policies.Voucher(amount=5000), city=town, years=1, replications=1)
-    rows = table(opened(result, tmp_path), "Summary").set_index("Measure")["2021"]
+    rows = table(skimmed(result.to_excel(tmp_path / "result.xlsx")), "Summary").set_index(
+        "Measure"
+    )["2021"]
     paid = result.summary.query("metric == 'voucher_cost'")["mean"].iloc[-1]
     assert rows["Vouchers' cost"] == pytest.approx(paid)
     assert 0 < paid <= 5000 * rows["Voucher holders"] + 0.01

@@ -217,8 +217,15 @@ REMOVED = {
 }
 
 
-@pytest.mark.parametrize("after", ["apply", "choose"])
-@pytest.mark.parametrize("whom", REMOVED)
+# `make test` removes each kind of agent after one of the two stages.
+@pytest.mark.parametrize(
+    ("whom", "after"),
+    [
+        pytest.param(whom, after, marks=[] if after == quick else [pytest.mark.slow])
+        for whom, quick in zip(REMOVED, ["choose", "apply"] * 3, strict=True)
+        for after in ("apply", "choose")
+    ],
+)
 def test_every_view_is_drawn_when_a_stage_removes_agents(town, whom, after):
     def remove(model):
         if model.year > model.base_year:
