@@ -120,7 +120,7 @@ def test_a_wrong_frame_is_named_with_its_index(frames):
 
 
 def test_frames_serve_closures_estimates_and_backtests(frames, tmp_path):
-    assert sm.closures(frames, close="001").run["in_memory"]
+    assert sm.closures(frames, close="001", years=1).run["in_memory"]
     write_city(small_panel(years=(2006, 2007)), tmp_path / "panel")
     (tmp_path / "panel/city.toml").unlink()
     panel = frames_of(tmp_path / "panel")

@@ -52,6 +52,14 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
+def pastless(tmp_path_factory):
+    """Its forecasts are quick, since there is no earlier year to try them from."""
+    path = tmp_path_factory.mktemp("cities") / "town"
+    write_city(town_with_a_past([2016]), path)
+    return path
+
+
+@pytest.fixture(scope="module")
 def planned(folder):
     return sm.forecast(folder, PLAN, years=3, replications=20, record="schools")
 
@@ -105,17 +113,17 @@ def test_history_and_scores_stop_at_the_base_year(tmp_path):
     assert "also hold counts for 2016" in words_of(one)
 
 
-def test_a_plan_may_be_a_table_a_file_or_policies(folder, tmp_path):
+def test_a_plan_may_be_a_table_a_file_or_policies(pastless, tmp_path):
     closing = sm.policies.CloseSchool(school_id="001", into="004", from_year=2018)
     PLAN[:1].to_csv(tmp_path / "plan.csv", index=False)
     (tmp_path / "plan.toml").write_text(
         'years = 2\nreplications = 2\n[[policy]]\nkind = "close_school"\nschool_id = "001"\n'
         'into = "004"\nfrom_year = 2018\n'
     )
-    expected = sm.forecast(folder, tmp_path / "plan.toml").schools
+    expected = sm.forecast(pastless, tmp_path / "plan.toml").schools
     assert expected.query("school_id == '001'")["open_share"].tolist() == [1, 1, 0]
     for plan in (PLAN[:1], str(tmp_path / "plan.csv"), closing):
-        assert sm.forecast(folder, plan, **QUICK).schools.equals(expected)
+        assert sm.forecast(pastless, plan, **QUICK).schools.equals(expected)
 
 
 def test_a_saved_forecast_loads_and_repeats(folder, tmp_path):
@@ -251,8 +259,8 @@ def test_a_failed_trial_leaves_the_forecast_standing(folder, monkeypatch):
     assert "could not be tried on this city's past. The fit of 2014 was not found." in text
 
 
-def test_settings_that_let_schools_open_by_chance_are_named(folder):
-    result = sm.forecast(folder, parameters={"applications_per_year": 10}, **QUICK)
+def test_settings_that_let_schools_open_by_chance_are_named(pastless):
+    result = sm.forecast(pastless, parameters={"applications_per_year": 10}, **QUICK)
     assert "one future among many" in words_of(result)
     assert "by the model's own rules" in repr(result)
 

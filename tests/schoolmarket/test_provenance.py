@@ -258,7 +258,7 @@ def test_the_box_opens_the_report_and_asks_for_what_is_missing(bare, tmp_path):
 
 
 def test_harm_by_poverty_alone_adds_up_the_races():
-    briefing = sm.closures(village(*RACES), close="001")
+    briefing = sm.closures(village(*RACES), close="001", years=1)
     poor = briefing.burden.query("poverty == 'poor'")
     each = np.average(poor["harm_per_child"], weights=poor["share_of_children"])
     share = poor["share_of_harm"].sum()
@@ -281,7 +281,7 @@ def test_a_result_from_before_the_marks_opens_and_keeps_quiet_on_what_it_borrowe
 
 def test_the_briefing_on_two_bare_schools_invents_no_race(real_data, tmp_path):
     sm.import_city([real_data.parent / "faults/results/invented-race/s.csv"], tmp_path / "city")
-    briefing = sm.closures(tmp_path / "city", close="a")
+    briefing = sm.closures(tmp_path / "city", close="a", years=1)
     assert not [text for text in statements(briefing) if re.search("Black|[Pp]oor|sav", text)]
     assert "Where children live (spread around the schools)" in briefing.report()
     assert "Figures by race, figures by poverty, savings" in briefing.report()

@@ -45,7 +45,7 @@ def recorded(town):
 
 @pytest.fixture(scope="module")
 def briefing(town):
-    return without_charts(sm.closures(town, close="001"))
+    return without_charts(sm.closures(town, close="001", years=1))
 
 
 @pytest.fixture
