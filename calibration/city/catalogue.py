@@ -1,7 +1,8 @@
 """Finding a city by name, by folder or in memory."""
 
+import hashlib
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,12 +10,13 @@ from typing import Annotated, Any
 import pandas as pd
 from pydantic import PlainSerializer, PlainValidator
 
+from schoolmarket.calibration import limits
 from schoolmarket.calibration.arguments import as_path, shown
 from schoolmarket.calibration.cache.fits import kept
 from schoolmarket.calibration.city.borough2005 import borough2005
 from schoolmarket.calibration.city.data import City, CitySettings
 from schoolmarket.calibration.city.dc2007 import dc2007
-from schoolmarket.calibration.city.folder import read_city
+from schoolmarket.calibration.city.folder import find_files, read_city
 from schoolmarket.calibration.city.from_frames import HOW_TO_WRITE, CityFrames, city_from_frames
 from schoolmarket.calibration.city.town_panel import town_panel
 from schoolmarket.errors import InputError
@@ -51,8 +53,11 @@ def _as_saved(city: str | City) -> str:
 CitySource = Annotated[str | City, PlainValidator(as_city), PlainSerializer(_as_saved)]
 
 
-def load_city(city: str | Path | City) -> City:
-    """A built-in name wins over a folder of the same name; write ./dc2007 for the folder."""
+def load_city(city: str | Path | City, *, shared: bool = False) -> City:
+    """A built-in name wins over a folder of the same name; write ./dc2007 for the folder.
+
+    A `shared` folder is parsed again only when its files change, so its city must not be edited.
+    """
     if isinstance(city, City):
         return city
     if city == IN_MEMORY:
@@ -72,6 +77,25 @@ def load_city(city: str | Path | City) -> City:
         if city == "schools":
             remedy += ' If mesa.batch_run has looped over your tables, write {"city": [tables]}.'
         raise InputError(f"There is no city '{city}'.", remedy)
+    if shared and (digests := _digests(folder)):
+        return _read_once(folder, folder.resolve(), digests)
+    return read_city(folder)
+
+
+def _digests(folder: Path) -> tuple[tuple[str, bytes], ...] | None:
+    """Each file's name and hash, or None if one is for `read_city` to refuse."""
+    paths = find_files(folder).values()
+    try:
+        if all(path.is_file() and path.stat().st_size <= limits.FILE_BYTES for path in paths):
+            return tuple((path.name, hashlib.sha256(path.read_bytes()).digest()) for path in paths)
+    except OSError:
+        pass
+    return None
+
+
+@lru_cache(4)
+def _read_once(folder: Path, _resolved: Path, _contents: object) -> City:
+    """The unused arguments are part of the key. A city without a name takes its folder's."""
     return read_city(folder)
 
 

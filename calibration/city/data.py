@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Annotated, Any
 
 import pandas as pd
@@ -188,12 +188,20 @@ class City:
 
 def _in_order(name: str, table: pd.DataFrame) -> pd.DataFrame:
     """All columns, and rows sorted, so that the order of the input changes nothing."""
+    if table.shape == (0, 0):
+        return _blank(name).copy()
     required, optional = COLUMNS[name]
     full = table.reindex(columns=[*required, *optional])
-    for column in full.columns:
-        is_text = column in TEXT_COLUMNS
-        values = full[column]
-        full[column] = (
-            values.astype(object).fillna("").astype(str) if is_text else values.astype(float)
-        )
-    return full.sort_values(KEYS[name], ignore_index=True)
+    typed = {
+        column: values.astype(object).fillna("").astype(str)
+        if column in TEXT_COLUMNS
+        else values.astype(float)
+        for column, values in full.items()
+    }
+    return pd.DataFrame(typed).sort_values(KEYS[name], ignore_index=True)
+
+
+@cache
+def _blank(name: str) -> pd.DataFrame:
+    """Most cities lack most tables, and typing an empty one takes as long as a small one."""
+    return _in_order(name, pd.DataFrame(columns=KEYS[name]))

@@ -1,6 +1,7 @@
 """Where each of a city's inputs came from: its files, an estimate from them, or another city."""
 
 from collections.abc import Collection
+from copy import deepcopy
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from schoolmarket.agents.vocabulary import Flags, Sector
+from schoolmarket.calibration.cache.fits import remembered
 from schoolmarket.calibration.city.choice_fit import USUAL_SLOPES, default_slopes
 from schoolmarket.calibration.city.data import FROM_SCHOOLS, SHARES, City
 from schoolmarket.calibration.city.history.events import event_fit
@@ -83,6 +85,11 @@ def savings_input(observed: Observed, school_ids: Collection[str]) -> Input:
 
 def described(city: City, parameters: CityParameters) -> dict[str, Any]:
     """Return what run.json says of the inputs, and of how the place differs from Washington."""
+    return deepcopy(_described(city, parameters))
+
+
+@remembered(8)
+def _described(city: City, parameters: CityParameters) -> dict[str, Any]:
     observed = observe(tidied(city)[0] if parameters.learns_history else city)
     inputs = inputs_of(observed, parameters)
     has_own_trips = observed.city.settings.median_miles_public is not None

@@ -51,7 +51,7 @@ from schoolmarket.scenarios.spec import ModelSpec, Outcome, Panel, provenance
 class CityStudy:
     def __init__(self, scenario: Scenario) -> None:
         self.parameters, remarks = _parameters(scenario)
-        self.city = load_city(scenario.city)
+        self.city = load_city(scenario.city, shared=True)
         if isinstance(scenario.city, str) and scenario.city not in BUILT_IN:
             scenario = scenario.replace(city=Path(scenario.city).expanduser().resolve())
         calibration = calibrate(self.city, self.parameters)

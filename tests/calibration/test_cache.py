@@ -15,7 +15,7 @@ from schoolmarket.calibration.cache import code, fits, folder
 from schoolmarket.calibration.checkpoints import Checkpoints
 from schoolmarket.calibration.city import calibrate as steps
 from schoolmarket.calibration.city import catalogue, choice_fit, memory, observed
-from schoolmarket.calibration.city.catalogue import BUILT_IN
+from schoolmarket.calibration.city.catalogue import BUILT_IN, load_city
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.city.town_panel import town_panel
 from schoolmarket.cli.cache import cache as cache_command
@@ -250,3 +250,20 @@ def test_clearing_spares_other_files(place, double, capsys):
     cache_command(clear=True)
     assert "Unfinished runs: 0" in capsys.readouterr().out
     assert list(files_in(place)) == ["ride.fit"]
+
+
+def test_a_shared_folder_is_parsed_again_only_when_it_changes(own_town):
+    first = load_city(own_town, shared=True)
+    assert load_city(own_town, shared=True) is first
+    assert load_city(own_town) is not first
+
+    # Neither the size of the file nor its time gives this edit away.
+    path = own_town / "schools.csv"
+    before = path.stat()
+    path.write_bytes(path.read_bytes().replace(b"School 1,", b"School X,"))
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert load_city(own_town, shared=True).schools["name"][0] == "School X"
+
+    (own_town / "city.toml").write_text("year = 2020")
+    assert load_city(own_town, shared=True).name == "town"
+    assert load_city(own_town.rename(own_town.with_name("other")), shared=True).name == "other"
