@@ -28,6 +28,7 @@ NAMES = (
     "everything",
     "metro",
     "washington",
+    "plausibility",
     "chicago",
     "cohorts",
     "closures_2013",

@@ -72,8 +72,10 @@ def test_a_market_worked_through_in_strips_equals_a_plain_softmax():
     np.testing.assert_allclose(size, Softmax(demand).update(demand.baseline_mix)[0], rtol=1e-11)
 
 
-def test_shares_in_washington_equal_numpy_and_pyblp(real_data):
-    (demand,) = base_choice_models(calibrated_city(read_city(real_data / "dc2013")))
+@pytest.mark.parametrize("name", ["town", pytest.param("dc2013", marks=pytest.mark.slow)])
+def test_shares_equal_numpy_and_pyblp(request, name):
+    city = make_town() if name == "town" else read_city(request.getfixturevalue("real_data") / name)
+    (demand,) = base_choice_models(calibrated_city(city))
     beliefs, plain = some_beliefs(demand), Softmax(demand)
     children = demand.population.children.sum(axis=(1, 2))
     ours = demand.choices(demand.utility(beliefs)).students.sum(axis=2) / children

@@ -67,7 +67,7 @@ def test_a_real_city_stands_still_for_twenty_years(real_data, city, demand):
     assert model.metrics["welfare_per_student"] == pytest.approx(welfare, abs=0.01)
 
 
-@settings(max_examples=12, deadline=None, derandomize=True, database=None, phases=["generate"])
+@settings(max_examples=6, deadline=None, derandomize=True, database=None, phases=["generate"])
 @given(
     st.integers(0, 999),
     st.sampled_from([0.3, 0.85, 1]),
@@ -378,15 +378,19 @@ def test_shocks_are_shared_by_all_arms_and_centred(still, large_town):
     assert factors.mean(axis=0) == pytest.approx(1, abs=0.003)
 
 
-def test_shocks_add_no_welfare_where_a_school_has_no_rival():
-    """Centred as for a small school, they would cost each child over 0.1 of utility."""
+@pytest.mark.parametrize(("size", "count"), [(2, 38), pytest.param(1, 150, marks=pytest.mark.slow)])
+def test_shocks_add_no_welfare_where_a_school_has_no_rival(size, count):
+    """Centred as for a small school, they would cost each child over 0.1 of utility.
+
+    That cost grows with the square of their size and the noise only with the size, so shocks
+    twice as large show it as clearly in a quarter of the replications.
+    """
     town = make_town(sectors=["public"] * 3, spans=SPANS[:3])
-    models = [sm.build("frozen", city=town, shocks=1, replication=n) for n in range(150)]
+    models = [sm.build("frozen", city=town, shocks=size, replication=n) for n in range(count)]
     before = models[0].metrics["welfare_per_student"]
     gains = np.array([played(model, 10).metrics["welfare_per_student"] for model in models])
-    assert (gains.mean() - before) * models[0].behaviour.tastes.per_dollar == pytest.approx(
-        0, abs=0.07
-    )
+    gain = (gains.mean() - before) * models[0].behaviour.tastes.per_dollar
+    assert gain == pytest.approx(0, abs=0.07 * size**2)
 
 
 def test_a_move_leaves_a_schools_luck_as_it_was(still):

@@ -121,16 +121,23 @@ def test_the_replication_holds_where_the_manual_says():
     ].all()
 
 
-def test_planted_parameters_come_back(tmp_path):
+@pytest.mark.parametrize(("terms", "starts"), [(2, 1), pytest.param(4, 2, marks=pytest.mark.slow)])
+def test_planted_parameters_come_back(tmp_path, terms, starts):
     planted = {
         "charter_cost": 13.0,
-        "effort_cost_public": 2.1,
         "entry_cost": 85.0,
+        "effort_cost_public": 2.1,
         "peers_charter": 0.1,
     }
+    planted = dict(list(planted.items())[:terms])
     sm.simulate("duopoly", tmp_path / "data", parameters=planted)
     result = sm.estimate(
-        "duopoly", tmp_path / "data", terms=list(planted), starts=2, workers=1, out=tmp_path / "out"
+        "duopoly",
+        tmp_path / "data",
+        terms=list(planted),
+        starts=starts,
+        workers=1,
+        out=tmp_path / "out",
     )
     table = result.estimates
     assert ((table["estimate"] - list(planted.values())).abs() < 3.5 * table["se"]).all()

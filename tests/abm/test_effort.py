@@ -199,8 +199,10 @@ def test_a_restored_state_plays_the_same_future(build, settings):
 
 
 @pytest.mark.parametrize("dynamics", ["cohorts", "static"])
-def test_washington_stands_still_for_twenty_years(real_data, tmp_path, dynamics):
-    city = load_city(real_data / "dc2013")
+@pytest.mark.parametrize("name", ["town", pytest.param("dc2013", marks=pytest.mark.slow)])
+def test_a_city_stands_still_for_twenty_years(request, tmp_path, name, dynamics):
+    is_real = name != "town"
+    city = load_city(request.getfixturevalue("real_data") / name) if is_real else make_town()
     spending = city.settings.model_copy(update={"reimbursement": 12_960})
     write_city(replace(city, settings=spending), tmp_path / "dc")
     model = sm.CityModel("frozen", city=tmp_path / "dc", dynamics=dynamics, **BOTH)

@@ -57,7 +57,7 @@ def test_batch_run_gives_what_stepping_by_hand_does(town):
 
 
 def test_a_live_model_is_a_replication_of_the_run(town):
-    table = sm.run(city=town, years=2, replications=2, seed=5).replications
+    table = sm.run(city=town, years=2, replications=2, seed=5, workers=1).replications
     value = table.query("replication == 1 and year == 2022 and metric == 'proficiency'")["value"]
     model = played(sm.CityModel(city=town, rng=np.int64(5), replication=np.int64(1)), 2)
     assert type(sm.build()) is sm.CityModel
@@ -370,8 +370,14 @@ TWISTS = {
 }
 
 
+@pytest.fixture(scope="module")
+def usual_results():
+    """The results without an override, which most rules share."""
+    return {}
+
+
 @pytest.mark.parametrize(("name", "rule"), RULES)
-def test_an_override_of_any_rule_changes_the_results(build, name, rule):
+def test_an_override_of_any_rule_changes_the_results(build, usual_results, name, rule):
     base = getattr(agents, name)
     twist = TWISTS.get(rule, lambda usual: usual / 10)
     usual = getattr(base, rule)
@@ -384,25 +390,34 @@ def test_an_override_of_any_rule_changes_the_results(build, name, rule):
         def override(self, *args):
             return twist(usual(self, *args))
 
+    households = "individual" if name == "Household" else "groups"
+    has_voucher = rule == "plan_seats"
+    private_entry = rule in ("plan_seats", "chance_of_imitator")
+    housing = rule in ("home_value", "share_looking")
+
     def metrics(*classes):
         policies = [p.CharterCap(spending_share=0.9)]
-        if rule == "plan_seats":
+        if has_voucher:
             policies.append(p.Voucher(amount=15_000))
         scenario = sm.Scenario(policies=policies, agents=classes)
         model = build(
             scenario,
-            households="individual" if name == "Household" else "groups",
+            households=households,
             applications_per_year=9,
             closing_financial=-1,
             private_exit="game",
             spending_feedback=True,
             effort=True,
-            private_entry=rule in ("plan_seats", "chance_of_imitator"),
-            housing=rule in ("home_value", "share_looking"),
+            private_entry=private_entry,
+            housing=housing,
         )
         return played(model, 2).datacollector.get_model_vars_dataframe()
 
-    assert not metrics(type("Mine", (base,), {rule: override})).equals(metrics())
+    case = (households, has_voucher, private_entry, housing)
+    if case not in usual_results:
+        usual_results[case] = metrics()
+        assert metrics().equals(usual_results[case])
+    assert not metrics(type("Mine", (base,), {rule: override})).equals(usual_results[case])
 
 
 def test_rules_that_each_child_is_asked_give_what_the_kernels_do(build):

@@ -104,8 +104,9 @@ def test_an_undisturbed_city_is_as_it_is_without_housing(build, dynamics, househ
     assert on.metrics["rent_change"] == on.metrics["share_moved"] == 0
 
 
-def test_washington_stands_still_for_twenty_years(real_data):
-    model = played(sm.CityModel("frozen", city=real_data / "dc2013", housing=True), 20)
+@pytest.mark.parametrize("years", [3, pytest.param(20, marks=pytest.mark.slow)])
+def test_washington_stands_still(real_data, years):
+    model = played(sm.CityModel("frozen", city=real_data / "dc2013", housing=True), years)
     assert not column(model, "rent_change").any()
     assert not column(model, "share_moved").any()
     assert np.ptp(column(model, "share_charter")) < 1e-6

@@ -1,7 +1,9 @@
+import shutil
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import schoolmarket as sm
 from schoolmarket.abm.kernels import metro as kernels
@@ -13,8 +15,9 @@ from schoolmarket.calibration.estimation import planted_metros, vouchers
 from schoolmarket.calibration.metro.chicago1990 import Shape, chicago1990, metro_like
 from schoolmarket.calibration.metro.economy import MetroParameters, metropolis_of
 from schoolmarket.calibration.metro.folder import fill_folder
+from schoolmarket.cli import app
 from tests import metro_oracle as oracle
-from tests.support import edit, run_command, series, set_cell
+from tests.support import edit, series, set_cell
 
 SMALL = metro_like(Shape(), "small", central=2, suburbs=3)
 
@@ -116,8 +119,9 @@ def test_a_cycle_is_reported_as_one(monkeypatch):
 
 
 def test_an_exported_metropolis_is_the_built_in_one(tmp_path):
-    assert run_command("metro", "export", "chicago1990", tmp_path / "mine").returncode == 0
-    assert "The benchmark solves" in run_command("metro", "check", tmp_path / "mine").stdout
+    mine = str(tmp_path / "mine")
+    assert CliRunner().invoke(app, ["metro", "export", "chicago1990", mine]).exit_code == 0
+    assert "The benchmark solves" in CliRunner().invoke(app, ["metro", "check", mine]).stdout
     ours, theirs = (sm.run("metro-baseline", metro=m) for m in (tmp_path / "mine", "chicago1990"))
     assert ours.summary.equals(theirs.summary)
     assert ours.run["hashes"] == theirs.run["hashes"]
@@ -158,11 +162,21 @@ def test_rents_that_nobody_can_pay_are_an_error(folder):
         sm.run("metro-baseline", metro=folder)
 
 
-def test_two_standard_errors_raise_the_distance_by_about_four(tmp_path):
+@pytest.mark.parametrize(
+    ("count", "terms"),
+    [
+        (2, ["school_weight", "consumption_weight"]),
+        pytest.param(7, vouchers.TERMS, marks=pytest.mark.slow),
+    ],
+)
+def test_two_standard_errors_raise_the_distance_by_about_four(tmp_path, count, terms):
     sm.simulate("vouchers", tmp_path, seed=2)
+    for folder in sorted(tmp_path.glob("metro*"))[count:]:
+        shutil.rmtree(folder)
     metros, rows = vouchers._read(tmp_path)
     distance = vouchers._Distance(metros, rows, MetroParameters())
-    point = np.array([MetroParameters().term(name) for name in vouchers.TERMS])
+    distance.terms = terms
+    point = np.array([MetroParameters().term(name) for name in terms])
     noise = (rows["quantity"].map(planted_metros._NOISE) / rows["sampled"] ** 0.5).to_numpy()
     slopes = distance.slopes(point, distance.error_steps(point, noise)) / noise[:, None]
     covariance, here = np.linalg.inv(slopes.T @ slopes), distance.predicted(point)

@@ -258,12 +258,14 @@ def test_expected_profit_is_equation_19(model):
         assert applicant.approval_chance == pytest.approx(expit(profit / 294_800))
 
 
-def test_applications_approvals_and_closings_happen_as_often_as_their_chances_say():
+def test_applications_approvals_and_closings_happen_as_often_as_their_chances_say(town):
+    """The town has 18 schools, so it gets Washington's applications and more closings."""
+    rates = {"applications_per_year": 17.75, "closing_financial": -1}
     gaps = []
-    for replication in range(150):
-        model = sm.build(replication=replication, dynamics="static")
+    for replication in range(250):
+        model = sm.build(city=town, replication=replication, dynamics="static", **rates)
         chances = (
-            [17.75 * model.metrics["students"] / 76_000],
+            [17.75],
             [a.approval_chance for a in model.applicants],
             [s.closing_chance for s in model.registry.charters],
         )

@@ -238,6 +238,7 @@ def test_a_map_may_hold_for_some_grades_or_name_a_school_for_each_level(folder, 
     assert "go to the nearest: Z." in note
 
 
+@pytest.mark.slow
 def test_chicagos_shapefile_gives_its_areas(tmp_path):
     source = SHARED / "raw-history/chicago_boundaries_K_2012.zip"
     if not source.exists():

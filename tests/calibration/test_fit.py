@@ -48,14 +48,17 @@ def test_a_frozen_city_stays_as_it_is(real_data):
 
 
 def test_ten_years_of_washington_with_shocks_make_no_giant_school(real_data):
-    """Its largest has about 1,700 students, and real schools of that size never double."""
-    result = sm.run(city=real_data / "dc2013", replications=10, record="schools", workers=1)
+    """Its largest has about 1,700 students, and real schools of that size never double.
+
+    benchmarks/plausibility.py repeats this test and the next with five times the replications.
+    """
+    result = sm.run(city=real_data / "dc2013", replications=2, record="schools", workers=1)
     assert result.records["schools"]["students"].max() < 3000
     assert series(result, "share_switching")[2013] == pytest.approx(0.25, abs=0.05)
 
 
 def test_ten_static_years_of_washington_are_plausible(real_data):
-    options = {"years": 10, "replications": 20, "parameters": {"dynamics": "static"}}
+    options = {"years": 10, "replications": 4, "parameters": {"dynamics": "static"}}
     result = sm.run(city=real_data / "dc2013", record="schools", workers=1, **options)
     schools = result.records["schools"]
     assert schools["students"].max() < 3000
@@ -182,15 +185,26 @@ ODD = {
     "required columns only": bare(make_town()),
     "two markets": two_markets(make_town()),
 }
+ODDEST = ("one school", "only private", "empty schools", "two markets")  # for drawing children
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("households", ["groups", "individual"])
-@pytest.mark.parametrize("name", ODD)
+@pytest.mark.parametrize(
+    ("name", "households"),
+    [
+        *((name, "groups") for name in ODD),
+        *(
+            pytest.param(name, "individual", marks=[] if name in ODDEST else [pytest.mark.slow])
+            for name in ODD
+        ),
+    ],
+)
 def test_odd_cities_fit_and_run(name, households, tmp_path):
     write_city(ODD[name], tmp_path / "odd")
     parameters = {"households": households, "applications_per_year": 1, "move_rate": 10}
-    options = {"years": 4, "replications": 2, "parameters": parameters, "out": tmp_path / "out"}
+    options = {"years": 4, "replications": 2, "parameters": parameters}
+    if households == "groups":  # the report and the files are written alike for both
+        options["out"] = tmp_path / "out"
     result = sm.compare("baseline", "no-charters", city=tmp_path / "odd", **options)
     tolerance = 1e-6 if households == "groups" else 0.05
     students = ODD[name].enrollment["students"].sum()

@@ -16,8 +16,9 @@ from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.calibration.city.plans import plans_of
 from schoolmarket.calibration.city.record import record_of
 from schoolmarket.calibration.city.spans import planned_spans
+from schoolmarket.cli import main
 from schoolmarket.scenarios.city.study import CityStudy
-from tests.support import edit, make_town, run_command
+from tests.support import edit, make_town
 
 COHORTS = CityParameters(dynamics="cohorts")
 NO_CHARTERS = ["public"] * 12
@@ -155,8 +156,10 @@ def test_a_date_is_not_taken_for_a_span(own_town):
         read_city(own_town)
 
 
-def test_a_plan_that_leaves_out_todays_grades_exits_2(own_town):
+def test_a_plan_that_leaves_out_todays_grades_exits_2(own_town, monkeypatch, capsys):
     plan(own_town, "3-8")
-    done = run_command("city", "check", own_town)
-    assert done.returncode == 2
-    assert "such as K-8" in " ".join(done.stderr.split())
+    monkeypatch.setattr("sys.argv", ["schoolmarket", "city", "check", str(own_town)])
+    with pytest.raises(SystemExit) as ended:
+        main()
+    assert ended.value.code == 2
+    assert "such as K-8" in " ".join(capsys.readouterr().err.split())

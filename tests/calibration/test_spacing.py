@@ -60,7 +60,15 @@ def test_the_rule(spacing, steepness):
     assert steepness_at(spacing) == pytest.approx(steepness, abs=1e-4)
 
 
-@pytest.mark.parametrize("name", ["dc2013", "dc-history", "nyc", "chicago", "indianapolis"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "dc2013",
+        "dc-history",
+        "indianapolis",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("nyc", "chicago")),
+    ],
+)
 def test_real_cities_keep_washingtons_slopes(real_data, name):
     assert default_slopes(observe(load_city(real_data / name))) == (-2.2, -0.75)
 

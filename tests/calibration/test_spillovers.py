@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import schoolmarket as sm
 from benchmarks.placebos import null_p_values
@@ -8,7 +9,7 @@ from schoolmarket.calibration.estimation.spillovers import planted
 from schoolmarket.calibration.estimation.spillovers.design import Design
 from schoolmarket.calibration.estimation.spillovers.methods import findings_of
 from schoolmarket.calibration.estimation.spillovers.weights import exact_mix, nearest_mix, solve
-from tests.support import run_command
+from schoolmarket.cli import app
 from tests.synth_oracle import pysyncon_fit
 
 SMOKING = [
@@ -223,8 +224,9 @@ def test_the_command_runs_on_massachusetts(real_data, tmp_path):
     )
     words += " --treated Boston --treated Lynn --start 2012 --method iv-synth --placebos 30"
     panel = real_data / "massachusetts/districts.csv"
-    ended = run_command("spillovers", panel, *words.split(), "--out", tmp_path)
-    assert ended.returncode == 0, ended.stderr
+    command = ["spillovers", str(panel), *words.split(), "--out", str(tmp_path)]
+    ended = CliRunner().invoke(app, command, catch_exceptions=False)
+    assert ended.exit_code == 0, ended.output
     assert np.isfinite(sm.load(tmp_path).estimates["estimate"]).all()
     assert sm.replicate("spillovers", data=panel).replication["ours"].notna().all()
 

@@ -149,6 +149,7 @@ def test_an_early_year_that_loses_a_tenth_stops(bring):
     assert history(bring(files, accept_loss=True)[0]) == PANEL
 
 
+@pytest.mark.slow
 def test_new_york_is_a_panel_of_seven_years(real_data, tmp_path):
     sm.import_city(list(real_data.glob("raw/nyc_*")), tmp_path / "nyc")
     city = read_city(tmp_path / "nyc")
@@ -175,6 +176,13 @@ def test_chicago_from_two_old_workbooks(real_data, tmp_path):
     assert list(column(city, "sector").values()).count("charter") == 97
 
 
+def test_a_panel_without_coordinates_says_what_it_found(bring):
+    with pytest.raises(sm.InputError, match=r"2 falls, 2018 to 2019.*2 schools") as raised:
+        bring(long("year", 2018, 2019))
+    assert raised.value.remedy.startswith("Add a file that places them")
+
+
+@pytest.mark.slow
 def test_indiana_lacks_only_coordinates(real_data, tmp_path):
     with pytest.raises(sm.InputError, match=r"19 falls, 2005 to 2023.*1,874 schools") as raised:
         sm.import_city(list(real_data.glob("raw-history/indiana*")), tmp_path / "indiana")

@@ -257,6 +257,13 @@ def test_limits_are_refused(bring, monkeypatch):
     monkeypatch.setattr(limits, "ROWS", 10)
     with pytest.raises(sm.InputError, match="limit of 10 rows"):
         bring({"a.csv": "name,K\n" + "a,1\n" * 20})
+    monkeypatch.setattr(limits, "FILE_BYTES", 1_000_000)
+    with pytest.raises(sm.InputError, match="limit is 1 MB"):
+        bring({"a.zip": zipped({"a.csv": bytes(limits.FILE_BYTES + 1)})})
+
+
+@pytest.mark.slow
+def test_a_zip_that_unpacks_to_500_mb_is_refused(bring):
     with pytest.raises(sm.InputError, match="limit is 500 MB"):
         bring({"a.zip": zipped({"a.csv": bytes(limits.FILE_BYTES + 1)})})
 
