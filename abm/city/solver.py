@@ -136,7 +136,7 @@ class MarketSolver:
             seats[:] = [seats_of(city, each) for each in profiles]
         for place, profile in enumerate(profiles):
             if profile.seats_per_grade > 0:
-                planned = profile.seats_per_grade * max(1, np.count_nonzero(profile.offered))
+                planned = profile.seats_per_grade * max(1, int(np.count_nonzero(profile.offered)))
                 seats[place] = min(seats[place], planned)
         return seats
 
