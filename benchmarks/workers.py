@@ -14,15 +14,15 @@ def seconds(replications, workers):
 
 def rows():
     seconds(1, 1)
-    one, two = seconds(200, 1), seconds(200, 2)
+    one, two = seconds(64, 1), seconds(64, 2)
     verdict = "" if one / two >= 1.7 else " (missed)"
-    yield {"Work": "200 on one worker", "Result": f"{one:.1f} s", "Target": ""}
+    yield {"Work": "64 on one worker", "Result": f"{one:.1f} s", "Target": ""}
     yield {
-        "Work": "200 on two",
+        "Work": "64 on two",
         "Result": f"{two:.1f} s, {one / two:.2f} times as fast",
         "Target": f"1.7{verdict}",
     }
-    for count in (100, 1000):
+    for count in (16, 160):
         found = in_new_process(
             "start = time.time()\n"
             f"sm.run(city={CITY!r}, replications={count}, workers=2)\n"
