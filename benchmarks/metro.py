@@ -1,4 +1,4 @@
-"""A voucher equilibrium with its benchmark and welfare, beside the last release's, on one core."""
+"""A voucher equilibrium with its benchmark and welfare, beside version 0.1's, on one core."""
 
 import json
 import subprocess

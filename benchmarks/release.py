@@ -1,4 +1,4 @@
-"""A year against the last release's, on one core. They take turns, in two processes."""
+"""A year against version 0.1's, on one core. They take turns, in two processes."""
 
 import io
 import shutil
@@ -84,7 +84,7 @@ def rows(rounds=15):
             yield {
                 "A year of": name,
                 "Now": f"{1000 * np.median(ours):,.1f} ms",
-                "The release's static year": f"{1000 * np.median(theirs):,.1f} ms",
+                "Version 0.1's static year": f"{1000 * np.median(theirs):,.1f} ms",
                 "Ratio": f"{ratio:.2f}",
                 "Target": "at most 1" + ("" if ratio <= 1 else " (missed)"),
             }

@@ -1,4 +1,4 @@
-"""Whole commands in new processes, against the libraries' import and against the last release."""
+"""Whole commands in new processes, against the libraries' import and against version 0.1."""
 
 import compileall
 import json
@@ -105,7 +105,7 @@ def rows(rounds=3):
         release = install(Path(scratch, "release"), unpack_release)
         firsts = [(compiling(ours), compiling(release)) for _ in range(rounds)]
         pairs = [(mine[0], theirs[0]) for mine, theirs in firsts]
-        yield row("The first run's compiling", "The last release", pairs, 1)
+        yield row("The first run's compiling", "Version 0.1", pairs, 1)
         pairs = [(python(ours, SHORT_RUN)[0], python(ours, IMPORT)[0]) for _ in range(2 * rounds)]
         yield row("A second run of one year", "Importing Mesa and numba", pairs, 2.5)
         pairs = [
@@ -113,5 +113,5 @@ def rows(rounds=3):
             for _ in range(rounds + 1)
         ]
         # The first round compiles the kernels that only later years need.
-        yield row("The default run with its report", "The last release", pairs[1:], 0.5)
+        yield row("The default run with its report", "Version 0.1", pairs[1:], 0.5)
         yield {"Kernels of the first run": ", ".join(firsts[0][0][1])}

@@ -31,6 +31,13 @@ SLOW = {
     "test_pairing_at_least_halves_the_standard_error_in_washington",
     "test_what_is_sent_to_a_worker_gives_the_same_table[vouchers-options1]",
     "test_the_search_finds_what_brute_force_does[1]",
+    "test_the_example_draws_steps_and_resets",
+    "test_a_scenarios_own_python_shows_on_the_page",
+    "test_the_metro_page_says_when_it_is_solving_and_shows_who_moves",
+    "test_workers_and_dask_get_code_that_they_cannot_import",
+    "test_dask_gives_the_same_files_though_its_only_worker_is_killed",
+    "test_a_script_without_a_main_guard_runs_its_own_policy_on_workers",
+    "test_a_stopped_run_goes_on_and_ends_the_same[kill]",
 }
 # Their tests are long and share no fixture, so they even out the workers at the end.
 UNGROUPED = {"test_manual.py", "test_results.py"}
@@ -40,7 +47,7 @@ FIRST = ["abm-test_everything", "abm-test_duopoly", "abm-test_metro", "browser"]
 
 
 def pytest_configure(config):
-    """Give the session a new cache, which its workers and their subprocesses inherit."""
+    """Give the run a new cache, which its workers and their subprocesses inherit."""
     # Without bytecode, each new process spends a second on compiling our source.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     sys.dont_write_bytecode = False
