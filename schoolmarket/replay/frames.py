@@ -7,11 +7,11 @@ import numpy as np
 
 from schoolmarket.abm.city.events import Event
 from schoolmarket.abm.city.people.followed import last_choice
-from schoolmarket.abm.city.people.sample import Following
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.calibration.city.observed import observe
 from schoolmarket.calibration.city.zoning.drawing import areas_in_force
 from schoolmarket.replay import measures
+from schoolmarket.replay.baseline import Falls
 from schoolmarket.replay.closures import Size
 from schoolmarket.replay.ground import (
     as_json,
@@ -37,7 +37,7 @@ _EMPTY = Size(0, None)
 
 
 class Frames:
-    """Draws a recording's models, and keeps the drawing of each year's end.
+    """Draws a recording's arms, and keeps the drawing of each year's end.
 
     Attributes:
         ground: What is the same in every frame, as JSON.
@@ -47,7 +47,7 @@ class Frames:
     def __init__(self, study: CityStudy, recording: Recording) -> None:
         self.study = study
         self.recording = recording
-        self._model = recording.models[0]
+        self._model = recording.model
         self._zoned_by: object = None
         self._boundaries: dict[str, dict[str, str]] = {}
         self.canvas = canvas_of(observe(study.city))
@@ -59,7 +59,7 @@ class Frames:
     @property
     def first_measure(self) -> str:
         """The measure that says most about this run."""
-        if len(self.recording.models) > 1:
+        if self.recording.baseline:
             return "welfare_change"
         return "share_charter" if self._model.history[0].metrics["charters_open"] else "mean_miles"
 
@@ -91,7 +91,7 @@ class Frames:
             closures=[closure for closure in closures if closure["year"] == model.year],
             measures=self._measures(),
             boundaries=self._changed_boundaries(),
-            dots=[_dots(following, fall, places) for following in self.recording.followings],
+            dots=[_dots(falls, fall, places) for falls in self.recording.careers],
         )
 
     @property
@@ -106,14 +106,14 @@ class Frames:
         now = recording.sizes[fall]
         before = recording.sizes.get(fall - 1, {})
         last_year = recording.sizes.get(model.year - 1, {})
-        baseline = recording.models[1].state.schools if len(recording.models) > 1 else None
+        baseline = recording.baseline.schools if recording.baseline else None
         reasons = {each.school_id: each.reason for each in model.events if each.event == "closed"}
         attended = [
             name
-            for following in recording.followings
+            for falls in recording.careers
             for year in (fall - 1, fall)
-            if year in following.falls
-            for name in following.falls[year].school_id.tolist()
+            if year in falls
+            for name in falls[year].school_id.tolist()
             if name is not None
         ]
         marks = []
@@ -168,17 +168,17 @@ class Frames:
         return start, self.canvas.school_spot(self.recording.profile_of(event.school_id))
 
     def _measures(self) -> dict[str, Measure]:
-        models = self.recording.models
+        arms = self.recording.arms
         found = {}
         for name, (label, unit) in measures.supported(self.study).items():
             is_change = name in measures.CHANGES
-            has_baseline = len(models) > 1 and not is_change
+            has_baseline = len(arms) > 1 and not is_change
             found[name] = Measure(
                 label=label,
                 unit=unit,
                 is_change=is_change,
-                values=_listed(measures.by_area(models, name)),
-                baseline=_listed(measures.by_area(models[1:], name)) if has_baseline else None,
+                values=_listed(measures.by_area(arms, name)),
+                baseline=_listed(measures.by_area(arms[1:], name)) if has_baseline else None,
             )
         return found
 
@@ -208,12 +208,12 @@ class Frames:
         return dict(self._boundaries)
 
 
-def _dots(following: Following, fall: int, places: dict[str | None, int]) -> Dots:
-    now = following.falls.get(fall) or following.chosen
+def _dots(falls: Falls, fall: int, places: dict[str | None, int]) -> Dots:
+    now = falls.get(fall) or falls[max(falls)]  # a baseline may be a stage behind
     school = np.array([places.get(name, NO_SCHOOL) for name in now.school_id.tolist()], int)
     school[~now.roll.is_present] = NO_CHILD
     moves = []
-    if last := following.falls.get(fall - 1):
+    if last := falls.get(fall - 1):
         was_here = last.roll.is_present & (last.roll.number == now.roll.number)
         has_moved = was_here & now.roll.is_present & (last.school_id != now.school_id)
         moves = [

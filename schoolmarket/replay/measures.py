@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.abm.city.results.metrics import AREA_METRICS, HOUSING_METRICS, YearResults
-from schoolmarket.abm.metric import ratio
-from schoolmarket.agents.vocabulary import IS_POOR, Floats
+from schoolmarket.agents.vocabulary import Floats
+from schoolmarket.replay.baseline import Arm, poverty_by_area
 from schoolmarket.scenarios.city.study import CityStudy
 from schoolmarket.scenarios.figure_inputs import REPEATS, lacking
 
@@ -33,29 +32,19 @@ def supported(study: CityStudy) -> dict[str, tuple[str, str]]:
     return {name: each for name, each in MEASURES.items() if is_known.get(name, True)}
 
 
-def by_area(models: Sequence[CitySimulation], measure: str) -> Floats:
-    """Return a measure in the first model. A change is from the second, or from the base year."""
-    model, *baseline = models
+def by_area(arms: Sequence[Arm], measure: str) -> Floats:
+    """Return a measure in the first arm. A change is from the second, or from the base year."""
+    arm, *baseline = arms
     if measure == "poverty":
-        return _poverty(model)
+        return poverty_by_area(arm)
     if measure == "share_moved":
-        moved: Floats = np.sum([_metric(year, measure) for year in model.history], axis=0)
+        moved: Floats = np.sum([_metric(year, measure) for year in arm.history], axis=0)
         return moved
     if metric := CHANGES.get(measure):
-        before = baseline[0].history[-1] if baseline else model.history[0]
-        return _metric(model.history[-1], metric) - _metric(before, metric)
-    return _metric(model.history[-1], measure)
+        before = baseline[0].history[-1] if baseline else arm.history[0]
+        return _metric(arm.history[-1], metric) - _metric(before, metric)
+    return _metric(arm.history[-1], measure)
 
 
 def _metric(results: YearResults, metric: str) -> Floats:
     return results.areas[:, list(AREA_METRICS).index(metric)]
-
-
-def _poverty(model: CitySimulation) -> Floats:
-    poor = np.zeros(len(model.city.areas))
-    everyone = np.zeros(len(model.city.areas))
-    for people in model.state.markets.populations:
-        areas = model.city.zone_areas[people.zones]
-        np.add.at(poor, areas, people.children[:, IS_POOR].sum(axis=(0, 1)))
-        np.add.at(everyone, areas, people.children.sum(axis=(0, 1)))
-    return ratio(poor, everyone)

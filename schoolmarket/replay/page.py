@@ -31,15 +31,16 @@ def replay_page(frames: Frames, title: str, about: Sequence[str] = ()) -> str:
         about: Sentences to show above the trends, after those of the policies.
     """
     study = frames.study
-    models = frames.recording.models
-    years = range(models[0].base_year, models[0].history[-1].year + 1)
+    model = frames.recording.model
+    arms = frames.recording.arms
+    years = range(model.base_year, model.history[-1].year + 1)
     lacks = lacking([study.provenance])
     charts = []
     notes = []
-    for name in trend_metrics(study.scenario, models):
+    for name in trend_metrics(study.scenario, model, [arm.history for arm in arms]):
         if REPEATS.get(name) in lacks:
             continue
-        lines = [[year.metrics[name] for year in model.history] for model in models]
+        lines = [[year.metrics[name] for year in arm.history] for arm in arms]
         so_far = ([line[: count + 1] for line in lines] for count in range(len(years)))
         by_year = [trend(name, study.metrics[name], years, *each) for each in so_far]
         charts.append(by_year[-1])
@@ -51,7 +52,7 @@ def replay_page(frames: Frames, title: str, about: Sequence[str] = ()) -> str:
         f'"notes":{as_json(notes)},"look":{as_json(look)}}}'
     )
     scripts = web.text_of("school_table.js", "receivers.js", "cards.js", "player.js")
-    names = {name: school.name for name, school in frames.recording.profiles[0].items()}
+    names = {name: school.name for name, school in frames.recording.profiles.items()}
     cautions = [f"Caution. {doubt}" for doubt in of_place(study.provenance)]
     return TEMPLATES.from_string(web.text_of("player.html")).render(
         generator=GENERATOR,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.errors import InputError, suggest
+from schoolmarket.replay.baseline import Baseline
 from schoolmarket.replay.frames import Frames
 from schoolmarket.replay.page import replay_page
 from schoolmarket.replay.recording import Recording
@@ -66,25 +67,27 @@ def replay_of(
 
     study = CityStudy(by_name[name])
     about = []
-    arms = [study]
+    baseline = None
     if name in bases:
         base = CityStudy(by_name[bases[name]])
         if base.city.fingerprint == study.city.fingerprint:
-            arms.append(base)
+            baseline = Baseline(base, replication)
             about.append(f"The dashed lines and the baseline are '{bases[name]}'.")
     elif study.scenario.policies:
-        arms.append(CityStudy(without_policies(study.scenario)))
+        baseline = Baseline(CityStudy(without_policies(study.scenario)), replication)
         about.append("The dashed lines and the baseline are the same city without the policies.")
 
-    models = [arm.build(replication) for arm in arms]
-    frames = Frames(study, Recording(models, study.listed))
-    for _ in study.years[1:]:
-        for model in models:
-            model.step()
-        frames.recording.note()
+    model = study.build(replication)
+    moment = baseline.moments[0] if baseline else None
+    frames = Frames(study, Recording(model, moment, study.listed))
+    for year in study.years[1:]:
+        model.step()
+        if baseline and moment:
+            moment = baseline.on_to(year, moment)
+        frames.recording.note(moment)
         frames.note()
     own = stored[(stored["scenario"] == name) & (stored["replication"] == replication)]
-    if not _agrees(models[0], own):
+    if not _agrees(model, own):
         logger.warning(_DIFFERS)
         about.append(_DIFFERS)
     about.append(f"Seed {study.scenario.seed}, replication {replication}.")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from schoolmarket.abm.city.model import CitySimulation
-from schoolmarket.abm.city.results.metrics import HOUSING_METRICS, SCORE_METRICS
+from schoolmarket.abm.city.results.metrics import HOUSING_METRICS, SCORE_METRICS, YearResults
 from schoolmarket.scenarios.scenario import Scenario
 
 _USUAL = (
@@ -39,13 +39,14 @@ _LEADING = {
 }
 
 
-def trend_metrics(scenario: Scenario, models: Iterable[CitySimulation]) -> list[str]:
+def trend_metrics(
+    scenario: Scenario, model: CitySimulation, histories: Iterable[Iterable[YearResults]]
+) -> list[str]:
     """Return the scenario's own metrics, those that its policies change, and the usual ones.
 
-    The scenario's model comes first among the models, and then any baseline's.
+    The histories are those of the scenario's model and of any baseline.
     """
-    model, *others = models
-    history = [year.metrics for each in (model, *others) for year in each.history]
+    history = [year.metrics for each in histories for year in each]
     names = [name for policy in scenario.policies for name in _LEADING.get(policy.kind, ())]
     if "voucher_holders" not in names and any(year["voucher_cost"] for year in history):
         names += _LEADING["voucher"]  # a policy in Python has given them

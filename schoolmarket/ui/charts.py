@@ -15,10 +15,11 @@ def years_shown(session: Session) -> range:
 def trends(session: Session, metrics: Sequence[str] | None = None) -> list[ChartView]:
     """Return a chart for each metric. By default those that the policies change come first."""
     if metrics is None:
-        metrics = trend_metrics(session.study.scenario, session.models)
+        histories = [arm.history for arm in session.arms]
+        metrics = trend_metrics(session.study.scenario, session.model, histories)
     return [_trend(session, name) for name in metrics if session.shows(name)]
 
 
 def _trend(session: Session, name: str) -> ChartView:
-    values = [[year.metrics[name] for year in model.history] for model in session.models]
+    values = [[year.metrics[name] for year in arm.history] for arm in session.arms]
     return trend(name, session.study.metrics[name], years_shown(session), *values)

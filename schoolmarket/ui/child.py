@@ -1,7 +1,5 @@
 """One child to follow through the years, with the same tastes in both scenarios."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from schoolmarket.abm.city.model import CitySimulation
@@ -13,10 +11,10 @@ from schoolmarket.abm.city.people.followed import (
     fall_of,
     means_of,
 )
-from schoolmarket.abm.city.people.sample import Following
 from schoolmarket.agents.market import Chooser
 from schoolmarket.agents.vocabulary import GRADES
 from schoolmarket.errors import InputError
+from schoolmarket.replay.baseline import Falls
 from schoolmarket.replay.closures import NO_SCHOOL
 from schoolmarket.replay.ground import REASONS
 from schoolmarket.ui.looking import NewChild
@@ -30,20 +28,18 @@ class Child:
 
     def __init__(self, session: Session, who: NewChild | int) -> None:
         self._session = session
-        self._followings: Sequence[Following]
         if isinstance(who, NewChild):
-            self._followings = session.follow(who)
+            self._careers = session.follow(who)
             self._place = 0
             self.number = who.number
         else:
-            self._followings = session.recording.followings
+            session.recording.following.look()
+            self._careers = session.recording.careers
             self._place = who % len(session.recording.sample.zone)
             self.number = who
-        for following in self._followings:
-            following.look()
 
         model = session.model
-        roll = next(iter(self._followings[0].falls.values())).roll
+        roll = next(iter(self._careers[0].values())).roll
         own = Roll._make(column[[self._place]] for column in roll)
         own = own._replace(number=np.array([self.number]))
         incomes, scholarships = means_of(model, own)
@@ -66,7 +62,7 @@ class Child:
     @property
     def placement(self) -> Placement | None:
         """Its school in the latest equilibrium, or None if it is not at school in the city."""
-        return self._placed(self._followings[0], fall_of(self._session.model))
+        return self._placed(self._careers[0], fall_of(self._session.model))
 
     @property
     def taste_number(self) -> int:
@@ -90,38 +86,38 @@ class Child:
         """Return the child as the choice rule sees it, or None if it is not at school here."""
         if self.placement is None:
             return None
-        grade = self._followings[0].falls[fall_of(model)].roll.grade[self._place]
+        grade = self._careers[0][fall_of(model)].roll.grade[self._place]
         return Chooser(self.zone, int(grade), self.group, self._ceiling)
 
     @property
     def record(self) -> dict[int, list[str]]:
         """By fall: its grade, its school, and its school in the baseline."""
         rows = {}
-        for fall, placed in self._followings[0].falls.items():
-            if any(self._placed(following, fall) for following in self._followings):
-                schools = [self._described(following, fall) for following in self._followings]
+        for fall, placed in self._careers[0].items():
+            if any(self._placed(falls, fall) for falls in self._careers):
+                schools = [self._described(falls, fall) for falls in self._careers]
                 rows[fall] = [GRADES[placed.roll.grade[self._place]], *schools]
         return rows
 
     def schools_in(self, fall: int) -> list[str | None]:
-        """Return the identifier of its school in each model, or None where it had none."""
-        placements = (self._placed(following, fall) for following in self._followings)
+        """Return the identifier of its school in each arm, or None where it had none."""
+        placements = (self._placed(falls, fall) for falls in self._careers)
         return [placement.school_id if placement else None for placement in placements]
 
-    def _placed(self, following: Following, fall: int) -> Placement | None:
-        placed = following.falls.get(fall)
+    def _placed(self, falls: Falls, fall: int) -> Placement | None:
+        placed = falls.get(fall)
         if placed is None or placed.roll.number[self._place] != self.number:
             return None
         return placed.of(self._place) if placed.roll.is_present[self._place] else None
 
-    def _described(self, following: Following, fall: int) -> str:
-        now = self._placed(following, fall)
+    def _described(self, falls: Falls, fall: int) -> str:
+        now = self._placed(falls, fall)
         if now is None:
             return "Lives elsewhere"
         name = NO_SCHOOL
         if now.school_id is not None:
             name = self._session.recording.profile_of(now.school_id).name
-        last = self._placed(following, fall - 1)
+        last = self._placed(falls, fall - 1)
         if last is None or now.how not in REASONS or now.school_id == last.school_id:
             return name
         if now.school_id is None and now.how != "displaced":

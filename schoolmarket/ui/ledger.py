@@ -18,7 +18,7 @@ def ledger_card(session: Session) -> Card:
         return Card(about=f"Left out: {left_out(['spending'])}")
     headings = ["Policy", "Baseline"] if session.baseline else ["Amount"]
     in_millions = session.model.history[0].metrics["district_revenue"] >= _LARGE
-    columns = [_column(model.metrics, in_millions=in_millions) for model in session.models]
+    columns = [_column(arm.metrics, in_millions=in_millions) for arm in session.arms]
     rows = [
         [metric.label, *(column[name] for column in columns)]
         for name, metric in LEDGER_METRICS.items()

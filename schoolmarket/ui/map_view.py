@@ -44,7 +44,7 @@ def measures_of(session: Session) -> dict[str, tuple[str, str]]:
 
 
 def area_values(session: Session, measure: str) -> Floats:
-    return measures.by_area(session.models, measure)
+    return measures.by_area(session.arms, measure)
 
 
 def map_view(session: Session, view: View, homes: Floats | None = None) -> MapView:

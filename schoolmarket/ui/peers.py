@@ -12,6 +12,7 @@ from schoolmarket.abm.city.choice.with_zoning import sparing_zoned
 from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.agents.profile import Profile
 from schoolmarket.agents.vocabulary import Floats
+from schoolmarket.replay.baseline import Arm
 from schoolmarket.report.basis import left_out
 from schoolmarket.report.line_charts import Line, chart
 from schoolmarket.report.style import BLUE, SERIES
@@ -55,9 +56,9 @@ def peers_view(session: Session, response: float | None) -> tuple[PeersView, lis
     return view, _charts(path, gaps)
 
 
-def tipped_schools(model: CitySimulation, baseline: CitySimulation) -> list[Profile]:
-    """Return the schools of both models whose mix by race or poverty has drawn apart."""
-    others = baseline.state.schools
+def tipped_schools(model: CitySimulation, baseline: Arm) -> list[Profile]:
+    """Return the schools of both arms whose mix by race or poverty has drawn apart."""
+    others = baseline.schools
     return [
         school.profile
         for name, school in model.state.schools.items()

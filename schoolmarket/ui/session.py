@@ -1,11 +1,11 @@
-"""One tab's pair of models: the scenario, and its baseline on the same shocks."""
+"""One tab's model of the scenario, beside its baseline on the same shocks."""
 
 import csv
 import io
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import tomli_w
@@ -15,6 +15,7 @@ from schoolmarket.abm.city.people.sample import Following, OneChild
 from schoolmarket.abm.stages import Stage
 from schoolmarket.calibration.city.catalogue import DEFAULT_CITY
 from schoolmarket.errors import InputError
+from schoolmarket.replay.baseline import Arm, Falls, Moment, Trail
 from schoolmarket.replay.frames import Frames
 from schoolmarket.replay.playing import without_policies
 from schoolmarket.replay.recording import Recording
@@ -26,7 +27,8 @@ from schoolmarket.scenarios.manifest import as_table
 from schoolmarket.scenarios.plan import adjusted
 from schoolmarket.scenarios.policies.base import Policy
 from schoolmarket.scenarios.scenario import Scenario, read_parameters, resolve
-from schoolmarket.ui.game.play import Game, awaits_player, round_of, scored_years
+from schoolmarket.ui.baselines import TabsBaseline
+from schoolmarket.ui.game.play import Game, awaits_player, round_of, scored_years, tally_once
 from schoolmarket.ui.link import MOST_YEARS, OPENING, Link
 from schoolmarket.ui.looking import NewChild
 from schoolmarket.ui.python_parts import needs_python, python_parts
@@ -66,6 +68,14 @@ def typical_zone(model: CitySimulation, area: str) -> int:
     return int(zones[city.by_zone("children").sum(axis=(0, 1))[zones].argmax()])
 
 
+class _Followed(NamedTuple):
+    """A made-up child, in the scenario and in any baseline."""
+
+    child: NewChild
+    own: Following
+    in_baseline: Trail | None
+
+
 class Session:
     """Its state follows from the opening scenario and the link alone."""
 
@@ -86,20 +96,21 @@ class Session:
         self.game = Game(self.study) if self.is_game else None
         self.model = self.study.build(0, self.game.schedule if self.game else None)
 
-        self.base_study: CityStudy | None = None
+        self._baseline: TabsBaseline | None = None
         if self.is_game:  # the yardstick is the paper's regulator under the same policies
-            self.base_study = CityStudy(scenario.replace(name="baseline"))
+            base_study = CityStudy(scenario.replace(name="baseline"))
+            self._baseline = TabsBaseline.shared(base_study, is_game=True)
         elif scenario.policies:
-            self.base_study = CityStudy(without_policies(scenario))
-        self.baseline = self.base_study.build(0) if self.base_study else None
+            base_study = CityStudy(without_policies(scenario))
+            self._baseline = TabsBaseline.shared(base_study, is_game=False)
+        self.baseline = self._baseline.moments[0] if self._baseline else None
 
-        self.recording = Recording(self.models, self.study.listed)
-        self.profiles = self.recording.profiles[0]  # the last seen of each school, closed ones too
+        self.recording = Recording(self.model, self.baseline, self.study.listed)
+        self.profiles = self.recording.profiles  # the last seen of each school, closed ones too
         self.decisions = Decisions(self.model)
         self.decisions.note(self._origins(self.model.stages))
         self.frames = Frames(self.study, self.recording)
-        self._child: NewChild | None = None
-        self._child_followings: list[Following] = []
+        self._followed: _Followed | None = None
         if child:
             self.follow(child)
         self.advance(link.stages)
@@ -108,9 +119,14 @@ class Session:
             raise InputError(f"The app stops after {MOST_YEARS} years.", "Use the command line.")
 
     @property
-    def models(self) -> list[CitySimulation]:
-        """The scenario's model, and then the baseline's if there is one."""
-        return [self.model, self.baseline] if self.baseline else [self.model]
+    def arms(self) -> list[Arm]:
+        """The scenario's model, and then its baseline if it has one."""
+        return self.recording.arms
+
+    def baseline_after(self, year: int) -> Moment:
+        """Return the baseline as it was at the end of a year."""
+        assert self._baseline
+        return self._baseline.on_to(year, self._baseline.moments[0])
 
     def shows(self, figure: str) -> bool:
         """Whether the data support a metric, so that it is no mere repeat of a borrowed input."""
@@ -166,38 +182,54 @@ class Session:
         played = self.model.step_stage()
         stop = next((each for each in stops_of(self.model) if each[0].name == played), [])
         self.decisions.note(self._origins(stop), by_player=by_player)
-        if self.baseline:
-            self._keep_up(self.baseline, played)
         if self.game:
-            self.game.take_tallies(self.model, self.baseline)
+            tally_once(self.model, self.game.yours)
+        self._keep_up(played)
         self.link = self.link.model_copy(update={"stages": self.link.stages + 1})
-        self.recording.note()
+        self.recording.note(self.baseline)
         self.frames.note()
-        for following in self._child_followings:
-            following.note_choices()
+        if self._followed:
+            self._followed.own.note_choices()
 
     def _origins(self, stages: Sequence[Stage]) -> dict[str, bool]:
         return {stage.name: self.is_built_in(stage) for stage in stages}
 
-    def _keep_up(self, baseline: CitySimulation, played: str) -> None:
+    def _keep_up(self, played: str) -> None:
         """A stage may add stages to one arm alone, so the two are sure to meet only each year."""
-        if baseline.next_stage == played:
-            baseline.step_stage()
-        if baseline.history[-1].year < self.last_whole_year:
-            baseline.step()
+        if not (self._baseline and self.baseline):
+            return
+        if self.baseline.next_stage == played:
+            self.baseline = self._baseline.after(self.baseline)
+        year = self.last_whole_year
+        self.baseline = self._baseline.on_to(year, self.baseline)
+        if self.game and year in self._baseline.tallies:
+            self.game.papers[year] = self._baseline.tallies[year]
 
-    def follow(self, child: NewChild) -> list[Following]:
-        """Return a made-up child's career in each model. It is followed from the first call."""
-        if child != self._child:
+    def follow(self, child: NewChild) -> list[Falls]:
+        """Return a made-up child's career in each arm. It is followed from the first call."""
+        if self._followed is None or child != self._followed.child:
             if child.area not in self.model.city.area_index:
                 raise InputError("This link was made for another city.", "Open it where that runs.")
             zone = typical_zone(self.model, child.area)
             one = OneChild(child.number, zone, child.group, child.grade, child.first_year)
-            self._child = child
-            self._child_followings = [Following(one, model) for model in self.models]
-            for following in self._child_followings:
-                following.look()
-        return self._child_followings
+            self._followed = _Followed(child, Following(one, self.model), self._trail_of(one))
+        _, own, trail = self._followed
+        own.look()
+        return [own.falls, trail.at[self.baseline.stop]] if trail and self.baseline else [own.falls]
+
+    def _trail_of(self, child: OneChild) -> Trail | None:
+        """Follow a child in the baseline, which is played again if it has gone on without us."""
+        if not (self._baseline and self.baseline):
+            return None
+        if trail := self._baseline.follow(child, self.baseline):
+            return trail
+        baseline = self._baseline.afresh()
+        moment = baseline.moments[0]
+        for _ in range(self.baseline.stop):
+            moment = baseline.after(moment)
+        self._baseline = baseline
+        self.baseline = moment
+        return baseline.follow(child, moment)
 
     def policy_tables(self) -> list[dict[str, Any]]:
         """Return the policies in force, as a link holds them."""
@@ -211,14 +243,16 @@ class Session:
 
     def scenario_file(self, baseline: bool = False) -> str:
         """`schoolmarket run` on it writes `results` as replications.csv, unless it says not."""
-        model, study = self._arm(baseline)
+        arm, study = self._arm(baseline)
         policies = [policy for policy in study.scenario.policies if not needs_python(policy)]
         if self.game and not baseline:
             policies.append(self.game.as_policy())
         # A run must be long enough for each of its policies to start.
         starts = [policy.from_year for policy in policies if policy.from_year]
-        last = max([model.history[-1].year, *starts])
-        table = as_table(study.scenario.replace(years=last - model.base_year, policies=policies))
+        last = max([arm.history[-1].year, *starts])
+        table = as_table(
+            study.scenario.replace(years=last - self.model.base_year, policies=policies)
+        )
         if os.environ.get("SCHOOLMARKET_SHARED"):  # other people need not see our paths
             for each in (table, *table["policy"]):
                 each |= {key: Path(each[key]).name for key in ("city", "file") if key in each}
@@ -242,17 +276,17 @@ class Session:
 
     def results(self, baseline: bool = False) -> str:
         """Return an arm's metrics by year, in the form of replications.csv."""
-        model, study = self._arm(baseline)
-        years = [results.year for results in model.history]
-        values = [[float(year.metrics[name]) for name in study.metrics] for year in model.history]
+        arm, study = self._arm(baseline)
+        years = [results.year for results in arm.history]
+        values = [[float(year.metrics[name]) for name in study.metrics] for year in arm.history]
         rows = replication_rows(study.scenario.name, 0, years, study.metrics, values, self.lacks)
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows([replication_columns(self.lacks), *rows])
         return text.getvalue()
 
-    def _arm(self, baseline: bool) -> tuple[CitySimulation, CityStudy]:
-        if baseline and self.baseline and self.base_study:
-            return self.baseline, self.base_study
+    def _arm(self, baseline: bool) -> tuple[Arm, CityStudy]:
+        if baseline and self.baseline and self._baseline:
+            return self.baseline, self._baseline.study
         return self.model, self.study
 
 

@@ -12,9 +12,9 @@ import schoolmarket as sm
 from schoolmarket.ui import charts, inspectors
 from schoolmarket.ui.map_view import area_values, measures_of
 from schoolmarket.ui.narration import strip
-from schoolmarket.ui.session import Session
+from schoolmarket.ui.session import Session, stops_of
 from tests.schoolmarket.reading import open_parts, prose
-from tests.support import make_town, played, series
+from tests.support import make_town, series
 
 TOWN = make_town()
 RENTS = "Rent change, up or down"
@@ -66,8 +66,8 @@ def test_a_report_without_housing_says_that_it_is_left_out():
 
 def test_the_app_shows_rents_and_moves_and_a_sum_that_adds_up(town):
     session = Session(MINE.replace(city=town, parameters={"housing": True}))
-    played(session.baseline, 2)
-    model = played(session.model, 2)
+    model = session.model
+    session.advance(2 * len(stops_of(model)))
     assert {RENTS, "Moved house"} <= {each["title"] for each in charts.trends(session)}
     assert area_values(session, "rent_change").min() < -1
     assert area_values(session, "share_moved").min() > 0

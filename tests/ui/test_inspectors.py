@@ -9,6 +9,7 @@ import pytest
 
 import schoolmarket as sm
 from schoolmarket import policies
+from schoolmarket.abm.city.people.followed import last_choice
 from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.agents.household import Household
 from schoolmarket.agents.schools import CharterSchool, PublicSchool
@@ -282,7 +283,7 @@ FEW_SEATS = policies.ChangeSchool(school_id="001", capacity=60)
 )
 def test_a_childs_school_is_marked_and_has_the_largest_total(town, keys, hows):
     session = play(Session(resolve(sm.Scenario(**{"city": town} | keys))))
-    placed = session.recording.followings[0].chosen
+    placed = session.recording.following.falls[last_choice(session.model)]
     seen = Counter()
     for place in placed.roll.is_present.nonzero()[0][::13]:
         placement = placed.of(place)
@@ -321,7 +322,7 @@ def test_an_areas_totals_give_its_chances(town):
 
 
 def pupil_of(session, school_id, grade):
-    placed = session.recording.followings[0].chosen
+    placed = session.recording.following.falls[last_choice(session.model)]
     is_there = placed.roll.is_present & (placed.school_id == school_id)
     return int(placed.roll.number[is_there & (placed.roll.grade == grade)][0])
 

@@ -72,7 +72,7 @@ def test_more_funding_sets_the_gain_against_a_fifth_of_what_charters_got(funded)
     text, rows = answer_of(app)
     anyway, moved, cost = (number(row[1]) for row in rows)
     schools = app.session.baseline.schools.values()
-    students = sum(school.students for school in schools if school.sector == "charter")
+    students = sum(school.students for school in schools if school.profile.sector == "charter")
     assert anyway == round(2000 * students / app.session.baseline.metrics["children"])
     assert anyway + moved == cost == round(gap(app, "taxpayer_cost_per_student"))
     assert gap(app, "welfare_per_student") < cost
@@ -81,7 +81,7 @@ def test_more_funding_sets_the_gain_against_a_fifth_of_what_charters_got(funded)
 
 def test_tipping_counts_the_schools_that_changed_and_the_peers_tab_agrees(town):
     app = played(town, "Tipping")
-    policy, baseline = (model.state.schools for model in app.session.models)
+    policy, baseline = (arm.schools for arm in app.session.arms)
     count = sum(np.abs(each.mix - baseline[name].mix).max() > 0.1 for name, each in policy.items())
     text, rows = answer_of(app)
     assert f"{count} of its 17 schools have tipped" in text
@@ -116,7 +116,7 @@ def test_the_closing_lesson_accounts_for_every_child_even_years_later(town):
 def test_the_voucher_goes_mostly_to_those_who_were_in_private_schools(town):
     app = played(town, "A voucher")
     text, _ = answer_of(app)
-    now, without = (model.metrics["share_private"] for model in app.session.models)
+    now, without = (arm.metrics["share_private"] for arm in app.session.arms)
     windfall = number(re.search(r"(\d+%) goes to families who would have paid", text)[1])
     assert windfall == pytest.approx(100 * without / now, abs=3)
     assert "tuition is assumed" in text

@@ -110,8 +110,9 @@ def test_a_stage_that_is_added_to_one_arm_keeps_the_arms_together(town):
     do(controller, "close", "001")
     do(controller, "year")
     do(controller, "year", times=2)
-    model, baseline = controller.session.models
-    assert len(model.stages) == len(baseline.stages) + 1
+    model, baseline = controller.session.arms
+    assert len(model.stages) == len(sm.CityModel(controller.session.opening).stages) + 1
+    assert baseline.stop < controller.session.link.stages
     assert len(model.history) == len(baseline.history) == 4
     assert baseline.next_stage == "apply"
 

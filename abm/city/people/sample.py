@@ -107,8 +107,3 @@ class Following:
         """Do as `look`, but only if families have chosen since the last time."""
         if last_choice(self._model) > self._final:
             self.look()
-
-    @property
-    def chosen(self) -> Placements:
-        """Where they were when families last chose."""
-        return self.falls[self._final]

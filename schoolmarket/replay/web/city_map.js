@@ -22,7 +22,7 @@ class CityMap {
     this.land = svg("g", {}, ...this.areas, this.lines);
     this.tip = html("div", { class: "sm-tip", role: "status", hidden: "" });
     this.caption = html("div", { class: "sm-caption", hidden: "" });
-    this.stage.append(svg("svg", { "aria-hidden": "true" }, this.land), this.dots.element, this.marks.element, html("i", { class: "sm-aim" }), this.tip, this.caption);
+    this.stage.append(svg("svg", { "aria-hidden": "true" }, this.land), this.dots.resting, this.dots.moving, this.marks.element, html("i", { class: "sm-aim" }), this.tip, this.caption);
 
     this.search = new Search(() => this.entries(), (entry) => this.pickListed(entry.what, entry.name, "search"));
     this.legend = new Legend(ground, (name, value) => this.setLayer(name, value));
@@ -73,8 +73,7 @@ class CityMap {
     this.keep([frame]);
     this.timeline.set(look.span, frame.year);
     if (this.timeline.isHeld) return;
-    this.present(frame);
-    if (hasMovedOn) this.dots.travel();
+    this.present(frame, "", hasMovedOn);
     const school = this.marks.byId.get(look.selected?.[1]);
     if (isNewPick && school && !this.camera.sees(school.at)) this.camera.lookAt(school.at, this.camera.zoom);
   }
@@ -84,7 +83,7 @@ class CityMap {
     if (this.timeline.isHeld) this.preview(this.timeline.slider.valueAsNumber);
   }
 
-  present(frame, caption = "") {
+  present(frame, caption = "", hasMovedOn = false) {
     const given = this.look;
     const isPresent = frame === this.frame;
     const child = given.selected?.[0] === "child" ? given.child : null;
@@ -103,6 +102,7 @@ class CityMap {
     this.areas.forEach((path, n) => path.setAttribute("fill", this.shading.colour(this.shading.values[n])));
     this.lines.replaceChildren(...this.outlines(frame, look));
     this.dots.set(frame, look);
+    if (hasMovedOn) this.dots.travel();
     this.marks.set(frame, look);
     this.legend.set(frame, look, this.shading, this.marks.used);
     this.caption.textContent = caption;

@@ -24,7 +24,9 @@ class DotLayer {
   constructor(ground, camera) {
     this.ground = ground;
     this.camera = camera;
-    this.element = html("canvas", { class: "sm-dots", "aria-hidden": "true" });
+    // Those who travel have a canvas of their own, so that the others are not drawn in every frame.
+    this.resting = html("canvas", { class: "sm-dots", "aria-hidden": "true" });
+    this.moving = html("canvas", { class: "sm-trips", "aria-hidden": "true", hidden: "" });
     this.shown = []; // the homes that have a dot
     this.trips = new Map(); // by home, while children travel
   }
@@ -47,8 +49,8 @@ class DotLayer {
     this.shown = look.dots === "none" ? [] : [...own.school.keys()].filter(isShown);
     this.picked = this.childrenOf(look.selected);
     this.trips = new Map();
-    this.element.dataset.children = this.shown.length;
-    this.element.dataset.travelling = 0;
+    this.resting.dataset.children = this.shown.length;
+    this.resting.dataset.travelling = 0;
   }
 
   // The homes of a selected school's children, or of those whom its closing displaced.
@@ -73,13 +75,17 @@ class DotLayer {
       }
     }
     this.departed = performance.now();
-    this.element.dataset.travelling = this.trips.size;
+    this.resting.dataset.travelling = this.trips.size;
     const trips = this.trips;
     const step = () => {
       if (trips !== this.trips) return;
-      if (performance.now() - this.departed < TRIP_MS) requestAnimationFrame(step);
-      else this.trips = new Map();
-      this.draw();
+      if (performance.now() - this.departed < TRIP_MS) {
+        requestAnimationFrame(step);
+        this.drawTrips();
+      } else {
+        this.trips = new Map();
+        this.draw();
+      }
     };
     requestAnimationFrame(step);
   }
@@ -92,26 +98,37 @@ class DotLayer {
   }
 
   draw() {
-    const { element, camera } = this;
-    const [width, height] = [camera.width, camera.height].map((side) => Math.round(side * devicePixelRatio));
-    if (element.width !== width || element.height !== height) Object.assign(element, { width, height });
-    const pen = element.getContext("2d");
-    pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
-    pen.clearRect(0, 0, camera.width, camera.height);
-
     const atHome = this.shown.filter((home) => !this.trips.has(home));
+    const pen = this.cleared(this.resting);
     const radius = this.radius * (this.look.difference ? 1.7 : 1);
     pen.globalAlpha = this.picked?.size || this.trips.size ? 0.25 : 0.8;
     for (const home of atHome) this.disc(pen, home, this.home(home), radius);
     pen.globalAlpha = 1;
     for (const home of atHome) if (this.picked?.has(home)) this.disc(pen, home, this.home(home), radius + 0.7, true);
+    this.drawTrips();
+  }
 
+  drawTrips() {
+    this.moving.hidden = !this.trips.size;
+    if (this.moving.hidden) return;
+    const pen = this.cleared(this.moving);
+    const radius = this.radius * (this.look.difference ? 1.7 : 1);
     const time = Math.min(1, (performance.now() - this.departed) / (0.85 * TRIP_MS));
     const part = time * time * (3 - 2 * time);
     for (const [home, { from, to, isDisplaced }] of this.trips) {
       const point = from.map((value, axis) => value + part * (to[axis] - value));
       this.disc(pen, home, point, radius + (isDisplaced ? 2 : 0.6), isDisplaced);
     }
+  }
+
+  cleared(canvas) {
+    const { camera } = this;
+    const [width, height] = [camera.width, camera.height].map((side) => Math.round(side * devicePixelRatio));
+    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    const pen = canvas.getContext("2d");
+    pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+    pen.clearRect(0, 0, camera.width, camera.height);
+    return pen;
   }
 
   disc(pen, home, point, radius, isOutlined = false) {

@@ -71,12 +71,6 @@ class Game:
             if place in places:
                 self.approved.append(applicant.school_id)
 
-    def take_tallies(self, model: CitySimulation, papers: CitySimulation | None = None) -> None:
-        """Call this after every stage: a year can be tallied only just as it ends."""
-        _tally_once(model, self.yours)
-        if papers:
-            _tally_once(papers, self.papers)
-
     def as_policy(self) -> ApproveOnly:
         """Return the policy that repeats the player's decisions in a scenario file."""
         years = opening_years(self._study.calibrated)
@@ -95,12 +89,13 @@ def play_through(study: CityStudy, strategy: Strategy | None) -> dict[int, YearT
         if strategy and awaits_player(model):
             game.approve(model, strategy(model))
         model.step_stage()
-        game.take_tallies(model)
+        tally_once(model, game.yours)
     free_arrays(model)
     return game.yours
 
 
-def _tally_once(model: CitySimulation, tallies: dict[int, YearTally]) -> None:
+def tally_once(model: CitySimulation, tallies: dict[int, YearTally]) -> None:
+    """Call this after every stage: a year can be tallied only just as it ends."""
     year = model.history[-1].year
     if year in scored_years(model.city) and year not in tallies:
         tallies[year] = tally_year(model)

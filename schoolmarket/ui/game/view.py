@@ -1,10 +1,7 @@
 """Be the regulator: the rules, the applications of a round, and the score."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from schoolmarket.abm.city.model import CitySimulation
 from schoolmarket.agents.applicant import CharterApplicant
 from schoolmarket.agents.regulator import Regulator
 from schoolmarket.agents.vocabulary import area_label
@@ -211,7 +208,7 @@ def _score(session: Session, game: Game) -> GameView:
         verdict=verdict,
         lines=[_line_row(line) for line in lines],
         total=in_thousands(total),
-        rows=_counts(session.models),
+        rows=_counts(session),
         query=session.link.query,
     )
 
@@ -228,17 +225,17 @@ def _line_row(line: Line) -> ScoreRow:
     )
 
 
-def _counts(models: Sequence[CitySimulation]) -> list[list[str]]:
-    """Return the schools of the game's rounds that opened and that failed, in each model."""
+def _counts(session: Session) -> list[list[str]]:
+    """Return the schools of the game's rounds that opened and that failed, in each arm."""
     rows = [["Charters opened"], ["Closed since"]]
-    for model in models:
-        years = opening_years(model.city)
+    years = opening_years(session.model.city)
+    for arm in session.arms:
         opened = {
             event.school_id
-            for event in model.events
+            for event in arm.events
             if event.event == "opened" and event.reason == "approved" and event.year in years
         }
-        closed = {event.school_id for event in model.events if event.event == "closed"}
+        closed = {event.school_id for event in arm.events if event.event == "closed"}
         rows[0].append(str(len(opened)))
         rows[1].append(str(len(opened & closed)))
     return rows

@@ -47,7 +47,7 @@ def no_charters(session: Session) -> Answer:
     if now.year == session.model.base_year + 1:
         later = "Play on: does the loss fade?"
     else:
-        at_first = _gap(session.model.history[1], session.models[1].history[1], _WELFARE)
+        at_first = _gap(session.model.history[1], session.arms[1].history[1], _WELFARE)
         later = f"In the first year the average child {_gains(at_first, past=True)}."
     return _answer(
         [first, _hardest_hit(session), _missing_groups(session), later],
@@ -99,7 +99,7 @@ def _break_even(now: YearResults, gain: float, rise: float) -> str:
 def tipping(session: Session, closed: Profile) -> Answer:
     """Count the schools whose mix has left the baseline's, and say how far away they are."""
     now, baseline = _latest(session)
-    tipped = tipped_schools(*session.models)
+    tipped = tipped_schools(session.model, session.arms[1])
     margin = f"{100 * TIPPED:.0f} points"
     if tipped:
         far = sum(_miles_apart(closed, school) > _FAR for school in tipped)
@@ -138,7 +138,7 @@ def _most_tipped(session: Session, tipped: list[Profile]) -> Rows:
     """Return the schools that have moved farthest, each by the share that has changed most."""
     rows = []
     for school in tipped:
-        now, baseline = (model.state.schools[school.school_id].mix for model in session.models)
+        now, baseline = (arm.schools[school.school_id].mix for arm in session.arms)
         gaps = np.abs(now - baseline)
         trait = int(gaps.argmax())
         name = f"{_TRAITS[trait]}, at {school.name}"
@@ -179,10 +179,10 @@ def closing(session: Session, closed: Profile) -> Answer:
 def _others_affected(session: Session) -> str:
     year = session.model.base_year + 1
     growth = {}
-    for name, school in session.models[1].schools.items():
-        without = school.past_students.get(year, 0.0)
+    for name, school in session.baseline_after(year).schools.items():
+        without = school.expected_students
         if without and name in session.model.schools:
-            growth[school.name] = (
+            growth[school.profile.name] = (
                 session.model.schools[name].past_students.get(year, without) / without - 1
             )
     text = ""
@@ -276,7 +276,7 @@ def falling_enrolment(session: Session) -> Answer:
 
 
 def _latest(session: Session) -> list[YearResults]:
-    return [model.history[-1] for model in session.models]
+    return [arm.history[-1] for arm in session.arms]
 
 
 def _gap(policy: YearResults, baseline: YearResults, metric: str) -> float:
