@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import threading
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -36,6 +37,8 @@ from schoolmarket.ui.sums.decisions import Decisions
 
 _MOST_GROWTH = 4  # times the base year's schools, which bounds a visitor's work
 _FEWEST_ALLOWED = 500
+# While one tab is in a kernel another can run Python. More at once only get in each other's way.
+_TURNS = threading.Semaphore(2)
 
 
 def opening_scenario() -> Scenario:
@@ -170,7 +173,8 @@ class Session:
         for _ in range(stops):
             if not self.can_advance:
                 return
-            self._play_stop()
+            with _TURNS:
+                self._play_stop()
 
     def _play_stop(self) -> None:
         most = max(_FEWEST_ALLOWED, _MOST_GROWTH * len(self.study.calibrated.schools))
