@@ -5,26 +5,50 @@ import time
 import numpy as np
 
 import schoolmarket as sm
-from benchmarks.common import CITY, side_by_side
+from benchmarks.common import CITY
+
+
+def times_to_place(model, years):
+    """Children are placed once a year, so each year that is played gives one time."""
+    attend = model.households.attend
+    times = []
+
+    def timed():
+        start = time.perf_counter()
+        attendance = attend()
+        times.append(time.perf_counter() - start)
+        return attendance
+
+    model.households.attend = timed
+    for _ in range(years):
+        model.step()
+    return times
 
 
 def rows():
-    model = sm.build("frozen", city=CITY, households="individual", seats="binding", growth=0.1)
-    model.step()
-    (seconds,) = side_by_side(model.households.attend, rounds=3)
-    children = len(model.households.members)
-    yield {
-        "Work": f"Ranking and placing {children:,} children",
-        "Result": f"{seconds:.2f} s",
-        "Target": "1 s",
-    }
-    counted, expected = np.array([(s.students, s.expected_students) for s in model.roster]).T
-    gap = np.abs(counted - expected).sum() / 2 / expected.sum()
-    yield {
-        "Work": "Children placed elsewhere than the groups' chances say",
-        "Result": f"{gap:.1%}",
-        "Target": "3%",
-    }
+    for dynamics in ("static", "cohorts"):
+        model = sm.build(
+            "frozen",
+            city=CITY,
+            households="individual",
+            seats="binding",
+            growth=0.1,
+            dynamics=dynamics,
+        )
+        model.step()
+        counted, expected = np.array([(s.students, s.expected_students) for s in model.roster]).T
+        gap = np.abs(counted - expected).sum() / 2 / expected.sum()
+        yield {
+            "Work": f"Children placed elsewhere than the groups' chances say ({dynamics})",
+            "Result": f"{gap:.1%}",
+            "Target": "3%",
+        }
+        seconds = np.median(times_to_place(model, years=3))
+        yield {
+            "Work": f"Ranking and placing {len(model.households.members):,} children ({dynamics})",
+            "Result": f"{seconds:.2f} s",
+            "Target": "1 s",
+        }
     start = time.perf_counter()
     sm.closures(CITY, count=5)
     yield {
