@@ -9,9 +9,9 @@ from schoolmarket.calibration.city.observed import Observed
 from schoolmarket.calibration.city.parameters import CityParameters
 from schoolmarket.errors import InputError
 
-# Bytes, rounded up from the peaks that the scale benchmark measures.
+# Bytes, rounded up from the peaks that the `scale` and `large_cities` benchmarks measure.
 PROCESS_BYTES = 400e6
-_A_PAIR = 100  # a school and a zone of one market
+_A_PAIR = 120  # a school and a zone of one market
 _A_ZONE_AND_PRICE = 3500  # 13 grades and 6 types, in several arrays
 _A_CHILD = 1100
 # For each group: its students, their gains, and the base year's students.
