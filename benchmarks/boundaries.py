@@ -14,7 +14,7 @@ from schoolmarket.abm.city.geography import points
 from schoolmarket.calibration.city.folder import read_city
 from schoolmarket.scenarios.forecasting.backtest import predictions, scores
 from schoolmarket.scenarios.forecasting.history import cut_at, sites_at
-from schoolmarket.scenarios.forecasting.scoring import SCHOOLS
+from schoolmarket.scenarios.forecasting.scoring import MODEL, SCHOOLS
 from tests.support import SHARED
 
 NEAR_MILES = 1.0
@@ -65,7 +65,8 @@ def closure_rows():
 
 
 def hindcast_row(name, lines, city, cut, years, parameters):
-    table = scores(predictions(city, [cut], years, parameters)).query("method == @MODEL")
+    table = scores(predictions(city, [cut], years, parameters))
+    table = table[table["method"] == MODEL]
     row = {"City": name, "Cut": cut, "Lines": lines}
     for group in (SCHOOLS, "near a closing"):
         ratios = table[table["group"] == group].set_index("horizon")["ratio"]
