@@ -12,7 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from schoolmarket.abm.kernels import metro as kernels
-from schoolmarket.abm.kernels.metro import EVEN, FLOOR, Offer, People, Totals
+from schoolmarket.abm.kernels.metro import Totals
+from schoolmarket.abm.kernels.metro_gains import EVEN, NODES, WEIGHTS
+from schoolmarket.abm.kernels.metro_options import FLOOR, Offer, People
+from schoolmarket.abm.kernels.metro_switching import switch_all
 from schoolmarket.abm.rule_calls import call_for_all
 from schoolmarket.agents.frozen import read_only
 from schoolmarket.agents.metro import CATHOLIC, PUBLIC, SCHOOLS, Options, Voters, Weights
@@ -160,7 +163,7 @@ class RuleChoices:
         winners = (chose - losing) * (np.maximum(most, own) > EVEN)[:, None]
         gain = chose * own[:, None]
         span = np.where(most > own + EVEN, most - own, 0.0)
-        for node, weight in zip(kernels.NODES, kernels.WEIGHTS, strict=True):
+        for node, weight in zip(NODES, WEIGHTS, strict=True):
             part = (1 + node) / 2  # squared, as most of the mass lies near `own`
             poorer = self._face_again(people, offer, rows, rows.wealth - own - span * part**2)
             losing = _not_gaining(people, then, poorer.utility, option)
@@ -297,7 +300,7 @@ def _switches(people: People, rows: _Rows, seen: _Seen, first: Ints, count: int)
     """Return those [row, religion, option] who left one of `count` options from `first` on."""
     old = np.ascontiguousarray(_logit_weights(rows.then.utility))
     new = np.ascontiguousarray(_logit_weights(seen.utility))
-    return kernels.switch_all(people, old, new, rows.shares, first, count)
+    return switch_all(people, old, new, rows.shares, first, count)
 
 
 def _not_gaining(people: People, then: Floats, now: Floats, option: Ints) -> Floats:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from schoolmarket.abm.kernels.metro import Offer, People, Totals
+from schoolmarket.abm.kernels.metro import Totals
+from schoolmarket.abm.kernels.metro_options import Offer, People
 from schoolmarket.agents.frozen import Frozen
 from schoolmarket.agents.rules import Voucher
 from schoolmarket.agents.vocabulary import Floats, Ints

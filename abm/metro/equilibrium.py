@@ -8,6 +8,7 @@ from scipy.optimize import root
 
 from schoolmarket.abm import fixed_point
 from schoolmarket.abm.kernels import metro as kernels
+from schoolmarket.abm.kernels.metro_options import Offer
 from schoolmarket.abm.metro.decisions import BUILT_IN, Decisions
 from schoolmarket.abm.metro.economy import Metropolis, Solution, Terms
 from schoolmarket.abm.metro.housing import Housing, first_prices
@@ -98,11 +99,11 @@ class _Rounds:
             extra_aid=0.0,
         ).state
 
-    def _offer(self, now: _Unknowns, prices: Floats) -> kernels.Offer:
+    def _offer(self, now: _Unknowns, prices: Floats) -> Offer:
         m = self._metropolis
         quality = np.exp(m.people.peers * now.log_peers + (1 - m.people.peers) * now.log_spending)
         crowding = (m.aid + _AID_UNIT * now.extra_aid) / np.exp(now.log_base)
-        offer = kernels.Offer(
+        offer = Offer(
             district=m.district,
             amenity=self._amenity,
             price=prices.copy(),
@@ -116,9 +117,7 @@ class _Rounds:
         # Locked like a solution's, so that the kernels are compiled for one type of offer.
         return read_only(offer)
 
-    def _demand(
-        self, offer: kernels.Offer, prices: Floats, *, in_full: bool = False
-    ) -> kernels.Totals:
+    def _demand(self, offer: Offer, prices: Floats, *, in_full: bool = False) -> kernels.Totals:
         """No round needs religions or school quality, so only the solution asks for them."""
         m = self._metropolis
         offer = offer._replace(price=read_only(prices.copy()))

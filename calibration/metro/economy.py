@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from schoolmarket.abm.kernels.metro import People
+from schoolmarket.abm.kernels.metro_options import People
 from schoolmarket.abm.metro.economy import Metropolis
 from schoolmarket.agents.vocabulary import Floats
 from schoolmarket.calibration.metro.chicago1990 import chicago1990

@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 
 import schoolmarket as sm
 from schoolmarket.abm.kernels import metro as kernels
+from schoolmarket.abm.kernels.elementary import vector_exp, vector_log
 from schoolmarket.abm.metro import decisions, equilibrium
 from schoolmarket.abm.metro.economy import Terms
 from schoolmarket.abm.metro.model import settled
@@ -203,9 +204,9 @@ def test_planted_tastes_come_back(tmp_path):
 
 def test_the_kernels_own_exp_and_log_are_numpys():
     powers = np.append(np.random.default_rng(0).uniform(-200, 200, 500), [-200, -1e-9, 0, 200])
-    np.testing.assert_allclose([kernels._exp(x) for x in powers], np.exp(powers), rtol=1e-13)
+    np.testing.assert_allclose([vector_exp(x) for x in powers], np.exp(powers), rtol=1e-13)
     numbers = np.append(np.exp(powers), [1e-300, 0.5**0.5, 2**0.5, 2])
-    np.testing.assert_allclose([kernels._log(x) for x in numbers], np.log(numbers), rtol=1e-15)
+    np.testing.assert_allclose([vector_log(x) for x in numbers], np.log(numbers), rtol=1e-15)
 
 
 @pytest.mark.parametrize("moving", [True, False])
